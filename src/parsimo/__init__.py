@@ -1,0 +1,1 @@
+"""Parsimo finds the best design in few runs of an expensive simulation."""

@@ -1,0 +1,89 @@
+"""The contract between a study and a method.
+
+A `Method` is a frozen set of settings. Starting it gives a `Search`, which proposes points in the
+unit box and is told their results. A search does no I/O and never calls the objective, and all that
+it does follows from its `Context` and the order of the calls, so that a study can be resumed.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, ClassVar, Protocol, TypeAlias
+
+import numpy as np
+
+from parsimo._types import Array
+from parsimo.problem.history import Evaluation, History
+from parsimo.problem.task import Task
+
+# Numbers, strings, booleans, None and NumPy arrays, in lists and in dicts with string keys.
+State: TypeAlias = Mapping[str, Any]
+
+
+class Feature(Enum):
+    """What a problem can ask of a method."""
+
+    ONE_GOAL = "one goal"
+    SEVERAL_GOALS = "several goals"
+    LIMITS = "limits on outputs"
+    RULES = "rules"
+    DISCRETE = "integer or listed variables"
+    CATEGORICAL = "categorical variables"
+    NOISE = "noise"
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a search works with. The study keeps `history` current and saves the state of `rng`.
+
+    The history need not be empty at the start: it may hold a starting design, imported results or
+    another method's work, and points that are still pending.
+    """
+
+    task: Task
+    history: History
+    rng: np.random.Generator
+    record: Callable[..., None]  # record(kind, **values) keeps a diagnostic: plain numbers, text or lists
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    x: Array  # (d,)
+    phase: str  # why this point, in a word or two; kept with the trial
+
+
+class Search(Protocol):
+    def ask(self, id: int) -> Proposal | None:
+        """The next point, to be known as `id`; or None to wait for a pending one.
+
+        The study snaps the point. If it then breaks a rule, or repeats a design of a task without
+        noise, a design nearby takes its place.
+        """
+
+    def tell(self, evaluation: Evaluation) -> None:
+        """Hears of a result, already in the history. Results come in any order, and some were never asked."""
+
+    def state(self) -> State | None:
+        """What `Method.start` needs to carry on from here; None to be resumed by replaying the calls."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """A method's settings. Subclasses check theirs in `__post_init__` and raise `ValueError`."""
+
+    state_version: ClassVar[int] = 1  # raise it when the layout or the meaning of the state changes
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """The name under which these settings, or their nearest relatives, are registered."""
+
+    @property
+    @abstractmethod
+    def handles(self) -> frozenset[Feature]:
+        """A problem with any other feature is refused before the first simulation."""
+
+    @abstractmethod
+    def start(self, context: Context, state: State | None) -> Search:
+        """Begins a search from the history, or carries one on from its `state`."""

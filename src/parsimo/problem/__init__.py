@@ -1,0 +1,1 @@
+"""What is to be optimized: variables, outputs, rules, and their image in the unit box."""

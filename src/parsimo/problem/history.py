@@ -1,0 +1,120 @@
+"""All that is known of a task: finished evaluations in the order they arrived, and pending points."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsimo._types import Array, Mask
+from parsimo.problem.task import Task
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """One finished simulation. A failed one has NaN for every objective and constraint."""
+
+    id: int
+    x: Array  # (d,)
+    objectives: Array  # (n_objectives,)
+    constraints: Array  # (n_constraints,)
+    allowed: bool = True  # False for an old design that today's box or rules shut out
+
+    @property
+    def failed(self) -> bool:
+        return math.isnan(self.objectives[0])
+
+    @property
+    def value(self) -> float:
+        """The first objective, or infinity for a failure, so that it loses every comparison."""
+        return math.inf if self.failed else float(self.objectives[0])
+
+    @property
+    def violation(self) -> float:
+        """The sum of the constraints' excesses: 0 if feasible, infinity for a failure."""
+        return math.inf if self.failed else float(np.maximum(self.constraints, 0).sum())
+
+
+class History:
+    """Only the study adds to it. Its arrays have a row per finished evaluation and are read-only."""
+
+    def __init__(self, task: Task) -> None:
+        self.pending: dict[int, Array] = {}  # points handed out and not yet finished, by id
+        self.spent = 0  # finished evaluations that count against the budget
+        self._snap = task.snap
+        self._evaluations: list[Evaluation] = []
+        self._by_point: dict[bytes, Evaluation] = {}
+        self._x = np.empty((0, task.dimension))
+        self._objectives = np.empty((0, task.n_objectives))
+        self._constraints = np.empty((0, task.n_constraints))
+        self._allowed = np.empty(0, dtype=bool)
+
+    def __len__(self) -> int:
+        return len(self._evaluations)
+
+    def __getitem__(self, row: int | np.integer) -> Evaluation:
+        return self._evaluations[row]
+
+    def __iter__(self) -> Iterator[Evaluation]:
+        return iter(self._evaluations)
+
+    @property
+    def x(self) -> Array:
+        return self._filled(self._x)
+
+    @property
+    def objectives(self) -> Array:
+        return self._filled(self._objectives)
+
+    @property
+    def constraints(self) -> Array:
+        return self._filled(self._constraints)
+
+    @property
+    def ok(self) -> Mask:
+        """The rows that did not fail: all of them may inform a model."""
+        return ~np.isnan(self.objectives[:, 0])
+
+    @property
+    def eligible(self) -> Mask:
+        """The rows that did not fail and lie within the box and the rules: only these may lead a search."""
+        return self.ok & self._allowed[: len(self)]
+
+    def find(self, x: Array) -> Evaluation | None:
+        """The evaluation of the design that `x` stands for, if there is one."""
+        # Snapping goes through the user's units, which can move even a stored point by a rounding error.
+        return self._by_point.get(x.tobytes()) or self._by_point.get(self._snap(x).tobytes())
+
+    def find_pending(self, x: Array) -> int | None:
+        """The id under which the design that `x` stands for is being simulated, if it is."""
+        if not self.pending:
+            return None
+        keys = x.tobytes(), self._snap(x).tobytes()
+        return next((id for id, point in self.pending.items() if point.tobytes() in keys), None)
+
+    def knows(self, x: Array) -> bool:
+        """Whether the design is finished or pending."""
+        return self.find(x) is not None or self.find_pending(x) is not None
+
+    def add(self, evaluation: Evaluation, *, paid: bool = True) -> None:
+        row = len(self)
+        if row == len(self._x):
+            self._grow(max(2 * row, 64))
+        self._x[row], self._allowed[row] = evaluation.x, evaluation.allowed
+        self._objectives[row], self._constraints[row] = evaluation.objectives, evaluation.constraints
+        self._evaluations.append(evaluation)
+        if evaluation.allowed:
+            self._by_point[evaluation.x.tobytes()] = evaluation
+        self.pending.pop(evaluation.id, None)
+        self.spent += paid
+
+    def _grow(self, rows: int) -> None:
+        self._x, self._objectives, self._constraints = (
+            np.resize(table, (rows, table.shape[1])) for table in (self._x, self._objectives, self._constraints)
+        )
+        self._allowed = np.resize(self._allowed, rows)
+
+    def _filled(self, table: Array) -> Array:
+        view = table[: len(self)]
+        view.flags.writeable = False
+        return view

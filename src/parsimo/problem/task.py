@@ -1,0 +1,50 @@
+"""A problem as methods see it: the unit box, objectives to minimize, and constraints `g <= 0`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from parsimo._types import Array, Indices, Mask
+
+
+class RuleValues(NamedTuple):
+    """The rules at one point. NaN, where a rule cannot be worked out, breaks that rule."""
+
+    inequalities: Array  # met where <= 0
+    equalities: Array  # met where within EQUALITY_TOLERANCE of 0
+
+
+EQUALITY_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Task:
+    """One coordinate per variable that is not fixed.
+
+    A discrete coordinate with k levels is cut into k equal bins, and level j stands at (j + 0.5) / k.
+    """
+
+    levels: Indices  # (d,): the number of levels, or 0 for a continuous coordinate
+    unordered: Mask  # (d,): the levels are categories, so distances between them mean nothing
+    ratios: Array  # (d,): high / low of a positive variable on a linear scale, else NaN
+    n_objectives: int
+    n_constraints: int
+    bands: tuple[tuple[int, int], ...]  # pairs of constraints that hold one output from both sides
+    budget: int  # simulations in all; a resumed study may have another
+    noisy: bool
+    start: Array | None  # (d,): the user's starting design, which the study runs before any proposal
+    snap: Callable[[Array], Array]  # a point (d,) as it would be simulated: in the box, on its levels
+    rules: Callable[[Array], RuleValues] | None  # cheap; smooth between levels where the rule is
+
+    @property
+    def dimension(self) -> int:
+        return len(self.levels)
+
+    def allows(self, x: Array) -> bool:
+        """Whether the snapped point `x` obeys every rule."""
+        if self.rules is None:
+            return True
+        inequalities, equalities = self.rules(x)
+        return bool(np.all(inequalities <= 0) and np.all(np.abs(equalities) <= EQUALITY_TOLERANCE))

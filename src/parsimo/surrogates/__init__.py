@@ -1,0 +1,1 @@
+"""Models of an expensive function. Arrays in, arrays out."""
