@@ -1,0 +1,94 @@
+"""One generation of a genetic algorithm: selection, crossover and mutation, chosen by name."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from parsimo._settings import require, require_between, require_choice, require_count, require_share
+from parsimo._types import Array, Indices
+from parsimo.search import variation
+from parsimo.search.selection import binary_tournament, linear_ranking, stochastic_universal_sampling
+
+SELECTIONS = ("ranking", "tournament")
+CROSSOVERS = ("uniform", "one-point", "intermediate", "simulated-binary")
+MUTATIONS = ("uniform", "breeder", "polynomial", "bit-flip")
+MAX_BITS = 52  # a float holds no more
+
+
+@dataclass(frozen=True, kw_only=True)
+class Breeding:
+    """The operators of a genetic algorithm on the unit box.
+
+    selection: "ranking" (linear ranking with `pressure`, by stochastic universal sampling) or "tournament".
+    crossover: "uniform", "one-point", "intermediate" or "simulated-binary"; `crossover_rate` is per pair.
+    mutation: "uniform", "breeder", "polynomial" or "bit-flip"; `mutation_rate` is per gene.
+    bits: "bit-flip" codes each variable in this many bits, which are then the genes. What the bits cannot
+        express is inherited as it is, so a point refined by a local search is not rounded off.
+    crossover_index, mutation_index: the distribution indices of "simulated-binary" and "polynomial".
+    """
+
+    selection: str = "ranking"
+    pressure: float = 2.0
+    crossover: str = "uniform"
+    crossover_rate: float = 0.9
+    crossover_index: float = 20.0
+    mutation: str = "uniform"
+    mutation_rate: float = 0.1
+    mutation_index: float = 20.0
+    bits: int = 16
+
+    def __post_init__(self) -> None:
+        require_choice("selection", self.selection, SELECTIONS)
+        require_between("pressure", self.pressure, 1, 2)
+        require_choice("mutation", self.mutation, MUTATIONS)
+        require_choice("crossover", self.crossover, CROSSOVERS)
+        if self.mutation == "bit-flip":
+            exchanges = self.crossover in ("uniform", "one-point")
+            require(exchanges, "crossover", self.crossover, "'uniform' or 'one-point' with bit-flip mutation")
+        require_share("crossover_rate", self.crossover_rate)
+        require_share("mutation_rate", self.mutation_rate)
+        require_between("crossover_index", self.crossover_index, 0, np.inf)
+        require_between("mutation_index", self.mutation_index, 0, np.inf)
+        require_count("bits", self.bits, 1)
+        require_between("bits", self.bits, 1, MAX_BITS)
+
+    def offspring(self, x: Array, cost: Array, count: int, rng: np.random.Generator) -> Array:
+        """`count` children (count, d) of the parents `x` (n, d), whose `cost` (n,) is lower if better."""
+        parents = x[self.select(cost, count + count % 2, rng)]
+        return self.vary(parents, rng)[:count]
+
+    def select(self, cost: Array, count: int, rng: np.random.Generator) -> Indices:
+        """The rows of `count` parents, in random order."""
+        if self.selection == "tournament":
+            return binary_tournament(cost, count, rng)
+        return stochastic_universal_sampling(linear_ranking(cost, self.pressure), count, rng)
+
+    def vary(self, parents: Array, rng: np.random.Generator) -> Array:
+        """A child for each of an even number of `parents`, whose first half mates with the second."""
+        if self.mutation != "bit-flip":
+            return self._mutate(self._cross(parents, rng), rng)
+        strings = variation.encode(parents, self.bits)
+        children = variation.bit_flip_mutation(self._cross(strings, rng), self.mutation_rate, rng)
+        remainders = parents - variation.decode(strings, self.bits)
+        return variation.decode(children, self.bits) + remainders
+
+    def _cross(self, parents: Any, rng: np.random.Generator) -> Any:
+        first, second = parents[: len(parents) // 2], parents[len(parents) // 2 :]
+        if self.crossover == "simulated-binary":
+            one, other = variation.simulated_binary_crossover(first, second, rng, self.crossover_index)
+        elif self.crossover == "intermediate":
+            one, other = variation.intermediate_recombination(first, second, rng)
+        elif self.crossover == "one-point":
+            one, other = variation.one_point_crossover(first, second, rng)
+        else:
+            one, other = variation.uniform_crossover(first, second, rng)
+        mated = rng.random((len(first), 1)) < self.crossover_rate
+        return np.concatenate([np.where(mated, one, first), np.where(mated, other, second)])
+
+    def _mutate(self, x: Array, rng: np.random.Generator) -> Array:
+        if self.mutation == "polynomial":
+            return variation.polynomial_mutation(x, self.mutation_rate, rng, self.mutation_index)
+        if self.mutation == "breeder":
+            return variation.breeder_mutation(x, self.mutation_rate, rng)
+        return variation.uniform_mutation(x, self.mutation_rate, rng)

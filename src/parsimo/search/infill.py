@@ -1,0 +1,24 @@
+"""How much a point promises, given a model's prediction and its uncertainty there."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from parsimo._types import Array
+
+MAX_SCORE = 40.0  # standard deviations; beyond it the normal distribution is 0 or 1 to a float
+
+
+def expected_improvement(mean: Array, std: Array, best: float) -> Array:
+    """E[max(best - Y, 0)] for Y ~ N(`mean`, `std`**2), after Jones, Schonlau and Welch (1998).
+
+    `mean`, `std` and the result have shape (m,). With `std` 0 it is the plain improvement. A prediction
+    that is not finite scores -inf, as argmax would otherwise pick a NaN.
+    """
+    usable = np.isfinite(mean) & np.isfinite(std)
+    expected = np.full(mean.shape, -np.inf)
+    with np.errstate(over="ignore", under="ignore"):
+        gain, spread = np.nan_to_num(best - mean[usable]), np.maximum(std[usable], 0)
+        score = np.clip(gain / np.maximum(spread, np.finfo(float).tiny), -MAX_SCORE, MAX_SCORE)
+        density = np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
+        expected[usable] = np.maximum(gain * ndtr(score) + spread * density, 0)
+    return expected

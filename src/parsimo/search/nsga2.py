@@ -1,0 +1,61 @@
+"""The ordering of NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002).
+
+`objectives` has shape (n, r) and is minimized. `violation` (n,) is 0 where a row is feasible.
+A row that is not finite is a failure, and comes last.
+"""
+
+import numpy as np
+
+from parsimo._types import Array, Indices, Mask
+
+
+def dominates(first: Array, second: Array) -> Mask:
+    """Whether `first` (..., r) is nowhere worse than `second` and somewhere better. Never with NaN."""
+    return np.all(first <= second, axis=-1) & np.any(first < second, axis=-1)
+
+
+def nondomination_rank(objectives: Array, violation: Array | None = None) -> Indices:
+    """Each row's front (n,), from 0. Infeasible rows follow the feasible ones, a front per violation."""
+    excess = np.where(np.isfinite(objectives).all(axis=1), 0.0 if violation is None else violation, np.nan)
+    feasible = excess <= 0
+    rank = np.zeros(len(objectives), dtype=np.intp)
+    if feasible.any():
+        rank[feasible] = _fronts(objectives[feasible])
+    behind = np.unique(excess[~feasible], return_inverse=True)[1]
+    rank[~feasible] = rank[feasible].max(initial=-1) + 1 + behind
+    return rank
+
+
+def crowding_distance(objectives: Array) -> Array:
+    """For one front, the sum of each row's gaps between its neighbours, in shares of the front's extent.
+
+    The two ends along each objective get infinity. An objective without extent adds nothing.
+    """
+    distance = np.zeros(len(objectives))
+    for values in objectives.T / 2:  # halved, so that no difference overflows
+        order = np.argsort(values, kind="stable")
+        ordered = values[order]
+        if len(ordered) and (extent := ordered[-1] - ordered[0]) > 0:
+            distance[order[1:-1]] += (ordered[2:] - ordered[:-2]) / extent
+            distance[order[[0, -1]]] = np.inf
+    return distance
+
+
+def crowded_cost(objectives: Array, violation: Array | None = None) -> Array:
+    """The crowded comparison as a cost (n,): the lower front wins, and within a front the lonelier row."""
+    rank = nondomination_rank(objectives, violation)
+    distance = np.zeros(len(rank))
+    if objectives.shape[1] > 1:
+        finite = np.isfinite(objectives).all(axis=1)
+        for front in np.flatnonzero(np.bincount(rank[finite]) > 1):
+            distance[rank == front] = crowding_distance(objectives[rank == front])
+    return rank + 0.5 / (1 + distance)
+
+
+def _fronts(objectives: Array) -> Indices:
+    if objectives.shape[1] == 1:
+        return np.unique(objectives[:, 0], return_inverse=True)[1]
+    import moocore
+
+    fronts = moocore.pareto_rank(objectives)
+    return fronts - fronts.min()  # moocore's releases differ on where they start to count

@@ -1,0 +1,178 @@
+"""Population solvers for cheap functions, with the settings of Tenne (2013), Appendix B.
+
+The function takes a whole population (m, d) and returns its costs (m,); NaN loses to everything.
+Where the cost is relative, as a rank is, the function returns raw scores (m, k) instead, and `compare`
+turns the scores of all the points that compete at a time into their costs.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
+
+from parsimo._settings import require_between, require_count, require_share
+from parsimo._types import Array
+from parsimo.search.genetic import Breeding
+from parsimo.search.regions import Box
+
+Function: TypeAlias = Callable[[Array], Array]
+
+
+class Solution(NamedTuple):
+    x: Array  # (d,)
+    value: Array  # what the function returned for it
+
+
+def by_value(values: Array) -> Array:
+    """The plain comparison: each value is its own cost."""
+    return np.fmin(values, np.inf)  # NaN becomes infinity
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver(ABC):
+    """Improves a random population of `population` points for `generations` generations."""
+
+    name: ClassVar[str]
+    least_population: ClassVar[int] = 2
+
+    population: int
+    generations: int = 100
+
+    def __post_init__(self) -> None:
+        require_count("population", self.population, self.least_population)
+        require_count("generations", self.generations, 0)
+
+    def minimize(
+        self, function: Function, region: Box, rng: np.random.Generator, compare: Function = by_value
+    ) -> Solution:
+        """The best point found in `region`."""
+        x, values = self.evolve(function, region.sample(self.population, rng), region, rng, compare)
+        best = compare(values).argmin()
+        return Solution(x[best], values[best])
+
+    @abstractmethod
+    def evolve(
+        self,
+        function: Function,
+        x: Array,
+        region: Box,
+        rng: np.random.Generator,
+        compare: Function = by_value,
+    ) -> tuple[Array, Array]:
+        """What the population `x` (m, d) becomes, and the function's values there."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DifferentialEvolution(Solver):
+    """DE/rand/1/bin, eq. (24), with all trials made at once. One gene always comes from the mutant."""
+
+    name = "de"
+    least_population = 4
+
+    population: int = 18
+    crossover_rate: float = 0.502
+    weight: float = 0.671
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_share("crossover_rate", self.crossover_rate)
+        require_between("weight", self.weight, 0, 2)
+
+    def evolve(
+        self,
+        function: Function,
+        x: Array,
+        region: Box,
+        rng: np.random.Generator,
+        compare: Function = by_value,
+    ) -> tuple[Array, Array]:
+        x, values = x.copy(), np.array(function(x))
+        count, dimension = x.shape
+        members = np.arange(count)
+        for _ in range(self.generations):
+            # Three distinct steps round the population lead to three distinct others.
+            steps = 1 + rng.random((count, count - 1)).argpartition((0, 1, 2))[:, :3]
+            a, b, c = x[(members + steps.T) % count]
+            crossed = rng.random(x.shape) <= self.crossover_rate
+            crossed[members, rng.integers(dimension, size=count)] = True
+            trials = region.confine(np.where(crossed, a + self.weight * (b - c), x))
+            _keep_better(x, values, trials, function(trials), compare)
+        return x, values
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParticleSwarm(Solver):
+    """Particle swarm optimization, eqs. (25) and (26). No particle outruns the region's width in a step."""
+
+    name = "pso"
+
+    population: int = 150
+    inertia: float = -0.324
+    own_attraction: float = -0.114
+    swarm_attraction: float = 3.979
+
+    def evolve(
+        self,
+        function: Function,
+        x: Array,
+        region: Box,
+        rng: np.random.Generator,
+        compare: Function = by_value,
+    ) -> tuple[Array, Array]:
+        best, values = x.copy(), np.array(function(x))
+        width = region.upper - region.lower
+        velocity = width * rng.uniform(-1, 1, x.shape)
+        for _ in range(self.generations):
+            leader = best[compare(values).argmin()]
+            own, swarm = rng.random((2, len(x), 1))
+            velocity *= self.inertia
+            velocity += self.own_attraction * own * (best - x) + self.swarm_attraction * swarm * (leader - x)
+            velocity = np.minimum(np.maximum(velocity, -width), width)
+            x = region.confine(x + velocity)
+            _keep_better(best, values, x, function(x), compare)
+        return best, values
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvolutionaryAlgorithm(Solver):
+    """A real-coded EA, whose best tenth lives on and whose other members give way to offspring."""
+
+    name = "ea"
+
+    population: int = 50
+    elite_share: float = 0.1
+    breeding: Breeding = field(
+        default=Breeding(crossover="intermediate", crossover_rate=0.7, mutation="breeder", mutation_rate=0.1)
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_share("elite_share", self.elite_share)
+
+    def evolve(
+        self,
+        function: Function,
+        x: Array,
+        region: Box,
+        rng: np.random.Generator,
+        compare: Function = by_value,
+    ) -> tuple[Array, Array]:
+        x, values = x.copy(), np.array(function(x))
+        width = np.maximum(region.upper - region.lower, np.finfo(float).tiny)
+        elites = min(int(np.ceil(self.elite_share * len(x))), len(x) - 1)
+        for _ in range(self.generations):
+            cost = compare(values)
+            replaced = cost.argsort()[elites:]
+            genes = self.breeding.offspring((x - region.lower) / width, cost, len(replaced), rng)
+            x[replaced] = offspring = region.confine(region.lower + width * genes)
+            values[replaced] = function(offspring)
+        return x, values
+
+
+def _keep_better(x: Array, values: Array, trials: Array, trial_values: Array, compare: Function) -> None:
+    """Each trial takes its own row of `x` and `values`, unless it is worse."""
+    cost = compare(np.concatenate([values, trial_values]))
+    better = cost[len(x) :] <= cost[: len(x)]
+    x[better], values[better] = trials[better], trial_values[better]
