@@ -1,0 +1,98 @@
+"""A weighted average of surrogates, after Lim, Jin, Ong and Sendhoff (2010), equations 3 to 5."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parsimo._settings import require_count
+from parsimo._types import Array
+from parsimo.surrogates.adapter import Regressor, adapted
+from parsimo.surrogates.base import Model, Surrogate, finite_rows
+from parsimo.surrogates.kriging import Kriging
+from parsimo.surrogates.polynomial import Polynomial
+from parsimo.surrogates.rbf import RBF
+from parsimo.surrogates.validation import evenly_spaced, rmse
+
+MAX_HELD_OUT_SHARE = 1 / 3
+
+
+class EnsembleModel(Model):
+    """The fitted `members`, their `errors` (RMSE) on the held-out points, and the `weights` that follow.
+
+    `error` is the average's own RMSE on those points. With none held out, all errors are infinite.
+    """
+
+    def __init__(self, members: Sequence[Model], test_x: Array, test_y: Array) -> None:
+        self.members = tuple(members)
+        predictions = np.array([member.predict(test_x) for member in members])
+        self.errors = np.array([rmse(test_y, predicted) for predicted in predictions])
+        self.weights = error_weights(self.errors)
+        used = self.weights > 0
+        self._terms = [term for term in zip(self.weights.tolist(), members, strict=True) if term[0] > 0]
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.error = rmse(test_y, self.weights[used] @ predictions[used])
+
+    def predict(self, x: ArrayLike) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.sum([weight * member.predict(x) for weight, member in self._terms], axis=0)
+
+    def value_and_gradient(self, point: Array) -> tuple[float, Array]:
+        total, slope = 0.0, np.zeros(len(point))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for weight, member in self._terms:
+                value, gradient = member.value_and_gradient(point)
+                total += weight * value
+                slope += weight * gradient
+        return total, slope
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ensemble(Surrogate):
+    """Fits each of `members` to most rows, and weights it by its error on the rest.
+
+    `held_out` evenly spaced rows are the rest: by default one per variable, and at most a third of all.
+    """
+
+    members: tuple[Surrogate | Regressor, ...] = (Kriging(), Polynomial(), RBF())
+    held_out: int | None = None
+
+    def __post_init__(self) -> None:
+        if not self.members:
+            raise ValueError("members must hold at least one model")
+        for member in self.members:
+            adapted(member)
+        if self.held_out is not None:
+            require_count("held_out", self.held_out, 1)
+
+    def fit(self, x: ArrayLike, y: ArrayLike, *, start: Model | None = None) -> EnsembleModel:
+        points, values = finite_rows(x, y)
+        count, dimension = points.shape
+        test = np.zeros(count, dtype=bool)
+        test[evenly_spaced(count, min(self.held_out or dimension, int(MAX_HELD_OUT_SHARE * count)))] = True
+        starts = dict(enumerate(start.members)) if isinstance(start, EnsembleModel) else {}
+        models = [
+            adapted(member).fit(points[~test], values[~test], start=starts.get(i))
+            for i, member in enumerate(self.members)
+        ]
+        return EnsembleModel(models, points[test], values[test])
+
+
+def error_shares(errors: Array) -> Array:
+    """Each error over their sum. Infinite errors share it all; if all are zero, the shares are equal."""
+    worst = errors.max()
+    sizes = errors / worst if 0 < worst < np.inf else (errors == worst).astype(float)
+    return sizes / sizes.sum()
+
+
+def error_weights(errors: Array) -> Array:
+    """Equation 4: the other models' errors over (n - 1) times all errors.
+
+    A model with an infinite error is left out, unless all have one.
+    """
+    usable = np.isfinite(errors) if np.isfinite(errors).any() else np.ones(len(errors), dtype=bool)
+    weights = usable.astype(float)
+    if (count := usable.sum()) > 1:
+        weights[usable] = (1 - error_shares(errors[usable])) / (count - 1)
+    return weights

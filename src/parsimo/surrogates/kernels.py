@@ -1,0 +1,75 @@
+"""Radial kernels, and the model that is a weighted sum of one of them."""
+
+from collections.abc import Callable
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from parsimo._types import Array
+from parsimo.surrogates.algebra import squared_distances
+from parsimo.surrogates.base import Sample, ScaledModel
+
+# The widths that cross-validation chooses from, in units of the points' spread about their mean.
+CANDIDATE_WIDTHS = (0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
+TINY = 1e-300
+
+
+class Kernel(NamedTuple):
+    """Functions of s, the squared distance over the squared width."""
+
+    value: Callable[[Array], Array]
+    slope: Callable[[Array], Array]  # d value / d s; finite at s = 0, where it is multiplied by zero
+    sign: int  # of the Gram matrix's eigenvalues, once the tail is projected out
+    degree: int  # of the least polynomial tail with which that holds
+    has_width: bool
+
+
+KERNELS = {
+    "linear": Kernel(np.sqrt, lambda s: 0.5 / np.sqrt(s + TINY), -1, 0, False),
+    "cubic": Kernel(lambda s: s * np.sqrt(s), lambda s: 1.5 * np.sqrt(s), 1, 1, False),
+    "thin-plate": Kernel(
+        lambda s: s * np.log(s + TINY) / 2, lambda s: (np.log(s + TINY) + 1) / 2, 1, 1, False
+    ),
+    "gaussian": Kernel(lambda s: np.exp(-s), lambda s: -np.exp(-s), 1, -1, True),
+    "multiquadric": Kernel(lambda s: np.sqrt(1 + s), lambda s: 0.5 / np.sqrt(1 + s), -1, 0, True),
+    "inverse-multiquadric": Kernel(lambda s: (1 + s) ** -0.5, lambda s: -0.5 * (1 + s) ** -1.5, 1, -1, True),
+}
+
+
+class RadialModel(ScaledModel):
+    """A weighted sum of kernels about some centres, plus a constant and a linear term."""
+
+    def __init__(
+        self, sample: Sample, kernel: str, centres: Array, width: float, weights: Array, tail: Array
+    ) -> None:
+        """All in the sample's coordinates; `tail` is the constant, then d slopes if there are any."""
+        super().__init__(sample)
+        self._kernel, self._centres, self._width, self._weights = kernel, centres, width, weights
+        self._constant = tail[0]
+        self._linear = tail[1:] if len(tail) > 1 else np.zeros(centres.shape[1])
+
+    @property
+    def centres(self) -> Array:
+        """(k, d), in the units of x."""
+        return self._sample.centre + self._sample.spread * self._centres
+
+    @property
+    def width(self) -> float:
+        """In the units of x."""
+        return self._sample.spread * self._width
+
+    def _predict(self, points: Array) -> Array:
+        basis = KERNELS[self._kernel].value(squared_distances(points, self._centres) / self._width**2)
+        return basis @ self._weights + points @ self._linear + self._constant
+
+    def _value_and_gradient(self, point: Array) -> tuple[float, Array]:
+        kernel, gaps = KERNELS[self._kernel], point - self._centres
+        squares = np.einsum("ij,ij->i", gaps, gaps) / self._width**2
+        value = kernel.value(squares) @ self._weights + point @ self._linear + self._constant
+        return value, (kernel.slope(squares) * self._weights) @ gaps * (2 / self._width**2) + self._linear
+
+
+def require_width(width: object) -> None:
+    if width is not None and not (isinstance(width, Real) and 0 < float(width) < np.inf):
+        raise ValueError(f"width must be above 0, or None to choose it by cross-validation, got {width!r}")

@@ -1,0 +1,19 @@
+"""Training sets for local models."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+
+from parsimo._types import Indices, Mask
+
+
+def nearest(x: ArrayLike, point: ArrayLike, count: int, *, among: Mask | None = None) -> Indices:
+    """The `count` rows of `x` (n, d) nearest to `point` (d,), nearest first and ties in row order.
+
+    Only rows marked in `among` (n,) are taken, and all of them if there are no more than `count`.
+    """
+    squares = cdist(np.atleast_2d(point), x, "sqeuclidean")[0]
+    rows = np.arange(len(squares)) if among is None else np.flatnonzero(among)
+    if 0 < count < len(rows):
+        rows = rows[squares[rows] <= np.partition(squares[rows], count - 1)[count - 1]]
+    return rows[np.argsort(squares[rows], kind="stable")[: max(count, 0)]]

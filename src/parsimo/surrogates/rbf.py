@@ -1,0 +1,86 @@
+"""Interpolation by radial basis functions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parsimo._types import Array
+from parsimo.surrogates.algebra import solve_symmetric, squared_distances
+from parsimo.surrogates.base import Model, Sample, Surrogate
+from parsimo.surrogates.kernels import CANDIDATE_WIDTHS, KERNELS, RadialModel, require_width
+
+# On the diagonal. It damps the directions that a truncated SVD would drop, at a tenth of the cost.
+RIDGE = 1e-11
+
+
+@dataclass(frozen=True, kw_only=True)
+class RBF(Surrogate):
+    """Passes through every point, with one kernel centred on each.
+
+    `kernel` is a function of the distance r: "linear" r, "cubic" r^3, "thin-plate" r^2 log r, and with
+    s = (r / width)^2, "gaussian" exp(-s), "multiquadric" (1 + s)^0.5 or "inverse-multiquadric"
+    (1 + s)^-0.5. A `width` of None is chosen by leave-one-out cross-validation.
+    `degree` is that of the polynomial added to the kernels: -1 for none, 0 or 1. None takes a
+    constant, or the linear term that makes the cubic and thin-plate systems regular.
+    """
+
+    kernel: str = "linear"
+    width: float | None = None
+    degree: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.kernel not in KERNELS:
+            raise ValueError(f"kernel must be one of {', '.join(KERNELS)}, got {self.kernel!r}")
+        if self.degree not in (None, -1, 0, 1):
+            raise ValueError(f"degree must be -1, 0, 1 or None, got {self.degree!r}")
+        require_width(self.width)
+
+    def fit(self, x: ArrayLike, y: ArrayLike, *, start: Model | None = None) -> RadialModel:
+        sample = Sample.of(x, y, merge_repeats=True)
+        points, count = sample.points, len(sample.values)
+        tail = self._tail_terms(points)
+        squares = squared_distances(points, points)
+        # Without a constant term, the kernels themselves must carry the values' mean.
+        lift = 0.0 if tail.size else sample.level
+        right = np.concatenate([sample.values + lift, np.zeros(tail.shape[1])])
+
+        if not KERNELS[self.kernel].has_width:
+            width = 1.0
+        elif self.width is not None:
+            width = self.width / sample.spread
+        else:
+            width = min(
+                CANDIDATE_WIDTHS,
+                key=lambda width: _leave_one_out_error(self._system(squares / width**2, tail), right, count),
+            )
+        squares /= width**2
+        solution = solve_symmetric(self._system(squares, tail), right)
+        polynomial = solution[count:] if tail.size else np.array([-lift])
+        return RadialModel(sample, self.kernel, points, width, solution[:count], polynomial)
+
+    def _tail_terms(self, points: Array) -> Array:
+        degree = max(KERNELS[self.kernel].degree, 0) if self.degree is None else self.degree
+        if len(points) == 1:
+            degree = 0  # a spline is zero at its own centre
+        terms = np.column_stack([np.ones(len(points)), points])
+        return terms if degree == 1 else terms[:, : degree + 1]
+
+    def _system(self, squares: Array, tail: Array) -> Array:
+        """[[K, P], [P', 0]]. The ridge's two signs keep it regular even if the points lie in a plane."""
+        kernel, (count, extra) = KERNELS[self.kernel], tail.shape
+        system = kernel.value(squares)
+        if extra:
+            system = np.block([[system, tail], [tail.T, np.zeros((extra, extra))]])
+        diagonal = np.einsum("ii->i", system)
+        diagonal[:count] += kernel.sign * RIDGE
+        diagonal[count + 1 :] -= kernel.sign * RIDGE
+        return system
+
+
+def _leave_one_out_error(system: Array, right: Array, count: int) -> float:
+    """The sum of squared errors, from one inverse: point i's is its weight over the inverse's entry i, i."""
+    inverse = solve_symmetric(system, np.eye(len(system)))
+    with np.errstate(all="ignore"):
+        errors = (inverse @ right)[:count] / np.diag(inverse)[:count]
+        return float(np.nan_to_num(errors @ errors, nan=np.inf))

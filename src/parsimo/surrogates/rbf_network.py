@@ -1,0 +1,71 @@
+"""A radial basis function network: fewer Gaussians than points, fitted by least squares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import lapack
+
+from parsimo._types import Array
+from parsimo.surrogates.algebra import cholesky, rough_squared_distances, solve_factored, squared_distances
+from parsimo.surrogates.base import Model, Sample, Surrogate
+from parsimo.surrogates.kernels import CANDIDATE_WIDTHS, RadialModel, require_width
+
+RIDGE = 1e-13  # of the trace of the normal equations
+K_MEANS_ROUNDS = 20
+MIN_SLACK = 1e-12  # floor of one minus a point's leverage
+
+
+@dataclass(frozen=True, kw_only=True)
+class RBFNetwork(Surrogate):
+    """Gaussians exp(-(r / width)^2) about k-means centres, `share` as many as there are points.
+
+    A `width` of None is chosen by leave-one-out cross-validation, with the centres held fixed.
+    The Gaussians model the values less their mean, so that a constant offset changes nothing.
+    """
+
+    share: float = 0.8
+    width: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.share <= 1:
+            raise ValueError(f"share must be above 0 and at most 1, got {self.share!r}")
+        require_width(self.width)
+
+    def fit(self, x: ArrayLike, y: ArrayLike, *, start: Model | None = None) -> RadialModel:
+        sample = Sample.of(x, y, merge_repeats=True)
+        centres = k_means(sample.points, max(1, round(self.share * len(sample.points))))
+        squares = squared_distances(sample.points, centres)
+        widths = CANDIDATE_WIDTHS if self.width is None else (self.width / sample.spread,)
+        fits = {width: _least_squares(np.exp(-squares / width**2), sample.values) for width in widths}
+        width = min(widths, key=lambda width: fits[width][1])
+        return RadialModel(sample, "gaussian", centres, width, fits[width][0], np.zeros(1))
+
+
+def k_means(points: Array, count: int) -> Array:
+    """`count` centres (count, d) by Lloyd's method, begun from points far apart and so without randomness."""
+    between = rough_squared_distances(points, points)
+    chosen, gaps = [0], between[0].copy()
+    while len(chosen) < count:
+        chosen.append(int(gaps.argmax()))
+        np.minimum(gaps, between[chosen[-1]], out=gaps)
+    centres, owners = points[chosen], np.full(len(points), -1)
+    for _ in range(K_MEANS_ROUNDS):
+        previous, owners = owners, rough_squared_distances(points, centres).argmin(axis=1)
+        if np.array_equal(previous, owners):
+            break
+        sums, sizes = np.zeros_like(centres), np.bincount(owners, minlength=count)[:, None]
+        np.add.at(sums, owners, points)
+        np.divide(sums, sizes, out=centres, where=sizes > 0)
+    return centres
+
+
+def _least_squares(basis: Array, values: Array) -> tuple[Array, float]:
+    """The weights, and the sum of squared leave-one-out errors: each residual over one minus its leverage."""
+    normal = basis.T @ basis
+    factor = cholesky(normal, RIDGE * max(np.trace(normal), 1.0))
+    weights = solve_factored(factor, values @ basis)
+    whitened = lapack.dtrtrs(factor, basis.T, lower=True)[0]
+    slack = np.maximum(1 - np.einsum("ij,ij->j", whitened, whitened), MIN_SLACK)
+    errors = (values - basis @ weights) / slack
+    return weights, float(errors @ errors)

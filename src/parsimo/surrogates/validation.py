@@ -1,0 +1,89 @@
+"""How well a surrogate predicts points that it was not fitted to."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parsimo._settings import require_count
+from parsimo._types import Array, Indices
+from parsimo.surrogates.adapter import Regressor, adapted
+from parsimo.surrogates.base import Surrogate, finite_rows
+
+
+def rmse(true: ArrayLike, predicted: ArrayLike) -> float:
+    """The root mean square error; infinite if there are no values or one is not finite."""
+    halves = np.asarray(true, dtype=float) / 2, np.asarray(predicted, dtype=float) / 2
+    if halves[0].size == 0 or not all(np.isfinite(half).all() for half in halves):
+        return math.inf
+    errors, size = _shrunk(halves[0] - halves[1])
+    return size * math.sqrt(np.mean(errors**2)) * 2
+
+
+def correlation(true: ArrayLike, predicted: ArrayLike) -> float:
+    """Pearson's r; 0 if either side is empty, constant or not finite."""
+    sides = [np.asarray(side, dtype=float) for side in (true, predicted)]
+    if not all(side.size and np.isfinite(side).all() and side.min() < side.max() for side in sides):
+        return 0.0
+    return float(np.asarray(np.corrcoef([_shrunk(side)[0] for side in sides]))[0, 1])
+
+
+def split(count: int, test_share: float, rng: np.random.Generator) -> tuple[Indices, Indices]:
+    """Random training and test rows out of `count`; neither is empty if there are two."""
+    if not 0 < test_share < 1:
+        raise ValueError(f"test_share must be above 0 and below 1, got {test_share!r}")
+    rows = rng.permutation(count)
+    tests = min(max(round(test_share * count), 1), max(count - 1, 0))
+    return rows[tests:], rows[:tests]
+
+
+def evenly_spaced(count: int, wanted: int) -> Indices:
+    """The middle rows of `wanted` equal stretches of `count` rows; all of them if there are no more."""
+    wanted = min(wanted, count)
+    return (2 * np.arange(wanted) + 1) * count // max(2 * wanted, 1)
+
+
+def holdout_error(
+    surrogate: Surrogate | Regressor,
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    rng: np.random.Generator,
+    test_share: float = 0.5,
+) -> float:
+    """The RMSE on a random `test_share` of the rows, of a model of the others; infinite for under two rows."""
+    points, values = finite_rows(x, y)
+    train, test = split(len(values), test_share, rng)
+    return rmse(values[test], adapted(surrogate).fit(points[train], values[train]).predict(points[test]))
+
+
+def cross_validation_error(
+    surrogate: Surrogate | Regressor,
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    folds: int = 5,
+    rng: np.random.Generator | None = None,
+) -> float:
+    """The RMSE when each fold is predicted from the others; infinite for under two rows.
+
+    Rows are dealt to the folds in turn, after a shuffle if there is an `rng`. With as many folds as
+    rows, or more, this is leave-one-out.
+    """
+    require_count("folds", folds, 2)
+    points, values = finite_rows(x, y)
+    count = len(values)
+    if count < 2:
+        return math.inf
+    fold_of = (np.arange(count) if rng is None else rng.permutation(count)) % folds
+    predicted = np.empty(count)
+    for fold in range(min(folds, count)):
+        test = fold_of == fold
+        predicted[test] = adapted(surrogate).fit(points[~test], values[~test]).predict(points[test])
+    return rmse(values, predicted)
+
+
+def _shrunk(values: Array) -> tuple[Array, float]:
+    """The values over their largest size, so that squares neither overflow nor vanish; and that size."""
+    size = float(np.abs(values).max()) or 1.0
+    return values / size, size
