@@ -1,0 +1,25 @@
+"""The default method: local Gaussian processes in a trust region, one simulation at a time."""
+
+from dataclasses import dataclass
+
+from parsimo.methods.auto.search import AutoSearch
+from parsimo.methods.base import Context, Feature, Method, Search, State
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Method):
+    """The default: learns local models of every output, and needs no setting."""
+
+    @property
+    def name(self) -> str:
+        return "auto"
+
+    @property
+    def handles(self) -> frozenset[Feature]:
+        return frozenset(Feature)
+
+    def start(self, context: Context, state: State | None) -> Search:
+        return AutoSearch(context, state)
+
+
+METHODS: tuple[Method, ...] = (Auto(),)

@@ -1,0 +1,58 @@
+"""What noisy results say of the true values, so that the best design is not just the luckiest draw."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from parsimo._types import Array, Indices
+from parsimo.methods.auto.observations import MAX_MAGNITUDE, sentinel
+from parsimo.surrogates import learning
+from parsimo.surrogates.learning import Sample, Shape
+from parsimo.surrogates.local_process import LocalProcess
+from parsimo.surrogates.trend_kernel import Hyper
+
+CONTENDERS = 40  # the lowest draws, always modelled
+MODELLED = 300  # the rows nearest to the most promising contender
+NEIGHBOURS = 8  # whose median says how promising a contender is
+MIN_ROWS = 4
+ROUNDS, STEPS_PER_ROUND = 4, 4
+NOISY = np.log(Hyper(length=3, linear=1, square=0.1, axial=0.1, bowl=3, near=0.3, far=1e-2))
+
+
+def estimate_values(x: Array, y: Array) -> tuple[Array, Array]:
+    """The mean (n,) and its standard error (n,) at each design of `x` (n, d), from the draws `y` (n,).
+
+    Lower is better. Rows far from contention are not modelled: their mean is no lower than their own
+    draw or the median of the others' means, and their error is that of a single draw. With too few
+    rows for a model the draws are returned, with their standard deviation, which is 0 for one row.
+    """
+    y = np.clip(y, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+    usable = np.flatnonzero(y < sentinel(y))
+    if len(usable) < MIN_ROWS or np.ptp(y[usable]) == 0:
+        return y, np.full(len(y), y[usable].std() if len(usable) else 0.0)
+    rows = usable[_in_contention(x[usable], y[usable])]
+    sample = Sample(x[rows] - x[rows[0]], y[rows], np.zeros(x.shape[1]))
+    shape = replace(Shape.usual(x.shape[1]), hyper=NOISY)
+    for _ in range(ROUNDS):
+        for _ in range(STEPS_PER_ROUND):
+            shape = learning.refine(shape, sample)
+        shape = learning.reconsider(shape, sample, learning.POLYNOMIALS[:0])
+    process = LocalProcess.fit(shape, sample, sample.steps[:0])
+    level, deviation = process.belief(sample.steps)
+    modelled = process.raw(level)
+    mean = np.maximum(y, np.median(modelled))
+    error = np.full(len(y), np.sqrt(np.mean((process.raw(process.left_out()) - sample.y) ** 2)))
+    mean[rows] = modelled
+    error[rows] = (process.raw(level + deviation) - process.raw(level - deviation)) / 2
+    return mean, error
+
+
+def _in_contention(x: Array, y: Array) -> Indices:
+    """The rows to model, nearest first to the most promising one."""
+    contenders = np.argsort(y, kind="stable")[:CONTENDERS]
+    distances = cdist(x[contenders], x)
+    count = min(NEIGHBOURS, len(y) // 2)
+    promise = np.median(y[np.argpartition(distances, count, axis=1)[:, :count]], axis=1)
+    order = np.argsort(distances[promise.argmin()], kind="stable")
+    return order[(np.arange(len(y)) < MODELLED) | np.isin(order, contenders)]

@@ -1,0 +1,85 @@
+"""The coordinates that the models work in: the unit box, with each category spelt out in several."""
+
+import numpy as np
+
+from parsimo._types import Array, Indices
+from parsimo.problem.task import Task
+
+MAX_ONE_HOT = 12  # more categories than this get a binary code
+CATEGORY_DISTANCE = 0.5  # between two categories, where a variable's whole range is 1
+
+
+class Space:
+    """A *design* (d,) is a point of the task's box; a *point* (size,) is its image here.
+
+    The ordered variables come first, unchanged, and the codes of the categories after them.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self._ordered = np.flatnonzero(~task.unordered)
+        self._codes: list[tuple[int, slice, Array]] = []
+        self.size = len(self._ordered)
+        for variable in np.flatnonzero(task.unordered).tolist():
+            code = _code(int(task.levels[variable]))
+            self._codes.append((variable, slice(self.size, self.size + code.shape[1]), code))
+            self.size += code.shape[1]
+        self._levels = task.levels[self._ordered]
+        self.ordered: Indices = np.arange(len(self._ordered))
+        self.continuous: Indices = np.flatnonzero(self._levels == 0)
+        self.discrete_variables: Indices = np.flatnonzero(task.levels)
+
+    def points(self, designs: Array) -> Array:
+        """(n, d) to (n, size)."""
+        if not self._codes:
+            return designs
+        coded = [code[_level(designs[:, variable], len(code))] for variable, _, code in self._codes]
+        return np.hstack([designs[:, self._ordered], *coded])
+
+    def designs(self, points: Array) -> Array:
+        """(n, size) to (n, d), with the nearest categories; ordered variables are not rounded."""
+        if not self._codes:
+            return points
+        designs = np.empty((len(points), self.task.dimension))
+        designs[:, self._ordered] = points[:, self.ordered]
+        for variable, columns, code in self._codes:
+            closeness = points[:, columns] @ code.T - (code * code).sum(axis=1) / 2
+            designs[:, variable] = (closeness.argmax(axis=1) + 0.5) / len(code)
+        return designs
+
+    def snap(self, points: Array) -> Array:
+        """The nearest points (n, size) that can be simulated."""
+        designs, discrete = self.designs(np.clip(points, 0, 1)), self.discrete_variables
+        levels = self.task.levels[discrete]
+        designs[:, discrete] = (_level(designs[:, discrete], levels) + 0.5) / levels
+        return self.points(designs)
+
+    def curvature(self, centre: Array) -> Array:
+        """For each positive variable, 1 over the centre's distance from its zero; else 0."""
+        ratios, curvature = self.task.ratios[self._ordered], np.zeros(self.size)
+        positive = np.flatnonzero(ratios > 1)
+        curvature[positive] = 1 / (np.maximum(centre[positive], 0) + 1 / (ratios[positive] - 1))
+        return curvature
+
+    def moved(self, point: Array, chosen: Array, steps: Array, rng: np.random.Generator) -> Array:
+        """Copies of `point` with the `chosen` (n, d) variables moved by `steps` (n, d), a level at least."""
+        levels = np.maximum(self.task.levels, 1)
+        design = self.designs(point[None])
+        steps = np.copysign(np.maximum(np.abs(steps), (self.task.levels > 0) / levels), steps)
+        designs = design + chosen * steps
+        if self._codes:
+            others = (design + (1 + np.floor(rng.random(steps.shape) * (levels - 1))) / levels) % 1
+            designs = np.where(chosen * self.task.unordered, others, designs)
+        return self.snap(self.points(designs))
+
+
+def _level(coordinates: Array, levels: int | Indices) -> Indices:
+    return np.clip(np.floor(coordinates * levels), 0, levels - 1).astype(np.intp)
+
+
+def _code(levels: int) -> Array:
+    """A row for each category."""
+    if 2 < levels <= MAX_ONE_HOT:
+        return np.eye(levels) * CATEGORY_DISTANCE / np.sqrt(2)
+    bits = max(levels - 1, 1).bit_length()
+    return (np.arange(levels)[:, None] >> np.arange(bits) & 1) * CATEGORY_DISTANCE / np.sqrt(bits)

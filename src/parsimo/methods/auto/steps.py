@@ -1,0 +1,175 @@
+"""The best point that the models see within a trust region."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+
+from parsimo._types import Array, Indices
+from parsimo.methods.auto.models import Limit, Models
+from parsimo.methods.auto.space import Space
+from parsimo.search.ball import Smooth, directions, minimize_in_ball
+from parsimo.surrogates import metric as metrics
+from parsimo.surrogates.local_process import Stack
+
+MAX_AXES = 32  # with more free variables, the step is sought in a subspace
+SUBSPACE = 12
+INSIDE = 1e-6  # by this share of its change across the region, a step keeps inside even an exact limit
+DIFFERENCE = 1e-6  # share of the radius, for the rules' slopes
+MIN_SLOPE = 1e-3  # of an output's spread, as its least change across the region
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The ellipsoid of points within `radius` of `centre` in `metric`."""
+
+    centre: Array
+    radius: float
+    metric: Array
+
+    def reach(self, points: Array) -> Array:
+        """The distance of `points` from the centre, in radii."""
+        return metrics.lengths(self.metric, points - self.centre) / self.radius
+
+    def axes(self, free: Indices) -> Array:
+        """Rows (len(free), size) that map the unit ball onto the region's section along `free`."""
+        if self.metric.ndim == 2 and len(free) == len(self.centre):
+            return self.radius * np.linalg.inv(self.metric)
+        axes = np.zeros((len(free), len(self.centre)))
+        if self.metric.ndim == 1:
+            axes[np.arange(len(free)), free] = self.radius / self.metric[free]
+        else:
+            axes[:, free] = self.radius * np.linalg.inv(np.linalg.qr(self.metric[:, free], mode="r")).T
+        return axes
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """Minimize the sum of the goals' models, times `weights`; keep each below its ceiling, if any."""
+
+    weights: Array
+    optimism: float  # standard deviations taken off each mean
+    ceilings: Array | None = None
+
+
+def model_step(
+    models: Models, aim: Aim, region: Region, free: Indices, space: Space, rng: np.random.Generator
+) -> Array:
+    """The point of `region` that best serves `aim` within the limits and rules, moving only `free`."""
+    if not len(free):
+        return region.centre
+    axes, offset = region.axes(free), region.centre - models.centre
+    outputs, spreads = _model_outputs(models, aim)
+    if len(free) > MAX_AXES:
+        axes = _subspace(axes, region.centre, outputs(offset)[1], rng)
+
+    def modelled(u: Array) -> tuple[Array, Array]:
+        values, jacobian = outputs(offset + u @ axes)
+        return values, jacobian @ axes.T
+
+    start = (0.3 if aim.ceilings is None else 0.01) * directions(rng, 1, len(axes))[0]
+    problem, equalities = _with_rules(modelled, len(models.bands), region.centre, axes, space)
+    values, jacobian = problem(start)
+    units = np.linalg.norm(jacobian, axis=1)
+    units[: len(spreads)] = np.maximum(units[: len(spreads)], MIN_SLOPE * spreads * min(region.radius, 1))
+    units[units == 0] = 1
+    shift = np.full(len(units), INSIDE)
+    shift[0], shift[len(units) - equalities :] = -values[0] / units[0], 0
+
+    def scaled(u: Array) -> tuple[Array, Array]:
+        values, jacobian = problem(u)
+        return values / units + shift, jacobian / units[:, None]
+
+    u = minimize_in_ball(scaled, start, _walls(region.centre, axes), equalities)
+    return np.clip(region.centre + u @ axes, 0, 1)
+
+
+def along_rules(axes: Array, centre: Array, space: Space) -> Array:
+    """`axes` without the directions in which an equality rule would be broken."""
+    if space.task.rules is None or not len(axes):
+        return axes
+    rules, equalities = _rule_outputs(centre, axes, space)
+    if not equalities:
+        return axes
+    tangents = null_space(rules(np.zeros(len(axes)))[1][-equalities:])
+    return tangents.T @ axes
+
+
+def _model_outputs(models: Models, aim: Aim) -> tuple[Smooth, Array]:
+    """The aim, its ceilings, the limits and the bands, as a function of the step; and each one's spread."""
+    count = len(models.goals)
+    levels = np.zeros(count) if aim.ceilings is None else aim.ceilings
+    goals = [Limit(goal, level, -aim.optimism) for goal, level in zip(models.goals, levels, strict=True)]
+    shared = [*goals, *models.limits, *models.bands]
+    stack = Stack([limit.process for limit in shared], np.array([limit.caution for limit in shared]))
+    boundary = Stack([models.boundary.process], np.zeros(1)) if models.boundary else None
+    every = [*shared, *filter(None, [models.boundary])]
+    levels, rows = np.array([limit.level for limit in every]), np.eye(len(every))
+    limits_end = count + len(models.limits)
+    mix = np.vstack(
+        [
+            aim.weights @ rows[:count],
+            rows[count if aim.ceilings is None else 0 : limits_end],
+            rows[len(shared) :],
+            rows[limits_end : len(shared)],
+        ]
+    )
+
+    def outputs(step: Array) -> tuple[Array, Array]:
+        values, jacobian = stack(step)
+        if boundary:
+            safety, slope = boundary(step)
+            values, jacobian = np.concatenate([values, safety]), np.concatenate([jacobian, slope])
+        return mix @ (values - levels), mix @ jacobian
+
+    return outputs, mix @ [np.abs(limit.process.y[:3]).max() for limit in every]
+
+
+def _with_rules(modelled: Smooth, bands: int, centre: Array, axes: Array, space: Space) -> tuple[Smooth, int]:
+    """`modelled` joined by the rules, with all equalities last; and how many of those there are."""
+    if space.task.rules is None:
+        return modelled, bands
+    rules, equalities = _rule_outputs(centre, axes, space)
+
+    def joined(u: Array) -> tuple[Array, Array]:
+        (values, jacobian), (rule_values, rule_jacobian) = modelled(u), rules(u)
+        cut, rule_cut = len(values) - bands, len(rule_values) - equalities
+        return (
+            np.concatenate([values[:cut], rule_values[:rule_cut], values[cut:], rule_values[rule_cut:]]),
+            np.vstack([jacobian[:cut], rule_jacobian[:rule_cut], jacobian[cut:], rule_jacobian[rule_cut:]]),
+        )
+
+    return joined, bands + equalities
+
+
+def _rule_outputs(centre: Array, axes: Array, space: Space) -> tuple[Smooth, int]:
+    """The rules at `centre + u @ axes`, by finite differences; and how many of them are equalities."""
+    rules = space.task.rules
+    assert rules is not None
+
+    def outputs(u: Array) -> tuple[Array, Array]:
+        point = np.clip(centre + u @ axes, 0, 1)
+        inward = np.where((0.5 - point) @ axes.T < 0, -DIFFERENCE, DIFFERENCE)[:, None]
+        designs = space.designs(np.vstack([point, point + inward * axes]))
+        values = np.array([np.concatenate(rules(design)) for design in designs])
+        values[~np.isfinite(values)] = 1.0  # broken
+        return values[0], ((values[1:] - values[0]) / inward).T
+
+    return outputs, len(rules(space.designs(centre[None])[0]).equalities)
+
+
+def _walls(centre: Array, axes: Array) -> tuple[Array, Array]:
+    """The faces of the box that the region reaches, as `normals @ u <= room`."""
+    widths = np.linalg.norm(axes, axis=0)
+    normals, room, widths = np.vstack([axes.T, -axes.T]), np.r_[1 - centre, centre], np.tile(widths, 2)
+    reached = (room < widths) & (len(axes) == np.count_nonzero(axes.any(axis=0)))
+    return normals[reached] / widths[reached, None], np.maximum(room[reached], 0) / widths[reached]
+
+
+def _subspace(axes: Array, centre: Array, jacobian: Array, rng: np.random.Generator) -> Array:
+    """A few combinations of `axes`: the outputs' gradients and random ones, none pressing on a face."""
+    gradients = jacobian[:SUBSPACE] @ axes.T
+    position = centre[np.abs(axes).argmax(axis=1)]
+    blocked = np.where(gradients[0] > 0, position <= 0, position >= 1)
+    spanning = np.vstack([gradients, directions(rng, SUBSPACE // 2, len(axes))]) * ~blocked
+    return np.linalg.qr(spanning.T)[0].T @ axes

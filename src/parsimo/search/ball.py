@@ -1,0 +1,85 @@
+"""Minimizes cheap smooth functions under limits, in the unit ball."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from scipy.optimize import minimize
+
+from parsimo._types import Array
+
+Smooth: TypeAlias = Callable[[Array], tuple[Array, Array]]  # a point (k,) to values (m,) and Jacobian (m, k)
+
+ITERATIONS = 25
+TOLERANCE = 1e-6
+BROKEN = 1e-4  # a limit exceeded by more than this was not met
+
+
+def directions(rng: np.random.Generator, count: int, dimension: int) -> Array:
+    """`count` points (count, dimension), uniform on the unit sphere."""
+    normal = rng.normal(size=(count, dimension))
+    return normal / np.linalg.norm(normal, axis=1, keepdims=True)
+
+
+def minimize_in_ball(outputs: Smooth, start: Array, walls: tuple[Array, Array], equalities: int = 0) -> Array:
+    """The `u` with |u| <= 1 and `walls[0] @ u <= walls[1]` that minimizes the first of `outputs`.
+
+    The other outputs are held at or below 0, the last `equalities` of them at 0. Where that cannot be
+    done, their squared excess is minimized instead. Outputs should vary by about 1 across the ball.
+    """
+    outputs = _remembering(outputs)
+    count = len(outputs(start)[0])
+    first_equality = count - equalities
+
+    def excess(u: Array) -> Array:
+        values = outputs(u)[0]
+        return np.concatenate([np.maximum(values[1:first_equality], 0), values[first_equality:]])
+
+    def squared_excess(u: Array) -> tuple[Array, Array]:
+        over = excess(u)
+        size = np.sqrt(over @ over + BROKEN**2)
+        return size[None], (over @ outputs(u)[1][1:] / size)[None]
+
+    u = _sqp(outputs, start, walls, count, first_equality)
+    if count > 1 and np.abs(excess(u)).max() > BROKEN:
+        nearer = min(u, start, key=lambda point: float(squared_excess(point)[0][0]))
+        u = _sqp(_remembering(squared_excess), nearer, walls, 1, 1)
+    return u
+
+
+def _sqp(outputs: Smooth, start: Array, walls: tuple[Array, Array], count: int, first_equality: int) -> Array:
+    normals, room = walls
+    limits, fixed = slice(1, first_equality), slice(first_equality, count)
+    constraints = [
+        {
+            "type": "ineq",
+            "fun": lambda u: np.concatenate([[1 - u @ u], room - normals @ u, -outputs(u)[0][limits]]),
+            "jac": lambda u: -np.concatenate([[2 * u], normals, outputs(u)[1][limits]]),
+        }
+    ]
+    if first_equality < count:
+        constraints.append(
+            {"type": "eq", "fun": lambda u: outputs(u)[0][fixed], "jac": lambda u: outputs(u)[1][fixed]}
+        )
+    u = minimize(
+        lambda u: outputs(u)[0][0],
+        start,
+        jac=lambda u: outputs(u)[1][0].copy(),
+        method="SLSQP",
+        constraints=constraints,
+        options={"maxiter": ITERATIONS, "ftol": TOLERANCE},
+    ).x
+    return u / max(float(np.linalg.norm(u)), 1.0) if np.isfinite(u).all() else start
+
+
+def _remembering(outputs: Smooth) -> Smooth:
+    """The solver asks for the objective, the limits and their gradients one by one."""
+    seen: dict[bytes, tuple[Array, Array]] = {}
+
+    def remembered(u: Array) -> tuple[Array, Array]:
+        key = u.tobytes()
+        if key not in seen:
+            seen[key] = outputs(u)
+        return seen[key]
+
+    return remembered

@@ -1,0 +1,27 @@
+"""Where a simulation stops working: a support vector machine between the runs that did and did not."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import nnls
+
+from parsimo._types import Array, Mask
+from parsimo.surrogates.learning import Sample, Shape
+from parsimo.surrogates.local_process import LocalProcess
+from parsimo.surrogates.trend_kernel import Hyper
+
+# Mostly flat, as an edge is from close by; the Matérn part digs small holes around stray failures.
+KERNEL = np.log(Hyper(length=0.7, linear=300, square=1, axial=1e-3, bowl=1, near=1e-2, far=1e-2))
+
+
+def fit_boundary(steps: Array, failed: Mask, metric: Array) -> LocalProcess:
+    """A function that is about -1 or less where runs worked, and +1 or more where they failed.
+
+    `steps` (n, d) lead from the centre to the runs. Only the mean of the result has a meaning.
+    """
+    signs, dimension = np.where(failed, 1.0, -1.0), steps.shape[1]
+    process = LocalProcess.fit(Shape(KERNEL, metric), Sample(steps, signs, np.zeros(dimension)), steps[:0])
+    # The least-norm function with sign * value >= 1: values are sign * (1 + slack), with slack >= 0.
+    signed = process.whitener * signs
+    slack = nnls(signed, -signed.sum(axis=1), maxiter=30 * len(signs))[0]
+    return replace(process, weights=(signed @ (1 + slack)) @ process.whitener)

@@ -1,0 +1,165 @@
+"""A covariance that can turn into an exact polynomial, a smooth surface, or a trend under noise.
+
+    z       points (n, d), centred and whitened so that a typical one has length 1
+    q       their squared lengths
+    hyper   the logs of the seven `Hyper` values
+    alpha   K^-1 y
+
+    k(z, z') = Matern52(|z - z'| / length) + LEVEL
+               + linear (1 + z.z') + square (1 + (z.z')^2) + axial (1 + z^2.z'^2) + bowl (1 + q q')
+
+The diagonal gains `near + far q^2`, so that distant points may count for less. The signal variance
+is profiled out of the likelihood.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri, dpotrs, dtrtri
+
+from parsimo._types import Array
+
+LEVEL = 2.0  # prior variance of the constant
+JITTER = 1e-13  # share of the diagonal added to it
+MIN_VARIANCE = 1e-200  # keeps the likelihood of a flat output finite
+ROOT5 = np.sqrt(5.0)
+
+
+class Hyper(NamedTuple):
+    length: float
+    linear: float
+    square: float  # any quadratic
+    axial: float  # a quadratic without cross terms
+    bowl: float  # a round quadratic
+    near: float
+    far: float
+
+
+def matern(squared_distance: Array, length: float | Array) -> tuple[Array, Array]:
+    """The Matérn 5/2 correlation, and its derivative in the squared distance."""
+    r = np.sqrt(np.maximum(squared_distance, 0))
+    r *= ROOT5 / length
+    decay = np.exp(-r)
+    slope = (1 + r) * decay
+    r *= r
+    r *= decay
+    r *= 1 / 3
+    r += slope
+    slope *= -5 / (6 * length**2)
+    return r, slope
+
+
+def covariance(a: Array, b: Array, hyper: Hyper) -> tuple[Array, Array, Array]:
+    """k(a, b), its Matérn part's derivative in the squared distance, and a.b; each (len(a), len(b))."""
+    dot, a2, b2 = a @ b.T, a * a, b * b
+    qa, qb = a2.sum(axis=1), b2.sum(axis=1)
+    squared_distance = -2 * dot
+    squared_distance += qa[:, None]
+    squared_distance += qb
+    k, slope = matern(squared_distance, hyper.length)
+    k += (hyper.linear + hyper.square * dot) * dot
+    k += (hyper.axial * a2 + hyper.bowl * qa[:, None]) @ b2.T
+    k += LEVEL + hyper.linear + hyper.square + hyper.axial + hyper.bowl
+    return k, slope, dot
+
+
+def prior_variance(z: Array, hyper: Hyper) -> Array:
+    """k(z, z) without the nugget, for points along the last axis of `z`."""
+    z2 = z * z
+    q = z2.sum(axis=-1)
+    curved = (hyper.square + hyper.bowl) * (1 + q * q) + hyper.axial * (1 + (z2 * z2).sum(axis=-1))
+    return 1 + LEVEL + hyper.linear * (1 + q) + curved
+
+
+class Covariance:
+    """The covariance matrix of the points `z`, factorised once. Use nothing else of it if `broken`."""
+
+    def __init__(self, z: Array, hyper: Array) -> None:
+        self.z, self.q = z, (z * z).sum(axis=1)
+        self.hyper = Hyper(*np.exp(hyper).tolist())
+        k, self._slope, self._dot = covariance(z, z, self.hyper)
+        diagonal = k.reshape(-1)[:: len(z) + 1]
+        diagonal += self.hyper.near + self.hyper.far * self.q**2 + JITTER * diagonal
+        self._factor, fault = dpotrf(k.T, lower=1, overwrite_a=1)
+        self.broken = bool(fault) or not np.isfinite(self._factor[-1, -1])
+
+    def solve(self, y: Array) -> Array:
+        return dpotrs(self._factor, y, lower=1)[0]
+
+    def misfit(self, y: Array) -> Array:
+        """The negative log likelihood of `y` (n,), or of each column of `y` (n, m), less a constant."""
+        variance = np.maximum((y * self.solve(y)).sum(axis=0) / len(y), MIN_VARIANCE)
+        return 0.5 * len(y) * np.log(variance) + np.log(self._factor.diagonal()).sum()
+
+    def whitener(self) -> Array:
+        """The inverse of the Cholesky factor. Its leading block is that of the leading points alone."""
+        return dtrtri(self._factor, lower=1)[0]
+
+    def gradients(self, y: Array) -> tuple[Array, Array]:
+        """The gradient of `misfit(y)` in the log hyperparameters (7,) and in the points (n, d)."""
+        z, q, hyper, z2 = self.z, self.q, self.hyper, self.z**2
+        alpha = self.solve(y)
+        variance = max(float(y @ alpha) / len(y), MIN_VARIANCE)
+        lower = dpotri(self._factor, lower=1)[0]
+        w = lower + lower.T  # w / 2 is the misfit's gradient in the matrix
+        np.fill_diagonal(w, lower.diagonal())
+        w -= np.outer(alpha, alpha / variance)
+        own, total, wz, wz2 = w.diagonal(), w.sum(), w @ z, w @ z2
+        wq, wdz, pull = wz2.sum(axis=1), (w * self._dot) @ z, w * self._slope
+        in_matern = 2 * (pull.sum(axis=1)[:, None] * z - pull @ z)
+        in_hyper = [
+            -2 * (in_matern * z).sum(),
+            hyper.linear * (total + (wz * z).sum()),
+            hyper.square * (total + (wdz * z).sum()),
+            hyper.axial * (total + (wz2 * z2).sum()),
+            hyper.bowl * (total + wq @ q),
+            hyper.near * own.sum(),
+            hyper.far * own @ q**2,
+        ]
+        radial = (hyper.bowl * wq + hyper.far * own * q)[:, None] + hyper.axial * wz2
+        return 0.5 * np.array(in_hyper), in_matern + hyper.linear * wz + 2 * (hyper.square * wdz + radial * z)
+
+    def responses(self, alpha: Array, moves: list[Array]) -> Array:
+        """dK @ alpha for each log hyperparameter, then for each move (n, d) of the points; a column each."""
+        z, q, hyper, z2, total = self.z, self.q, self.hyper, self.z**2, alpha.sum()
+        weighted = alpha[:, None] * z
+        slope_alpha, slope_z, dot_z = self._slope @ alpha, self._slope @ weighted, self._dot @ weighted
+
+        def in_matern(dz: Array) -> Array:
+            along = (z * dz).sum(axis=1)
+            crossed = (dz * slope_z + z * (self._slope @ (alpha[:, None] * dz))).sum(axis=1)
+            return 2 * (along * slope_alpha + self._slope @ (along * alpha) - crossed)
+
+        def in_points(dz: Array) -> Array:
+            dz2 = 2 * z * dz
+            dq = dz2.sum(axis=1)
+            return (
+                in_matern(dz)
+                + hyper.linear * (dz @ (alpha @ z) + z @ (alpha @ dz))
+                + 2 * hyper.square * (dz * dot_z + z * (self._dot @ (alpha[:, None] * dz))).sum(axis=1)
+                + hyper.axial * (dz2 @ (alpha @ z2) + z2 @ (alpha @ dz2))
+                + hyper.bowl * (dq * (alpha @ q) + q * (alpha @ dq))
+                + 2 * hyper.far * q * dq * alpha
+            )
+
+        in_hyper = [
+            -in_matern(z),
+            hyper.linear * (total + z @ (alpha @ z)),
+            hyper.square * (total + (z * dot_z).sum(axis=1)),
+            hyper.axial * (total + z2 @ (alpha @ z2)),
+            hyper.bowl * (total + q * (alpha @ q)),
+            hyper.near * alpha,
+            hyper.far * q**2 * alpha,
+        ]
+        return np.array(in_hyper + [in_points(dz) for dz in moves]).T
+
+    def curvature(self, y: Array, moves: list[Array]) -> Array:
+        """The average information matrix: a cheap stand-in for the Hessian of `misfit(y)`, never indefinite.
+
+        Its rows are those of `responses`.
+        """
+        alpha = self.solve(y)
+        variance = max(float(y @ alpha) / len(y), MIN_VARIANCE)
+        responses = self.responses(alpha, moves)
+        overlap = alpha @ responses / variance  # the share that a new signal variance would absorb
+        return 0.5 * (responses.T @ self.solve(responses) / variance - np.outer(overlap, overlap) / len(y))

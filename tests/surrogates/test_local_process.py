@@ -1,0 +1,117 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from parsimo.surrogates import learning
+from parsimo.surrogates import metric as metrics
+from parsimo.surrogates.boundary import fit_boundary
+from parsimo.surrogates.learning import Sample, Shape
+from parsimo.surrogates.local_process import LocalProcess, Stack
+from parsimo.surrogates.trend_kernel import Covariance, covariance
+from parsimo.surrogates.warps import LADDER, Warp
+
+HYPER = np.log([1.7, 0.4, 0.3, 0.2, 0.6, 0.05, 0.02])
+NO_PENDING = np.empty((0, 4))
+
+
+def differences(function, x, step=1e-6):
+    """Central differences; the last axis of the result runs over the entries of `x`."""
+    moves = step * np.eye(x.size).reshape(-1, *x.shape)
+    return np.stack([(function(x + move) - function(x - move)) / (2 * step) for move in moves], axis=-1)
+
+
+def sample_of(function, count=40, dimension=4, seed=0, curvature=0.0):
+    steps = np.random.default_rng(seed).uniform(-0.5, 0.5, (count, dimension))
+    return Sample(steps, function(steps), np.full(dimension, curvature))
+
+
+def wavy(x):
+    return np.sin(3 * x).sum(axis=1) + x[:, 0] * x[:, 1]
+
+
+def test_the_likelihood_gradients_match_finite_differences():
+    sample = sample_of(wavy, count=15)
+    z, y = 2 * sample.steps, sample.y
+    in_hyper, in_points = Covariance(z, HYPER).gradients(y)
+    assert in_hyper == pytest.approx(differences(lambda h: Covariance(z, h).misfit(y), HYPER), abs=1e-5)
+    assert in_points.ravel() == pytest.approx(
+        differences(lambda p: Covariance(p, HYPER).misfit(y), z), abs=1e-5
+    )
+
+
+def test_the_responses_match_finite_differences():
+    rng = np.random.default_rng(1)
+    z, move, alpha = rng.normal(size=(12, 3)), rng.normal(size=(12, 3)), rng.normal(size=12)
+
+    def product(parameters):
+        moved = Covariance(z + parameters[-1] * move, parameters[:-1])
+        nugget = moved.hyper.near + moved.hyper.far * moved.q**2
+        return covariance(moved.z, moved.z, moved.hyper)[0] @ alpha + nugget * alpha
+
+    expected = differences(product, np.append(HYPER, 0))
+    assert Covariance(z, HYPER).responses(alpha, [move]) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("dimension", [4, metrics.MAX_ROTATED + 1])
+@pytest.mark.parametrize("cautions", [(0.0, 0.0), (-1.0, 0.4)])
+def test_a_stack_gives_each_process_value_and_its_gradient(dimension, cautions):
+    sample = sample_of(wavy, dimension=dimension, curvature=1.2)
+    shape = learning.refine(Shape(HYPER, metrics.identity(dimension)), sample)
+    pending = np.full((1, dimension), 0.1)
+    processes = [LocalProcess.fit(s, sample, pending) for s in (shape, replace(shape, bent=True, rung=4))]
+    stack, step = Stack(processes, np.array(cautions)), np.linspace(-0.2, 0.3, dimension)
+    values, jacobian = stack(step)
+    assert values == pytest.approx(
+        [p.predict(step[None], c)[0] for p, c in zip(processes, cautions, strict=True)]
+    )
+    assert jacobian == pytest.approx(differences(lambda s: stack(s)[0], step), abs=1e-5)
+
+
+def test_a_pending_point_lowers_the_doubt_and_leaves_the_mean():
+    sample, point = sample_of(wavy), np.full((1, 4), 0.6)
+    mean, deviation = LocalProcess.fit(Shape.usual(4), sample, NO_PENDING).belief(point)
+    mean_after, deviation_after = LocalProcess.fit(Shape.usual(4), sample, point).belief(point)
+    assert mean_after == pytest.approx(mean)
+    assert deviation_after < 0.2 * deviation
+
+
+def test_an_exact_quadratic_is_recognised():
+    def quadratic(x):
+        return (x @ np.arange(16.0).reshape(4, 4) * x).sum(axis=1) + x[:, 2]
+
+    sample, unseen = sample_of(quadratic, count=20), sample_of(quadratic, seed=1)
+    shape = learning.reconsider(Shape.usual(4), sample, learning.POLYNOMIALS)
+    process = LocalProcess.fit(shape, sample, NO_PENDING)
+    assert process.raw(process.predict(unseen.steps)) == pytest.approx(unseen.y, abs=1e-4)
+
+
+def test_the_metric_finds_the_one_direction_that_matters():
+    direction = np.array([1.0, -1.0, 1.0, 1.0]) / 2
+    sample, shape = sample_of(lambda x: np.sin(5 * x @ direction)), Shape.usual(4)
+    for _ in range(30):
+        shape = learning.refine(shape, sample)
+    stretches, axes = np.linalg.eigh(shape.metric)
+    assert abs(axes[:, -1] @ direction) > 0.99
+    assert stretches[-1] > 5 * stretches[-2]
+
+
+def test_a_log_scale_is_chosen_for_an_output_that_varies_like_one_over_x():
+    sample = sample_of(lambda x: (1 / (x + 0.52)).sum(axis=1), curvature=1 / 0.52)
+    assert learning.reconsider(Shape.usual(4), sample, learning.POLYNOMIALS).bent
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(st.lists(st.integers(-1000, 1000), min_size=1, max_size=12), st.integers(0, len(LADDER) - 1))
+def test_a_warp_keeps_the_order_and_can_be_undone(values, rung):
+    warp, probes = Warp.over(np.array(values, dtype=float), rung), np.linspace(-2000, 2000, 41)
+    assert np.all(np.diff(warp(probes)) > 0)
+    assert warp.undo(warp(probes)) == pytest.approx(probes, abs=1e-5)
+
+
+def test_the_boundary_separates_unseen_failures():
+    sample, unseen = (sample_of(lambda x: x[:, 0] + x[:, 1], count=100, seed=seed) for seed in (0, 1))
+    boundary = fit_boundary(sample.steps, sample.y > 0.1, np.eye(4))
+    assert np.mean((boundary.predict(unseen.steps) > 0) == (unseen.y > 0.1)) > 0.9
