@@ -110,7 +110,8 @@ class History:
 
     def _grow(self, rows: int) -> None:
         self._x, self._objectives, self._constraints = (
-            np.resize(table, (rows, table.shape[1])) for table in (self._x, self._objectives, self._constraints)
+            np.resize(table, (rows, table.shape[1]))
+            for table in (self._x, self._objectives, self._constraints)
         )
         self._allowed = np.resize(self._allowed, rows)
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from parsimo._types import Array, Indices, Mask
 
+EQUALITY_TOLERANCE = 1e-9
+
 
 class RuleValues(NamedTuple):
     """The rules at one point. NaN, where a rule cannot be worked out, breaks that rule."""
@@ -15,8 +17,9 @@ class RuleValues(NamedTuple):
     inequalities: Array  # met where <= 0
     equalities: Array  # met where within EQUALITY_TOLERANCE of 0
 
-
-EQUALITY_TOLERANCE = 1e-9
+    @property
+    def met(self) -> bool:
+        return bool(np.all(self.inequalities <= 0) and np.all(np.abs(self.equalities) <= EQUALITY_TOLERANCE))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,7 +47,4 @@ class Task:
 
     def allows(self, x: Array) -> bool:
         """Whether the snapped point `x` obeys every rule."""
-        if self.rules is None:
-            return True
-        inequalities, equalities = self.rules(x)
-        return bool(np.all(inequalities <= 0) and np.all(np.abs(equalities) <= EQUALITY_TOLERANCE))
+        return self.rules is None or self.rules(x).met

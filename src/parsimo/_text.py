@@ -1,0 +1,51 @@
+"""Text from users' files, and text for users' screens."""
+
+import codecs
+import re
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def sniff_encoding(head: bytes) -> tuple[str, int]:
+    """The Unicode encoding that a file's first bytes show, and the length of its byte-order mark."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding, len(mark)
+    even, odd = head[:64:2], head[1:64:2]
+    if len(odd) >= 2 and odd.count(0) > 0.7 * len(odd) and 0 not in even:
+        return "utf-16-le", 0
+    if len(odd) >= 2 and even.count(0) > 0.7 * len(even) and 0 not in odd:
+        return "utf-16-be", 0
+    return "utf-8", 0
+
+
+def decode(data: bytes, errors: str = "strict") -> str:
+    encoding, skip = sniff_encoding(data)
+    return data[skip:].decode(encoding, errors)
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that nobody's text can steer the terminal."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def spell_duration(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    hours, minute = divmod(minutes, 60)
+    days, hour = divmod(hours, 24)
+    if days:
+        return f"{days}d {hour}h"
+    if hours:
+        return f"{hour}h {minute:02}m"
+    return f"{minute}m {second:02}s" if minutes else f"{second}s"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,88 @@
+"""A whole problem in the user's names and units."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from parsimo._types import Array
+from parsimo.errors import InputError
+from parsimo.problem.outputs import Output, Outputs
+from parsimo.problem.rules import Rule, Rules, numeric_names
+from parsimo.problem.space import Space
+from parsimo.problem.task import Task
+from parsimo.problem.variables import Design
+
+
+class Problem:
+    def __init__(
+        self,
+        space: Space,
+        outputs: Sequence[Output],
+        *,
+        rules: Sequence[Rule] = (),
+        start: Mapping[str, Any] | None = None,
+        noisy: bool = False,
+        positional: bool = False,
+    ) -> None:
+        """`start` may give only some variables. `positional` shows designs as arrays, not dicts."""
+        if shared := [output.name for output in outputs if output.name in space.variables]:
+            raise InputError(f"{shared[0]!r} names both a variable and an output; rename one")
+        self.space, self.noisy, self.positional = space, noisy, positional
+        self.outputs = Outputs(outputs, numeric_names(space))
+        self.rules = Rules(rules, space)
+        self.start_values = dict(start or {})
+        try:
+            self.start = space.complete(start) if start else None
+        except InputError as error:
+            raise InputError(f"the starting design: {error}") from None
+        is_whole = self.start_values.keys() >= space.free.keys()
+        if self.start and is_whole and (broken := self.rules.broken_by(self.start)):
+            raise InputError(f"the starting design breaks the rule {broken[0]!r}; change one or the other")
+
+    def allows(self, design: Design) -> bool:
+        return self.space.holds(design) and self.rules.met_by(design)
+
+    def present(self, design: Design) -> Array | Design:
+        """A design as the user's function takes it."""
+        return present(design, list(self.space.variables), self.positional)
+
+    def task(self, budget: int) -> Task:
+        limits = enumerate(self.outputs.limits)
+        return Task(
+            levels=self.space.levels,
+            unordered=self.space.unordered,
+            ratios=self.space.ratios,
+            n_objectives=len(self.outputs.goals),
+            n_constraints=len(self.outputs.limits),
+            bands=tuple((i, j) for (i, first), (j, second) in pairwise(limits) if first.name == second.name),
+            budget=budget,
+            noisy=self.noisy,
+            start=None if self.start is None else self.space.encode(self.start),
+            snap=self.space.snap,
+            rules=self.rules.at if self.rules else None,
+        )
+
+    def to_plain(self) -> dict[str, Any]:
+        """All but the starting design and the rules that are functions."""
+        outputs = [asdict(output) for output in self.outputs.by_name.values()]
+        return {
+            "variables": self.space.to_plain(),
+            "outputs": [{key: value for key, value in each.items() if value is not None} for each in outputs],
+            "rules": self.rules.written,
+            "noisy": self.noisy,
+            "positional": self.positional,
+        }
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Problem":
+        space, outputs = Space.from_plain(plain["variables"]), [Output(**each) for each in plain["outputs"]]
+        return cls(space, outputs, rules=plain["rules"], noisy=plain["noisy"], positional=plain["positional"])
+
+
+def present(design: Design, names: Sequence[str], positional: bool) -> Array | Design:
+    if positional:
+        return np.array([design.get(name) for name in names], dtype=float)
+    return {name: design.get(name) for name in names}

@@ -1,0 +1,114 @@
+"""The named variables together, to and from the unit box."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from parsimo._types import Array
+from parsimo.errors import InputError, suggest
+from parsimo.problem.variables import Choice, Design, Integer, Real, Value, Values, Variable, is_number
+
+MAX_VARIABLES = 1000
+_KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "values": Values, "choice": Choice}
+
+
+class Space:
+    """A fixed variable (one with a single value) is in every design but has no coordinate."""
+
+    def __init__(self, variables: Mapping[str, Variable]) -> None:
+        check_count(len(variables))
+        self.variables = dict(variables)
+        self.free = {name: variable for name, variable in variables.items() if variable._levels != 1}
+        self._fixed = {
+            name: variable._decode(0.0) for name, variable in variables.items() if name not in self.free
+        }
+        self.levels = np.array([variable._levels for variable in self.free.values()], dtype=np.intp)
+        self.unordered = np.array(
+            [isinstance(variable, Choice) for variable in self.free.values()], dtype=bool
+        )
+        self.ratios = np.array([_ratio(variable) for variable in self.free.values()], dtype=float)
+
+    def decode(self, x: Array, *, relaxed: bool = False) -> Design:
+        """The design at `x` (d,), held within the box. `relaxed` does not round ordered levels."""
+        design: Design = dict.fromkeys(self.variables) | self._fixed
+        for (name, variable), u in zip(self.free.items(), np.clip(x, 0, 1).tolist(), strict=True):
+            design[name] = variable._relax(u) if relaxed else variable._decode(u)
+        return design
+
+    def encode(self, design: Mapping[str, Value]) -> Array:
+        """The coordinates (d,) of a design. One that has no place, even outside the box, gets a NaN."""
+        if any(design.get(name) != value for name, value in self._fixed.items()):
+            return np.full(len(self.free), math.nan)
+        return np.array(
+            [variable._encode(design.get(name)) for name, variable in self.free.items()], dtype=float
+        )
+
+    def snap(self, x: Array) -> Array:
+        return self.encode(self.decode(x))
+
+    def holds(self, design: Mapping[str, Value]) -> bool:
+        return all(
+            name in design and variable._holds(design[name]) for name, variable in self.variables.items()
+        )
+
+    def complete(self, values: Mapping[str, Any]) -> Design:
+        """A design from some of its values, checked; the other variables stand at their centres."""
+        design = self.decode(np.full(len(self.free), 0.5))
+        for name, value in values.items():
+            design[name] = self.normalize(name, value)
+            if not self.variables[name]._holds(design[name]):
+                raise InputError(f"{name} = {value!r} is not {describe_range(self.variables[name])}")
+        return design
+
+    def normalize(self, name: str, value: Any) -> Value:
+        """`value` as this variable's designs hold it: 4 for an integer's 4.0, 1.0 for a real's 1."""
+        if name not in self.variables:
+            raise InputError(f"there is no variable {name!r}. {suggest(str(name), self.variables)}")
+        value = value.item() if isinstance(value, np.generic) else value
+        match self.variables[name]:
+            case Choice(choices=listed) | Values(values=listed) if (
+                isinstance(value, Value) and value in listed
+            ):
+                return listed[listed.index(value)]
+            case Choice() if isinstance(value, Value):
+                return value
+            case variable if is_number(value) and math.isfinite(value):
+                return int(value) if isinstance(variable, Integer) and value == int(value) else float(value)
+            case variable:
+                raise InputError(f"{name} = {value!r} is not {describe_range(variable)}")
+
+    def to_plain(self) -> dict[str, Any]:
+        kinds = {kind: name for name, kind in _KINDS.items()}
+        return {name: {"kind": kinds[type(v)], **asdict(v)} for name, v in self.variables.items()}  # type: ignore[call-overload]
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Space":
+        entries = {name: dict(entry) for name, entry in plain.items()}
+        return cls({name: _KINDS[entry.pop("kind")](**entry) for name, entry in entries.items()})
+
+
+def check_count(count: int) -> None:
+    if count == 0:
+        raise InputError("there are no variables; give at least one")
+    if count > MAX_VARIABLES:
+        raise InputError(f"there are {count:,} variables; at most {MAX_VARIABLES:,} are supported")
+
+
+def describe_range(variable: Variable) -> str:
+    match variable:
+        case Real(low=low, high=high):
+            return f"a number from {low!r} to {high!r}"
+        case Integer(low=low, high=high):
+            return f"a whole number from {low} to {high}"
+        case Values(values=listed) | Choice(choices=listed):
+            return f"one of {', '.join(map(repr, listed[:20]))}{', ...' if len(listed) > 20 else ''}"
+    raise TypeError(variable)
+
+
+def _ratio(variable: Variable) -> float:
+    if isinstance(variable, Real) and not variable.log and variable.low > 0:
+        return ratio if math.isfinite(ratio := variable.high / variable.low) else math.nan
+    return math.nan
