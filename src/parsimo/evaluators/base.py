@@ -1,0 +1,119 @@
+"""What passes between a study and its workers."""
+
+import os
+import socket
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+MAX_REASON = 300
+MAX_DETAIL = 4000
+
+
+class Blame(Enum):
+    """What a failure seems to be due to. It decides whether the study goes on."""
+
+    DESIGN = "design"
+    CODE = "code"  # looks like a typo, unless some other design works
+    MACHINE = "machine"  # no design could have worked: a missing program, a full disk
+    LOST = "lost"  # the worker went away, so nothing was learnt
+
+
+@dataclass(frozen=True)
+class Job:
+    id: int
+    design: Mapping[str, Any]
+    folder: Path | None = None  # does not exist yet; None where runs keep no files
+
+
+class Source(NamedTuple):
+    """Where a value was read."""
+
+    file: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    outputs: Mapping[str, float] = field(default_factory=dict)  # finite values only
+    reason: str | None = None  # why it failed, in a line; None for a success
+    detail: str = ""  # a traceback, or the end of the simulator's messages
+    blame: Blame = Blame.DESIGN
+    sources: Mapping[str, Source] = field(default_factory=dict)
+    started: float | None = None
+    finished: float | None = None
+    worker: str | None = None
+
+
+Evaluator: TypeAlias = Callable[[Job], Outcome]
+
+
+class Workers(Protocol):
+    """Runs jobs, up to `capacity` at once."""
+
+    @property
+    def capacity(self) -> int: ...
+
+    def submit(self, job: Job) -> None: ...
+
+    def collect(self, timeout: float) -> list[tuple[Job, Outcome]]:
+        """The jobs that have finished, after waiting up to `timeout` seconds for the first."""
+
+    def close(self) -> None:
+        """Ends every run in flight and every process started for it."""
+
+
+class InlineWorker:
+    """Runs each job in the calling thread, where a debugger and the caller's variables can reach it."""
+
+    capacity = 1
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
+        self._finished: list[tuple[Job, Outcome]] = []
+
+    def submit(self, job: Job) -> None:
+        self._finished.append((job, timed(self._evaluator, job)))
+
+    def collect(self, timeout: float) -> list[tuple[Job, Outcome]]:
+        finished, self._finished = self._finished, []
+        return finished
+
+    def close(self) -> None:
+        pass
+
+
+def timed(evaluator: Evaluator, job: Job) -> Outcome:
+    started = time.time()
+    outcome = evaluator(job)
+    return replace(
+        outcome, started=started, finished=time.time(), worker=f"{socket.gethostname()}:{os.getpid()}"
+    )
+
+
+def failure(reason: str, detail: str = "", blame: Blame = Blame.DESIGN) -> Outcome:
+    """A failed outcome, its texts bounded in size and fit to be stored."""
+    reason = " ".join(reason[: 10 * MAX_REASON].split())
+    reason = reason if len(reason) <= MAX_REASON else f"{reason[: MAX_REASON - 3]}..."
+    reason, detail = (text.encode(errors="replace").decode() for text in (reason, detail[-MAX_DETAIL:]))
+    return Outcome(reason=reason, detail=detail, blame=blame)
+
+
+_TYPOS = (NameError, SyntaxError, AttributeError, TypeError, LookupError, FileNotFoundError, PermissionError)
+
+
+def failure_from(error: BaseException) -> Outcome:
+    """The outcome of a function that raised, with the traceback from that function down."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals.get("__name__", "").startswith(("parsimo.", "importlib")):
+        frames = frames.tb_next
+    blame = Blame.CODE if isinstance(error, _TYPOS) else Blame.DESIGN
+    return failure(
+        f"{type(error).__name__}: {error}".removesuffix(": "),
+        "".join(traceback.format_exception(type(error), error, frames)),
+        Blame.MACHINE if isinstance(error, ImportError) else blame,
+    )

@@ -1,0 +1,156 @@
+"""Worker processes on this machine. Each can be ended alone, so a hang or a crash costs one run."""
+
+import os
+import pickle
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from multiprocessing import connection
+from typing import Any
+
+import cloudpickle
+
+from parsimo.errors import InputError, SetupError
+from parsimo.evaluators.base import Blame, Evaluator, Job, Outcome, failure
+from parsimo.evaluators.processes import ProcessTree, describe_exit, pause_if_shutting_down
+from parsimo.evaluators.worker import READY
+
+# Not multiprocessing's start methods: they fork a threaded process or run the user's script again.
+_PROGRAM = (
+    "import sys; sys.path[:] = sys.argv[2:]; import parsimo.evaluators.worker as w; w.main(int(sys.argv[1]))"
+)
+
+
+def pack(evaluator: Evaluator) -> bytes:
+    try:
+        return cloudpickle.dumps(evaluator)
+    except Exception as error:
+        raise InputError(
+            f"the objective cannot be sent to a worker process ({error}). Open files, locks and connections "
+            "inside it, or use one worker and no timeout, or pass a ThreadPoolExecutor as workers"
+        ) from error
+
+
+class LocalWorkers:
+    def __init__(
+        self,
+        packed: bytes,
+        capacity: int,
+        *,
+        mark: str = "",
+        timeout: float | None = None,
+        crash: Blame = Blame.DESIGN,
+    ) -> None:
+        """`packed` comes from `pack`. `crash` is whom a worker's death is blamed on."""
+        self.capacity = capacity
+        self._packed, self._mark, self._timeout, self._crash = packed, mark, timeout, crash
+        self._workers: list[_Worker] = []
+
+    def submit(self, job: Job) -> None:
+        for worker in [each for each in self._workers if each.job is None and not each.is_alive()]:
+            self._retire(worker)
+        idle = next((worker for worker in self._workers if worker.job is None), None)
+        if idle is None:
+            self._workers.append(idle := _Worker(self._packed, self._mark))
+        idle.begin(job)
+
+    def collect(self, timeout: float) -> list[tuple[Job, Outcome]]:
+        busy = [(worker, worker.job) for worker in self._workers if worker.job]
+        if self._timeout is not None:
+            timeout = min([timeout, *(self._timeout - worker.elapsed() for worker, _ in busy)])
+        if busy:
+            connection.wait([worker.channel for worker, _ in busy], max(timeout, 0))
+        finished = []
+        for worker, job in busy:
+            # What may raise waits until the results in hand have been handed over.
+            if finished and not isinstance(worker.peek(), Outcome):
+                continue
+            if outcome := self._outcome(worker):
+                worker.job = None
+                finished.append((job, outcome))
+        return finished
+
+    def close(self) -> None:
+        while self._workers:
+            self._retire(self._workers[-1])
+
+    def _outcome(self, worker: "_Worker") -> Outcome | None:
+        alive = worker.is_alive()  # asked first, as a worker may reply and then die
+        if (reply := worker.peek()) is not None:
+            worker.reply = None
+            if isinstance(reply, BaseException):
+                raise reply
+            return reply
+        if alive and (self._timeout is None or worker.elapsed() < self._timeout):
+            return None
+        self._retire(worker)
+        if alive:
+            outcome = failure(f"timed out after {self._timeout:g} s")
+        else:
+            pause_if_shutting_down(code := worker.tree.process.returncode)
+            blame = self._crash if worker.ready else Blame.MACHINE
+            outcome = failure(f"the worker process crashed: {describe_exit(code)}", blame=blame)
+        return replace(outcome, started=time.time() - worker.elapsed(), finished=time.time())
+
+    def _retire(self, worker: "_Worker") -> None:
+        worker.tree.end()
+        worker.channel.close()
+        self._workers.remove(worker)
+
+
+class _Worker:
+    def __init__(self, packed: bytes, mark: str) -> None:
+        self.job: Job | None = None
+        self.reply: Outcome | BaseException | None = None
+        self.ready, self._began, self._hung_up = False, 0.0, False
+        self.channel, far_end = connection.Pipe()
+        with far_end:
+            arguments = [
+                sys.executable,
+                "-c",
+                _PROGRAM,
+                str(far_end.fileno()),
+                *map(os.path.abspath, sys.path),
+            ]
+            options = _handing_over(far_end.fileno())
+            self.tree = ProcessTree(arguments, os.environ, mark, stdin=subprocess.DEVNULL, **options)
+        self._send(packed)
+
+    def begin(self, job: Job) -> None:
+        self.job, self._began = job, time.monotonic()
+        self._send(pickle.dumps(job))
+
+    def elapsed(self) -> float:
+        """The job's time so far. The worker's own start does not count against a timeout."""
+        return time.monotonic() - self._began if self.ready else 0.0
+
+    def is_alive(self) -> bool:
+        return not self._hung_up and self.tree.process.poll() is None
+
+    def peek(self) -> Outcome | BaseException | None:
+        try:
+            while self.reply is None and self.channel.poll():
+                message = pickle.loads(self.channel.recv_bytes())
+                if message == READY:
+                    self.ready, self._began = True, time.monotonic()
+                elif self.ready:
+                    self.reply = message
+                else:
+                    self.reply = SetupError(f"the simulation cannot be loaded.\n{message.detail}".rstrip())
+        except (EOFError, OSError):
+            self._hung_up = True
+        return self.reply
+
+    def _send(self, message: bytes) -> None:
+        try:
+            self.channel.send_bytes(message)
+        except OSError:
+            self._hung_up = True
+
+
+def _handing_over(handle: int) -> dict[str, Any]:
+    if sys.platform == "win32":
+        os.set_handle_inheritable(handle, True)
+        return {"startupinfo": subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]})}
+    return {"pass_fds": [handle]}

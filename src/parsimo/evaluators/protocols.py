@@ -1,0 +1,119 @@
+"""The file interfaces of Dakota and NOMAD, so that a driver written for either runs unchanged."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from parsimo._numbers import parse_number
+from parsimo._text import counted
+from parsimo.evaluators import logs
+from parsimo.evaluators.base import Blame, Job
+from parsimo.evaluators.readers import Unreadable
+from parsimo.evaluators.run_folder import STDOUT, RunFolder
+
+_MAX_RESULTS = 1 << 24
+
+
+@dataclass(frozen=True)
+class DriverProtocol(ABC):
+    responses: Sequence[str]  # the outputs that the driver gives, in its order
+
+    @abstractmethod
+    def prepare(self, run: RunFolder, job: Job, arguments: list[str]) -> list[str]:
+        """Writes the driver's input, and returns its whole command line."""
+
+    @abstractmethod
+    def accepts(self, exit_code: int) -> bool: ...
+
+    @abstractmethod
+    def results(self, run: RunFolder) -> tuple[str, dict[str, str]]:
+        """The file that was read, and the text of each response. Raises `Unreadable`."""
+
+    def _paired(self, values: list[str], label: str) -> tuple[str, dict[str, str]]:
+        if len(values) != len(self.responses):
+            why = f"{label} has {counted(len(values), 'value')} for the outputs {', '.join(self.responses)}"
+            raise Unreadable(why, Blame.CODE if values else Blame.DESIGN)
+        return label, dict(zip(self.responses, values, strict=True))
+
+
+@dataclass(frozen=True)
+class Dakota(DriverProtocol):
+    variables: Mapping[str, type]  # float, int or str, in Dakota's order
+    continuous: int  # how many of them, from the first, are continuous
+    aprepro: bool
+
+    PARAMETERS, RESULTS = "params.in", "results.out"
+
+    def prepare(self, run: RunFolder, job: Job, arguments: list[str]) -> list[str]:
+        names = list(self.variables)
+        rows = [
+            (len(names), "variables", "DAKOTA_VARS"),
+            *((kind(job.design[name]), name, name) for name, kind in self.variables.items()),
+            (len(self.responses), "functions", "DAKOTA_FNS"),
+            *((1, f"ASV_{i}:{name}", f"ASV_{i}:{name}") for i, name in enumerate(self.responses, 1)),
+            (self.continuous, "derivative_variables", "DAKOTA_DER_VARS"),
+            *(
+                (i, f"DVV_{i}:{name}", f"DVV_{i}:{name}")
+                for i, name in enumerate(names[: self.continuous], 1)
+            ),
+            (0, "analysis_components", "DAKOTA_AN_COMPS"),
+            (job.id, "eval_id", "DAKOTA_EVAL_ID"),
+            (0, "metadata", "DAKOTA_METADATA"),
+        ]
+        lines = [
+            self._line(value, aprepro if self.aprepro else standard) for value, standard, aprepro in rows
+        ]
+        (run.path / self.PARAMETERS).write_text("".join(lines), encoding="utf-8")
+        run.environment |= {"DAKOTA_PARAMETERS_FILE": self.PARAMETERS, "DAKOTA_RESULTS_FILE": self.RESULTS}
+        placed = [
+            each.replace("{PARAMETERS}", self.PARAMETERS).replace("{RESULTS}", self.RESULTS)
+            for each in arguments
+        ]
+        return placed if placed != arguments else [*arguments, self.PARAMETERS, self.RESULTS]
+
+    def accepts(self, exit_code: int) -> bool:
+        return 0 <= exit_code < 255
+
+    def results(self, run: RunFolder) -> tuple[str, dict[str, str]]:
+        path = run.path / self.RESULTS
+        if not path.is_file() or run.is_untouched_input(path):
+            raise Unreadable(f"the driver did not write {self.RESULTS}")
+        text = logs.head(path, _MAX_RESULTS).strip()
+        if text[:4].lower() == "fail":
+            raise Unreadable(f"the driver reported {text.splitlines()[0]}")
+        values: list[str] = []
+        may_be_label = False
+        for token in re.split(r"(?<!\S)\[", text)[0].split():  # gradients, in brackets, follow the values
+            is_number = parse_number(token) is not None
+            if not is_number and not may_be_label:
+                raise Unreadable(f"{self.RESULTS} has {token[:40]!r} where a number belongs")
+            values += [token] if is_number else []
+            may_be_label = is_number
+        return self._paired(values, self.RESULTS)
+
+    def _line(self, value: Any, tag: str) -> str:
+        text = f"{value:.16e}" if isinstance(value, float) else str(value)
+        if not self.aprepro:
+            return f"{text:>43} {tag}\n"
+        text = f'"{text}"' if isinstance(value, str) else text
+        return f"{'':20}{{ {tag:<15} = {text:>23} }}\n"
+
+
+@dataclass(frozen=True)
+class Nomad(DriverProtocol):
+    INPUT = "x.txt"
+
+    def prepare(self, run: RunFolder, job: Job, arguments: list[str]) -> list[str]:
+        (run.path / self.INPUT).write_text(" ".join(map(repr, job.design.values())) + "\n")
+        return [*arguments, self.INPUT]
+
+    def accepts(self, exit_code: int) -> bool:
+        return exit_code == 0
+
+    def results(self, run: RunFolder) -> tuple[str, dict[str, str]]:
+        path = run.path / f"{self.INPUT}.output"  # written instead of stdout under BB_REDIRECTION no
+        is_written = path.is_file() and not run.is_untouched_input(path)
+        first_line = logs.head(path if is_written else run.path / STDOUT, _MAX_RESULTS).partition("\n")[0]
+        return self._paired(first_line.split(), f"the first line of {path.name if is_written else 'stdout'}")

@@ -1,0 +1,65 @@
+"""The program of a local worker: it runs the jobs it is sent, and dies with its study, taking its runs along."""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+from multiprocessing import connection
+from typing import Any
+
+import cloudpickle
+
+from parsimo.evaluators.base import failure_from, timed
+from parsimo.evaluators.processes import end_own_tree
+
+READY = "ready"
+
+
+def main(handle: int) -> None:
+    if sys.platform == "win32":
+        channel = connection.PipeConnection(handle)
+    else:
+        os.set_inheritable(handle, False)
+        channel = connection.Connection(handle)
+    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(channel, inbox), daemon=True).start()
+    try:
+        evaluator = pickle.loads(inbox.get())
+        if hasattr(evaluator, "load"):  # slow imports, which should not count against a run's timeout
+            evaluator.load()
+    except (Exception, SystemExit) as error:
+        _send(channel, failure_from(error))
+        return
+    _send(channel, READY)
+    while True:
+        job = pickle.loads(inbox.get())
+        try:
+            reply: object = timed(evaluator, job)
+        except BaseException as error:  # the study raises it again, as if the job had run there
+            reply = error
+        sys.stdout.flush()
+        sys.stderr.flush()
+        _send(channel, reply)
+
+
+def _listen(channel: Any, inbox: "queue.SimpleQueue[bytes]") -> None:
+    try:
+        while True:
+            inbox.put(channel.recv_bytes())
+    except (EOFError, OSError):
+        _die()
+
+
+def _send(channel: Any, message: object) -> None:
+    try:
+        channel.send_bytes(cloudpickle.dumps(message))
+    except OSError:
+        _die()
+
+
+def _die() -> None:
+    try:
+        end_own_tree()
+    finally:
+        os._exit(0)
