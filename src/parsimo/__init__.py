@@ -1,1 +1,56 @@
 """Parsimo finds the best design in few runs of an expensive simulation."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from parsimo._version import __version__
+from parsimo.errors import InputError, ParsimoError, SetupError, StudyError, StudyFinished
+
+if TYPE_CHECKING:
+    from parsimo.api.minimize import minimize
+    from parsimo.api.study import Study
+    from parsimo.problem.variables import Choice, Integer, Real, Values
+    from parsimo.study.result import Front, Result
+    from parsimo.study.trial import Trial
+
+__all__ = [
+    "Choice",
+    "Front",
+    "InputError",
+    "Integer",
+    "ParsimoError",
+    "Real",
+    "Result",
+    "SetupError",
+    "Study",
+    "StudyError",
+    "StudyFinished",
+    "Trial",
+    "Values",
+    "__version__",
+    "minimize",
+]
+
+# Loaded on first use, so that the command line and worker processes start without SciPy.
+_HOMES = {
+    "minimize": "api.minimize",
+    "Study": "api.study",
+    "Trial": "study.trial",
+    **dict.fromkeys(["Result", "Front"], "study.result"),
+    **dict.fromkeys(["Real", "Integer", "Values", "Choice"], "problem.variables"),
+}
+_PUBLIC_PACKAGES = ("methods", "search", "surrogates")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_PUBLIC_PACKAGES])
+
+
+if not TYPE_CHECKING:  # so that a type checker still sees a misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name in _PUBLIC_PACKAGES:
+            return import_module(f"parsimo.{name}")
+        if name in _HOMES:
+            return getattr(import_module(f"parsimo.{_HOMES[name]}"), name)
+        raise AttributeError(f"module 'parsimo' has no attribute {name!r}")

@@ -1,0 +1,138 @@
+"""Turns the library's arguments into a checked plan."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.optimize import Bounds as ScipyBounds
+
+from parsimo._checks import whole
+from parsimo.errors import InputError
+from parsimo.evaluators.function import Returns
+from parsimo.methods.base import Method
+from parsimo.methods.registry import resolve
+from parsimo.problem.outputs import MAX_OUTPUTS, Output
+from parsimo.problem.problem import Problem, present
+from parsimo.problem.rules import Rule
+from parsimo.problem.space import Space, check_count
+from parsimo.problem.variables import Design, Real, Variable
+from parsimo.study.changes import refuse_other_problem
+from parsimo.study.engine import Engine
+from parsimo.study.journal import Journal
+from parsimo.study.plan import Plan
+
+Bounds: TypeAlias = Iterable[Any] | Mapping[str, Any] | ScipyBounds
+Rules: TypeAlias = Iterable[str | Callable[[Any], Any]] | str | Callable[[Any], Any] | None
+Folder: TypeAlias = str | os.PathLike[str] | None
+
+
+def make_returns(n_objectives: int, n_constraints: int) -> Returns:
+    returns = Returns(whole("n_objectives", n_objectives, 1), whole("n_constraints", n_constraints, 0))
+    if returns.n_objectives + returns.n_constraints > MAX_OUTPUTS:
+        raise InputError(f"at most {MAX_OUTPUTS:,} objectives and constraints are supported")
+    return returns
+
+
+def make_plan(
+    bounds: Bounds,
+    returns: Returns,
+    *,
+    budget: int,
+    seed: int | None,
+    method: str | Method,
+    rules: Rules,
+    x0: Any,
+    noisy: bool,
+) -> Plan:
+    budget, seed = whole("budget", budget, 1), None if seed is None else whole("seed", seed, 0)
+    if not isinstance(noisy, bool | np.bool_):
+        raise InputError(f"noisy must be True or False, not {noisy!r}")
+    space, positional = _space(bounds), not isinstance(bounds, Mapping)
+    outputs = [Output(name, goal="minimize") for name in returns.objective_names]
+    outputs += [Output(name, max=0.0) for name in returns.constraint_names]
+    problem = Problem(
+        space,
+        outputs,
+        rules=_rules(rules, list(space.variables), positional),
+        start=None if x0 is None else by_name("x0", x0, space),
+        noisy=bool(noisy),
+        positional=positional,
+    )
+    return Plan(problem, resolve(method), budget, seed)
+
+
+def open_engine(plan: Plan, folder: Folder, *, running: bool) -> Engine:
+    if not isinstance(folder, str | os.PathLike | None) or folder == "":
+        raise InputError(f"study must be the path of a folder, not {folder!r}")
+    journal = Journal.claim(None if folder is None else Path(folder), running=running)
+    try:
+        refuse_other_problem(journal, plan.problem)
+        return Engine(plan, journal)
+    except BaseException:
+        journal.close()
+        raise
+
+
+def by_name(argument: str, x: Any, space: Space) -> dict[str, Any]:
+    """A design given as a dict, or as values in the order of the variables."""
+    if isinstance(x, Mapping):
+        return dict(x)
+    values = np.atleast_1d(np.asarray(x, dtype=object))
+    if values.shape != (len(space.variables),):
+        raise InputError(
+            f"{argument} must have one value for each of the {len(space.variables)} variables, not {x!r}"
+        )
+    return dict(zip(space.variables, values, strict=True))
+
+
+def _space(bounds: Bounds) -> Space:
+    if isinstance(bounds, ScipyBounds):
+        bounds = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
+    if isinstance(bounds, Mapping):
+        check_count(len(bounds))
+        if odd := [name for name in bounds if not isinstance(name, str) or not name]:
+            raise InputError(f"bounds: a variable's name must be text, not {odd[0]!r}")
+        return Space({name: _variable(f"bounds[{name!r}]", each) for name, each in bounds.items()})
+    if isinstance(bounds, str) or not isinstance(bounds, Iterable):
+        raise InputError(
+            f"bounds must be a list of (low, high) pairs or a dict of them by name, not {bounds!r}"
+        )
+    listed = list(bounds)
+    check_count(len(listed))
+    if any(isinstance(each, Variable) and not isinstance(each, Real) for each in listed):
+        raise InputError("bounds: Integer, Values and Choice need names; give bounds as a dict by name")
+    return Space({f"x{i}": _variable(f"bounds[{i}]", each) for i, each in enumerate(listed)})
+
+
+def _variable(label: str, entry: Any) -> Variable:
+    if isinstance(entry, Variable):
+        return entry
+    try:
+        low, high = entry
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{label} must be a (low, high) pair, or a parsimo.Real, Integer, Values or Choice, not {entry!r}"
+        ) from None
+    try:
+        return Real(*(each.item() if isinstance(each, np.generic) else each for each in (low, high)))
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def _rules(rules: Rules, names: list[str], positional: bool) -> list[Rule]:
+    def on_design(function: Callable[[Any], Any]) -> Callable[[Design], Any]:
+        return lambda design: function(present(design, names, positional))
+
+    listed = (
+        []
+        if rules is None
+        else list(rules)
+        if isinstance(rules, Iterable) and not isinstance(rules, str)
+        else [rules]
+    )
+    for index, rule in enumerate(listed):
+        if not isinstance(rule, str) and not callable(rule):
+            raise InputError(f"rules[{index}] must be a function of the design, or text such as 'a + b <= 3'")
+    return [rule if isinstance(rule, str) else on_design(rule) for rule in listed]

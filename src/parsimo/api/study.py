@@ -1,0 +1,92 @@
+"""A study driven by hand: ask for a design, evaluate it any way you like, tell the result."""
+
+import threading
+import weakref
+from collections.abc import Iterator
+from typing import Any, Self
+
+from parsimo._checks import whole
+from parsimo.api.arguments import Bounds, Folder, Rules, make_plan, make_returns, open_engine
+from parsimo.errors import StudyFinished
+from parsimo.methods.base import Method
+from parsimo.study.result import Result
+from parsimo.study.trial import Trial
+
+
+class Study:
+    """Takes the arguments of `minimize` that describe the problem. Threads may share one.
+
+    Results may be told in any order, with any number pending. With `study`, each is on disk when `tell`
+    returns, and a later `Study` on that folder goes on from there, pending trials included.
+    """
+
+    def __init__(
+        self,
+        bounds: Bounds,
+        *,
+        budget: int,
+        seed: int | None = None,
+        method: str | Method = "auto",
+        n_objectives: int = 1,
+        n_constraints: int = 0,
+        rules: Rules = None,
+        x0: Any = None,
+        noisy: bool = False,
+        study: Folder = None,
+    ) -> None:
+        self._returns = make_returns(n_objectives, n_constraints)
+        plan = make_plan(
+            bounds, self._returns, budget=budget, seed=seed, method=method, rules=rules, x0=x0, noisy=noisy
+        )
+        self._engine = open_engine(plan, study, running=False)
+        self._lock = threading.RLock()
+        self._close = weakref.finalize(self, self._engine.journal.close)
+
+    def ask(self) -> Trial:
+        """A new design to evaluate, as `trial.x`. Raises `StudyFinished` if there is none."""
+        with self._lock:
+            if trial := self._engine.ask(insist=True):
+                return trial
+            if self._engine.exhausted:
+                raise StudyFinished("every possible design has been handed out")
+            raise StudyFinished(
+                f"the budget of {self._engine.plan.budget} is handed out, with {len(self._engine.pending)} pending"
+            )
+
+    def tell(self, id: int, value: Any) -> Trial:
+        """Records what the objective returned for a pending trial: None, NaN or an exception if it failed."""
+        with self._lock:
+            return self._engine.tell(whole("id", id), self._returns.read(value))
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials asked for and not yet told, by this or an earlier process."""
+        with self._lock:
+            return list(self._engine.pending.values())
+
+    def result(self) -> Result:
+        """What has been found so far."""
+        with self._lock:
+            engine = self._engine
+            message = f"{engine.spent} of {engine.plan.budget} evaluations are done."
+            return Result(engine.problem, engine.trials.values(), message, engine.diagnostics())
+
+    def close(self) -> None:
+        """Lets another process write the study's folder. Nothing is lost without it."""
+        with self._lock:
+            self._close()
+
+    def __iter__(self) -> Iterator[Trial]:
+        """The pending trials, then new ones until there are no more."""
+        yield from (trial for trial in self.pending if trial.id in self._engine.pending)
+        while True:
+            try:
+                yield self.ask()
+            except StudyFinished:
+                return
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,166 @@
+"""Ask and tell over a journal. Whatever happens is on disk before anyone acts on it."""
+
+import secrets
+import time
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from parsimo.errors import InputError
+from parsimo.evaluators.base import Outcome
+from parsimo.problem.variables import Design
+from parsimo.study.journal import Journal
+from parsimo.study.plan import Plan
+from parsimo.study.proposer import NoDesignLeft, Proposer
+from parsimo.study.record import Origin, Record, Status
+from parsimo.study.trial import Trial
+
+
+class Engine:
+    def __init__(self, plan: Plan, journal: Journal) -> None:
+        self.plan, self.problem, self.journal = plan, plan.problem, journal
+        self.trials: dict[int, Trial] = {}  # all but the discarded, by id
+        self.pending: dict[int, Trial] = {}
+        self.spent = 0  # finished trials that count against the budget
+        self.exhausted = False  # no untried design is left
+        self._last_id = self._tick = 0
+        self._proposer: Proposer | None = None
+        for record in journal.records():
+            self._note(record)
+        self._seed = journal.get("seed", secrets.randbits(32)) if plan.seed is None else plan.seed
+        settings = {"budget": plan.budget, "seed": self._seed, "method": plan.method.name}
+        journal.write(meta={"problem": self.problem.to_plain(), **settings})
+        self._start_is_due = self.problem.start is not None and not self._has_tried_start()
+
+    @property
+    def can_ask(self) -> bool:
+        return self.spent + len(self.pending) < self.plan.budget and not self.exhausted
+
+    def ask(self, *, insist: bool = False) -> Trial | None:
+        """The next trial; None if there is none, or for now while the method waits, unless we `insist`."""
+        if not self.can_ask:
+            return None
+        id, tick = self._last_id + 1, self._tick + 1
+        with self._method_in_step() as proposer:
+            try:
+                choice = self._choose(proposer, id, tick, insist or not self.pending)
+            except NoDesignLeft:
+                self.exhausted, self._proposer = True, None
+                return None
+            if choice is None:
+                return None
+            design, origin, phase = choice
+            record = Record(id=id, design=design, origin=origin, phase=phase, asked=tick, started=time.time())
+            proposer.hand_out(Trial(record, self.problem, None), tick)
+            self.journal.write([record], *proposer.take_unsaved())
+            self._start_is_due = False
+            return self._note(record)
+
+    def tell(self, id: int, outcome: Outcome, *, attempts: int = 1) -> Trial:
+        if id not in self.pending:
+            fault = "already has its result" if id in self.trials else "was never asked for"
+            waiting = ", ".join(map(str, list(self.pending)[:20])) or "none"
+            raise InputError(f"trial {id!r} {fault}. Pending: {waiting}")
+        record = self._finished(self.pending[id]._record, outcome, self._tick + 1, attempts)
+        self.journal.write([record])
+        trial = self._note(record)
+        if self._proposer:
+            with self._method_in_step() as proposer:
+                proposer.tell(trial, self._tick)
+        return trial
+
+    def add(self, results: Iterable[tuple[Design, Outcome]]) -> None:
+        """Takes results from elsewhere, all or none. They cost no budget."""
+        records = []
+        for count, (design, outcome) in enumerate(results, 1):
+            id, tick = self._last_id + count, self._tick + count
+            record = Record(id=id, design=design, origin=Origin.IMPORTED, phase="imported", asked=tick)
+            records.append(replace(self._finished(record, outcome, tick, 0), finished=None))
+        if records:
+            self._rewrite(records)
+            self._start_is_due = self._start_is_due and not self._has_tried_start()
+
+    def discard(self, ids: Collection[int]) -> None:
+        """Sets trials aside: they stay in the journal, but count neither as spent nor as known."""
+        if records := [replace(self.trials[id]._record, status=Status.DISCARDED) for id in ids]:
+            self._rewrite(records)
+            self._start_is_due = self.problem.start is not None and not self._has_tried_start()
+
+    def diagnostics(self) -> list[dict[str, Any]]:
+        if self._proposer and any(unsaved := self._proposer.take_unsaved()):
+            self.journal.write([], *unsaved)
+        return self.journal.diagnostics()
+
+    def _rewrite(self, records: list[Record]) -> None:
+        """Changes the past, so the method starts again from the history."""
+        self.journal.write(records, {"checkpoint": None})
+        self._proposer = None
+        for record in records:
+            self._note(record)
+
+    def _choose(
+        self, proposer: Proposer, id: int, tick: int, insist: bool
+    ) -> tuple[Design, Origin, str] | None:
+        start = self.problem.start
+        if start is not None and self._start_is_due:
+            design = (
+                start if self.problem.allows(start) else proposer.admit(self.problem.space.encode(start), id)
+            )
+            return design, Origin.START, "start"
+        if not self.problem.space.free:
+            return proposer.admit(np.empty(0), id), Origin.FILLER, "only design"
+        if proposal := proposer.propose(id, tick):
+            return proposal[0], Origin.METHOD, proposal[1]
+        return (proposer.fill(id), Origin.FILLER, "filler") if insist else None
+
+    def _has_tried_start(self) -> bool:
+        start = self.problem.start
+        is_exact = start is not None and self.problem.allows(start)
+        return any(
+            trial.variables == start if is_exact else trial._record.origin is Origin.START
+            for trial in self.trials.values()
+        )
+
+    @contextmanager
+    def _method_in_step(self) -> Iterator[Proposer]:
+        try:
+            if self._proposer is None:
+                self._proposer = Proposer(self.problem, self.plan.method, self.plan.budget, self._seed)
+                self._proposer.resume(self.trials.values(), self.journal.get("checkpoint"))
+            yield self._proposer
+        except BaseException:  # stopped half-way, as by Ctrl-C: the next call resumes it from the journal
+            self._proposer = None
+            raise
+
+    def _note(self, record: Record) -> Trial:
+        trial = Trial(record, self.problem, self.journal.folder)
+        if (before := self.trials.get(record.id)) and not self.pending.pop(record.id, None):
+            self.spent -= before._is_paid
+        if record.status is Status.DISCARDED:
+            self.trials.pop(record.id, None)
+        elif record.status is Status.PENDING:
+            self.trials[record.id] = self.pending[record.id] = trial
+        else:
+            self.trials[record.id] = trial
+            self.spent += trial._is_paid
+        self._last_id = max(self._last_id, record.id)
+        self._tick = max(self._tick, record.asked, record.told or 0)
+        return trial
+
+    @staticmethod
+    def _finished(record: Record, outcome: Outcome, tick: int, attempts: int) -> Record:
+        return replace(
+            record,
+            told=tick,
+            status=Status.OK if outcome.reason is None else Status.FAILED,
+            outputs=dict(outcome.outputs),
+            reason=outcome.reason,
+            detail=outcome.detail,
+            started=outcome.started or record.started,
+            finished=outcome.finished or time.time(),
+            worker=outcome.worker,
+            attempts=attempts,
+        )

@@ -1,0 +1,94 @@
+"""Who is writing a study, and whether they still are. There is never a lock to delete.
+
+File locks are unreliable on a cluster's file system. So the journal names its writer, who is looked up
+in the process table on the same host, and judged by a heartbeat file from any other.
+"""
+
+import os
+import socket
+import threading
+import time
+import weakref
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple, Self
+from uuid import uuid4
+
+import psutil
+
+from parsimo.errors import StudyError
+from parsimo.evaluators.processes import end_marked, is_running
+
+HEARTBEAT = "heartbeat"
+BEAT_SECONDS = 10.0
+SILENCE_SECONDS = 60.0
+_CLOCK_SLACK = 2.0  # a process's start time, as the system reports it, moves when the clock is set
+
+
+class Owner(NamedTuple):
+    host: str
+    pid: int
+    born: float  # tells the process from a later one with its number
+    mark: str  # in the environment of every process it starts
+    running: bool  # a run loop, as opposed to a study driven by hand
+
+    @classmethod
+    def this_process(cls, running: bool) -> Self:
+        return cls(socket.gethostname(), os.getpid(), psutil.Process().create_time(), uuid4().hex, running)
+
+    def __str__(self) -> str:
+        return f"process {self.pid} on {self.host}"
+
+    @property
+    def is_local(self) -> bool:
+        return self.host == socket.gethostname()
+
+    def is_alive(self, folder: Path) -> bool:
+        beat = folder / HEARTBEAT
+        try:
+            if not self.is_local:
+                return time.time() - beat.stat().st_mtime < SILENCE_SECONDS
+            # A copy of a live study names a live owner too, but that one is writing another folder.
+            return self._has_process() and beat.read_text() == _identity(folder)
+        except OSError:
+            return False
+
+    def make_way(self, folder: Path) -> None:
+        """Refuses a second writer while this one lives; otherwise ends the simulators it left behind."""
+        if self.is_local and self.pid == os.getpid() and not self.running:
+            return  # as when a notebook cell is run again: the older object gives way
+        if self.is_alive(folder):
+            wait = "" if self.is_local else f" If it has died, try again in {SILENCE_SECONDS:.0f} seconds."
+            raise StudyError(f"{folder} is in use by {self}. Wait for it to end, or stop it first.{wait}")
+        if self.is_local and not self._has_process():
+            end_marked(self.mark)
+
+    def _has_process(self) -> bool:
+        try:
+            process = psutil.Process(self.pid)
+            return is_running(process) and abs(process.create_time() - self.born) < _CLOCK_SLACK
+        except psutil.Error:
+            return False
+
+
+class Heartbeat:
+    """Touches a file until it is stopped or dropped."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path, stopped = folder / HEARTBEAT, threading.Event()
+        try:
+            self._path.write_text(_identity(folder))
+        except OSError as error:
+            raise StudyError(f"cannot write in {folder}: {error.strerror}") from None
+        self.stop = weakref.finalize(self, stopped.set)
+        threading.Thread(target=_beat, args=(self._path, stopped), daemon=True).start()
+
+
+def _beat(path: Path, stopped: threading.Event) -> None:
+    while not stopped.wait(BEAT_SECONDS):
+        with suppress(OSError):
+            os.utime(path)
+
+
+def _identity(folder: Path) -> str:
+    return str(folder.stat().st_ino)

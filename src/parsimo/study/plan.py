@@ -1,0 +1,60 @@
+"""What a study sets out to do, checked before anything is stored or simulated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsimo.errors import InputError
+from parsimo.methods.base import Feature, Method
+from parsimo.methods.registry import METHODS
+from parsimo.problem.problem import Problem
+from parsimo.search.admissible import admissible, repair
+
+
+@dataclass(frozen=True)
+class Plan:
+    problem: Problem
+    method: Method
+    budget: int
+    seed: int | None  # None: the journal's, or a new one
+
+    def __post_init__(self) -> None:
+        self._check_method()
+        self._check_rules()
+
+    def _check_method(self) -> None:
+        needed = features(self.problem)
+        if lacking := needed - self.method.handles:
+            able = [name for name, method in METHODS.items() if needed <= method.handles]
+            raise InputError(
+                f"the method {self.method.name!r} cannot handle a problem with "
+                f"{' or '.join(sorted(feature.value for feature in lacking))}. These can: {', '.join(able)}"
+            )
+
+    def _check_rules(self) -> None:
+        if not self.problem.rules:
+            return
+        task, rng = self.problem.task(self.budget), np.random.default_rng(0)
+        if self.problem.start is not None and self.problem.allows(self.problem.start):
+            return
+        centre = np.full(task.dimension, 0.5)
+        if admissible(task, centre, lambda _: False, rng) is None:
+            broken = self.problem.rules.broken_by(self.problem.space.decode(repair(task, centre, rng)))
+            raise InputError(
+                "rules: found no design within the bounds that obeys them all; the nearest breaks "
+                f"{', '.join(map(repr, broken))}. Ease the rules or the bounds, or start from a design that obeys them"
+            )
+
+
+def features(problem: Problem) -> set[Feature]:
+    space, several = problem.space, len(problem.outputs.goals) > 1
+    present = {
+        Feature.ONE_GOAL: not several,
+        Feature.SEVERAL_GOALS: several,
+        Feature.LIMITS: bool(problem.outputs.limits),
+        Feature.RULES: bool(problem.rules),
+        Feature.DISCRETE: bool(np.any((space.levels > 0) & ~space.unordered)),
+        Feature.CATEGORICAL: bool(space.unordered.any()),
+        Feature.NOISE: problem.noisy,
+    }
+    return {feature for feature, is_present in present.items() if is_present}

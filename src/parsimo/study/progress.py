@@ -1,0 +1,105 @@
+"""Shows a run as it goes: a live bar on a terminal, or plain lines for a log."""
+
+import sys
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from statistics import fmean
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from parsimo._text import printable, spell_duration
+from parsimo.study.loop import Run, Watcher
+from parsimo.study.trial import Trial
+
+_PACE_RUNS = 50  # the time left is judged by so many recent runs
+_LOG_SECONDS = 30.0  # between lines of a log in which nothing notable happens
+_SHOWN_REASONS = 10
+
+
+class Progress(Watcher):
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._run: Run | None = None
+        self._arrivals: deque[float] = deque(maxlen=_PACE_RUNS)
+        self._durations: deque[float] = deque(maxlen=_PACE_RUNS)
+        self._reasons: set[str | None] = set()
+        self._logged = time.monotonic()
+        self._pace: float | None = None  # seconds from one result to the next
+        self._last_arrival = 0.0
+
+    def waiting(self, run: Run) -> None:
+        self._run = run
+        if not self._console.is_terminal and time.monotonic() - self._logged > _LOG_SECONDS:
+            self._log(run)
+
+    def finished(self, run: Run, trial: Trial, improved: bool) -> None:
+        self._run = run
+        self._measure_pace(run, trial)
+        is_new_reason = trial.reason not in self._reasons and len(self._reasons) < _SHOWN_REASONS
+        if trial.reason is not None and is_new_reason:
+            self._reasons.add(trial.reason)
+            self._console.print(
+                Text(f"run {trial.id} failed: {printable(trial.reason)}", "yellow"), soft_wrap=True
+            )
+        if not self._console.is_terminal and (improved or run.engine.spent == run.engine.plan.budget):
+            self._log(run)
+
+    def __rich__(self) -> RenderableType:
+        if (run := self._run) is None:
+            return Text("starting", "dim")
+        row = Table.grid(padding=(0, 1))
+        row.add_row(ProgressBar(run.engine.plan.budget, run.engine.spent, width=24), Text(self._counts(run)))
+        return Group(row, Text(_standing(run), "bold"))
+
+    def _log(self, run: Run) -> None:
+        self._logged = time.monotonic()
+        self._console.print(Text(f"{self._counts(run)}; {_standing(run)}"), soft_wrap=True)
+
+    def _measure_pace(self, run: Run, trial: Trial) -> None:
+        self._last_arrival = now = time.monotonic()
+        since = self._arrivals[0] if len(self._arrivals) == _PACE_RUNS else run.began
+        self._arrivals.append(now)
+        self._durations.append(trial.seconds or 0.0)
+        if len(self._arrivals) < 2 * min(
+            run.workers.capacity, _PACE_RUNS // 2
+        ):  # first results come in a bunch
+            self._pace = fmean(self._durations) / max(run.workers.capacity, 1)
+        else:
+            self._pace = (now - since) / len(self._arrivals)
+
+    def _counts(self, run: Run) -> str:
+        spent, budget = run.engine.spent, run.engine.plan.budget
+        counts = f"{spent}/{budget} done, {run.failed} failed, {len(run.running)} running"
+        if self._pace is None or spent >= budget:
+            return counts
+        left = (budget - spent) * self._pace - min(time.monotonic() - self._last_arrival, self._pace)
+        if run.controls.time_limit is not None:
+            left = min(left, run.began + run.controls.time_limit - time.monotonic())
+        return f"{counts}, {spell_duration(max(left, 0))} left"
+
+
+def _standing(run: Run) -> str:
+    leaders, goals = run.leaders.trials, run.engine.problem.outputs.goals
+    if not leaders:
+        return "no feasible design yet"
+    if len(goals) > 1:
+        return f"{len(leaders)} on the front"
+    return f"best {printable(goals[0].name)} = {leaders[0].fun:.7g} (run {leaders[0].id})"
+
+
+@contextmanager
+def showing_progress() -> Iterator[Progress]:
+    """On stderr, so that stdout stays free for results."""
+    console = Console(stderr=True, highlight=False)
+    progress = Progress(console)
+    if not console.is_terminal:
+        yield progress
+        return
+    with Live(progress, console=console, refresh_per_second=4, redirect_stdout=sys.stdout.isatty()):
+        yield progress

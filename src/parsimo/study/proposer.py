@@ -1,0 +1,168 @@
+"""Keeps a method in step with the journal, and brings it back after an interruption.
+
+A checkpoint holds the method's state, if it has one, at some tick. Resuming starts the method from
+there and replays the later asks and tells, checking each proposal against the record. Where that cannot
+be done (another method, version or problem, or a proposal that differs), the method starts again from
+the history, which is always whole.
+"""
+
+import hashlib
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from parsimo._types import Array
+from parsimo._version import __version__
+from parsimo.methods.base import Context, Method, Search, State
+from parsimo.problem.history import History
+from parsimo.problem.problem import Problem
+from parsimo.problem.variables import Design
+from parsimo.search.admissible import admissible
+from parsimo.search.designs import farthest
+from parsimo.study import plain
+from parsimo.study.record import Origin, Status
+from parsimo.study.trial import Trial
+
+_FILLER_CANDIDATES = 100
+_FILLER_MEMORY = 1000
+_METHOD_STREAM, _TRIAL_STREAM = 0, 1
+
+Diagnostic = tuple[int, int, dict[str, Any]]
+
+
+class NoDesignLeft(Exception):
+    """Every design within the rules has been tried."""
+
+
+class Proposer:
+    def __init__(self, problem: Problem, method: Method, budget: int, seed: int) -> None:
+        self._problem, self._method, self._seed = problem, method, seed
+        self._task = problem.task(budget)
+        identity = [__version__, method.name, method.state_version, seed, problem.to_plain()]
+        self._signature = hashlib.sha256(plain.dumps(identity).encode()).hexdigest()
+        self._history, self._rng = History(self._task), np.random.default_rng(seed)
+        self._search: Search | None = None
+        self._tick = 0
+        self._checkpoint: dict[str, Any] | None = None
+        self._diagnostics: list[Diagnostic] = []
+
+    def resume(self, trials: Iterable[Trial], checkpoint: dict[str, Any] | None) -> None:
+        events = sorted(
+            (tick, is_result, trial.id, trial)
+            for trial in trials
+            for is_result, tick in enumerate((trial._record.asked, trial._record.told))
+            if tick is not None
+        )
+        if checkpoint and checkpoint["signature"] == self._signature:
+            with _one_thread():
+                if self._replay(events, checkpoint):
+                    return
+            self._history, self._search, self._diagnostics = History(self._task), None, []
+        for tick, is_result, _, trial in events:
+            (self.tell if is_result else self.hand_out)(trial, tick)
+
+    def propose(self, id: int, tick: int) -> tuple[Design, str] | None:
+        """The method's next design and its phase; None while the method waits."""
+        with _one_thread():
+            if self._search is None:
+                self._rng = np.random.default_rng([self._seed, _METHOD_STREAM, tick])
+                self._save(None, tick - 1)
+                self._search = self._start(None)
+            self._tick = tick
+            if (proposal := self._search.ask(id)) is None:
+                return None
+            if not np.isfinite(proposal.x).all():  # a method's slip must not end a study of weeks
+                return self.fill(id), "fallback"
+            return self.admit(proposal.x, id), proposal.phase
+
+    def fill(self, id: int) -> Design:
+        """A design far from the recent ones."""
+        known = np.vstack([self._history.x[-_FILLER_MEMORY:], *self._history.pending.values()])
+        candidates = self._trial_rng(id).random((_FILLER_CANDIDATES, self._task.dimension))
+        return self.admit(farthest(candidates, known), id)
+
+    def admit(self, x: Array, id: int) -> Design:
+        """The design at `x`, or the nearest that obeys the rules and is new."""
+        space = self._problem.space
+
+        def is_taken(point: Array) -> bool:
+            is_repeat = not self._task.noisy and self._history.knows(point)
+            # The trip through the unit box can tip a design on a rule's edge to the other side.
+            return is_repeat or not self._problem.rules.met_by(space.decode(point))
+
+        if (point := admissible(self._task, x, is_taken, self._trial_rng(id))) is None:
+            raise NoDesignLeft
+        return space.decode(point)
+
+    def hand_out(self, trial: Trial, tick: int) -> None:
+        x = self._problem.space.encode(trial._record.design)
+        if np.isfinite(x).all():
+            self._history.pending[trial.id] = x
+        if self._search and trial._record.origin is Origin.METHOD and trial._record.status is Status.PENDING:
+            if (state := self._search.state()) is not None:
+                self._save(state, tick)
+
+    def tell(self, trial: Trial, tick: int) -> None:
+        self._tick = tick
+        if (evaluation := trial._evaluation()) is None:
+            self._history.pending.pop(trial.id, None)
+            self._history.spent += trial._is_paid
+            return
+        self._history.add(evaluation, paid=trial._is_paid)
+        if self._search:
+            with _one_thread():
+                self._search.tell(evaluation)
+
+    def take_unsaved(self) -> tuple[dict[str, Any], list[Diagnostic]]:
+        """The checkpoint, as entries of the journal's meta table, and the diagnostics not yet stored."""
+        unsaved = {"checkpoint": self._checkpoint} if self._checkpoint else {}, self._diagnostics
+        self._checkpoint, self._diagnostics = None, []
+        return unsaved
+
+    def _replay(self, events: list[tuple[int, int, int, Trial]], checkpoint: dict[str, Any]) -> bool:
+        past = sum(tick <= checkpoint["tick"] for tick, *_ in events)
+        for tick, is_result, _, trial in events[:past]:
+            (self.tell if is_result else self.hand_out)(trial, tick)
+        self._rng.bit_generator.state = checkpoint["rng"]
+        try:
+            self._search = self._start(checkpoint["state"])
+            for tick, is_result, id, trial in events[past:]:
+                is_proposal = not is_result and trial._record.origin is Origin.METHOD
+                if is_proposal and self.propose(id, tick) != (trial._record.design, trial.phase):
+                    return False
+                (self.tell if is_result else self.hand_out)(trial, tick)
+        except (NoDesignLeft, LookupError, TypeError, ValueError):  # the state is only a cache
+            return False
+        return True
+
+    def _start(self, state: State | None) -> Search:
+        return self._method.start(Context(self._task, self._history, self._rng, self._record), state)
+
+    def _save(self, state: State | None, tick: int) -> None:
+        rng = self._rng.bit_generator.state
+        self._checkpoint = {"signature": self._signature, "tick": tick, "rng": rng, "state": state}
+
+    def _record(self, kind: str, **values: Any) -> None:
+        # Keyed by the tick, so that what a replay records again is stored only once.
+        earlier = self._diagnostics[-1] if self._diagnostics else None
+        position = earlier[1] + 1 if earlier and earlier[0] == self._tick else 0
+        self._diagnostics.append(
+            (self._tick, position, {"kind": kind, "after": len(self._history), **values})
+        )
+
+    def _trial_rng(self, id: int) -> np.random.Generator:
+        return np.random.default_rng([self._seed, _TRIAL_STREAM, id])
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _one_thread() -> AbstractContextManager[object]:
+    """Small matrices are slower on many threads, and their rounding would depend on the machine."""
+    return _thread_pools().limit(limits=1)

@@ -1,0 +1,132 @@
+"""A stored trial, judged by the problem as it stands today."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parsimo._types import Array
+from parsimo.problem.history import Evaluation
+from parsimo.problem.outputs import Limit
+from parsimo.problem.problem import Problem
+from parsimo.problem.variables import Design
+from parsimo.study.journal import RUNS
+from parsimo.study.record import Origin, Record, Status
+
+
+class Trial:
+    """One design and what became of it."""
+
+    __slots__ = ("_allowed", "_outputs", "_problem", "_reason", "_record", "_study_folder")
+
+    def __init__(self, record: Record, problem: Problem, study_folder: Path | None) -> None:
+        self._record, self._problem, self._study_folder = record, problem, study_folder
+        self._allowed = problem.allows(record.design)
+        self._reason = record.reason
+        self._outputs = record.outputs
+        if record.status is Status.OK:
+            self._outputs = problem.outputs.complete(record.outputs, record.design)
+            if lacking := self._lacking():
+                self._reason = f"has no value for {lacking[0]}"
+            elif undefined := [name for name in problem.outputs.judged if name not in self._outputs]:
+                self._reason = f"the formula for {undefined[0]} has no finite value"
+
+    @property
+    def id(self) -> int:
+        return self._record.id
+
+    @property
+    def x(self) -> Any:
+        """The design as the objective takes it: an array, or a dict by name."""
+        return self._problem.present(self._record.design)
+
+    @property
+    def variables(self) -> Design:
+        return {name: self._record.design.get(name) for name in self._problem.space.variables}
+
+    @property
+    def outputs(self) -> dict[str, float | None]:
+        return {name: self._outputs.get(name) for name in self._problem.outputs.by_name}
+
+    @property
+    def status(self) -> str:
+        """One of "ok", "failed" and "pending"."""
+        return (Status.FAILED if self._reason is not None else self._record.status).value
+
+    @property
+    def fun(self) -> Any:
+        """The objective: a number, or an array for several. NaN unless the status is "ok"."""
+        values = [self._value(goal.name) for goal in self._problem.outputs.goals]
+        return values[0] if len(values) == 1 else np.array(values)
+
+    @property
+    def constraints(self) -> Array:
+        """Met where <= 0. NaN unless the status is "ok"."""
+        return np.array([limit.excess(self._value(limit.name)) for limit in self._problem.outputs.limits])
+
+    @property
+    def feasible(self) -> bool:
+        """It was simulated, lies within the bounds and rules, and meets every limit."""
+        return self._is_eligible and not self._broken_limits()
+
+    @property
+    def reason(self) -> str | None:
+        """Why it failed."""
+        return self._reason
+
+    @property
+    def detail(self) -> str:
+        """A failure's traceback, or the end of the simulator's messages."""
+        return self._record.detail
+
+    @property
+    def phase(self) -> str:
+        """Why it was tried: "start", "imported", or the step of the method that proposed it."""
+        return self._record.phase
+
+    @property
+    def seconds(self) -> float | None:
+        started, finished = self._record.started, self._record.finished
+        return None if started is None or finished is None else finished - started
+
+    @property
+    def folder(self) -> Path | None:
+        """The run's folder, if it has one."""
+        folder = self._study_folder and self._study_folder / RUNS / f"{self.id:06}"
+        return folder if folder and folder.is_dir() else None
+
+    def __repr__(self) -> str:
+        outcome = {"ok": f", fun={self.fun!r}", "failed": f", reason={self.reason!r}"}.get(self.status, "")
+        return f"Trial(id={self.id}, status={self.status!r}, x={self.x!r}{outcome})"
+
+    @property
+    def _is_ok(self) -> bool:
+        return self._record.status is Status.OK and self._reason is None
+
+    @property
+    def _is_eligible(self) -> bool:
+        return self._is_ok and self._allowed
+
+    @property
+    def _is_paid(self) -> bool:
+        return self._record.origin is not Origin.IMPORTED
+
+    def _value(self, name: str) -> float:
+        return self._outputs[name] if self._is_ok else math.nan
+
+    def _minimized(self) -> list[float]:
+        return [goal.sign * self._value(goal.name) for goal in self._problem.outputs.goals]
+
+    def _broken_limits(self) -> list[Limit]:
+        return [limit for limit in self._problem.outputs.limits if limit.excess(self._value(limit.name)) > 0]
+
+    def _lacking(self) -> list[str]:
+        return [name for name in self._problem.outputs.required if name not in self._record.outputs]
+
+    def _evaluation(self) -> Evaluation | None:
+        """The finished trial as methods see it; None if it says nothing about today's problem."""
+        x = self._problem.space.encode(self._record.design)
+        if not np.isfinite(x).all() or (self._record.status is Status.OK and self._lacking()):
+            return None
+        return Evaluation(self.id, x, np.array(self._minimized()), self.constraints, self._allowed)
