@@ -1,0 +1,1 @@
+"""The files that users write and read: the study file, and tables in and out."""

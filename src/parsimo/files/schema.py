@@ -1,0 +1,141 @@
+"""The keys of a study file and their types, with errors in the user's terms."""
+
+import reprlib
+from typing import Any, Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from parsimo.errors import InputError, suggest
+
+_MAX_LISTED = 10
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class VariableTable(Table):
+    min: Any = None  # checked by the variable, which keeps a large integer exact
+    max: Any = None
+    start: Any = None
+    log: bool = False
+    integer: bool = False
+    values: list[Any] | None = None
+    choices: list[Any] | None = None
+
+
+class OutputTable(Table):
+    goal: Literal["minimize", "maximize"] | None = None
+    min: float | None = None
+    max: float | None = None
+    equals: float | None = None
+    tolerance: float | None = None
+    formula: str | None = None
+    file: str | None = None
+    pattern: str | None = None
+    key: str | None = None
+
+
+class SimulationTable(Table):
+    command: list[str] | None = Field(None, min_length=1)
+    function: str | None = None
+    protocol: Literal["dakota", "dakota-aprepro", "nomad"] | None = None
+    templates: list[str] = []
+    files: list[str] = []
+    environment: dict[str, str] = {}
+    stdin: str | None = None
+    timeout: Any = None
+    exit_codes: list[int] | None = Field(None, min_length=1)
+    fail_on: list[str] = []
+    retries: int = Field(0, ge=0)
+    keep: Literal["all", "failed-and-best"] = "all"
+
+
+class StudyTable(Table):
+    budget: int = Field(ge=1)
+    workers: int | None = Field(None, ge=1)
+    seed: int | None = Field(None, ge=0)
+    method: Any = "auto"
+    noisy: bool = False
+    rules: list[str] = []
+    target: float | None = Field(None, allow_inf_nan=False)
+    time_limit: Any = None
+    stall: int | None = Field(None, ge=1)
+    variables: dict[str, VariableTable]
+    outputs: dict[str, OutputTable]
+    simulation: SimulationTable | None = None
+    cluster: dict[str, Any] | None = None
+
+
+_SECTIONS: dict[str, type[Table]] = {
+    "variables": VariableTable,
+    "outputs": OutputTable,
+    "simulation": SimulationTable,
+}
+_EXAMPLES = {
+    "budget": "budget = 100, above the first [section]",
+    "variables": "[variables], then a line such as width = { min = 0.1, max = 2.0 }",
+    "outputs": '[outputs], then a line such as mass = { goal = "minimize" }',
+    "command": 'command = ["solver", "--width", "{{ width }}"], as no shell splits it',
+}
+_KINDS = {
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "list_type": "a list in [ ]",
+    "too_short": "a list with at least one item",
+    "dict_type": "a table",
+    "model_type": "a table",
+}
+_SYNONYMS = {
+    **dict.fromkeys(["low", "lower", "lb", "minimum"], "min"),
+    **dict.fromkeys(["high", "upper", "ub", "maximum"], "max"),
+    **dict.fromkeys(["initial", "default", "x0"], "start"),
+    **dict.fromkeys(["objectives", "constraints", "responses"], "outputs"),
+    "parameters": "variables",
+    "regex": "pattern",
+    "env": "environment",
+}
+
+
+def validate(data: dict[str, Any]) -> StudyTable:
+    try:
+        return StudyTable.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key also leaves the right one missing; the misspelling is the news.
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError("\n".join(map(_explain, faults[:_MAX_LISTED]))) from None
+
+
+def _explain(fault: ErrorDetails) -> str:
+    place, kind, given = fault["loc"], fault["type"], fault["input"]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)[1:]
+    last, table = str(place[-1]), _SECTIONS.get(str(place[0]), StudyTable) if len(place) > 1 else StudyTable
+    is_entry = len(place) == 2 and table in (VariableTable, OutputTable)
+    if kind == "missing":
+        return f"{key} is missing. Write {_EXAMPLES[key]}."
+    if (kind == "extra_forbidden" or is_entry) and len(place) > 1 and last in StudyTable.model_fields:
+        return f"{key}: {last} belongs at the top of the file, above the first [section]."
+    if kind == "extra_forbidden":
+        if table is StudyTable and last in SimulationTable.model_fields:
+            return f"{key}: this key belongs under [simulation]."
+        meant = _SYNONYMS[last] if _SYNONYMS.get(last) in table.model_fields else last
+        return f"{key}: unknown key. {suggest(meant, table.model_fields)}"
+    if kind == "literal_error":
+        return f"{key} cannot be {reprlib.repr(given)}. {suggest(str(given), _options(table.model_fields[last].annotation))}"
+    wanted = (
+        f"at least {fault['ctx']['ge']}" if kind == "greater_than_equal" else _KINDS.get(kind, fault["msg"])
+    )
+    example = _EXAMPLES.get(str(place[0]) if is_entry else last) if last != "budget" else None
+    return f"{key} must be {wanted}, not {reprlib.repr(given)}." + (f" Write {example}." if example else "")
+
+
+def _options(annotation: Any) -> list[str]:
+    return [
+        option
+        for each in get_args(annotation)
+        for option in ([each] if isinstance(each, str) else _options(each))
+    ]

@@ -1,0 +1,165 @@
+"""Reads a study file into a problem and its settings."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from parsimo._checks import duration
+from parsimo._text import decode
+from parsimo.errors import InputError, suggest
+from parsimo.files.schema import OutputTable, StudyTable, VariableTable, validate
+from parsimo.problem.outputs import MAX_OUTPUTS, Output
+from parsimo.problem.problem import Problem
+from parsimo.problem.space import Space, check_count, describe_range
+from parsimo.problem.variables import Choice, Integer, Real, Values, Variable
+
+MAX_BYTES = 1_000_000
+_MAX_KEY_PARTS = 50  # the TOML parser's time grows with the square of this
+_RESERVED = ("id", "status")  # the first columns of an export
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    path: Path
+    table: StudyTable
+    problem: Problem
+
+    @property
+    def folder(self) -> Path:
+        return self.path.with_suffix(".parsimo")
+
+
+@contextmanager
+def at(place: object) -> Iterator[None]:
+    """Says where a mistake found within was made."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join(f"{place}: {line}" for line in str(error).splitlines())) from None
+
+
+def load(path: Path) -> StudyFile:
+    """Checks all that can be checked without the simulation's own files or the method."""
+    with at(path):
+        data = _parse(_read(path))
+        if isinstance(variables := data.get("variables"), dict):
+            check_count(len(variables))
+        if isinstance(outputs := data.get("outputs"), dict) and len(outputs) > MAX_OUTPUTS:
+            raise InputError(f"there are {len(outputs):,} outputs; at most {MAX_OUTPUTS:,} are supported")
+        table = validate(data)
+        problem = _problem(table)
+        if table.target is not None and len(problem.outputs.goals) > 1:
+            raise InputError("target is for a single goal; remove it, or turn the other goals into limits")
+        if table.time_limit is not None:
+            duration("time_limit", table.time_limit)
+        return StudyFile(path, table, problem)
+
+
+def _read(path: Path) -> str:
+    if path.suffix == ".parsimo":
+        raise InputError("this is where a study keeps its results; give its study file, which ends in .toml")
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        others = [each.name for each in path.parent.glob("*.toml")]
+        raise InputError(
+            f"no such file. {suggest(path.name, others) if others else 'parsimo init writes one.'}"
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"a study file may have at most {MAX_BYTES / 1e6:g} MB")
+    try:
+        return re.sub(r"\r+\n?", "\n", decode(data)).rstrip("\x1a")
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise InputError(f"line {line} is not in UTF-8. Save the file as UTF-8.") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    part = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+    if re.search(rf"(?:^|[\[{{,])[ \t]*+(?:{part}){{{_MAX_KEY_PARTS}}}", text, re.MULTILINE):
+        raise InputError("its keys are nested too deeply")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("its lists or tables are nested too deeply") from None
+    except ValueError as error:
+        lines, found = text.split("\n"), re.search(r"at line (\d+)", str(error))
+        line = lines[int(found[1]) - 1].strip() if found else ""
+        raise InputError(
+            f"not valid TOML: {error}{f', in: {line[:120]}' if line else ''}{_toml_hint(str(error), line)}"
+        ) from None
+
+
+def _toml_hint(message: str, line: str) -> str:
+    if "Unescaped" in message or "hex value" in message:
+        return "\nPut text with backslashes in single quotes, as in pattern = 'mass\\s+(\\S+)'."
+    if re.search("[\u2018\u2019\u201c\u201d\u00a0]", line):
+        return "\nReplace its curly quotes and non-breaking spaces with plain ones."
+    if re.search(r"= *(True|False)\b", line):
+        return "\nWrite true and false in lower case."
+    if re.search(r"= *-?(\.\d|\d+\.(?!\d)|\d+,\d)", line):
+        return "\nWrite numbers with a point and a digit on both sides of it, as in 0.5 or 2.0."
+    if line.count("{") > line.count("}"):
+        return "\nA table in { } must end on the line on which it begins."
+    return "\nText needs quotes around it." if "Invalid value" in message else ""
+
+
+def _problem(table: StudyTable) -> Problem:
+    variables, outputs = {}, []
+    for name, entry in table.variables.items():
+        with at(f"variables.{name}"):
+            _check_name(name)
+            variables[name] = variable = _variable(entry)
+            if entry.start is not None and not variable._holds(entry.start):
+                raise InputError(f"start = {entry.start!r} is not {describe_range(variable)}")
+    for name, output in table.outputs.items():
+        with at(f"outputs.{name}"):
+            _check_name(name)
+            outputs.append(_output(name, output))
+    start = {name: entry.start for name, entry in table.variables.items() if entry.start is not None}
+    return Problem(Space(variables), outputs, rules=table.rules, start=start, noisy=table.noisy)
+
+
+def _check_name(name: str) -> None:
+    if name in _RESERVED:
+        raise InputError(f"the name {name!r} is taken by a column of the export; choose another")
+    if not name.strip() or name != name.strip() or not name.isprintable():
+        raise InputError("a name cannot be empty, begin or end with a space, or hold control characters")
+
+
+def _variable(entry: VariableTable) -> Variable:
+    given = entry.model_fields_set - {"start"}
+    for key, listed, kind in (("values", entry.values, Values), ("choices", entry.choices, Choice)):
+        if listed is not None:
+            if others := sorted(given - {key}):
+                raise InputError(f"{key} and {others[0]} do not go together; keep one")
+            return kind(listed)
+    if missing := [key for key in ("min", "max") if key not in given]:
+        raise InputError(
+            f"{' and '.join(missing)} missing. Give min and max, or values = [...], or choices = [...]"
+        )
+    if entry.integer and entry.log:
+        raise InputError(
+            "integer and log do not go together; list the sizes instead, as in values = [1, 2, 4, 8]"
+        )
+    try:
+        return Integer(entry.min, entry.max) if entry.integer else Real(entry.min, entry.max, entry.log)
+    except InputError as error:
+        renamed = re.sub(r"(the|a) lower bound", "min", re.sub(r"the upper bound", "max", str(error)))
+        raise InputError(renamed) from None
+
+
+def _output(name: str, entry: OutputTable) -> Output:
+    ways = [key for key in ("formula", "pattern", "key") if getattr(entry, key) is not None]
+    if entry.formula is not None and entry.file is not None:
+        ways.append("file")
+    if len(ways) > 1:
+        raise InputError(f"{ways[0]} and {ways[1]} do not go together; keep one")
+    return Output(name, **entry.model_dump(include={"goal", "min", "max", "equals", "tolerance", "formula"}))
