@@ -6,7 +6,7 @@ import numpy as np
 
 from parsimo._types import Array
 from parsimo.methods.recipe import Lab
-from parsimo.problem.history import Evaluation
+from parsimo.problem.history import Evaluation, History
 from parsimo.search.designs import latin_hypercube
 from parsimo.search.nsga2 import crowded_cost
 
@@ -25,6 +25,19 @@ async def first_population(
     return known + await lab.evaluate_all([*pending, *new], "design")
 
 
+async def successful_population(lab: Lab, size: int) -> list[Evaluation]:
+    """`first_population`, drawn again until a member has not failed, as a model needs a value to go by."""
+    population = await first_population(lab, size)
+    while all(member.failed for member in population):
+        population = await first_population(lab, size)
+    return population
+
+
+def best_known(history: History) -> Evaluation:
+    """The eligible evaluation with the least value, for one goal and no limits. There must be one."""
+    return history[np.where(history.eligible, history.objectives[:, 0], np.inf).argmin()]
+
+
 def positions(population: Sequence[Evaluation]) -> Array:
     """The members' points (n, d)."""
     return np.array([member.x for member in population])
@@ -37,10 +50,13 @@ def standing(population: Sequence[Evaluation]) -> Array:
     """
     if not population:
         return np.empty(0)
-    objectives = np.array([member.objectives for member in population])
-    constraints = np.array([member.constraints for member in population])
+    return crowded_cost(np.array([member.objectives for member in population]), violations(population))
+
+
+def violations(population: Sequence[Evaluation]) -> Array:
+    """The sum of each member's excesses over its limits (n,)."""
     with np.errstate(over="ignore"):
-        return crowded_cost(objectives, np.maximum(constraints, 0).sum(axis=1))
+        return np.maximum([member.constraints for member in population], 0).sum(axis=1)
 
 
 def fittest(population: Sequence[Evaluation], count: int) -> list[Evaluation]:

@@ -33,6 +33,6 @@ def binary_tournament(cost: Array, count: int, rng: np.random.Generator) -> Indi
     """The winners of `count` duels. As in NSGA-II, everyone is drawn once before anyone is drawn again."""
     rounds = -(-2 * count // len(cost))
     draws = rng.permuted(np.tile(np.arange(len(cost)), (rounds, 1)), axis=1).ravel()
-    first, second = draws[: 2 * count].reshape(count, 2).T
+    first, second = draws[0 : 2 * count : 2], draws[1 : 2 * count : 2]
     place = ranks(cost)
     return np.where(place[first] <= place[second], first, second)

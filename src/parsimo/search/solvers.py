@@ -141,7 +141,7 @@ class EvolutionaryAlgorithm(Solver):
 
     name = "ea"
 
-    population: int = 50
+    population: int = 100
     elite_share: float = 0.1
     breeding: Breeding = field(
         default=Breeding(crossover="intermediate", crossover_rate=0.7, mutation="breeder", mutation_rate=0.1)

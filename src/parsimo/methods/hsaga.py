@@ -1,0 +1,194 @@
+"""SAGA and HSAGA, after Zhou, Ong and Nair, "Hierarchical surrogate-assisted evolutionary optimization
+framework" (2004), Figs. 1 and 2.
+
+Both are binary-coded GAs whose individuals learn by a trust-region search on local models. HSAGA adds a
+global model that picks the individuals worth that expense. The paper gives neither the number of bits
+nor an elite; here the best simulated individual lives on.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from parsimo._settings import require, require_choice, require_count, require_share
+from parsimo._types import Array
+from parsimo.methods.base import Feature, Method
+from parsimo.methods.genetic import GeneticRecipe
+from parsimo.methods.population import distinct, fittest, positions, successful_population, violations
+from parsimo.methods.recipe import Lab
+from parsimo.problem.history import Evaluation
+from parsimo.search.infill import expected_improvement
+from parsimo.search.trust_region import TrustRegion, nearest_models, trust_region_search
+from parsimo.surrogates import RBF, Kriging, Model, SurrogateLike, as_surrogate, nearest
+from parsimo.surrogates.kriging import KrigingModel
+
+SCREENINGS = ("predicted-value", "expected-improvement")
+PREDICTED = -1  # the id of an individual whose outputs come from the global model
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LearningGA(GeneticRecipe):
+    population: int = 50
+    crossover_rate: float = 0.6
+    mutation: str = "bit-flip"
+    mutation_rate: float = 0.001
+    elites: int | None = 1
+    local_model: SurrogateLike = field(default=RBF(kernel="linear", degree=-1))  # eq. (6)
+    neighbours: int = 100  # m
+    iterations: int = 3  # k_max
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        as_surrogate(self.local_model)
+        require_count("neighbours", self.neighbours, 2)
+        require_count("iterations", self.iterations, 1)
+
+    @property
+    def handles(self) -> frozenset[Feature]:
+        return frozenset({Feature.ONE_GOAL, Feature.LIMITS, Feature.RULES})
+
+    async def _learn(self, lab: Lab, individuals: Sequence[Evaluation], among: int) -> list[Evaluation]:
+        """Lamarckian learning: each of the first `among` that is no duplicate becomes its search's result."""
+        first_rows = {individuals[row].x.tobytes(): row for row in reversed(range(among))}
+        rows = sorted(first_rows.values())
+        results = await lab.side_by_side(lambda row: self._local_search(lab, individuals[row]), rows)
+        learnt = dict(zip(rows, results, strict=True))
+        return [learnt.get(row, individual) for row, individual in enumerate(individuals)]
+
+    async def _local_search(self, lab: Lab, start: Evaluation) -> Evaluation:
+        """Section III-B, eqs. (7) to (11)."""
+        if start.id == PREDICTED:  # eq. (9) needs the true values at the centre
+            start = await lab.evaluate(start.x, "screened")
+        surrogate = as_surrogate(self.local_model)
+        best = await trust_region_search(
+            start,
+            partial(lab.evaluate, phase="local search"),
+            partial(nearest_models, lab.history, surrogate=surrogate, count=self.neighbours),
+            TrustRegion(iterations=self.iterations),
+        )
+        lab.record("local search", improved=best is not start)
+        return best
+
+
+@dataclass(frozen=True, kw_only=True)
+class SAGA(_LearningGA):
+    """A GA in which every individual is improved by a trust-region search on local RBF models.
+
+    It has the settings of `ga`, with the paper's defaults, and:
+
+    local_model: what the goal and each limit are modelled with.
+    neighbours: how many of the nearest simulations a local model is fitted to (m).
+    iterations: the most simulations in one local search (k_max).
+    database_generations: generations, the first included, that are simulated before any local search.
+
+    Records "local search" with `improved`.
+    """
+
+    database_generations: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_count("database_generations", self.database_generations, 1)
+
+    @property
+    def name(self) -> str:
+        return "saga"
+
+    async def run(self, lab: Lab) -> None:
+        offspring = await successful_population(lab, self.population)
+        parents: list[Evaluation] = []
+        for generation in itertools.count(1):
+            if generation >= self.database_generations:
+                offspring = await self._learn(lab, offspring, among=len(offspring))
+            parents = self.survivors(parents, offspring)
+            offspring = await lab.evaluate_all(self.breed(lab, parents), "offspring")
+
+
+@dataclass(frozen=True, kw_only=True)
+class HSAGA(_LearningGA):
+    """SAGA with a global Kriging model that screens the population, so that only its best are simulated.
+
+    It has the settings of `ga`, `local_model`, `neighbours` and `iterations` as in `saga`, and:
+
+    refined_share: the share of the population, best first, that gets a local search (sigma).
+    patience: after this many generations without improvement, a whole one is simulated and the global
+        model is fitted again (Delta).
+    screening: "predicted-value" or "expected-improvement".
+    global_model: Kriging, whose likelihood is maximized on 300 of its points to save time.
+    global_points: beyond this many simulations, the global model takes those nearest to the best.
+
+    Each limit has a global model too, and an individual predicted to break one ranks behind the others.
+    Records "local search" with `improved`, and "generation" with `exact` and `improved`.
+    """
+
+    refined_share: float = 0.4
+    patience: int = 2
+    screening: str = "predicted-value"
+    global_model: SurrogateLike = field(default=Kriging(tuning_points=300))
+    global_points: int = 3000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_share("refined_share", self.refined_share)
+        require_count("patience", self.patience, 1)
+        require_choice("screening", self.screening, SCREENINGS)
+        require_count("global_points", self.global_points, 2)
+        has_variance = isinstance(as_surrogate(self.global_model), Kriging)
+        needs_variance = self.screening == "expected-improvement"
+        valid = "Kriging to screen by expected improvement"
+        require(has_variance or not needs_variance, "global_model", self.global_model, valid)
+
+    @property
+    def name(self) -> str:
+        return "hsaga"
+
+    async def run(self, lab: Lab) -> None:
+        elite = await successful_population(lab, self.population)
+        best, stalled, exact = fittest(elite, 1)[0], 0, False
+        x, models = positions(elite), self._global_models(lab, best)
+        refined = max(1, round(self.refined_share * self.population))
+        while True:
+            if exact:
+                ranked = fittest(await lab.evaluate_all(x, "exact generation"), len(x))
+            else:
+                ranked = self._screen(x, models, best)
+            individuals = await self._learn(lab, ranked, among=refined)
+            # A prediction may be far too good, so only what was simulated can live on or count as progress.
+            parents = self.survivors(elite, individuals)
+            elite = [individual for individual in [*individuals, *elite] if individual.id != PREDICTED]
+            elite = fittest(distinct(elite), self.population)
+            x = self.breed(lab, parents)
+
+            former, best = best, fittest([best, elite[0]], 1)[0]
+            lab.record("generation", exact=exact, improved=best is not former)
+            if exact:
+                models = self._global_models(lab, best)
+            stalled = 0 if exact or best is not former else stalled + 1
+            exact = stalled >= self.patience
+
+    def _global_models(self, lab: Lab, best: Evaluation) -> list[Model]:
+        """One of the goal, then one of each constraint."""
+        history, surrogate = lab.history, as_surrogate(self.global_model)
+        rows = np.sort(nearest(history.x, best.x, self.global_points, among=history.ok))
+        outputs = np.column_stack([history.objectives[rows], history.constraints[rows]])
+        return [surrogate.fit(history.x[rows], values) for values in outputs.T]
+
+    def _screen(self, x: Array, models: list[Model], best: Evaluation) -> list[Evaluation]:
+        """The points with their predicted outputs, the most promising first."""
+        outputs = np.column_stack([model.predict(x) for model in models])
+        individuals = [
+            Evaluation(PREDICTED, *parts) for parts in zip(x, outputs[:, :1], outputs[:, 1:], strict=True)
+        ]
+        if self.screening == "predicted-value":
+            return fittest(individuals, len(x))
+        assert isinstance(models[0], KrigingModel)
+        promise = expected_improvement(outputs[:, 0], models[0].std(x), best.value)
+        # Far from the best the expectation underflows to 0, and the predicted value settles the tie.
+        order = np.lexsort([outputs[:, 0], -promise, violations(individuals)])
+        return [individuals[row] for row in order]
+
+
+METHODS: tuple[Method, ...] = (SAGA(), HSAGA())

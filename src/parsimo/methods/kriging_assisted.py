@@ -1,0 +1,176 @@
+"""EA-PS and EI-CMA-ES, the Kriging-assisted baselines of Tenne (2013), as its Appendix C describes them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from parsimo._settings import require, require_between, require_count
+from parsimo._types import Array, Indices
+from parsimo.methods.base import Feature, Method
+from parsimo.methods.population import best_known, successful_population
+from parsimo.methods.recipe import Lab, Recipe
+from parsimo.problem.history import History
+from parsimo.search.regions import Box
+from parsimo.search.solvers import EvolutionaryAlgorithm, by_value
+from parsimo.surrogates import Kriging, SurrogateLike, as_surrogate, nearest
+from parsimo.surrogates.kriging import KrigingModel
+
+SAME_POINT = 1e-9  # in the unit box: points nearer than this are duplicates
+PERTURBATION = 0.05  # standard deviation, in the unit box, of the random change when nothing new was found
+CMA_STEP = 0.3  # CMA-ES's first step size, as a share of the region's width
+
+
+@dataclass(frozen=True, kw_only=True)
+class _KrigingAssisted(Recipe):
+    initial_sample: int = 20
+
+    def __post_init__(self) -> None:
+        require_count("initial_sample", self.initial_sample, 2)
+
+    @property
+    def handles(self) -> frozenset[Feature]:
+        return frozenset({Feature.ONE_GOAL, Feature.RULES})
+
+    async def _simulate_new(self, lab: Lab, candidates: Iterable[Array], most: int, phase: str) -> None:
+        """Simulates the first `most` that are new; with none, a random change of the best design."""
+        known = lab.history.x
+        for x in candidates:
+            if len(known) < len(lab.history) + most and cdist([x], known).min() > SAME_POINT:
+                known = np.vstack([known, x])
+        new = known[len(lab.history) :]
+        lab.record("cycle", new=len(new))
+        if len(new):
+            await lab.evaluate_all(new, phase)
+        else:
+            changed = lab.rng.normal(best_known(lab.history).x, PERTURBATION)
+            await lab.evaluate(changed.clip(0, 1), "perturbation")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EAPS(_KrigingAssisted):
+    """An EA that evolves on a Kriging model and periodically simulates its best members.
+
+    initial_sample: the size of the Latin hypercube (ours; the paper gives none).
+    population: the size of the EA's population (ours too).
+    generations: how long it evolves on one model.
+    samples: how many of its best members, duplicates apart, are then simulated.
+    model: Kriging with one length scale, or a surrogate of your own.
+    max_points: beyond this many simulations, the model takes those nearest to the best.
+
+    The paper leaves open whether the population outlives a model. Here each cycle draws a new one: an old
+    one collapses to a point, and its best members then teach the model nothing.
+    Records "cycle" with the number of `new` designs.
+    """
+
+    population: int = 100
+    generations: int = 10
+    samples: int = 10
+    model: SurrogateLike = field(default=Kriging(isotropic=True))
+    max_points: int = 500
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_count("population", self.population, 2)
+        require_count("generations", self.generations, 1)
+        require_count("samples", self.samples, 1)
+        require_count("max_points", self.max_points, 2)
+        as_surrogate(self.model)
+
+    @property
+    def name(self) -> str:
+        return "ea-ps"
+
+    async def run(self, lab: Lab) -> None:
+        history, box = lab.history, Box(np.zeros(lab.task.dimension), np.ones(lab.task.dimension))
+        ea = EvolutionaryAlgorithm(population=self.population, generations=self.generations)
+        await successful_population(lab, self.initial_sample)
+        while True:
+            rows = nearest(history.x, best_known(history).x, self.max_points, among=history.ok)
+            model = as_surrogate(self.model).fit(history.x[rows], history.objectives[rows, 0])
+            x, predicted = ea.evolve(model.predict, box.sample(self.population, lab.rng), box, lab.rng)
+            await self._simulate_new(lab, x[predicted.argsort(kind="stable")], self.samples, "sample")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EICMAES(_KrigingAssisted):
+    """CMA-ES on a local Kriging model's prediction less several multiples of its error.
+
+    initial_sample: the size of the Latin hypercube (ours; the paper gives none).
+    recent, neighbours: the model is fitted to this many of the latest simulations, and this many of the
+        others that are nearest to the best. CMA-ES searches the box around them.
+    explorations: the multiples of the error (rho), each of which gives a design.
+    generations: the most that one run of CMA-ES takes (ours too). It starts at the best design.
+
+    Records "cycle" with the number of `new` designs.
+    """
+
+    recent: int = 50
+    neighbours: int = 50
+    explorations: tuple[float, ...] = (0.0, 1.0, 2.0, 4.0)
+    generations: int = 50
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_count("recent", self.recent, 0)
+        require_count("neighbours", self.neighbours, 1)
+        require_count("generations", self.generations, 1)
+        listed = isinstance(self.explorations, tuple | list) and len(self.explorations) > 0
+        require(listed, "explorations", self.explorations, "a list of one or more")
+        for rho in self.explorations:
+            require_between("explorations", rho, 0, np.finfo(float).max)
+
+    @property
+    def name(self) -> str:
+        return "ei-cma-es"
+
+    async def run(self, lab: Lab) -> None:
+        history = lab.history
+        await successful_population(lab, self.initial_sample)
+        while True:
+            best = best_known(history)
+            rows = self._training_rows(history, best.x)
+            x, y = history.x[rows], history.objectives[rows, 0]
+            model = Kriging(isotropic=True).fit(x, y / (np.abs(y).max() or 1))  # so that no merit overflows
+            region = Box(x.min(axis=0).clip(0, 1), x.max(axis=0).clip(0, 1))
+            merits = (partial(_merit, model, rho) for rho in self.explorations)
+            found = [_cma_es(merit, best.x, region, self.generations, lab.rng) for merit in merits]
+            await self._simulate_new(lab, found, len(found), "merit")
+
+    def _training_rows(self, history: History, best: Array) -> Indices:
+        latest, older = np.flatnonzero(history.ok)[::-1][: self.recent], history.ok
+        older[latest] = False
+        return np.concatenate([latest, nearest(history.x, best, self.neighbours, among=older)])
+
+
+def _merit(model: KrigingModel, rho: float, x: Array) -> Array:
+    """Eq. (27)."""
+    return model.predict(x) - rho * model.std(x) if rho else model.predict(x)
+
+
+def _cma_es(
+    function: Callable[[Array], Array], start: Array, region: Box, generations: int, rng: np.random.Generator
+) -> Array:
+    """The best point that CMA-ES finds. Its samples are mirrored into the region, which wastes none."""
+    from cmaes import CMA
+
+    dimension, width = len(start), region.upper - region.lower
+    mean = np.divide(start - region.lower, width, out=np.zeros(dimension), where=width > 0)
+    # The package needs two variables, so a single one gets an idle companion.
+    strategy = CMA(np.resize(mean, max(dimension, 2)), CMA_STEP, seed=int(rng.integers(2**32)))
+    best, least = start, np.inf
+    for _ in range(generations):
+        samples = np.array([strategy.ask() for _ in range(strategy.population_size)])
+        x = region.lower + width * (1 - np.abs(samples[:, :dimension] % 2 - 1))
+        values = by_value(function(x))
+        if values.min() < least:
+            best, least = x[values.argmin()], values.min()
+        strategy.tell(list(zip(samples, values.tolist(), strict=True)))
+        if strategy.should_stop():
+            break
+    return best
+
+
+METHODS: tuple[Method, ...] = (EAPS(), EICMAES())

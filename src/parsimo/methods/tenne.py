@@ -1,0 +1,221 @@
+"""Tenne, "An optimization algorithm employing multiple metamodels and optimizers" (2013), section 3.
+
+The paper gives no size for the first sample, no first radius and no effort for the optimizers: those
+defaults are ours.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from parsimo._settings import require, require_between, require_choice, require_count, require_share
+from parsimo._types import Array
+from parsimo.methods.base import Feature, Method
+from parsimo.methods.population import best_known, successful_population
+from parsimo.methods.recipe import Lab, Recipe
+from parsimo.problem.history import History
+from parsimo.search.regions import Ball
+from parsimo.search.selection import ranks
+from parsimo.search.solvers import (
+    DifferentialEvolution,
+    EvolutionaryAlgorithm,
+    ParticleSwarm,
+    Solver,
+    by_value,
+)
+from parsimo.surrogates import (
+    RBF,
+    Kriging,
+    Model,
+    RBFNetwork,
+    Surrogate,
+    SurrogateLike,
+    as_surrogate,
+    nearest,
+    rmse,
+    split,
+)
+
+METAMODELS: Mapping[str, Surrogate] = {  # Appendix A
+    "rbf": RBF(kernel="gaussian", degree=0),
+    "rbfn": RBFNetwork(share=0.8),
+    "kriging": Kriging(isotropic=True),
+}
+OPTIMIZERS: Mapping[str, Solver] = {  # Appendix B
+    solver.name: solver for solver in (DifferentialEvolution(), EvolutionaryAlgorithm(), ParticleSwarm())
+}
+RADIUS_FACTOR = 2.0
+MIN_RADIUS = 1e-9  # a region this small has converged, and starts again from the first radius
+ON_EDGE = 1 + 1e-9  # a point on the region's edge is inside, in spite of rounding
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tenne(Recipe):
+    """A trust-region search that chooses its model by cross-validation, and its optimizer, at every step.
+
+    models: the candidates: "rbf", "rbfn" and "kriging" of Appendix A, or surrogates of your own.
+    optimizers: the candidates: "de", "ea" and "pso" of Appendix B, or `parsimo.search.Solver`s.
+    predictions: how many of the model's values each named optimizer may use in one search.
+    initial_sample: the size of the Latin hypercube.
+    radius: of the first trust region, a ball, as a share of the box's diagonal.
+    test_share: the share of the simulations that a candidate model is tested on.
+    points_to_shrink: the region shrinks only if it holds this many simulations per variable (q / d).
+    infill_weights: otherwise it gets a new point for each of these weights (w): 1 seeks a low prediction,
+        and 0 a place far from the other points.
+    max_points: beyond this many simulations, the models take those nearest to the best.
+
+    Failed simulations count as points in the region, but inform no model. A region that has shrunk to
+    nothing gets its first radius back. Records "step" with `model`, `optimizer`, `errors` (each
+    candidate's RMSE, if there is a choice), `radius` and `outcome` ("grow", "shrink" or "infill").
+    """
+
+    models: tuple[SurrogateLike, ...] = ("rbf", "rbfn", "kriging")
+    optimizers: tuple[str | Solver, ...] = ("de", "ea", "pso")
+    predictions: int = 4000
+    initial_sample: int = 20
+    radius: float = 0.5
+    test_share: float = 0.5
+    points_to_shrink: float = 0.5
+    infill_weights: tuple[float, ...] = (0.8, 0.6, 0.4, 0.2)
+    max_points: int = 500
+
+    def __post_init__(self) -> None:
+        for name in ("models", "optimizers", "infill_weights"):
+            listed = getattr(self, name)
+            require(
+                isinstance(listed, tuple | list) and len(listed) > 0, name, listed, "a list of one or more"
+            )
+        for model in self.models:
+            if isinstance(model, str):
+                require_choice("models", model, METAMODELS)
+            _surrogate(model)
+        for optimizer in self.optimizers:
+            if not isinstance(optimizer, Solver):
+                require_choice("optimizers", optimizer, OPTIMIZERS)
+        for weight in self.infill_weights:
+            require_share("infill_weights", weight)
+        require_count("predictions", self.predictions, 1)
+        require_count("initial_sample", self.initial_sample, 2)
+        require_between("radius", self.radius, MIN_RADIUS, 1)
+        require_share("test_share", self.test_share)
+        require(0 < self.test_share < 1, "test_share", self.test_share, "above 0 and below 1")
+        require_between("points_to_shrink", self.points_to_shrink, 0, np.inf)
+        require_count("max_points", self.max_points, 2)
+
+    @property
+    def name(self) -> str:
+        return "tenne"
+
+    @property
+    def handles(self) -> frozenset[Feature]:
+        return frozenset({Feature.ONE_GOAL, Feature.RULES})
+
+    async def run(self, lab: Lab) -> None:
+        history, diagonal = lab.history, np.sqrt(lab.task.dimension)
+        solvers = [self._solver(optimizer) for optimizer in self.optimizers]
+        await successful_population(lab, self.initial_sample)  # step 1
+        radius = self.radius * diagonal
+        while True:
+            best = best_known(history)
+            rows = nearest(history.x, best.x, self.max_points, among=history.ok)
+            x, y = history.x[rows], history.objectives[rows, 0]
+
+            errors = self._test_errors(x, y, lab.rng) if len(self.models) > 1 else []  # step 2
+            chosen = self.models[np.argmin(errors) if errors else 0]
+            model = _surrogate(chosen).fit(x, y)
+
+            region = Ball(best.x, radius)  # step 3
+            solutions = [solver.minimize(model.predict, region, lab.rng) for solver in solvers]
+            winner = by_value(np.array([solution.value for solution in solutions])).argmin()
+
+            trial = await lab.evaluate(solutions[winner].x, "trial step")  # step 4
+            inside = _points_in(region, history)
+            if trial.value < best.value:
+                outcome, radius = "grow", min(radius * RADIUS_FACTOR, diagonal)
+            elif len(inside) >= self.points_to_shrink * lab.task.dimension:
+                outcome, radius = "shrink", radius / RADIUS_FACTOR
+            else:
+                outcome = "infill"
+            lab.record(
+                "step",
+                model=chosen if isinstance(chosen, str) else type(chosen).__name__,
+                optimizer=solvers[winner].name,
+                errors=errors,
+                radius=float(region.radius / diagonal),
+                outcome=outcome,
+            )
+            if outcome == "infill":
+                await lab.evaluate_all(
+                    self._infill(model, solvers[winner], region, inside, lab.rng), "infill"
+                )
+            if radius < MIN_RADIUS:
+                radius = self.radius * diagonal
+
+    def _solver(self, optimizer: str | Solver) -> Solver:
+        if isinstance(optimizer, Solver):
+            return optimizer
+        solver = OPTIMIZERS[optimizer]
+        return replace(solver, generations=self.predictions // solver.population)
+
+    def _test_errors(self, x: Array, y: Array, rng: np.random.Generator) -> list[float]:
+        """The root of eq. (1) for each candidate, all on the same split."""
+        train, test = split(len(y), self.test_share, rng)
+        fitted = (_surrogate(model).fit(x[train], y[train]) for model in self.models)
+        return [rmse(y[test], model.predict(x[test])) for model in fitted]
+
+    def _infill(
+        self, model: Model, solver: Solver, region: Ball, inside: Array, rng: np.random.Generator
+    ) -> Array:
+        """The minimizer of eq. (3) for each weight. Each keeps its distance from the earlier ones too."""
+        for weight in self.infill_weights:
+            inside = np.vstack([inside, _infill_point(model, solver, region, inside, weight, rng)])
+        return inside[-len(self.infill_weights) :]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TenneV1(Tenne):
+    """Tenne's trust-region search with one model and one optimizer: RBF and differential evolution."""
+
+    models: tuple[SurrogateLike, ...] = ("rbf",)
+    optimizers: tuple[str | Solver, ...] = ("de",)
+
+    @property
+    def name(self) -> str:
+        return "tenne-v1"
+
+
+@dataclass(frozen=True, kw_only=True)
+class TenneV2(Tenne):
+    """Tenne's trust-region search with one model and one optimizer: an RBF network and the EA."""
+
+    models: tuple[SurrogateLike, ...] = ("rbfn",)
+    optimizers: tuple[str | Solver, ...] = ("ea",)
+
+    @property
+    def name(self) -> str:
+        return "tenne-v2"
+
+
+def _surrogate(model: SurrogateLike) -> Surrogate:
+    return METAMODELS[model] if isinstance(model, str) else as_surrogate(model)
+
+
+def _points_in(region: Ball, history: History) -> Array:
+    return history.x[np.linalg.norm(history.x - region.centre, axis=1) <= ON_EDGE * region.radius]
+
+
+def _infill_point(
+    model: Model, solver: Solver, region: Ball, inside: Array, weight: float, rng: np.random.Generator
+) -> Array:
+    def value_and_distance(x: Array) -> Array:
+        return np.column_stack([model.predict(x), cdist(x, inside).min(axis=1)])
+
+    def h(scores: Array) -> Array:
+        return weight * ranks(scores[:, 0]) + (1 - weight) * ranks(-scores[:, 1])
+
+    return solver.minimize(value_and_distance, region, rng, compare=h).x
+
+
+METHODS: tuple[Method, ...] = (Tenne(), TenneV1(), TenneV2())
