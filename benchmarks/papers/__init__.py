@@ -1,0 +1,1 @@
+"""Reproduces the experiments of the four papers. Run `python -m benchmarks.papers --help`."""
