@@ -28,7 +28,7 @@ _SHUTDOWN_GRACE = 2.0
 class ProcessTree:
     def __init__(
         self, arguments: Sequence[str], environment: Mapping[str, str], mark: str = "", **options: Any
-    ):
+    ) -> None:
         """Starts a process, out of reach of the terminal's Ctrl-C. `mark` is shared with its siblings."""
         self.mark = uuid4().hex
         marks = f"{environment.get(MARKS, '')} {mark} {self.mark}".strip()
