@@ -10,6 +10,7 @@ from scipy.optimize import Bounds as ScipyBounds
 
 from parsimo._checks import whole
 from parsimo.errors import InputError
+from parsimo.evaluators.base import Outcome
 from parsimo.evaluators.function import Returns
 from parsimo.methods.base import Method
 from parsimo.methods.registry import resolve
@@ -18,7 +19,7 @@ from parsimo.problem.problem import Problem, present
 from parsimo.problem.rules import Rule
 from parsimo.problem.space import Space, check_count
 from parsimo.problem.variables import Design, Real, Variable
-from parsimo.study.changes import refuse_other_problem
+from parsimo.study.changes import adopt, refuse_other_problem
 from parsimo.study.engine import Engine
 from parsimo.study.journal import Journal
 from parsimo.study.plan import Plan
@@ -56,7 +57,7 @@ def make_plan(
         space,
         outputs,
         rules=_rules(rules, list(space.variables), positional),
-        start=None if x0 is None else by_name("x0", x0, space),
+        start=None if x0 is None else _by_name("x0", x0, space),
         noisy=bool(noisy),
         positional=positional,
     )
@@ -69,13 +70,38 @@ def open_engine(plan: Plan, folder: Folder, *, running: bool) -> Engine:
     journal = Journal.claim(None if folder is None else Path(folder), running=running)
     try:
         refuse_other_problem(journal, plan.problem)
+        adopt(journal, plan.problem, None)
         return Engine(plan, journal)
     except BaseException:
         journal.close()
         raise
 
 
-def by_name(argument: str, x: Any, space: Space) -> dict[str, Any]:
+def earlier_results(history: Any, problem: Problem, returns: Returns) -> list[tuple[Design, Outcome]]:
+    """Designs and what the objective returned for them. Designs may lie outside the bounds."""
+    try:
+        designs, values = history
+        pairs = list(zip(designs, values, strict=True))
+    except (TypeError, ValueError):
+        raise InputError(
+            "earlier results must be given as designs and values, as many of one as of the other"
+        ) from None
+    space, results = problem.space, []
+    fixed = {name: value for name, value in space.complete({}).items() if name not in space.free}
+    for index, (x, value) in enumerate(pairs):
+        try:
+            design = fixed | {
+                name: space.normalize(name, each) for name, each in _by_name("it", x, space).items()
+            }
+            if missing := [name for name in space.variables if name not in design]:
+                raise InputError(f"it has no value for {missing[0]!r}")
+            results.append(({name: design[name] for name in space.variables}, returns.read(value)))
+        except InputError as error:
+            raise InputError(f"earlier result {index}: {error}") from None
+    return results
+
+
+def _by_name(argument: str, x: Any, space: Space) -> dict[str, Any]:
     """A design given as a dict, or as values in the order of the variables."""
     if isinstance(x, Mapping):
         return dict(x)

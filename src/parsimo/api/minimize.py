@@ -1,20 +1,24 @@
 """Optimizes a Python function from start to end."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from parsimo._checks import duration, finite, whole
-from parsimo.api.arguments import Bounds, Folder, Rules, make_plan, make_returns, open_engine
+from parsimo.api.arguments import Bounds, Folder, Rules, earlier_results, make_plan, make_returns, open_engine
+from parsimo.api.workers import prepare_workers
 from parsimo.errors import InputError
-from parsimo.evaluators.base import InlineWorker, Workers
 from parsimo.evaluators.function import ObjectiveEvaluator
-from parsimo.evaluators.local import LocalWorkers, pack
 from parsimo.methods.base import Method
+from parsimo.study.intake import take_in
 from parsimo.study.loop import Controls, Run
 from parsimo.study.result import Result
 from parsimo.study.trial import Trial
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def minimize(
@@ -28,11 +32,15 @@ def minimize(
     n_constraints: int = 0,
     rules: Rules = None,
     x0: Any = None,
+    history: tuple[Iterable[Any], Iterable[Any]] | None = None,
     noisy: bool = False,
-    workers: int = 1,
+    workers: "int | Executor | Client" = 1,
     timeout: float | str | None = None,
+    retries: int = 0,
     study: Folder = None,
     target: float | None = None,
+    time_limit: float | str | None = None,
+    stall: int | None = None,
     callback: Callable[[Trial], object] | None = None,
     progress: bool | None = None,
 ) -> Result:
@@ -50,11 +58,16 @@ def minimize(
         rules: Cheap functions of the design, met where <= 0, or text such as "a + b <= 3". A design that
             breaks one is never evaluated.
         x0: A design to evaluate first.
+        history: Earlier results, as `(designs, values)`. They inform the search and cost no budget.
         noisy: The same design may give different values.
         workers: How many evaluations run at once, each in a process of its own if more than one.
+            Or a `concurrent.futures` executor, or a Dask client.
         timeout: Seconds, or text such as "10m", after which an evaluation is ended and counts as failed.
+        retries: Further attempts at a design whose evaluation fails. They cost no budget.
         study: A folder in which every result is stored as it arrives, and from which a later call resumes.
         target: Stop once a feasible design's objective is this low.
+        time_limit: Start no evaluation after this time. Those under way are finished.
+        stall: Stop when this many evaluations in a row have brought no improvement.
         callback: Called with each finished `Trial`. Return True to stop.
         progress: Show progress on stderr. By default, only if that is a terminal.
 
@@ -72,22 +85,26 @@ def minimize(
     )
     if target is not None and returns.n_objectives > 1:
         raise InputError("target is for a single objective; stop a search for a front with a callback")
-    controls = Controls(target=None if target is None else finite("target", target), callback=callback)
-    workers, seconds = whole("workers", workers, 1), None if timeout is None else duration("timeout", timeout)
+    controls = Controls(
+        target=None if target is None else finite("target", target),
+        time_limit=None if time_limit is None else duration("time_limit", time_limit),
+        stall=None if stall is None else whole("stall", stall, 1),
+        retries=whole("retries", retries, 0),
+        callback=callback,
+    )
     problem = plan.problem
     evaluator = ObjectiveEvaluator(objective, list(problem.space.variables), problem.positional, returns)
-    packed = pack(evaluator) if workers > 1 or seconds else None
+    make_workers = prepare_workers(workers, timeout, evaluator)
+    earlier = [] if history is None else earlier_results(history, problem, returns)
 
     with ExitStack() as stack:
         engine = open_engine(plan, study, running=True)
         stack.enter_context(engine.journal)
-        mark = engine.journal.owner.mark if engine.journal.owner else ""
-        pool: Workers = (
-            LocalWorkers(packed, workers, mark=mark, timeout=seconds) if packed else InlineWorker(evaluator)
-        )
+        if earlier:
+            take_in(engine, earlier)
         watchers = []
         if progress or (progress is None and sys.stderr is not None and sys.stderr.isatty()):
             from parsimo.study.progress import showing_progress
 
             watchers.append(stack.enter_context(showing_progress()))
-        return Run(engine, pool, controls, *watchers).to_the_end()
+        return Run(engine, make_workers(engine.journal.mark), controls, *watchers).to_the_end()

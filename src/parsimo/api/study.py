@@ -2,13 +2,14 @@
 
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
 from parsimo._checks import whole
-from parsimo.api.arguments import Bounds, Folder, Rules, make_plan, make_returns, open_engine
+from parsimo.api.arguments import Bounds, Folder, Rules, earlier_results, make_plan, make_returns, open_engine
 from parsimo.errors import StudyFinished
 from parsimo.methods.base import Method
+from parsimo.study.intake import take_in
 from parsimo.study.result import Result
 from parsimo.study.trial import Trial
 
@@ -57,6 +58,14 @@ class Study:
         """Records what the objective returned for a pending trial: None, NaN or an exception if it failed."""
         with self._lock:
             return self._engine.tell(whole("id", id), self._returns.read(value))
+
+    def add(self, designs: Iterable[Any], values: Iterable[Any]) -> int:
+        """Takes earlier results, which cost no budget. Returns how many the study did not have already."""
+        with self._lock:
+            intake = take_in(
+                self._engine, earlier_results((designs, values), self._engine.problem, self._returns)
+            )
+            return intake.added + intake.answered
 
     @property
     def pending(self) -> list[Trial]:

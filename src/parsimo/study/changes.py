@@ -91,6 +91,6 @@ def _discard_unsuccessful(journal: Journal) -> None:
     records = [
         each
         for each in journal.records()
-        if each.status is Status.FAILED and each.origin is not Origin.IMPORTED
+        if each.status is not Status.DISCARDED and each.origin is not Origin.IMPORTED
     ]
     journal.write([replace(each, status=Status.DISCARDED) for each in records], {"checkpoint": None})

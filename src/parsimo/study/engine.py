@@ -31,8 +31,7 @@ class Engine:
         for record in journal.records():
             self._note(record)
         self._seed = journal.get("seed", secrets.randbits(32)) if plan.seed is None else plan.seed
-        settings = {"budget": plan.budget, "seed": self._seed, "method": plan.method.name}
-        journal.write(meta={"problem": self.problem.to_plain(), **settings})
+        journal.write(meta={"budget": plan.budget, "seed": self._seed, "method": plan.method.name})
         self._start_is_due = self.problem.start is not None and not self._has_tried_start()
 
     @property
@@ -72,7 +71,7 @@ class Engine:
                 proposer.tell(trial, self._tick)
         return trial
 
-    def add(self, results: Iterable[tuple[Design, Outcome]]) -> None:
+    def add(self, results: Iterable[tuple[Design, Outcome]]) -> list[Trial]:
         """Takes results from elsewhere, all or none. They cost no budget."""
         records = []
         for count, (design, outcome) in enumerate(results, 1):
@@ -82,6 +81,7 @@ class Engine:
         if records:
             self._rewrite(records)
             self._start_is_due = self._start_is_due and not self._has_tried_start()
+        return [self.trials[record.id] for record in records]
 
     def discard(self, ids: Collection[int]) -> None:
         """Sets trials aside: they stay in the journal, but count neither as spent nor as known."""

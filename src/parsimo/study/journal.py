@@ -100,6 +100,11 @@ class Journal:
         self.owner = self._heartbeat = None
         self._database.close()
 
+    @property
+    def mark(self) -> str:
+        """What the writer's processes carry, so that the next writer can end any that outlive it."""
+        return self.owner.mark if self.owner else ""
+
     def run_folder(self, id: int) -> Path | None:
         return self.folder / RUNS / f"{id:06}" if self.folder else None
 

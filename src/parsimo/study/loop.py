@@ -4,11 +4,10 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
-from parsimo.errors import StudyError
 from parsimo.evaluators.base import Blame, Job, Outcome, Workers
 from parsimo.study.engine import Engine
+from parsimo.study.folders import set_aside
 from parsimo.study.ranking import Leaders
 from parsimo.study.result import Result
 from parsimo.study.triage import Triage
@@ -32,11 +31,14 @@ class Controls:
 class Watcher:
     """Follows a run. This one does nothing."""
 
-    def finished(self, run: "Run", trial: Trial, improved: bool) -> None:
+    def finished(self, run: "Run", trial: Trial) -> None:
         """A result has been stored."""
 
     def waiting(self, run: "Run") -> None:
-        """Called a few times a second, unless a simulation or the method is working in this thread."""
+        """Called as each run begins, and a few times a second while other processes simulate."""
+
+    def ended(self, run: "Run") -> None:
+        """The run has come to its end in good order."""
 
 
 class Run:
@@ -64,16 +66,21 @@ class Run:
                 if not self.running:
                     break
                 self._gather(POLL_SECONDS)
-                for watcher in self._watchers:
-                    watcher.waiting(self)
+                self._show()
         finally:
             self.workers.close()
         self._triage.check(at_end=not self._callback_said_stop)
-        engine = self.engine
-        ending = "Every possible design has been tried." if engine.exhausted else "The budget is spent."
+        for watcher in self._watchers:
+            watcher.ended(self)
         return Result(
-            engine.problem, engine.trials.values(), self._early_stop() or ending, engine.diagnostics()
+            self.engine.problem, self.engine.trials.values(), self.ending, self.engine.diagnostics()
         )
+
+    @property
+    def ending(self) -> str:
+        if reason := self._early_stop():
+            return reason
+        return "Every possible design has been tried." if self.engine.exhausted else "The budget is spent."
 
     def _keep_busy(self) -> None:
         while len(self.running) < self.workers.capacity and not self._early_stop():
@@ -92,7 +99,12 @@ class Run:
         if folder and folder.exists():
             set_aside(folder, "attempt")
         self.running[trial.id] = time.monotonic()
+        self._show()
         self.workers.submit(Job(trial.id, trial.variables, folder))
+
+    def _show(self) -> None:
+        for watcher in self._watchers:
+            watcher.waiting(self)
 
     def _gather(self, timeout: float) -> None:
         finished = []
@@ -105,9 +117,9 @@ class Run:
             finished.append(trial := self.engine.tell(job.id, outcome, attempts=attempts))
             self._triage.note(trial, outcome.blame)
         for trial in finished:  # only now, as users' code may raise
-            improved = self._count(trial)
+            self._count(trial)
             for watcher in self._watchers:
-                watcher.finished(self, trial, improved)
+                watcher.finished(self, trial)
             self._call_back(trial)
         if finished:
             self._triage.check()
@@ -120,12 +132,11 @@ class Run:
         tries[id] += 1
         return True
 
-    def _count(self, trial: Trial) -> bool:
+    def _count(self, trial: Trial) -> None:
         improved = self.leaders.admit(trial)
         if trial._is_paid:
             self.failed += not trial._is_ok
             self._stalled = 0 if improved or not self.leaders.trials else self._stalled + 1
-        return improved
 
     def _call_back(self, trial: Trial) -> None:
         try:
@@ -147,14 +158,3 @@ class Run:
         if controls.time_limit is not None and time.monotonic() - self.began >= controls.time_limit:
             return "The time limit is reached."
         return None
-
-
-def set_aside(folder: Path, label: str) -> Path:
-    """Renames a folder to `NAME.label-N`, with the first free N."""
-    number = 1
-    while (aside := folder.with_name(f"{folder.name}.{label}-{number}")).exists():
-        number += 1
-    try:
-        return folder.rename(aside)
-    except OSError as error:
-        raise StudyError(f"cannot move {folder} aside: {error.strerror}") from None

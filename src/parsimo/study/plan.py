@@ -8,6 +8,7 @@ from parsimo.errors import InputError
 from parsimo.methods.base import Feature, Method
 from parsimo.methods.registry import METHODS
 from parsimo.problem.problem import Problem
+from parsimo.problem.variables import Design
 from parsimo.search.admissible import admissible, repair
 
 
@@ -20,7 +21,21 @@ class Plan:
 
     def __post_init__(self) -> None:
         self._check_method()
-        self._check_rules()
+        self.first_design()  # impossible rules are reported at once
+
+    def first_design(self) -> Design:
+        """The starting design or the centre of the box, moved within the rules if need be."""
+        problem, space = self.problem, self.problem.space
+        if problem.allows(wanted := problem.start or space.complete({})):
+            return wanted
+        task, rng = problem.task(self.budget), np.random.default_rng(0)
+        if (point := admissible(task, space.encode(wanted), lambda _: False, rng)) is not None:
+            return space.decode(point)
+        broken = problem.rules.broken_by(space.decode(repair(task, space.encode(wanted), rng)))
+        raise InputError(
+            "rules: found no design within the bounds that obeys them all; the nearest breaks "
+            f"{', '.join(map(repr, broken))}. Ease the rules or the bounds, or start from a design that obeys them"
+        )
 
     def _check_method(self) -> None:
         needed = features(self.problem)
@@ -29,20 +44,6 @@ class Plan:
             raise InputError(
                 f"the method {self.method.name!r} cannot handle a problem with "
                 f"{' or '.join(sorted(feature.value for feature in lacking))}. These can: {', '.join(able)}"
-            )
-
-    def _check_rules(self) -> None:
-        if not self.problem.rules:
-            return
-        task, rng = self.problem.task(self.budget), np.random.default_rng(0)
-        if self.problem.start is not None and self.problem.allows(self.problem.start):
-            return
-        centre = np.full(task.dimension, 0.5)
-        if admissible(task, centre, lambda _: False, rng) is None:
-            broken = self.problem.rules.broken_by(self.problem.space.decode(repair(task, centre, rng)))
-            raise InputError(
-                "rules: found no design within the bounds that obeys them all; the nearest breaks "
-                f"{', '.join(map(repr, broken))}. Ease the rules or the bounds, or start from a design that obeys them"
             )
 
 

@@ -14,11 +14,12 @@ from rich.table import Table
 from rich.text import Text
 
 from parsimo._text import printable, spell_duration
+from parsimo.study.failures import failure_kind
 from parsimo.study.loop import Run, Watcher
 from parsimo.study.trial import Trial
 
 _PACE_RUNS = 50  # the time left is judged by so many recent runs
-_LOG_SECONDS = 30.0  # between lines of a log in which nothing notable happens
+_LOG_SECONDS = 300.0  # between lines of a log in which nothing notable happens
 _SHOWN_REASONS = 10
 
 
@@ -29,26 +30,32 @@ class Progress(Watcher):
         self._arrivals: deque[float] = deque(maxlen=_PACE_RUNS)
         self._durations: deque[float] = deque(maxlen=_PACE_RUNS)
         self._reasons: set[str | None] = set()
-        self._logged = time.monotonic()
+        self._logged, self._logged_standing = time.monotonic(), ""
         self._pace: float | None = None  # seconds from one result to the next
         self._last_arrival = 0.0
 
     def waiting(self, run: Run) -> None:
         self._run = run
-        if not self._console.is_terminal and time.monotonic() - self._logged > _LOG_SECONDS:
+        if self._console.is_terminal or not run.running:
+            return
+        is_news = _standing(run, named=False) != self._logged_standing
+        if is_news or time.monotonic() - self._logged > _LOG_SECONDS:
             self._log(run)
 
-    def finished(self, run: Run, trial: Trial, improved: bool) -> None:
+    def ended(self, run: Run) -> None:
+        self._run = run
+        if not self._console.is_terminal:
+            self._log(run)
+
+    def finished(self, run: Run, trial: Trial) -> None:
         self._run = run
         self._measure_pace(run, trial)
-        is_new_reason = trial.reason not in self._reasons and len(self._reasons) < _SHOWN_REASONS
-        if trial.reason is not None and is_new_reason:
-            self._reasons.add(trial.reason)
+        kind = trial.reason and failure_kind(trial.reason)
+        if trial.reason and kind not in self._reasons and len(self._reasons) < _SHOWN_REASONS:
+            self._reasons.add(kind)
             self._console.print(
                 Text(f"run {trial.id} failed: {printable(trial.reason)}", "yellow"), soft_wrap=True
             )
-        if not self._console.is_terminal and (improved or run.engine.spent == run.engine.plan.budget):
-            self._log(run)
 
     def __rich__(self) -> RenderableType:
         if (run := self._run) is None:
@@ -58,7 +65,7 @@ class Progress(Watcher):
         return Group(row, Text(_standing(run), "bold"))
 
     def _log(self, run: Run) -> None:
-        self._logged = time.monotonic()
+        self._logged, self._logged_standing = time.monotonic(), _standing(run, named=False)
         self._console.print(Text(f"{self._counts(run)}; {_standing(run)}"), soft_wrap=True)
 
     def _measure_pace(self, run: Run, trial: Trial) -> None:
@@ -84,13 +91,13 @@ class Progress(Watcher):
         return f"{counts}, {spell_duration(max(left, 0))} left"
 
 
-def _standing(run: Run) -> str:
+def _standing(run: Run, named: bool = True) -> str:
     leaders, goals = run.leaders.trials, run.engine.problem.outputs.goals
     if not leaders:
         return "no feasible design yet"
     if len(goals) > 1:
         return f"{len(leaders)} on the front"
-    return f"best {printable(goals[0].name)} = {leaders[0].fun:.7g} (run {leaders[0].id})"
+    return f"best {printable(goals[0].name)} = {leaders[0].fun:.7g}" + named * f" (run {leaders[0].id})"
 
 
 @contextmanager

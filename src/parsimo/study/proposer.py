@@ -102,9 +102,9 @@ class Proposer:
         x = self._problem.space.encode(trial._record.design)
         if np.isfinite(x).all():
             self._history.pending[trial.id] = x
-        if self._search and trial._record.origin is Origin.METHOD and trial._record.status is Status.PENDING:
-            if (state := self._search.state()) is not None:
-                self._save(state, tick)
+        is_new_proposal = trial._record.origin is Origin.METHOD and trial._record.status is Status.PENDING
+        if is_new_proposal and self._search and (state := self._search.state()) is not None:
+            self._save(state, tick)
 
     def tell(self, trial: Trial, tick: int) -> None:
         self._tick = tick
