@@ -9,8 +9,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
-import numpy as np
-
 from parsimo._checks import duration
 from parsimo._text import decode
 from parsimo.errors import InputError, suggest
@@ -32,10 +30,19 @@ _COMMAND_ONLY = ("protocol", "stdin", "exit_codes")
 @dataclass(frozen=True)
 class Simulation:
     evaluator: CommandEvaluator | ModuleEvaluator
-    worker_timeout: float | None  # a command times itself; a function can only be ended with its process
-    crash: Blame  # a worker that only waits for a command does not die of a design
+    timeout: float | None
     fingerprint: dict[str, str]
     sample: Job
+
+    @property
+    def worker_timeout(self) -> float | None:
+        """A command times itself; a function can only be ended with its process."""
+        return self.timeout if isinstance(self.evaluator, ModuleEvaluator) else None
+
+    @property
+    def crash(self) -> Blame:
+        """A worker that only waits for a command does not die of a design."""
+        return Blame.DESIGN if isinstance(self.evaluator, ModuleEvaluator) else Blame.LOST
 
     def check_this_machine(self) -> None:
         if isinstance(self.evaluator, CommandEvaluator):
@@ -55,9 +62,7 @@ def build(study: StudyFile) -> Simulation:
         inputs = _inputs(table, study.path.absolute().parent, study.folder.absolute())
         readers = [_reader(name, study.table.outputs[name]) for name in problem.outputs.measured]
         command = [Text(f"simulation.command[{i}]", each) for i, each in enumerate(table.command or [])]
-        sample = Job(
-            0, problem.start or problem.space.decode(np.full(len(problem.space.free), 0.5)), Path("run")
-        )
+        sample = Job(0, problem.start or problem.space.complete({}), Path("run"))
         _check_templates(
             [*command, *inputs.templates.values(), *inputs.environment.values()], inputs, problem, sample
         )
@@ -70,7 +75,7 @@ def build(study: StudyFile) -> Simulation:
                 required=required,
                 fail_on=table.fail_on,
             )
-            return Simulation(module, timeout, Blame.DESIGN, fingerprint, sample)
+            return Simulation(module, timeout, fingerprint, sample)
         protocol = driver_protocol(table.protocol, problem, readers) if table.protocol else None
         if protocol:
             order = [table.protocol, list(problem.space.variables), list(protocol.responses)]
@@ -86,7 +91,7 @@ def build(study: StudyFile) -> Simulation:
             fail_on=table.fail_on,
             protocol=protocol,
         )
-        return Simulation(evaluator, None, Blame.LOST, fingerprint, sample)
+        return Simulation(evaluator, timeout, fingerprint, sample)
 
 
 def _check_keys(table: SimulationTable) -> None:

@@ -1,0 +1,184 @@
+"""Turns a table's rows into designs and results, by column name."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from parsimo.errors import InputError, suggest
+from parsimo.evaluators.base import Outcome, failure
+from parsimo.files.export import extra_columns, spell, unguard
+from parsimo.files.spelling import Mark, decimal_mark, read_number
+from parsimo.files.study_file import at
+from parsimo.files.tables import Table, fold, open_table
+from parsimo.problem.problem import Problem
+from parsimo.problem.variables import Choice, Design, Value, is_number
+
+_NO_VALUE = re.compile(
+    r"|-+|\u2013|\u2014|\?|n/?a|n\.a\.|null|none|missing|(fail|err|crash|timeout|diverge).*|#.*|\*+"
+)
+_FAILED = re.compile(r"(fail|err|crash|timed? ?out|diverge|abort).*")
+
+
+@dataclass
+class Rows:
+    results: list[tuple[Design, Outcome]] = field(default_factory=list)
+    pending: int = 0  # rows that an export marked as having no result yet
+    ignored: list[str] = field(default_factory=list)  # columns
+
+
+def read_results(
+    path: Path,
+    problem: Problem,
+    *,
+    renamed: Mapping[str, str],
+    decimal: Mark | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Rows:
+    """Every row, or an error that names the line. `renamed` gives the heading of a name that differs."""
+    names = [*problem.space.variables, *problem.outputs.measured]
+    if unknown := [name for name in renamed if name not in names]:
+        raise InputError(f"--column: the study has no {unknown[0]!r} to read. {suggest(unknown[0], names)}")
+    headings = {name: renamed.get(name, name) for name in names}
+    choices = [each.choices for each in problem.space.variables.values() if isinstance(each, Choice)]
+    texts = [text for listed in choices for text in listed if isinstance(text, str)]
+    with at(path):
+        table = open_table(path, headings.values(), texts, encoding, sheet)
+        reader = _RowReader(table, problem, headings)
+        reader.mark = decimal or decimal_mark(reader.numeric_texts(), table.delimiter)
+        rows = Rows(ignored=reader.ignored)
+        for line, cells in table.rows():
+            try:
+                result = reader.read(cells)
+            except InputError as error:
+                raise InputError(f"line {line}: {error}. Nothing was imported.") from None
+            rows.results += [result] if result else []
+            rows.pending += result is None
+        return rows
+
+
+class _RowReader:
+    def __init__(self, table: Table, problem: Problem, headings: Mapping[str, str]) -> None:
+        self.mark: Mark = "."
+        self._table, self._problem = table, problem
+        self._columns = _find_columns(table.header, headings)
+        spare = [each for i, each in enumerate(table.header) if each and i not in self._columns.values()]
+        for name in (*problem.space.free, *problem.outputs.required):
+            if name not in self._columns:
+                raise InputError(
+                    f"found no column {headings[name]!r}. {suggest(headings[name], spare)} "
+                    f"If it has another heading, give --column '{name}=HEADING'."
+                )
+        own = extra_columns(problem)
+        self._notes = _find_columns(
+            [each if each in spare else "" for each in table.header],
+            {"status": "status", "reason": own["reason"]},
+        )
+        expected = {fold(each) for each in ("id", "status", *own.values(), *problem.outputs.by_name)}
+        self.ignored = [each for each in spare if fold(each) not in expected]
+        self._fixed = problem.space.complete({})
+
+    def numeric_texts(self) -> Iterator[tuple[int, str]]:
+        variables = self._problem.space.variables
+        columns = [i for name, i in self._columns.items() if not isinstance(variables.get(name), Choice)]
+        for line, cells in self._table.rows():
+            yield from (
+                (line, cells[i].strip()) for i in columns if i < len(cells) and isinstance(cells[i], str)
+            )
+
+    def read(self, cells: Sequence[Any]) -> tuple[Design, Outcome] | None:
+        self._check_width(cells)
+        status, reason = (str(_cell(cells, self._notes.get(name))).strip() for name in ("status", "reason"))
+        if fold(status) == "pending" and not any(
+            _cell(cells, self._columns[name]) != "" for name in self._problem.outputs.required
+        ):
+            return None
+        design = {
+            name: self._variable(name, _cell(cells, self._columns[name])) if name in self._columns else value
+            for name, value in self._fixed.items()
+        }
+        outputs = {
+            name: value
+            for name in self._problem.outputs.measured
+            if math.isfinite(value := self._output(name, _cell(cells, self._columns.get(name))))
+        }
+        lacking = [name for name in self._problem.outputs.required if name not in outputs]
+        if lacking or _FAILED.fullmatch(fold(status)):
+            why = unguard(reason) or (
+                f"{lacking[0]} has no value" if lacking else f"its status is {status!r}"
+            )
+            return design, replace(failure(why), outputs=outputs)
+        return design, Outcome(outputs)
+
+    def _check_width(self, cells: Sequence[Any]) -> None:
+        header, delimiter = self._table.header, self._table.delimiter
+        is_long = any(cell.strip() for cell in cells[len(header) :]) if delimiter else False
+        if is_long or (delimiter == " " and len(cells) < len(header)):
+            raise InputError(
+                f"it has {len(cells)} values under {len(header)} headings, so the columns cannot be told apart"
+                + (". Put quotes around any value with a comma in it" if delimiter == "," else "")
+            )
+
+    def _variable(self, name: str, cell: Any) -> Value:
+        variable = self._problem.space.variables[name]
+        if isinstance(variable, Choice):
+            return self._choice(name, variable, cell)
+        if (number := self._number(cell)) is None or not math.isfinite(number):
+            raise InputError(
+                f"{name} is {'empty' if cell == '' else repr(str(cell))}, where a number belongs"
+            )
+        return self._problem.space.normalize(name, number)
+
+    def _choice(self, name: str, variable: Choice, cell: Any) -> Value:
+        text = (
+            unguard(cell) if isinstance(cell, str) else spell(cell) if isinstance(cell, Value) else str(cell)
+        )
+        spelt = [(each, unguard(spell(each))) for each in variable.choices]
+        for same in (str, str.strip, fold, lambda each: fold(each).strip("\"'")):
+            if len(fits := [choice for choice, spelling in spelt if same(spelling) == same(text)]) == 1:
+                return fits[0]
+        if (
+            number := self._number(cell)
+        ) is not None:  # a spreadsheet turns "007" into 7, and 2024 into 2024.0
+            fits = [choice for choice, spelling in spelt if read_number(spelling, ".") == number]
+        if len(fits) > 1 or not (fits or text.strip()):
+            raise InputError(f"{name} is {text!r}, which does not tell which of its choices is meant")
+        return fits[0] if fits else text.strip()
+
+    def _output(self, name: str, cell: Any) -> float:
+        if (number := self._number(cell)) is not None:
+            return number
+        if name in self._problem.outputs.required and not _NO_VALUE.fullmatch(fold(str(cell))):
+            raise InputError(
+                f"{name} is {str(cell)!r}, where a number belongs; leave it empty for a failed run"
+            )
+        return math.nan
+
+    def _number(self, cell: Any) -> float | None:
+        if isinstance(cell, str):
+            return read_number(cell.strip().removeprefix("'"), self.mark)
+        return float(cell) if is_number(cell) else None
+
+
+def _cell(cells: Sequence[Any], column: int | None) -> Any:
+    return "" if column is None or column >= len(cells) or cells[column] is None else cells[column]
+
+
+def _find_columns(header: list[str], headings: Mapping[str, str]) -> dict[str, int]:
+    """An exact heading wins over one in another case, as a study may have both `d` and `D`."""
+    columns, folded = {}, [fold(each) for each in header]
+    exact = set(headings.values())
+    for name, heading in headings.items():
+        wanted = fold(heading)
+        fits = [i for i, each in enumerate(header) if each == heading]
+        fits = fits or [i for i, each in enumerate(folded) if each == wanted and header[i] not in exact]
+        if len(fits) > 1:
+            raise InputError(
+                f"columns {fits[0] + 1} and {fits[1] + 1} are both headed {heading!r}; rename one"
+            )
+        if fits:
+            columns[name] = fits[0]
+    return columns
