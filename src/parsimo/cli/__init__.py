@@ -1,0 +1,40 @@
+"""The `parsimo` command. Each subcommand loads its libraries only when it runs."""
+
+import io
+import os
+import signal
+import sys
+
+from parsimo._text import printable
+from parsimo.errors import InputError, ParsimoError
+
+CANNOT_GO_ON, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def main() -> None:
+    from parsimo.cli.commands import app
+
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    _treat_termination_as_ctrl_c()
+    try:
+        app(prog_name="parsimo")
+    except (ParsimoError, OSError) as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else CANNOT_GO_ON)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+
+
+def _treat_termination_as_ctrl_c() -> None:
+    def interrupt(number: int, frame: object) -> None:
+        for each in handled:  # a second signal must not cut the clearing-up short
+            signal.signal(each, lambda *_: None)
+        raise KeyboardInterrupt
+
+    handled = [signal.SIGINT, signal.SIGTERM]
+    if os.name == "posix" and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
+        handled.append(signal.SIGHUP)
+    for each in handled:
+        signal.signal(each, interrupt)

@@ -1,0 +1,124 @@
+"""`parsimo import`, `ask` and `tell`: results that do not come from `parsimo run`."""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+
+from parsimo._numbers import parse_number
+from parsimo._text import counted
+from parsimo.cli.opening import find_study, make_plan, open_for_writing
+from parsimo.cli.screen import command_line, note, say, say_table
+from parsimo.cli.viewing import csv_stdout
+from parsimo.errors import InputError, StudyError, suggest
+from parsimo.evaluators.base import Outcome, failure
+from parsimo.files.export import write_designs
+from parsimo.files.importing import read_results
+from parsimo.problem.problem import Problem
+from parsimo.study.journal import FILE_NAME, Journal
+
+
+def import_table(
+    path: Path,
+    file: Path,
+    columns: list[str],
+    decimal: str | None,
+    encoding: str | None,
+    sheet: str | None,
+    keep: bool,
+) -> None:
+    study = find_study(path)
+    rows = read_results(
+        file,
+        study.problem,
+        renamed=_pairs(columns, [*study.problem.space.variables, *study.problem.outputs.by_name]),
+        decimal=None if decimal is None else "," if decimal == "comma" else ".",
+        encoding=encoding,
+        sheet=sheet,
+    )
+    from parsimo.study.intake import take_in
+
+    with open_for_writing(study, make_plan(study), keep=keep) as engine:
+        intake = take_in(engine, rows.results)
+    say(
+        f"Imported {intake.added + intake.answered:,} of {counted(len(rows.results) + rows.pending, 'row')} from {file}."
+    )
+    counts = {
+        "failed, and are kept as failures": intake.failed,
+        "lie outside the bounds or rules: they inform the models, but cannot be the best": intake.outside,
+        "answered pending trials": intake.answered,
+        "duplicates were skipped": intake.duplicates,
+        "of those had other values; if the results are noisy, set noisy = true and import again": intake.conflicting,
+        "pending rows were skipped": rows.pending,
+        f"extra columns were ignored: {', '.join(rows.ignored[:20])}": len(rows.ignored),
+    }
+    say_table([f"{count:,}", what] for what, count in counts.items() if count)
+
+
+def ask(path: Path, count: int, keep: bool, fresh: bool) -> None:
+    study = find_study(path)
+    with open_for_writing(study, make_plan(study), keep=keep, fresh=fresh) as engine:
+        trials = []
+        while len(trials) < count and (trial := engine.ask(insist=True)):
+            trials.append(trial)
+    if len(trials) < count:
+        why = "Every possible design has been handed out."
+        if not engine.exhausted:
+            why = f"The budget of {engine.plan.budget} is handed out; raise it in {study.path} to go on."
+        if not trials:
+            raise StudyError(why)
+        note(why)
+    write_designs(trials, study.problem, csv_stdout())
+
+
+def tell(path: Path, id: int, values: list[str], failed: str | None) -> None:
+    from parsimo.study.engine import Engine
+
+    study = find_study(path)
+    outcome, plan = _outcome(study.problem, values, failed), make_plan(study)
+    if not (study.folder / FILE_NAME).exists():
+        raise InputError(f"trial {id} was never asked for. Begin with: {command_line('ask', path)}")
+    with Journal.claim(study.folder, running=True) as journal:  # a result is taken whatever was edited since
+        engine = Engine(plan, journal)
+        trial = engine.tell(id, outcome)
+    state = f"failed ({trial.reason})" if trial.reason else "feasible" if trial.feasible else "not feasible"
+    say(f"Recorded trial {id}: {state}. {engine.spent} of {plan.budget} done, {len(engine.pending)} pending.")
+
+
+def _outcome(problem: Problem, values: list[str], failed: str | None) -> Outcome:
+    measured, numbers = problem.outputs.measured, {}
+    for name, text in _pairs(values, measured).items():
+        if name in problem.space.variables:
+            raise InputError(
+                f"{name} is a variable. To record another design than was asked for, use parsimo import."
+            )
+        if name not in measured:
+            why = "is worked out by its formula" if name in problem.outputs.by_name else "is not an output"
+            raise InputError(f"{name!r} {why}. {suggest(name, measured)}")
+        if (number := parse_number(text)) is None:
+            raise InputError(
+                f"{name}={text} is not a number. Write it with a point and no unit, as in {name}=12.5"
+            )
+        numbers[name] = number
+    outputs = {name: number for name, number in numbers.items() if math.isfinite(number)}
+    if failed is None:
+        if broken := [name for name in problem.outputs.required if name in numbers and name not in outputs]:
+            failed = f"{broken[0]} is {numbers[broken[0]]}"
+        elif missing := [f"{name}=..." for name in problem.outputs.required if name not in numbers]:
+            raise InputError(f"give {' '.join(missing)} too, or --failed REASON if the experiment failed")
+    return Outcome(outputs) if failed is None else replace(failure(failed or "failed"), outputs=outputs)
+
+
+def _pairs(words: list[str], names: Collection[str]) -> dict[str, str]:
+    """Splits each NAME=VALUE, where a name may itself hold "="."""
+    pairs = {}
+    for word in words:
+        name = max(
+            (each for each in names if word.startswith(f"{each}=")), key=len, default=word.partition("=")[0]
+        )
+        if name == word or name in pairs:
+            raise InputError(
+                f"{name} is given twice" if name in pairs else f"{word!r} should look like name=value"
+            )
+        pairs[name] = word[len(name) + 1 :]
+    return pairs

@@ -1,0 +1,162 @@
+"""The subcommands' names, arguments and help."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from parsimo._version import __version__
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+Study = Annotated[Path, Argument(metavar="STUDY", help="The study file, or a folder that holds only one.")]
+Stored = Annotated[
+    Path, Argument(metavar="STUDY", help="The study file, or the folder of a study's results.")
+]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Budget = Annotated[
+    int | None, Option(min=1, metavar="N", help="Simulations in all, instead of the file's budget.")
+]
+Keep = Annotated[
+    bool, Option("--keep-results", help="Keep the old results, though the simulation was edited.")
+]
+Fresh = Annotated[bool, Option("--fresh", help="Move the old results aside, and start again.")]
+
+
+class Decimal(StrEnum):
+    POINT = "point"
+    COMMA = "comma"
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"parsimo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def parsimo(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find the best design in few runs of an expensive simulation. Begin with: parsimo init"""
+
+
+@app.command()
+def init(
+    example: Annotated[str, Argument(help="truss, airfoil, opamp or yagi.")] = "truss",
+    folder: Annotated[
+        Path | None, Argument(metavar="[DIR]", help="Where to write it; here by default.")
+    ] = None,
+) -> None:
+    """Write a commented example study that runs as it is."""
+    from parsimo.cli import starting
+
+    starting.init(example, folder or Path())
+
+
+@app.command()
+def check(study: Study) -> None:
+    """Validate a study, and show what one simulation gives."""
+    from parsimo.cli import checking
+
+    checking.check(study)
+
+
+@app.command()
+def run(
+    study: Study,
+    budget: Budget = None,
+    workers: Annotated[int | None, Option(min=1, metavar="N", help="Simulations at once.")] = None,
+    keep_results: Keep = False,
+    fresh: Fresh = False,
+) -> None:
+    """Start, resume or extend a study."""
+    from parsimo.cli import running
+
+    running.run(study, budget, workers, keep_results, fresh)
+
+
+@app.command()
+def status(study: Stored, json: Json = False) -> None:
+    """Show how far a study has come, also while it runs."""
+    from parsimo.cli import viewing
+
+    viewing.status(study, json)
+
+
+@app.command()
+def best(study: Stored, json: Json = False) -> None:
+    """Show the best design, or the front."""
+    from parsimo.cli import viewing
+
+    viewing.show_best(study, json)
+
+
+@app.command()
+def export(study: Stored) -> None:
+    """Print every run as CSV."""
+    from parsimo.cli import viewing
+
+    viewing.export(study)
+
+
+@app.command("import")
+def import_(
+    study: Study,
+    file: Annotated[Path, Argument(help="A CSV, TSV, xlsx or Dakota tabular file.")],
+    column: Annotated[
+        list[str] | None, Option(metavar="NAME=HEADING", help="Read NAME from this column.")
+    ] = None,
+    decimal: Annotated[
+        Decimal | None, Option(help="The decimal mark, where the file leaves it open.")
+    ] = None,
+    encoding: Annotated[str | None, Option(help="The code page, such as cp1251.")] = None,
+    sheet: Annotated[str | None, Option(help="The workbook's sheet.")] = None,
+    keep_results: Keep = False,
+) -> None:
+    """Add earlier results, by column name. They cost no budget."""
+    from parsimo.cli import by_hand
+
+    by_hand.import_table(study, file, column or [], decimal, encoding, sheet, keep_results)
+
+
+@app.command()
+def ask(
+    study: Study,
+    count: Annotated[int, Option("-n", min=1, metavar="N", help="How many designs.")] = 1,
+    keep_results: Keep = False,
+    fresh: Fresh = False,
+) -> None:
+    """Print the next designs to try by hand, as CSV."""
+    from parsimo.cli import by_hand
+
+    by_hand.ask(study, count, keep_results, fresh)
+
+
+@app.command()
+def tell(
+    study: Study,
+    id: Annotated[int, Argument(help="The id that ask printed.")],
+    values: Annotated[
+        list[str] | None, Argument(metavar="NAME=VALUE...", help="The measured outputs.")
+    ] = None,
+    failed: Annotated[str | None, Option(metavar="REASON", help="The experiment failed.")] = None,
+) -> None:
+    """Record the result of a design tried by hand."""
+    from parsimo.cli import by_hand
+
+    by_hand.tell(study, id, values or [], failed)
+
+
+@app.command()
+def methods(name: Annotated[str | None, Argument(help="Only this method.")] = None) -> None:
+    """List the methods, what each handles, and its settings."""
+    from parsimo.cli import starting
+
+    starting.methods(name)

@@ -1,0 +1,82 @@
+"""From the STUDY argument to a study that can be read or written."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from parsimo.cli.screen import note
+from parsimo.errors import InputError, StudyError
+from parsimo.files.study_file import StudyFile, at, load
+from parsimo.study.changes import Fingerprint, adopt, stale_because
+from parsimo.study.folders import set_aside
+from parsimo.study.journal import FILE_NAME, Journal
+from parsimo.study.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from parsimo.study.engine import Engine
+    from parsimo.study.plan import Plan
+
+
+def find_study(path: Path) -> StudyFile:
+    if path.is_dir() and path.suffix != ".parsimo":
+        found = sorted(each for each in path.glob("*.toml") if each.name != "pyproject.toml")
+        if len(found) != 1:
+            listed = f"several: {', '.join(each.name for each in found)}" if found else "none"
+            raise InputError(
+                f"{path} is a folder, and of study files it holds {listed}. Give the study file itself."
+            )
+        path = found[0]
+    return load(path)
+
+
+def look_at(path: Path) -> Snapshot:
+    if path.is_dir() and (path / FILE_NAME).exists():
+        beside = path.with_suffix(".toml")
+        if path.suffix != ".parsimo" or not beside.is_file():
+            return Snapshot(path)
+        path = beside
+    study = find_study(path)
+    return Snapshot(study.folder, study.problem, study.table.budget)
+
+
+def make_plan(study: StudyFile, budget: int | None = None) -> "Plan":
+    from parsimo.methods.registry import resolve
+    from parsimo.study.plan import Plan
+
+    given = study.table.method
+    settings = dict(given) if isinstance(given, dict) else {"name": given}
+    with at(study.path):
+        with at("method"):
+            if not isinstance(name := settings.pop("name", None), str):
+                raise InputError('write method = "auto", or with settings method = { name = "ga", ... }')
+            method = resolve(name, settings)
+        return Plan(study.problem, method, budget or study.table.budget, study.table.seed)
+
+
+@contextmanager
+def open_for_writing(
+    study: StudyFile,
+    plan: "Plan",
+    fingerprint: Fingerprint | None = None,
+    *,
+    keep: bool = False,
+    fresh: bool = False,
+) -> Iterator["Engine"]:
+    from parsimo.study.engine import Engine
+
+    if keep and fresh:
+        raise InputError("give --keep-results or --fresh, not both")
+    if fresh and study.folder.exists():
+        Journal.claim(study.folder).close()  # refuses a live study
+        note(f"The old results are now in {set_aside(study.folder, 'old')}.")
+    with Journal.claim(study.folder, running=True) as journal:
+        if not keep and (changes := stale_because(journal, study.problem, fingerprint)):
+            raise StudyError(
+                f"{study.path}: the stored results may be stale, because {', and '.join(changes[:10])}.\n"
+                "  If they still hold, add --keep-results.\n"
+                "  To start again, add --fresh: they are then moved aside, not deleted."
+            )
+        with at(study.path):
+            adopt(journal, study.problem, fingerprint)
+        yield Engine(plan, journal)

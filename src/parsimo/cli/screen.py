@@ -1,0 +1,93 @@
+"""Plain, aligned text. Users' names and values are never taken for markup."""
+
+import os
+import shlex
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from parsimo._text import printable
+from parsimo.problem.outputs import Output
+from parsimo.problem.problem import Problem
+from parsimo.problem.variables import Integer, Real, Value, Variable
+from parsimo.study.ranking import Pick
+from parsimo.study.result import shortfall
+from parsimo.study.trial import Trial
+
+_ON_BOUND = 1e-6  # of a variable's range
+
+
+def say(text: str = "") -> None:
+    print(printable(text))
+
+
+def note(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def say_table(rows: Iterable[Sequence[str]]) -> None:
+    cells = [[printable(cell).replace("\n", "\\n") for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def command_line(*words: object) -> str:
+    return shlex.join(["parsimo", *map(str, words)])
+
+
+def shown(value: Value) -> str:
+    return f"{value:.7g}" if isinstance(value, float) else "-" if value is None else str(value)
+
+
+def nearby(path: Path) -> str:
+    return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else os.fspath(path)
+
+
+def role(output: Output, value: float | None) -> str:
+    """What is asked of an output, and whether `value` breaks that."""
+    parts = [f"{limit.symbol} {limit.bound:.10g}" for limit in output.limits]
+    if value is not None and any(limit.excess(value) > 0 for limit in output.limits):
+        parts.append("NOT MET")
+    return ", ".join([output.goal, *parts] if output.goal else parts)
+
+
+def say_answer(problem: Problem, picks: list[Pick]) -> None:
+    if lack := shortfall(picks):
+        say(lack)
+    if picks and not lack and len(problem.outputs.goals) > 1:
+        say(f"The front has {len(picks)} design{'s' * (len(picks) > 1)}:")
+        goals = [goal.name for goal in problem.outputs.goals]
+        rows = [
+            [str(pick.trial.id), *map(shown, [*pick.values, *pick.trial.variables.values()])]
+            for pick in picks
+        ]
+        say_table([["run", *goals, *problem.space.variables], *rows])
+    elif picks:
+        _say_design("Nearest" if lack else "Best", problem, picks[0].trial)
+        for goal, value, error in zip(
+            problem.outputs.goals, picks[0].values, picks[0].errors or [], strict=False
+        ):
+            say(f"Allowing for noise, its {goal.name} is {value:.7g} with a standard error of {error:.2g}.")
+
+
+def _say_design(title: str, problem: Problem, trial: Trial) -> None:
+    say(f"{title} design: run {trial.id}" + (f", in {nearby(trial.folder)}" if trial.folder else ""))
+    outputs, variables = problem.outputs.by_name, problem.space.free
+    say_table(
+        [
+            *([name, shown(value), role(outputs[name], value)] for name, value in trial.outputs.items()),
+            ["", "", ""],
+            *(
+                [name, shown(value), _place(variables.get(name), value)]
+                for name, value in trial.variables.items()
+            ),
+        ]
+    )
+
+
+def _place(variable: Variable | None, value: Value) -> str:
+    if not isinstance(variable, Real | Integer):
+        return ""
+    u, low, high = (variable._encode(each) for each in (value, variable.low, variable.high))
+    return "at its min" if u - low < _ON_BOUND else "at its max" if high - u < _ON_BOUND else ""

@@ -1,0 +1,62 @@
+"""`parsimo init` and `parsimo methods`: what there is to choose from."""
+
+import inspect
+import shutil
+import textwrap
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from parsimo.cli.screen import command_line, say
+from parsimo.examples import PROGRAMS, write_example
+
+
+def init(example: str, folder: Path) -> None:
+    written = write_example(example, folder)
+    say(f"Wrote {', '.join(map(str, written))}")
+    if (program := PROGRAMS[example]) and not shutil.which(program):
+        say(f"It needs {program}, which is not installed. On Debian or Ubuntu: apt-get install {program}")
+    say(f"Try one simulation:  {command_line('check', written[0])}")
+    say(f"Optimize:            {command_line('run', written[0])}")
+
+
+def methods(name: str | None) -> None:
+    from parsimo.methods.base import Feature
+    from parsimo.methods.registry import METHODS, resolve
+
+    width = min(shutil.get_terminal_size().columns, 110)
+    for method in [resolve(name)] if name else METHODS.values():
+        summary = (inspect.getdoc(method) or "").partition("\n")[0]
+        handles = ", ".join(feature.value for feature in Feature if feature in method.handles)
+        say(method.name)
+        for line in (summary, f"Handles: {handles}.", f"Settings: {', '.join(_settings(method)) or 'none'}."):
+            say(
+                textwrap.fill(
+                    line, width, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False
+                )
+            )
+        say()
+
+
+def _settings(settings: Any, prefix: str = "") -> list[str]:
+    """As a study file would set them."""
+    listed = []
+    for each in fields(settings):
+        value = getattr(settings, each.name)
+        is_table = is_dataclass(value) and fields(value)
+        listed += (
+            _settings(value, f"{prefix}{each.name}.")
+            if is_table
+            else [f"{prefix}{each.name}={_as_toml(value)}"]
+        )
+    return listed
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{','.join(map(_as_toml, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if is_dataclass(value):
+        return type(value).__name__
+    return f'"{value}"' if isinstance(value, str) else "unset" if value is None else repr(value)

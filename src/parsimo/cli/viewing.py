@@ -1,0 +1,108 @@
+"""`parsimo status`, `best` and `export`. They only read, so they work while a study runs."""
+
+import io
+import json
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Any, TextIO
+
+from parsimo._text import counted, spell_duration
+from parsimo.cli.opening import look_at
+from parsimo.cli.screen import say, say_answer, say_table, shown
+from parsimo.files.export import write_trials
+from parsimo.problem.problem import Problem
+from parsimo.study.failures import group_failures
+from parsimo.study.ranking import Pick, best
+from parsimo.study.result import shortfall
+from parsimo.study.snapshot import Snapshot
+from parsimo.study.trial import Trial
+
+_PACE_RUNS = 50
+_SHOWN_REASONS = 5
+
+
+def status(path: Path, as_json: bool) -> None:
+    with look_at(path) as study:
+        trials = list(study.trials())
+        picks = best(study.problem, trials)
+        facts = _facts(study, trials)
+    if as_json:
+        print(json.dumps({**facts, "best": [_plain(study.problem, pick) for pick in picks]}, indent=2))
+        return
+    say(f"{path}: {facts['state']}" + (f", as {study.owner}" if study.owner else ""))
+    left = "" if facts["seconds_left"] is None else f", about {spell_duration(facts['seconds_left'])} left"
+    in_flight = f"{facts['pending']} {'running' if study.owner else 'pending'}"
+    imported = f"; {facts['imported']:,} imported" if facts["imported"] else ""
+    say(
+        f"{facts['done']:,} of {counted(facts['budget'], 'run')} done, {facts['failed']:,} failed, {in_flight}{left}{imported}."
+    )
+    goals = study.problem.outputs.goals
+    if lack := shortfall(picks):
+        say(lack)
+    elif len(goals) > 1:
+        say(f"The front has {counted(len(picks), 'design')}.")
+    else:
+        say(f"Best {goals[0].name} = {shown(picks[0].values[0])}, in run {picks[0].trial.id}.")
+    if facts["failures"]:
+        say("Failures:")
+        say_table([str(count), reason] for reason, count in list(facts["failures"].items())[:_SHOWN_REASONS])
+
+
+def show_best(path: Path, as_json: bool) -> None:
+    with look_at(path) as study:
+        picks = best(study.problem, study.trials())
+    if as_json:
+        print(json.dumps([_plain(study.problem, pick) for pick in picks], indent=2))
+    else:
+        say_answer(study.problem, picks)
+
+
+def export(path: Path) -> None:
+    with look_at(path) as study:
+        write_trials(study.trials(), study.problem, csv_stdout())
+
+
+def csv_stdout() -> TextIO:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+    return sys.stdout
+
+
+def _facts(study: Snapshot, trials: list[Trial]) -> dict[str, Any]:
+    paid = [trial for trial in trials if trial._is_paid]
+    counts = Counter(trial.status for trial in paid)
+    done, state = counts["ok"] + counts["failed"], "stopped" if paid else "not started"
+    durations = [trial.seconds for trial in paid[-_PACE_RUNS:] if trial.seconds is not None]
+    is_running = study.owner is not None and study.owner.running
+    left = None
+    if is_running and durations:
+        left = (study.budget - done) * sum(durations) / len(durations) / max(counts["pending"], 1)
+    return {
+        "state": "running" if is_running else "finished" if done >= study.budget else state,
+        "budget": study.budget,
+        "done": done,
+        "ok": counts["ok"],
+        "failed": counts["failed"],
+        "pending": counts["pending"],
+        "imported": len(trials) - len(paid),
+        "seconds_left": left,
+        "owner": study.owner and {"pid": study.owner.pid, "host": study.owner.host},
+        "failures": {kind: len(group) for kind, group in group_failures(paid).items()},
+    }
+
+
+def _plain(problem: Problem, pick: Pick) -> dict[str, Any]:
+    trial = pick.trial
+    plain = {
+        "id": trial.id,
+        "feasible": trial.feasible,
+        "variables": trial.variables,
+        "outputs": trial.outputs,
+    }
+    if pick.errors is not None:
+        estimates = zip(problem.outputs.goals, pick.values, pick.errors, strict=True)
+        plain["estimates"] = {
+            goal.name: {"value": value, "standard_error": error} for goal, value, error in estimates
+        }
+    return plain
