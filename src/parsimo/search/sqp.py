@@ -15,20 +15,20 @@ MARGIN = 1e-6
 
 
 class _Rescaled:
-    """A model as a function of `z = (x - start) / widths`, over the length of its first gradient.
+    """A model as a function of `z = (x - start) / width`, over the length of its first gradient.
 
     SLSQP's first step and its tolerance are absolute, and suit a problem of size one.
     """
 
-    def __init__(self, model: Model, start: Array, widths: Array) -> None:
-        self._model, self._start, self._widths = model, start, widths
+    def __init__(self, model: Model, start: Array, width: float) -> None:
+        self._model, self._start, self._width = model, start, width
         value, gradient = model.value_and_gradient(start)
         self.usable = math.isfinite(value) and bool(np.isfinite(gradient).all())
-        self._size = (math.hypot(*(gradient * widths)) if self.usable else 0.0) or 1.0
+        self._size = (math.hypot(*(gradient * width)) if self.usable else 0.0) or 1.0
 
     def __call__(self, z: Array) -> tuple[float, Array]:
-        value, gradient = self._model.value_and_gradient(self._start + z * self._widths)
-        return value / self._size, gradient * self._widths / self._size
+        value, gradient = self._model.value_and_gradient(self._start + z * self._width)
+        return value / self._size, gradient * self._width / self._size
 
     def as_constraint(self) -> dict[str, object]:
         return {"type": "ineq", "fun": lambda z: -self(z)[0] - MARGIN, "jac": lambda z: -self(z)[1]}
@@ -41,11 +41,11 @@ def minimize_model(
 
     It is `start` itself if the models are not finite there, or if SQP ends at no better a point.
     """
-    widths = np.full(len(start), (high - low).max())
-    if not widths.any():
+    width = float((high - low).max())
+    if width == 0:
         return start
     with np.errstate(over="ignore", invalid="ignore"):
-        goal, *limits = (_Rescaled(model, start, widths) for model in (objective, *constraints))
+        goal, *limits = (_Rescaled(model, start, width) for model in (objective, *constraints))
         if not all(model.usable for model in (goal, *limits)):
             return start
 
@@ -58,10 +58,10 @@ def minimize_model(
             origin,
             jac=True,
             method="SLSQP",
-            bounds=Bounds((low - start) / widths, (high - start) / widths),
+            bounds=Bounds((low - start) / width, (high - start) / width),
             constraints=[limit.as_constraint() for limit in limits],
             options={"maxiter": iterations, "ftol": TOLERANCE},
         ).x
         if not (np.isfinite(z).all() and merit(z) < merit(origin)):
             return start
-    return np.clip(start + z * widths, low, high)
+    return np.clip(start + z * width, low, high)

@@ -1,9 +1,8 @@
 """A local search that minimizes surrogates within a trust region and checks each step on the true function.
 
 After Zhou, Ong and Nair (2004), equations 7 to 11; without constraints these are equations 6 to 9 of
-Lim, Jin, Ong and Sendhoff (2010). The region is a box about the centre, cut off at the unit box. The
-papers begin it from the least and greatest values of the training points, read here as a radius for
-each variable of half their range.
+Lim, Jin, Ong and Sendhoff (2010). The first region spans the least and greatest values of the training
+points. Later ones are boxes about the centre, whose radius in each variable began as half that span.
 """
 
 import math
@@ -19,7 +18,7 @@ from parsimo.problem.history import Evaluation, History
 from parsimo.search.sqp import minimize_model
 from parsimo.surrogates import Model, Surrogate, nearest
 
-ON_BOUNDARY = 1 - 1e-6  # a step of this share of the radius has reached it
+ON_BOUNDARY = 1e-6  # a point within this share of the radius has reached the boundary
 MAX_GROWTH = 100.0
 NO_CHANGE = 1e-12  # a predicted change below this share of the prediction is a rounding error
 
@@ -54,27 +53,51 @@ class TrustRegion:
 
 
 @dataclass(frozen=True, eq=False)
+class Extent:
+    """A trust region as it stands: a box, which may reach beyond the unit box."""
+
+    low: Array  # (d,)
+    high: Array  # (d,)
+
+    @classmethod
+    def of(cls, x: Array, centre: Array) -> "Extent":
+        """The smallest that holds the training points `x` (n, d) and `centre` (d,)."""
+        points = np.vstack([x, centre])
+        return cls(points.min(axis=0), points.max(axis=0))
+
+    @property
+    def radius(self) -> Array:
+        return (self.high - self.low) / 2
+
+    def bounds(self) -> tuple[Array, Array]:
+        """Its part within the unit box."""
+        return np.clip(self.low, 0, 1), np.clip(self.high, 0, 1)
+
+    def touches(self, x: Array) -> bool:
+        """Whether `x` is at a side that stops it short of the unit box's own."""
+        slack = ON_BOUNDARY * self.radius
+        return bool(
+            (((x < self.low + slack) & (self.low > 0)) | ((x > self.high - slack) & (self.high < 1))).any()
+        )
+
+    def moved(self, centre: Array, factor: float) -> "Extent":
+        radius = np.minimum(factor * self.radius, 1)
+        return Extent(centre - radius, centre + radius)
+
+
+@dataclass(frozen=True, eq=False)
 class LocalModels:
     objective: Model
     constraints: tuple[Model, ...]
-    radius: Array  # (d,): the first trust region
-
-
-def first_radius(x: Array) -> Array:
-    """Half the range (d,) of the training points `x` (n, d); zero if there are none."""
-    return np.ptp(x, axis=0) / 2 if len(x) else np.zeros(x.shape[1])
-
-
-def fit_models(surrogate: Surrogate, x: Array, values: Array, constraints: Array) -> LocalModels:
-    """A model of `values` (n,) at `x` (n, d), and one of each column of `constraints` (n, p)."""
-    limits = tuple(surrogate.fit(x, column) for column in constraints.T)
-    return LocalModels(surrogate.fit(x, values), limits, first_radius(x))
+    x: Array  # (n, d): the training points
 
 
 def nearest_models(history: History, centre: Array, surrogate: Surrogate, count: int) -> LocalModels:
     """Models from the `count` evaluations nearest to `centre` that did not fail."""
     rows = nearest(history.x, centre, count, among=history.ok)
-    return fit_models(surrogate, history.x[rows], history.objectives[rows, 0], history.constraints[rows])
+    x = history.x[rows]
+    limits = tuple(surrogate.fit(x, column) for column in history.constraints[rows].T)
+    return LocalModels(surrogate.fit(x, history.objectives[rows, 0]), limits, x)
 
 
 async def trust_region_search(
@@ -87,24 +110,26 @@ async def trust_region_search(
     """The best evaluation met, by violation and then `value`; `start` if none is better.
 
     `build(centre)` gives each iteration's models; the objective's must model `value`. The search ends
-    early when they propose no step.
+    early when they propose no step within a region about the centre.
     """
     best = centre = start
-    radius = None
-    for _ in range(region.iterations):
+    extent = None
+    for iteration in range(region.iterations):
         models = build(centre.x)
-        radius = models.radius if radius is None else radius
-        low, high = np.clip(centre.x - radius, 0, 1), np.clip(centre.x + radius, 0, 1)
-        inside = np.clip(centre.x, low, high)
-        x = minimize_model(models.objective, models.constraints, inside, low, high, region.sqp_iterations)
-        step = np.abs(x - centre.x)
-        if step.max() <= region.min_step:
-            break
+        extent = extent or Extent.of(models.x, centre.x)
+        x = minimize_model(
+            models.objective, models.constraints, centre.x, *extent.bounds(), region.sqp_iterations
+        )
+        if np.abs(x - centre.x).max() <= region.min_step:
+            if iteration > 0 or not extent.touches(x):
+                break
+            extent = extent.moved(centre.x, 1.0)  # the way down may lead out of the training points' span
+            continue
         trial = await evaluate(x)
         ratio = _merit_ratio(models, centre, trial, value)
-        radius = radius * region.factor(ratio, on_boundary=bool((step > ON_BOUNDARY * radius).any()))
-        if ratio > 0:
+        if ratio > 0:  # equation 11
             centre = trial
+        extent = extent.moved(centre.x, region.factor(ratio, extent.touches(x)))
         if (trial.violation, value(trial)) < (best.violation, value(best)):
             best = trial
     return best

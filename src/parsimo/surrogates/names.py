@@ -15,7 +15,7 @@ NAMED: dict[str, Surrogate] = {"gp": Kriging(), "pr": Polynomial(), "rbf": RBF()
 
 
 def as_surrogate(model: SurrogateLike) -> Surrogate:
-    """A surrogate from its name ("gp", "pr", "rbf" or "rbfn"), or from any object with `fit` and `predict`."""
+    """A surrogate from its name ("gp", "pr", "rbf" or "rbfn"), or from an object with `fit` and `predict`."""
     if not isinstance(model, str):
         return adapted(model)
     if model not in NAMED:

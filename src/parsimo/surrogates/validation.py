@@ -51,7 +51,7 @@ def holdout_error(
     rng: np.random.Generator,
     test_share: float = 0.5,
 ) -> float:
-    """The RMSE on a random `test_share` of the rows, of a model of the others; infinite for under two rows."""
+    """The RMSE on a random `test_share` of the rows, of a model of the others; infinite for one row."""
     points, values = finite_rows(x, y)
     train, test = split(len(values), test_share, rng)
     return rmse(values[test], adapted(surrogate).fit(points[train], values[train]).predict(points[test]))

@@ -1,0 +1,223 @@
+"""What the memetic algorithms share: their settings, their database, and an individual's local searches."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from parsimo._settings import require, require_between, require_choice, require_count
+from parsimo._types import Array, Indices
+from parsimo.methods.base import Feature
+from parsimo.methods.genetic import GeneticRecipe
+from parsimo.methods.memetic_diagnostics import Diagnostics
+from parsimo.methods.population import first_population
+from parsimo.methods.recipe import Lab
+from parsimo.problem.history import Evaluation
+from parsimo.search.exact import exact_search
+from parsimo.search.trust_region import Extent, LocalModels, TrustRegion, trust_region_search
+from parsimo.surrogates import (
+    RBF,
+    Ensemble,
+    Kriging,
+    Model,
+    Polynomial,
+    Surrogate,
+    SurrogateLike,
+    as_surrogate,
+    nearest,
+)
+from parsimo.surrogates.ensemble import EnsembleModel
+from parsimo.surrogates.names import NAMED
+from parsimo.surrogates.polynomial import quadratic_terms
+
+PERFECT = "perfect"
+ONE_GOAL = np.ones(1)
+# Not categories, between which distances mean nothing, nor noise, which the ratio test takes for truth.
+MEMETIC_FEATURES = frozenset({Feature.LIMITS, Feature.RULES, Feature.DISCRETE})
+PAPER_MODELS: dict[str, Surrogate] = {
+    **NAMED,
+    # Maximizing the likelihood afresh for every individual would take nearly all of the time.
+    "gp": Kriging(iterations=10, retune_every=25, tuning_points=500),
+    # Both papers' equations give each variable its own powers and no products, and both say that this
+    # model smooths. A full quadratic would pass through every one of its (d + 1)(d + 2) / 2 points.
+    "pr": Polynomial(interactions=False),
+    "pr-full": Polynomial(),
+    "rbf": RBF(kernel="linear", degree=-1),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class MemeticRecipe(TrustRegion, GeneticRecipe):
+    """A genetic algorithm whose offspring are improved by local searches.
+
+    It has the settings of `GeneticRecipe` and of `parsimo.search.TrustRegion`, and:
+
+    database_generations: how many generations, the first included, pass without local search. An existing
+        history counts toward them. None takes just enough to give a model its `neighbours`.
+    neighbours: m, the number of nearest points that a local model is built from; None for the paper's.
+    refit: whether models are built again at each trust-region iteration, rather than once per individual.
+    difference_step: of the finite differences on a "perfect" model, as a share of a variable's range.
+    """
+
+    validates: ClassVar[bool] = True  # whether d of the neighbours are held out to measure the models' errors
+
+    database_generations: int | None = 20
+    neighbours: int | None = None
+    refit: bool = False
+    difference_step: float = 1e-7
+
+    def __post_init__(self) -> None:
+        GeneticRecipe.__post_init__(self)
+        TrustRegion.__post_init__(self)
+        if self.database_generations is not None:
+            require_count("database_generations", self.database_generations, 1)
+        if self.neighbours is not None:
+            require_count("neighbours", self.neighbours, 2)
+        require(isinstance(self.refit, bool), "refit", self.refit, "true or false")
+        require_between("difference_step", self.difference_step, 1e-14, 0.5)
+
+    def neighbour_count(self, dimension: int) -> int:
+        return self.neighbours or quadratic_terms(dimension) + self.validates * dimension
+
+    async def build_database(self, lab: Lab) -> list[Evaluation]:
+        """Evolves the population on the true function alone, and returns its last generation."""
+        enough = math.ceil(self.neighbour_count(lab.task.dimension) / self.population)
+        done = max(1, int(lab.history.ok.sum()) // self.population)
+        population = await first_population(lab, self.population)
+        for _ in range(done, self.database_generations or enough):
+            offspring = await lab.evaluate_all(self.breed(lab, population), "database")
+            population = self.survivors(population, offspring)
+        return population
+
+
+def paper_model(setting: str, model: SurrogateLike) -> Surrogate:
+    """The surrogate that a setting stands for, with the papers' choices where it is a name."""
+    if isinstance(model, str):
+        require_choice(setting, model, PAPER_MODELS)
+        return PAPER_MODELS[model]
+    try:
+        return as_surrogate(model)
+    except ValueError as error:
+        raise ValueError(f"{setting}: {error}") from None
+
+
+def paper_ensemble(setting: str, models: Sequence[SurrogateLike]) -> Ensemble:
+    require(isinstance(models, tuple | list) and len(models) > 0, setting, models, "a list of models")
+    return Ensemble(members=tuple(paper_model(setting, model) for model in models))
+
+
+def local_model(setting: str, model: SurrogateLike) -> Surrogate | None:
+    """The same, where the true function may also serve as a "perfect" model: that is None."""
+    if isinstance(model, str):
+        require_choice(setting, model, [*PAPER_MODELS, PERFECT])
+    return None if model == PERFECT else paper_model(setting, model)
+
+
+def aggregate(evaluation: Evaluation, weights: Array = ONE_GOAL) -> float:
+    """The weighted sum of the objectives; infinity for a failure."""
+    if evaluation.failed:
+        return math.inf
+    return sum(w * f for w, f in zip(weights.tolist(), evaluation.objectives.tolist(), strict=True))
+
+
+def best_of(candidates: Sequence[Evaluation]) -> Evaluation:
+    """By violation and then value; the first of equals."""
+    return min(candidates, key=lambda candidate: (candidate.violation, candidate.value))
+
+
+class LocalSearches:
+    """One run's local searches, on each of `surrogates` side by side. None is the true function."""
+
+    def __init__(self, lab: Lab, settings: MemeticRecipe, surrogates: Sequence[Surrogate | None]) -> None:
+        self._lab, self._settings, self._surrogates = lab, settings, surrogates
+        self._latest: dict[tuple[int, int], Model] = {}  # for warm starts, by search and output
+        self.diagnostics = Diagnostics(lab.record, surrogates)
+
+    async def run(self, start: Evaluation, weights: Array = ONE_GOAL) -> list[Evaluation]:
+        """Each search's best for the weighted sum of the objectives: `start`, if it finds no better."""
+        rows = self._neighbours(start.x)
+        models: list[LocalModels | None] = []
+        for index, surrogate in enumerate(self._surrogates):
+            if surrogate is None:
+                models.append(None)
+            else:
+                models.append(
+                    self._member_of_first(surrogate, models) or self._fit(index, surrogate, rows, weights)
+                )
+
+        async def search(index: int) -> Evaluation:
+            surrogate, first = self._surrogates[index], models[index]
+            if surrogate is None or first is None:
+                return await self.exact(start, Extent.of(self._lab.history.x[rows], start.x), weights)
+            return await self._on_models(index, surrogate, first, start, weights)
+
+        return await self._lab.side_by_side(search, range(len(models)))
+
+    async def exact(self, start: Evaluation, extent: Extent, weights: Array = ONE_GOAL) -> Evaluation:
+        """SQP on the true function, in a trust region that begins as `extent`."""
+        lab, levels = self._lab, self._lab.task.levels
+        return await exact_search(
+            start,
+            lambda points: lab.evaluate_all(points, "exact search"),
+            extent,
+            self._settings,
+            lambda evaluation: aggregate(evaluation, weights),
+            steps=np.where(levels > 0, 1 / np.maximum(levels, 1), self._settings.difference_step),
+        )
+
+    async def _on_models(
+        self, index: int, surrogate: Surrogate, first: LocalModels, start: Evaluation, weights: Array
+    ) -> Evaluation:
+        models, iteration = first, 0
+
+        def build(centre: Array) -> LocalModels:
+            nonlocal models, iteration
+            if self._settings.refit and iteration > 0:
+                models = self._fit(index, surrogate, self._neighbours(centre), weights)
+            iteration += 1
+            return models
+
+        async def evaluate(x: Array) -> Evaluation:
+            trial = await self._lab.evaluate(x, "local search")
+            self.diagnostics.prediction(
+                index, aggregate(trial, weights), models.objective.predict(trial.x)[0]
+            )
+            return trial
+
+        return await trust_region_search(
+            start, evaluate, build, self._settings, lambda evaluation: aggregate(evaluation, weights)
+        )
+
+    def _neighbours(self, centre: Array) -> Indices:
+        history = self._lab.history
+        return nearest(history.x, centre, self._settings.neighbour_count(len(centre)), among=history.ok)
+
+    def _fit(self, index: int, surrogate: Surrogate, rows: Indices, weights: Array) -> LocalModels:
+        history = self._lab.history
+        if self._settings.validates and not isinstance(surrogate, Ensemble):
+            surrogate = Ensemble(
+                members=(surrogate,)
+            )  # so that it is trained on the same share of the points
+        with np.errstate(over="ignore"):
+            outputs = [history.objectives[rows] @ weights, *history.constraints[rows].T]
+        x, models = history.x[rows], []
+        for output, values in enumerate(outputs):
+            models.append(surrogate.fit(x, values, start=self._latest.get((index, output))))
+            self._latest[index, output] = models[-1]
+        self.diagnostics.fit(index, models[0])
+        return LocalModels(models[0], tuple(models[1:]), x)
+
+    def _member_of_first(self, surrogate: Surrogate, earlier: list[LocalModels | None]) -> LocalModels | None:
+        """The models that the first search's ensemble already holds of `surrogate`, if it does."""
+        ensemble = self._surrogates[0]
+        if not (earlier and earlier[0] and isinstance(ensemble, Ensemble) and surrogate in ensemble.members):
+            return None
+        place = ensemble.members.index(surrogate)
+        objective, *constraints = (
+            model.members[place]
+            for model in (earlier[0].objective, *earlier[0].constraints)
+            if isinstance(model, EnsembleModel)
+        )
+        return replace(earlier[0], objective=objective, constraints=tuple(constraints))

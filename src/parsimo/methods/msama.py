@@ -1,0 +1,132 @@
+"""The multi-surrogate memetic algorithm MSAMA, SAMA with its single model, and the plain MA.
+
+After Figures 1 and 7 of the paper that introduced MSAMA, with the settings of its section 4.3.1. It
+gives neither the number of bits nor an elite; here the best individual lives on. It names no trust
+region, so a local search is one SQP run within the span of the training points, and one simulation.
+Local searches begin once the database holds the m points that a model needs.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from parsimo._settings import require
+from parsimo.methods.base import Feature, Method
+from parsimo.methods.memetic import (
+    MEMETIC_FEATURES,
+    PERFECT,
+    LocalSearches,
+    MemeticRecipe,
+    best_of,
+    local_model,
+)
+from parsimo.methods.population import distinct
+from parsimo.methods.recipe import Lab
+from parsimo.problem.history import Evaluation
+from parsimo.search.trust_region import Extent
+from parsimo.surrogates import SurrogateLike
+
+VARIANTS: dict[str, tuple[str, ...]] = {  # Table 2
+    "msama-pf": ("pr", "rbf"),
+    "msama-ep": (PERFECT, "pr"),
+    "msama-ef": (PERFECT, "rbf"),
+    "sama-pr": ("pr",),
+    "sama-rbf": ("rbf",),
+    "sama-perfect": (PERFECT,),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class BinaryMemetic(MemeticRecipe):
+    """Figure 1: a binary GA with Lamarckian learning."""
+
+    validates: ClassVar[bool] = False
+
+    population: int = 50
+    crossover: str = "one-point"
+    crossover_rate: float = 0.6
+    mutation: str = "bit-flip"
+    mutation_rate: float = 0.01
+    elites: int | None = 1
+    iterations: int = 1
+    database_generations: int | None = None
+
+    @property
+    def handles(self) -> frozenset[Feature]:
+        return MEMETIC_FEATURES | {Feature.ONE_GOAL}
+
+    @abstractmethod
+    def local_searches(self, lab: Lab) -> LocalSearches: ...
+
+    @abstractmethod
+    async def improve(self, searches: LocalSearches, x: Evaluation) -> Evaluation:
+        """The best result of the local searches from `x`."""
+
+    async def run(self, lab: Lab) -> None:
+        searches = self.local_searches(lab)
+        parents: list[Evaluation] = []
+        population = await self.build_database(lab)
+        while True:
+            individuals = distinct(population)
+            optima = await lab.side_by_side(lambda x: self.improve(searches, x), individuals)
+            improved = {x.id: optimum for x, optimum in zip(individuals, optima, strict=True)}
+            parents = self.survivors(parents, [improved[x.id] for x in population])
+            searches.diagnostics.end_generation()
+            population = await lab.evaluate_all(self.breed(lab, parents), "offspring")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MSAMA(BinaryMemetic):
+    """A binary GA whose individuals each get a local search on every model, and keep the best result.
+
+    It has the settings of `MemeticRecipe`, and `models`: names, surrogates, regressors, or "perfect" for the
+    true function. With one model it is SAMA. Departure: the paper does not count the calls of a perfect
+    model, and a study must.
+    """
+
+    models: tuple[SurrogateLike, ...] = VARIANTS["msama-pf"]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        listed = isinstance(self.models, tuple | list) and len(self.models) > 0
+        require(listed, "models", self.models, "a list of models")
+        for model in self.models:
+            local_model("models", model)
+
+    @property
+    def name(self) -> str:
+        nearest = "msama-pf" if len(self.models) > 1 else "sama-rbf"
+        return next((name for name, models in VARIANTS.items() if models == tuple(self.models)), nearest)
+
+    def local_searches(self, lab: Lab) -> LocalSearches:
+        return LocalSearches(lab, self, [local_model("models", model) for model in self.models])
+
+    async def improve(self, searches: LocalSearches, x: Evaluation) -> Evaluation:
+        optima = await searches.run(x)
+        searches.diagnostics.improvement(x, optima)
+        return best_of(optima)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MA(BinaryMemetic):
+    """A binary GA whose individuals each get SQP on the true function: a baseline without a model.
+
+    SQP may use the whole box, so of the local settings only `sqp_iterations` and `difference_step` matter.
+    """
+
+    database_generations: int | None = 1
+
+    @property
+    def name(self) -> str:
+        return "ma"
+
+    def local_searches(self, lab: Lab) -> LocalSearches:
+        return LocalSearches(lab, self, [None])
+
+    async def improve(self, searches: LocalSearches, x: Evaluation) -> Evaluation:
+        return await searches.exact(x, Extent(np.zeros_like(x.x), np.ones_like(x.x)))
+
+
+METHODS: tuple[Method, ...] = (*(MSAMA(models=models) for models in VARIANTS.values()), MA())

@@ -1,0 +1,102 @@
+"""Surrogate memetic algorithms for one goal: GS-SOMA, and SS-SOMA with its single model.
+
+After Lim, Jin, Ong and Sendhoff, "Generalizing Surrogate-Assisted Evolutionary Computation" (2010).
+The line numbers are those of their Algorithm 2 and the defaults those of Table IV. Each offspring is
+simulated before its local searches, as equation 7 needs its true value.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+from parsimo._types import Array
+from parsimo.methods.base import Feature, Method
+from parsimo.methods.memetic import (
+    MEMETIC_FEATURES,
+    PERFECT,
+    LocalSearches,
+    MemeticRecipe,
+    best_of,
+    local_model,
+    paper_ensemble,
+    paper_model,
+)
+from parsimo.methods.recipe import Lab
+from parsimo.problem.history import Evaluation
+from parsimo.surrogates import Surrogate, SurrogateLike
+
+SINGLE_MODELS = ("gp", "pr", "rbf", PERFECT)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SOMA(MemeticRecipe):
+    """Algorithm 2, for any number of local models."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.surrogates()
+
+    @property
+    def handles(self) -> frozenset[Feature]:
+        return MEMETIC_FEATURES | {Feature.ONE_GOAL}
+
+    @abstractmethod
+    def surrogates(self) -> list[Surrogate | None]:
+        """M1, and M2 if there is one."""
+
+    async def run(self, lab: Lab) -> None:
+        searches = LocalSearches(lab, self, self.surrogates())
+
+        async def learn(point: Array) -> Evaluation:
+            x = await lab.evaluate(point, "offspring")
+            optima = await searches.run(x)  # lines 11 to 14; every result joins the database (line 21)
+            searches.diagnostics.improvement(x, optima)
+            return best_of(optima[::-1])  # lines 15 to 20: a tie goes to M2
+
+        population = await self.build_database(lab)  # lines 1 to 4
+        while True:  # line 2
+            offspring = self.breed(lab, population)  # line 6
+            improved = await lab.side_by_side(learn, offspring)  # line 10
+            population = self.survivors(population, improved)
+            searches.diagnostics.end_generation()
+
+
+@dataclass(frozen=True, kw_only=True)
+class GSSOMA(SOMA):
+    """A GA whose offspring each get two local searches: on an ensemble of models and on a smoothing one.
+
+    It has the settings of `MemeticRecipe`, and:
+
+    ensemble: the members of M1, weighted by their errors.
+    smoother: M2. If it is also a member, it is fitted only once.
+    """
+
+    ensemble: tuple[SurrogateLike, ...] = ("gp", "pr", "rbf")
+    smoother: SurrogateLike = "pr"
+
+    @property
+    def name(self) -> str:
+        return "gs-soma"
+
+    def surrogates(self) -> list[Surrogate | None]:
+        return [paper_ensemble("ensemble", self.ensemble), paper_model("smoother", self.smoother)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SSSOMA(SOMA):
+    """A GA whose offspring each get a local search on a single model.
+
+    It has the settings of `MemeticRecipe`, and `model`: a name, a surrogate, a regressor, or "perfect" for
+    the true function. Departure: the paper does not count the calls of a perfect model, and a study must.
+    """
+
+    model: SurrogateLike = "gp"
+
+    @property
+    def name(self) -> str:
+        return f"ss-soma-{self.model if self.model in SINGLE_MODELS else 'gp'}"
+
+    def surrogates(self) -> list[Surrogate | None]:
+        return [local_model("model", self.model)]
+
+
+METHODS: tuple[Method, ...] = (GSSOMA(), *(SSSOMA(model=model) for model in SINGLE_MODELS))
