@@ -16,6 +16,7 @@ from parsimo.files.export import write_designs
 from parsimo.files.importing import read_results
 from parsimo.problem.problem import Problem
 from parsimo.study.journal import FILE_NAME, Journal
+from parsimo.study.trial import Trial
 
 
 def import_table(
@@ -40,9 +41,8 @@ def import_table(
 
     with open_for_writing(study, make_plan(study), keep=keep) as engine:
         intake = take_in(engine, rows.results)
-    say(
-        f"Imported {intake.added + intake.answered:,} of {counted(len(rows.results) + rows.pending, 'row')} from {file}."
-    )
+    total = counted(len(rows.results) + rows.pending, "row")
+    say(f"Imported {intake.added + intake.answered:,} of {total} from {file}.")
     counts = {
         "failed, and are kept as failures": intake.failed,
         "lie outside the bounds or rules: they inform the models, but cannot be the best": intake.outside,
@@ -58,7 +58,7 @@ def import_table(
 def ask(path: Path, count: int, keep: bool, fresh: bool) -> None:
     study = find_study(path)
     with open_for_writing(study, make_plan(study), keep=keep, fresh=fresh) as engine:
-        trials = []
+        trials: list[Trial] = []
         while len(trials) < count and (trial := engine.ask(insist=True)):
             trials.append(trial)
     if len(trials) < count:

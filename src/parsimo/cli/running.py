@@ -34,15 +34,9 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
             ):
                 result = (ongoing := Run(engine, pool, controls, progress, keeper)).to_the_end()
         except KeyboardInterrupt:
-            flags = [
-                word
-                for flag, value in (("--budget", budget), ("--workers", workers))
-                if value
-                for word in (flag, value)
-            ]
-            note(
-                f"Interrupted, with {counted(engine.spent, 'result')} kept. To resume: {command_line('run', path, *flags)}"
-            )
+            flags = [*(("--budget", budget) if budget else ()), *(("--workers", workers) if workers else ())]
+            note(f"Interrupted, with {counted(engine.spent, 'result')} kept.")
+            note(f"To resume: {command_line('run', path, *flags)}")
             raise
     say(f"{ongoing.ending} {counted(result.nfev, 'run')}, {ongoing.failed} failed.")
     say_answer(study.problem, result._picks)

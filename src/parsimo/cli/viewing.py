@@ -34,9 +34,8 @@ def status(path: Path, as_json: bool) -> None:
     left = "" if facts["seconds_left"] is None else f", about {spell_duration(facts['seconds_left'])} left"
     in_flight = f"{facts['pending']} {'running' if study.owner else 'pending'}"
     imported = f"; {facts['imported']:,} imported" if facts["imported"] else ""
-    say(
-        f"{facts['done']:,} of {counted(facts['budget'], 'run')} done, {facts['failed']:,} failed, {in_flight}{left}{imported}."
-    )
+    done = f"{facts['done']:,} of {counted(facts['budget'], 'run')} done"
+    say(f"{done}, {facts['failed']:,} failed, {in_flight}{left}{imported}.")
     goals = study.problem.outputs.goals
     if lack := shortfall(picks):
         say(lack)

@@ -57,7 +57,9 @@ class CommandEvaluator:
         """Raises `SetupError` if this machine lacks the program."""
         context = self.inputs.context(job)
         program, path = self.command[0].render(context), self.inputs.environment.get("PATH")
-        if "run_dir" in self.command[0].source or self._locate(program, path and path.render(context)):
+        if "run_dir" in self.command[0].source or self._locate(
+            program, path.render(context) if path else None
+        ):
             return
         if (self.inputs.study_dir / program).is_file():
             mend = "Make it executable (chmod +x), or put its interpreter first in the command"

@@ -61,7 +61,7 @@ class LocalWorkers:
             timeout = min([timeout, *(self._timeout - worker.elapsed() for worker, _ in busy)])
         if busy:
             connection.wait([worker.channel for worker, _ in busy], max(timeout, 0))
-        finished = []
+        finished: list[tuple[Job, Outcome]] = []
         for worker, job in busy:
             # What may raise waits until the results in hand have been handed over.
             if finished and not isinstance(worker.peek(), Outcome):

@@ -23,11 +23,8 @@ def pack_inputs(evaluator: Any) -> bytes:
     named += re.split("[.:]", getattr(evaluator, "function", ""))[:1]
     entries = {f"files/{target}": source for target, source in inputs.files.items()}
     for name in map(os.path.normpath, named):
-        if (
-            not name.startswith((os.pardir, os.sep))
-            and name != os.curdir
-            and os.path.exists(inputs.study_dir / name)
-        ):
+        is_inside = not name.startswith((os.pardir, os.sep)) and name != os.curdir
+        if is_inside and os.access(inputs.study_dir / name, os.F_OK):
             entries[f"study/{name}"] = inputs.study_dir / name
     return _zipped({inner: path for name, source in entries.items() for inner, path in _walk(name, source)})
 

@@ -60,7 +60,7 @@ def spell(value: Value) -> str:
 def _results(trial: Trial) -> list[Value]:
     seconds = None if trial.seconds is None else round(trial.seconds, 3)
     feasible = trial.feasible if trial.status == "ok" else None
-    folder = trial.folder and f"{trial.folder.parent.name}/{trial.folder.name}"
+    folder = f"{path.parent.name}/{path.name}" if (path := trial.folder) else None
     return [*trial.outputs.values(), feasible, trial.reason, trial.phase, seconds, folder]
 
 

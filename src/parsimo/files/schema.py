@@ -125,7 +125,8 @@ def _explain(fault: ErrorDetails) -> str:
         meant = _SYNONYMS[last] if _SYNONYMS.get(last) in table.model_fields else last
         return f"{key}: unknown key. {suggest(meant, table.model_fields)}"
     if kind == "literal_error":
-        return f"{key} cannot be {reprlib.repr(given)}. {suggest(str(given), _options(table.model_fields[last].annotation))}"
+        options = _options(table.model_fields[last].annotation)
+        return f"{key} cannot be {reprlib.repr(given)}. {suggest(str(given), options)}"
     wanted = (
         f"at least {fault['ctx']['ge']}" if kind == "greater_than_equal" else _KINDS.get(kind, fault["msg"])
     )

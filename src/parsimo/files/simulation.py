@@ -103,7 +103,8 @@ def _check_keys(table: SimulationTable) -> None:
             each.isidentifier() for each in (*module.split("."), *name.split("."))
         ):
             raise InputError(
-                f'simulation.function must look like "model:simulate", for simulate() in model.py, not {table.function!r}'
+                f'simulation.function must look like "model:simulate", for simulate() in model.py, '
+                f"not {table.function!r}"
             )
         if stray := [key for key in _COMMAND_ONLY if getattr(table, key) is not None]:
             raise InputError(f"simulation.{stray[0]} is for a command, not a function; remove it")
@@ -116,7 +117,8 @@ def _check_keys(table: SimulationTable) -> None:
 
 
 def _inputs(table: SimulationTable, study_dir: Path, results: Path) -> Inputs:
-    files, templates = {}, {}
+    files: dict[str, Path] = {}
+    templates: dict[str, Text] = {}
     with at("simulation.files"):
         for name in table.files:
             source, target = _locate(name, study_dir)

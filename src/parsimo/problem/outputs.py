@@ -83,7 +83,7 @@ class Outputs:
         self.limits = [limit for output in outputs for limit in output.limits]
         self.measured = [output.name for output in outputs if output.formula is None]
         self._formulas = self._ordered_formulas({*numeric_variables, *self.by_name})
-        self.judged = list(dict.fromkeys(each.name for each in (*self.goals, *self.limits)))
+        self.judged = [output.name for output in outputs if output.goal or any(output.limits)]
         self.required = self._measured_behind(self.judged)
 
     def complete(self, measured: Mapping[str, float], design: Design) -> dict[str, float]:

@@ -30,6 +30,11 @@ class Space:
             [isinstance(variable, Choice) for variable in self.free.values()], dtype=bool
         )
         self.ratios = np.array([_ratio(variable) for variable in self.free.values()], dtype=float)
+        reals = {index: each for index, each in enumerate(self.free.values()) if isinstance(each, Real)}
+        self._logarithmic = [(index, each) for index, each in reals.items() if each.log]
+        self._linear_bounds = np.array([np.zeros(len(self.free)), np.ones(len(self.free))])
+        for index, each in reals.items():
+            self._linear_bounds[:, index] = each.low, each.high
 
     def decode(self, x: Array, *, relaxed: bool = False) -> Design:
         """The design at `x` (d,), held within the box. `relaxed` does not round ordered levels."""
@@ -47,7 +52,14 @@ class Space:
         )
 
     def snap(self, x: Array) -> Array:
-        return self.encode(self.decode(x))
+        """`encode(decode(x))` to the last bit, but quicker: it is called several times for each proposal."""
+        u, (low, high), counts = x.clip(0, 1), self._linear_bounds, np.maximum(self.levels, 1)
+        values = np.where(u < 1, (low + u * (high - low)).clip(low, high), high)
+        on_levels = (np.minimum(np.floor(u * counts), counts - 1) + 0.5) / counts
+        snapped = np.where(self.levels > 0, on_levels, (values - low) / (high - low))
+        for index, variable in self._logarithmic:
+            snapped[index] = variable._encode(variable._decode(float(u[index])))
+        return snapped
 
     def holds(self, design: Mapping[str, Value]) -> bool:
         return all(

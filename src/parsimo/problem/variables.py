@@ -19,7 +19,7 @@ MAX_LEVELS = 2**50  # beyond it, neighbouring levels share a floating-point coor
 
 
 def is_number(value: object) -> TypeGuard[float]:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+    return type(value) is float or (isinstance(value, int | float) and not isinstance(value, bool))
 
 
 class Variable(ABC):

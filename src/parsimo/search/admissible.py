@@ -28,7 +28,7 @@ def admissible(
 ) -> Array | None:
     """`x` (d,) itself if it will do, else a point near it, else any; None if there seems to be none."""
     for candidate in _candidates(task, x, rng):
-        if task.allows(task.snap(candidate)) and not is_taken(candidate):
+        if not is_taken(candidate) and (task.rules is None or task.allows(task.snap(candidate))):
             return candidate
     return None
 
@@ -64,7 +64,7 @@ def _candidates(task: Task, x: Array, rng: np.random.Generator) -> Iterator[Arra
         nearby = x + moved * rng.choice([-1, 1], d) * np.maximum(step * rng.random(d), one_level)
         yield repair(task, np.clip(nearby, 0, 1), rng)
     if 0 < size <= MAX_ENUMERATED:
-        grid = (np.indices(task.levels).reshape(d, size).T + 0.5) / task.levels
+        grid = (np.indices(task.levels.tolist()).reshape(d, size).T + 0.5) / task.levels
         yield from grid[np.argsort(np.abs(grid - x).sum(axis=1), kind="stable")]
         return
     yield from rng.random((RANDOM_DRAWS, d))

@@ -29,7 +29,7 @@ class Engine:
         self._last_id = self._tick = 0
         self._proposer: Proposer | None = None
         for record in journal.records():
-            self._note(record)
+            self._note(self._judged(record))
         self._seed = journal.get("seed", secrets.randbits(32)) if plan.seed is None else plan.seed
         journal.write(meta={"budget": plan.budget, "seed": self._seed, "method": plan.method.name})
         self._start_is_due = self.problem.start is not None and not self._has_tried_start()
@@ -53,10 +53,10 @@ class Engine:
                 return None
             design, origin, phase = choice
             record = Record(id=id, design=design, origin=origin, phase=phase, asked=tick, started=time.time())
-            proposer.hand_out(Trial(record, self.problem, None), tick)
+            proposer.hand_out(trial := self._judged(record), tick)
             self.journal.write([record], *proposer.take_unsaved())
             self._start_is_due = False
-            return self._note(record)
+            return self._note(trial)
 
     def tell(self, id: int, outcome: Outcome, *, attempts: int = 1) -> Trial:
         if id not in self.pending:
@@ -65,7 +65,7 @@ class Engine:
             raise InputError(f"trial {id!r} {fault}. Pending: {waiting}")
         record = self._finished(self.pending[id]._record, outcome, self._tick + 1, attempts)
         self.journal.write([record])
-        trial = self._note(record)
+        trial = self._note(self._judged(record))
         if self._proposer:
             with self._method_in_step() as proposer:
                 proposer.tell(trial, self._tick)
@@ -99,7 +99,7 @@ class Engine:
         self.journal.write(records, {"checkpoint": None})
         self._proposer = None
         for record in records:
-            self._note(record)
+            self._note(self._judged(record))
 
     def _choose(
         self, proposer: Proposer, id: int, tick: int, insist: bool
@@ -135,8 +135,11 @@ class Engine:
             self._proposer = None
             raise
 
-    def _note(self, record: Record) -> Trial:
-        trial = Trial(record, self.problem, self.journal.folder)
+    def _judged(self, record: Record) -> Trial:
+        return Trial(record, self.problem, self.journal.folder)
+
+    def _note(self, trial: Trial) -> Trial:
+        record = trial._record
         if (before := self.trials.get(record.id)) and not self.pending.pop(record.id, None):
             self.spent -= before._is_paid
         if record.status is Status.DISCARDED:

@@ -143,7 +143,8 @@ class Journal:
         with self._transaction():
             marks = ", ".join("?" * len(_COLUMNS))
             self._database.executemany(f"REPLACE INTO trials VALUES ({marks})", map(_to_row, records))
-            self._put(meta or {})
+            if meta:
+                self._put(meta)
             entries = ((tick, position, plain.dumps(entry)) for tick, position, entry in diagnostics)
             self._database.executemany("INSERT OR IGNORE INTO diagnostics VALUES (?, ?, ?)", entries)
 

@@ -80,7 +80,7 @@ class Leaders:
         values = trial._minimized()
         if (self._values <= values).all(axis=1).any():
             return False
-        stays = ~(self._values >= values).all(axis=1)
-        self.trials = [*(each for each, kept in zip(self.trials, stays, strict=True) if kept), trial]
+        stays = np.flatnonzero((self._values < values).any(axis=1))
+        self.trials = [*(self.trials[row] for row in stays), trial]
         self._values = np.vstack([self._values[stays], values])
         return True
