@@ -73,7 +73,8 @@ class _Differenced:
         return np.where(np.isfinite(values), values, np.abs(self._first / self._sizes) + FAILURE)
 
     def slopes(self, z: Array) -> Array:
-        return self._raw_slopes(z) / self._sizes[:, None]
+        # SLSQP reads a gradient's memory as it lies, whatever the array's strides.
+        return np.ascontiguousarray(self._raw_slopes(z) / self._sizes[:, None])
 
     def _point(self, z: Array) -> Array:
         return np.clip(self._start + self._width * z, 0, 1)

@@ -128,7 +128,7 @@ class Kriging(Surrogate):
     def fit(self, x: ArrayLike, y: ArrayLike, *, start: Model | None = None) -> KrigingModel:
         sample = Sample.of(x, y, merge_repeats=not self.noise)
         count, dimension = sample.points.shape
-        warm = start if isinstance(start, KrigingModel) and len(start.theta) == dimension else None
+        warm = start if isinstance(start, KrigingModel) and len(start._theta) == dimension else None
         if warm is not None and warm._age + 1 < self.retune_every:
             return KrigingModel(sample, warm._theta, warm.nugget, warm._age + 1)
         if not sample.values.any():  # nothing to tune on, so the next fit must

@@ -13,7 +13,7 @@ from parsimo.surrogates.base import Surrogate, finite_rows
 
 def rmse(true: ArrayLike, predicted: ArrayLike) -> float:
     """The root mean square error; infinite if there are no values or one is not finite."""
-    halves = np.asarray(true, dtype=float) / 2, np.asarray(predicted, dtype=float) / 2
+    halves = [side / 2 for side in _paired(true, predicted)]
     if halves[0].size == 0 or not all(np.isfinite(half).all() for half in halves):
         return math.inf
     errors, size = _shrunk(halves[0] - halves[1])
@@ -22,7 +22,7 @@ def rmse(true: ArrayLike, predicted: ArrayLike) -> float:
 
 def correlation(true: ArrayLike, predicted: ArrayLike) -> float:
     """Pearson's r; 0 if either side is empty, constant or not finite."""
-    sides = [np.asarray(side, dtype=float) for side in (true, predicted)]
+    sides = _paired(true, predicted)
     if not all(side.size and np.isfinite(side).all() and side.min() < side.max() for side in sides):
         return 0.0
     return float(np.asarray(np.corrcoef([_shrunk(side)[0] for side in sides]))[0, 1])
@@ -81,6 +81,13 @@ def cross_validation_error(
         test = fold_of == fold
         predicted[test] = adapted(surrogate).fit(points[~test], values[~test]).predict(points[test])
     return rmse(values, predicted)
+
+
+def _paired(true: ArrayLike, predicted: ArrayLike) -> tuple[Array, Array]:
+    first, second = np.asarray(true, dtype=float), np.asarray(predicted, dtype=float)
+    if first.shape != second.shape:
+        raise ValueError(f"true and predicted must have the same shape, got {first.shape} and {second.shape}")
+    return first.ravel(), second.ravel()
 
 
 def _shrunk(values: Array) -> tuple[Array, float]:
