@@ -17,6 +17,7 @@ from parsimo._settings import require, require_choice, require_count, require_sh
 from parsimo._types import Array
 from parsimo.methods.base import Feature, Method
 from parsimo.methods.genetic import GeneticRecipe
+from parsimo.methods.model_settings import require_model
 from parsimo.methods.population import distinct, fittest, positions, successful_population, violations
 from parsimo.methods.recipe import Lab
 from parsimo.problem.history import Evaluation
@@ -42,7 +43,7 @@ class _LearningGA(GeneticRecipe):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        as_surrogate(self.local_model)
+        require_model("local_model", self.local_model)
         require_count("neighbours", self.neighbours, 2)
         require_count("iterations", self.iterations, 1)
 
@@ -136,6 +137,7 @@ class HSAGA(_LearningGA):
         require_count("patience", self.patience, 1)
         require_choice("screening", self.screening, SCREENINGS)
         require_count("global_points", self.global_points, 2)
+        require_model("global_model", self.global_model)
         has_variance = isinstance(as_surrogate(self.global_model), Kriging)
         needs_variance = self.screening == "expected-improvement"
         valid = "Kriging to screen by expected improvement"
@@ -148,7 +150,7 @@ class HSAGA(_LearningGA):
     async def run(self, lab: Lab) -> None:
         elite = await successful_population(lab, self.population)
         best, stalled, exact = fittest(elite, 1)[0], 0, False
-        x, models = positions(elite), self._global_models(lab, best)
+        x, models, fitted = positions(elite), self._global_models(lab, best), len(lab.history)
         refined = max(1, round(self.refined_share * self.population))
         while True:
             if exact:
@@ -164,8 +166,8 @@ class HSAGA(_LearningGA):
 
             former, best = best, fittest([best, elite[0]], 1)[0]
             lab.record("generation", exact=exact, improved=best is not former)
-            if exact:
-                models = self._global_models(lab, best)
+            if exact and len(lab.history) > fitted:
+                models, fitted = self._global_models(lab, best), len(lab.history)
             stalled = 0 if exact or best is not former else stalled + 1
             exact = stalled >= self.patience
 

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from parsimo._settings import require, require_between, require_count
 from parsimo._types import Array, Indices
 from parsimo.methods.base import Feature, Method
+from parsimo.methods.model_settings import require_model
 from parsimo.methods.population import best_known, successful_population
 from parsimo.methods.recipe import Lab, Recipe
 from parsimo.problem.history import History
@@ -77,7 +78,7 @@ class EAPS(_KrigingAssisted):
         require_count("generations", self.generations, 1)
         require_count("samples", self.samples, 1)
         require_count("max_points", self.max_points, 2)
-        as_surrogate(self.model)
+        require_model("model", self.model)
 
     @property
     def name(self) -> str:

@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 from parsimo._settings import require, require_between, require_choice, require_count, require_share
 from parsimo._types import Array
 from parsimo.methods.base import Feature, Method
+from parsimo.methods.model_settings import require_model
 from parsimo.methods.population import best_known, successful_population
 from parsimo.methods.recipe import Lab, Recipe
 from parsimo.problem.history import History
@@ -47,6 +48,7 @@ OPTIMIZERS: Mapping[str, Solver] = {  # Appendix B
     solver.name: solver for solver in (DifferentialEvolution(), EvolutionaryAlgorithm(), ParticleSwarm())
 }
 RADIUS_FACTOR = 2.0
+LEAST_TO_SHRINK = 2  # in one or two variables the centre alone would make q, and no infill would ever come
 MIN_RADIUS = 1e-9  # a region this small has converged, and starts again from the first radius
 ON_EDGE = 1 + 1e-9  # a point on the region's edge is inside, in spite of rounding
 
@@ -57,7 +59,9 @@ class Tenne(Recipe):
 
     models: the candidates: "rbf", "rbfn" and "kriging" of Appendix A, or surrogates of your own.
     optimizers: the candidates: "de", "ea" and "pso" of Appendix B, or `parsimo.search.Solver`s.
-    predictions: how many of the model's values each named optimizer may use in one search.
+    predictions: how many of the model's values each named optimizer may use, beyond its first population.
+        Few are better: a model's exact minimum tends to lie right beside the best design, and such
+        short steps crowd the region until it shrinks onto the nearest local minimum.
     initial_sample: the size of the Latin hypercube.
     radius: of the first trust region, a ball, as a share of the box's diagonal.
     test_share: the share of the simulations that a candidate model is tested on.
@@ -73,7 +77,7 @@ class Tenne(Recipe):
 
     models: tuple[SurrogateLike, ...] = ("rbf", "rbfn", "kriging")
     optimizers: tuple[str | Solver, ...] = ("de", "ea", "pso")
-    predictions: int = 4000
+    predictions: int = 300
     initial_sample: int = 20
     radius: float = 0.5
     test_share: float = 0.5
@@ -90,7 +94,8 @@ class Tenne(Recipe):
         for model in self.models:
             if isinstance(model, str):
                 require_choice("models", model, METAMODELS)
-            _surrogate(model)
+            else:
+                require_model("models", model)
         for optimizer in self.optimizers:
             if not isinstance(optimizer, Solver):
                 require_choice("optimizers", optimizer, OPTIMIZERS)
@@ -134,7 +139,7 @@ class Tenne(Recipe):
             inside = _points_in(region, history)
             if trial.value < best.value:
                 outcome, radius = "grow", min(radius * RADIUS_FACTOR, diagonal)
-            elif len(inside) >= self.points_to_shrink * lab.task.dimension:
+            elif len(inside) >= max(self.points_to_shrink * lab.task.dimension, LEAST_TO_SHRINK):
                 outcome, radius = "shrink", radius / RADIUS_FACTOR
             else:
                 outcome = "infill"

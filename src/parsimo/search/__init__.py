@@ -3,10 +3,12 @@
 from parsimo.search.designs import latin_hypercube
 from parsimo.search.genetic import Breeding
 from parsimo.search.infill import expected_improvement
+from parsimo.search.local import minimize_locally
 from parsimo.search.nsga2 import crowded_cost, crowding_distance, dominates, nondomination_rank
 from parsimo.search.regions import Ball, Box
 from parsimo.search.selection import binary_tournament, linear_ranking, stochastic_universal_sampling
 from parsimo.search.solvers import DifferentialEvolution, EvolutionaryAlgorithm, ParticleSwarm, Solver
+from parsimo.search.trust_region import TrustRegion
 from parsimo.search.variation import (
     bit_flip_mutation,
     breeder_mutation,
@@ -28,6 +30,7 @@ __all__ = [
     "EvolutionaryAlgorithm",
     "ParticleSwarm",
     "Solver",
+    "TrustRegion",
     "binary_tournament",
     "bit_flip_mutation",
     "breeder_mutation",
@@ -40,6 +43,7 @@ __all__ = [
     "intermediate_recombination",
     "latin_hypercube",
     "linear_ranking",
+    "minimize_locally",
     "nondomination_rank",
     "one_point_crossover",
     "polynomial_mutation",

@@ -19,6 +19,8 @@ from parsimo.search.regions import Box
 
 Function: TypeAlias = Callable[[Array], Array]
 
+MAX_SWARM_WEIGHT = 10.0  # far beyond where any swarm settles
+
 
 class Solution(NamedTuple):
     x: Array  # (d,)
@@ -112,6 +114,11 @@ class ParticleSwarm(Solver):
     inertia: float = -0.324
     own_attraction: float = -0.114
     swarm_attraction: float = 3.979
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("inertia", "own_attraction", "swarm_attraction"):
+            require_between(name, getattr(self, name), -MAX_SWARM_WEIGHT, MAX_SWARM_WEIGHT)
 
     def evolve(
         self,

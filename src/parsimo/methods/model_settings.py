@@ -1,0 +1,10 @@
+"""The check of a setting that names a model."""
+
+from parsimo.surrogates import SurrogateLike, as_surrogate
+
+
+def require_model(name: str, model: SurrogateLike) -> None:
+    try:
+        as_surrogate(model)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
