@@ -32,7 +32,7 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
                 venue.workers(workers or table.workers, engine.journal.mark) as pool,
                 showing_progress() as progress,
             ):
-                result = (ongoing := Run(engine, pool, controls, progress, keeper)).to_the_end()
+                result = (ongoing := Run(engine, pool, controls, progress, keeper, folders=True)).to_the_end()
         except KeyboardInterrupt:
             flags = [*(("--budget", budget) if budget else ()), *(("--workers", workers) if workers else ())]
             note(f"Interrupted, with {counted(engine.spent, 'result')} kept.")

@@ -29,13 +29,23 @@ def methods(name: str | None) -> None:
         summary = (inspect.getdoc(method) or "").partition("\n")[0]
         handles = ", ".join(feature.value for feature in Feature if feature in method.handles)
         say(method.name)
-        for line in (summary, f"Handles: {handles}.", f"Settings: {', '.join(_settings(method)) or 'none'}."):
+        settings = [f"Settings: {', '.join(_settings(method)) or 'none'}."]
+        if not name and (first := _first_of_its_class(method)) is not method:
+            own = [each for each in _settings(method) if each not in _settings(first)]
+            settings = [f"Settings: those of {first.name}, with {', '.join(own)}."]
+        for line in (summary, f"Handles: {handles}.", *settings):
             say(
                 textwrap.fill(
                     line, width, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False
                 )
             )
         say()
+
+
+def _first_of_its_class(method: Any) -> Any:
+    from parsimo.methods.registry import METHODS
+
+    return next(each for each in METHODS.values() if type(each) is type(method))
 
 
 def _settings(settings: Any, prefix: str = "") -> list[str]:

@@ -42,7 +42,11 @@ class Watcher:
 
 
 class Run:
-    def __init__(self, engine: Engine, workers: Workers, controls: Controls, *watchers: Watcher) -> None:
+    def __init__(
+        self, engine: Engine, workers: Workers, controls: Controls, *watchers: Watcher, folders: bool = False
+    ) -> None:
+        """With `folders`, each run is given one to work in."""
+        self._folders = folders
         self.engine, self.workers, self.controls, self._watchers = engine, workers, controls, watchers
         self._triage = Triage(engine)
         engine.discard([id for id, trial in engine.pending.items() if not trial._allowed])
@@ -95,7 +99,7 @@ class Run:
             self._gather(0)  # a result that is in goes to disk, and to the method, before the next proposal
 
     def _submit(self, trial: Trial) -> None:
-        folder = self.engine.journal.run_folder(trial.id)
+        folder = self.engine.journal.run_folder(trial.id) if self._folders else None
         if folder and folder.exists():
             set_aside(folder, "attempt")
         self.running[trial.id] = time.monotonic()

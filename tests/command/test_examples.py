@@ -1,0 +1,89 @@
+import json
+import os
+import pty
+import re
+import subprocess
+from contextlib import suppress
+
+import pytest
+from support import PARSIMO, need
+
+from parsimo.examples import PROGRAMS
+
+# From the simulators themselves, driven without Parsimo; the truss's are the textbook's for equal areas.
+FIRST_OUTPUTS = {
+    "truss": {"weight": 8392.94, "sag2": 3.93957 / 2, "stress1": 19.5365 / 2, "stress3": -20.4635 / 2},
+    "airfoil": {"cl": 0.3358, "cd": 0.00624, "ratio": 53.81, "thickness": 0.12},
+    "opamp": {"unity": 1.713997e7, "power": 4.183246e-4},
+    "yagi": {"gain": 10.42},
+}
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_an_example_runs_as_it_is(project, name):
+    if PROGRAMS[name]:
+        need(PROGRAMS[name])
+    project.call("init", name, "my study")
+    shown = project.call("check", "my study", env=os.environ | {"DISPLAY": ":99"}).stdout
+    for output, value in FIRST_OUTPUTS[name].items():
+        assert float(re.search(rf"^  {output} +(\S+)", shown, re.MULTILINE)[1]) == pytest.approx(
+            value, rel=1e-3
+        )
+    project.call("run", f"my study/{name}.toml", "--budget", 4)
+    assert json.loads(project.call("status", "my study", "--json").stdout)["done"] == 4
+
+
+@pytest.mark.parametrize(
+    ("name", "is_good"),
+    [
+        ("truss", lambda got: 5060 < got["weight"] < 1.01 * 5060.85),
+        ("airfoil", lambda got: got["ratio"] >= 170),
+    ],
+    ids=["truss", "airfoil"],
+)
+def test_the_main_job(project, name, is_good):
+    if PROGRAMS[name]:
+        need(PROGRAMS[name])
+    project.call("init", name)
+    study = project.folder / f"{name}.toml"
+    study.write_text("seed = 1\n" * ("seed" not in study.read_text()) + study.read_text())
+    project.call("run", study, "--workers", 1)
+    (best,) = json.loads(project.call("best", study, "--json").stdout)
+    assert best["feasible"]
+    assert is_good(best["outputs"])
+
+
+def test_init_never_overwrites_an_edited_file(project):
+    project.call("init")
+    project.call("init")
+    project.edit("budget = 200", "budget = 9", "truss.toml")
+    assert "exists already" in project.call("init", expect=2).stderr
+    assert "budget = 9" in (project.folder / "truss.toml").read_text()
+    assert "Did you mean 'airfoil'" in project.call("init", "airfiol", expect=2).stderr
+
+
+def test_a_terminal_gets_a_live_bar(project):
+    project.study("time.sleep(0.3)\nprint('f =', 1 / (run - 2))", budget=5)
+    screen, terminal = pty.openpty()
+    with subprocess.Popen(
+        [*PARSIMO, "run", "study.toml"],
+        cwd=project.folder,
+        stdout=terminal,
+        stderr=terminal,
+        env=os.environ | {"TERM": "xterm"},
+    ):
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError):
+            while data := os.read(screen, 4096):
+                shown += data
+    os.close(screen)
+    assert "━" in shown.decode()
+    assert re.search(r"\d/5 done, 1 failed, 1 running, \d+s left", shown.decode())
+    assert "best f = -1 (run 1)" in shown.decode()
+
+
+def test_methods_are_listed_with_their_settings(project):
+    listed = project.call("methods").stdout
+    assert {"auto", "gs-soma", "hsaga", "tenne", "ei-cma-es"} <= set(listed.splitlines())
+    assert "population=100" in project.call("methods", "gs-soma").stdout

@@ -1,0 +1,143 @@
+"""A user's folder with a study in it, and the real command run there."""
+
+import csv
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+import textwrap
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+PARSIMO = [sys.executable, "-m", "parsimo"]
+PATIENCE = 100  # seconds; only a broken test waits this long
+
+# Every start is noted in calls.log, so that a test can count what was paid for.
+SCRIPT_HEAD = """\
+import json, os, sys, time
+here = os.path.dirname(os.path.abspath(__file__))
+p = json.load(open("parameters.json"))
+run = int(os.environ["PARSIMO_ID"])
+x, y = p.get("x", 0), p.get("y", 0)
+with open(os.path.join(here, "calls.log"), "a") as log:
+    log.write(f"{run} {os.getpid()}\\n")
+"""
+BOWL = 'print("f =", (x - 0.3) ** 2 + (y - 0.6) ** 2)'
+COMMAND = 'command = ["{{ python }}", "-S", "{{ study_dir }}/sim.py"]'
+XY = "x = { min = 0.0, max = 1.0 }\ny = { min = 0.0, max = 1.0 }"
+GOAL = 'f = { goal = "minimize" }'
+
+
+def need(program, package=None):
+    if path := shutil.which(program):
+        return path
+    message = f"needs {program}: apt-get install {package or program}"
+    return pytest.fail(message) if os.environ.get("CI") else pytest.skip(message)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+    return value
+
+
+def is_alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def bowl(x):
+    return float(((x - 0.3) ** 2).sum())
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder = Path(folder)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.results = self.folder / "study.parsimo"
+        self._started = []
+
+    def write(self, name, text):
+        (path := self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(textwrap.dedent(text), encoding="utf-8")
+        return path
+
+    def script(self, body):
+        self.write("sim.py", SCRIPT_HEAD + textwrap.dedent(body))
+
+    def study(
+        self, script=BOWL, *, budget=6, top="", variables=XY, outputs=GOAL, command=COMMAND, simulation=""
+    ):
+        self.script(script)
+        sections = [f"budget = {budget}\nseed = 1", top, "[variables]", variables, "[outputs]", outputs]
+        sections += ["[simulation]", command, simulation] if command else []
+        self.write("study.toml", "\n".join(map(textwrap.dedent, sections)) + "\n")
+        return self
+
+    def edit(self, old, new, name="study.toml"):
+        text = (self.folder / name).read_text(encoding="utf-8")
+        assert old in text
+        self.write(name, text.replace(old, new))
+
+    def call(self, *arguments, expect=0, **options):
+        done = subprocess.run(
+            [*PARSIMO, *map(str, arguments)],
+            cwd=self.folder,
+            capture_output=True,
+            encoding="utf-8",
+            timeout=PATIENCE * 3,
+            **options,
+        )
+        assert done.returncode == expect, done.stdout + done.stderr
+        assert os.path.join("parsimo", "cli") not in done.stderr, "a traceback of our own"
+        return done
+
+    def __call__(self, command, *arguments, **options):
+        return self.call(command, "study.toml", *arguments, **options)
+
+    def start(self, *arguments, program=(*PARSIMO, "run", "study.toml"), **options):
+        with (self.folder / "run.log").open("w") as log:
+            process = subprocess.Popen(
+                [*program, *arguments], cwd=self.folder, stdout=log, stderr=log, **options
+            )
+        self._started.append(process)
+        return process
+
+    def end_processes(self):
+        for process in self._started:
+            with suppress(psutil.Error):
+                for child in (
+                    psutil.Process(process.pid).children(recursive=True) if process.poll() is None else []
+                ):
+                    child.kill()
+            process.kill()
+            process.wait()
+
+    def rows(self):
+        return list(csv.DictReader(io.StringIO(self("export").stdout)))
+
+    def best(self):
+        return json.loads(self("best", "--json").stdout)
+
+    def status(self):
+        return json.loads(self("status", "--json").stdout)
+
+    def calls(self):
+        """The id and the process of each simulation that has begun."""
+        log = self.folder / "calls.log"
+        lines = log.read_text().splitlines(keepends=True) if log.exists() else []
+        return [tuple(map(int, line.split())) for line in lines if line.endswith("\n")]
+
+    def wait_for_calls(self, count):
+        wait_until(lambda: len(self.calls()) >= count)
+        return self.calls()
