@@ -99,7 +99,7 @@ class Project:
             **options,
         )
         assert done.returncode == expect, done.stdout + done.stderr
-        assert os.path.join("parsimo", "cli") not in done.stderr, "a traceback of our own"
+        assert "parsimo/cli/" not in done.stderr, "a traceback of our own"
         return done
 
     def __call__(self, command, *arguments, **options):

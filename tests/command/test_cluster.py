@@ -83,7 +83,11 @@ def test_without_shared_files_inputs_travel_out_and_folders_come_back(project, c
     cluster.add_worker(threads=2)
     project.write("mesh/cells", "17")
     project.write("helper.py", "OFFSET = 100")
-    script = "import helper\nopen('where', 'w').write(here)\nprint('f =', int(open('mesh/cells').read()) + helper.OFFSET)"
+    script = """
+        import helper
+        open("where", "w").write(here)
+        print("f =", int(open("mesh/cells").read()) + helper.OFFSET)
+    """
     project.study(script, budget=3, simulation=f'files = ["mesh"]\n{cluster.table}\nshared_files = false')
     project("check")
     project("run")

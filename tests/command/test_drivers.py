@@ -85,7 +85,8 @@ def test_dakota_failures(project):
 
 def test_nomad_reads_the_first_line_in_the_files_order(project):
     body = """cp "$1" seen; case $PARSIMO_ID in
-        1) echo 4 -0.3 12.5; echo 9 9 9;; 2) echo 4 -1 1; exit 1;; 3) echo banner; echo 4 -1 1;; 4) echo 4 -1 20 > "$1.output";; esac"""
+        1) echo 4 -0.3 12.5; echo 9 9 9;; 2) echo 4 -1 1; exit 1;;
+        3) echo banner; echo 4 -1 1;; 4) echo 4 -1 20 > "$1.output";; esac"""
     folder = driver(project, body, "nomad", variables=re.sub("alloy.*", "", VARIABLES), budget=4)
     assert (folder / "seen").read_text() == "1.5 4 0.25\n"
     assert [(row["status"], row["mass"]) for row in project.rows()] == [

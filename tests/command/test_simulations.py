@@ -2,7 +2,6 @@
 
 import json
 import resource
-import sys
 
 import pytest
 from support import BOWL, GOAL, Project, is_alive
@@ -27,7 +26,10 @@ def test_a_run_gets_a_folder_with_everything_at_full_precision(project):
     project.study(
         script,
         budget=2,
-        variables="x = { min = 0, max = 1, start = 0.12345678901234568 }\nn = { min = 1, max = 9, integer = true, start = 4 }",
+        variables="""
+            x = { min = 0, max = 1, start = 0.12345678901234568 }
+            n = { min = 1, max = 9, integer = true, start = 4 }
+        """,
         command='command = ["{{ python }}", "{{ study_dir }}/sim.py", "--x={{ x }}"]',
         simulation="""
             templates = ["case/deck.inp.j2"]
@@ -83,7 +85,8 @@ def test_each_kind_of_failure_is_recorded_with_its_reason(project):
     script = """
         if run != 3:
             open("out.txt", "w").write("g = " if run == 4 else "g = 0")
-        print({5: "f = 1\\nf = NaN", 6: "f = *****", 7: "Convergence failed at 3\\nf = 1", 8: "", 9: "f = 1,5"}.get(run, "f = 1"))
+        odd = {5: "f = 1\\nf = NaN", 6: "f = *****", 7: "Convergence failed at 3\\nf = 1", 8: "", 9: "f = 1,5"}
+        print(odd.get(run, "f = 1"))
         sys.stdout.flush()
         if run == 10:
             os.abort()
@@ -294,7 +297,7 @@ def test_hostile_names_and_choices_stay_text(tmp_path):
         budget=5,
         variables=f'"@a b" = {{ choices = {json.dumps(choices)} }}',
         outputs='"=f[/x]" = { goal = "maximize" }',
-        command=f"""command = [{json.dumps(sys.executable)}, "{{{{ study_dir }}}}/sim.py", "{{{{ parameters['@a b'] }}}}"]""",
+        command="""command = ["{{ python }}", "{{ study_dir }}/sim.py", "{{ parameters['@a b'] }}"]""",
     )
     assert "=f[/x]" in project("run").stdout
     cells = {row["'@a b"]: float(row["'=f[/x]"]) for row in project.rows()}

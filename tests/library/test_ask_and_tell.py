@@ -42,7 +42,7 @@ def test_the_whole_budget_may_be_pending_and_told_backwards():
 def test_a_wrong_tell_changes_nothing():
     study = parsimo.Study(BOX, budget=3, n_constraints=1)
     trial = study.ask()
-    with pytest.raises(parsimo.InputError, match="trial 9 was never asked for. Pending: 1"):
+    with pytest.raises(parsimo.InputError, match=r"trial 9 was never asked for\. Pending: 1"):
         study.tell(9, (1.0, [0.0]))
     with pytest.raises(parsimo.InputError, match="call for a pair"):
         study.tell(trial.id, 1.0)

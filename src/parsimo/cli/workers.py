@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from uuid import uuid4
 
-from parsimo.cli.screen import note
+from parsimo.cli.screen import nearby, note
 from parsimo.evaluators.base import Workers
 from parsimo.evaluators.local import LocalWorkers, pack
 from parsimo.evaluators.remote import Errand
@@ -48,7 +48,12 @@ class Venue:
                 probe.touch()
             with self.cluster.connect(count or 1, folder) as client:
                 if not client.nthreads():
-                    note("The cluster has no workers yet. Runs will begin as they join.")
+                    logs = (
+                        f" If none does, see the jobs' logs in {nearby(folder)}/cluster-logs."
+                        if self.cluster.kind
+                        else ""
+                    )
+                    note(f"The cluster has no workers yet. Runs will begin as they join.{logs}")
                 limit = (count or 1) if self.cluster.kind else count
                 with closing(
                     DaskWorkers(client, simulation.evaluator, errand, limit, self.cluster.resources)

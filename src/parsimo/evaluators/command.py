@@ -78,7 +78,7 @@ class CommandEvaluator:
         ):
             return os.curdir + os.sep + own
         on_path = None if os.sep in program or "/" in program else shutil.which(program, path=search_path)
-        return os.path.abspath(on_path) if on_path else shutil.which(self.inputs.study_dir / program)  # noqa: PTH100
+        return os.path.abspath(on_path) if on_path else shutil.which(str(self.inputs.study_dir / program))  # noqa: PTH100
 
     def _execute(self, arguments: list[str], run: RunFolder) -> int | None:
         """The exit code; None for a timeout."""

@@ -1,6 +1,7 @@
 """Searches a simulator's text, of any size and encoding, in bounded memory."""
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,13 +12,11 @@ OVERLAP = 1 << 16  # the longest match that is sure to be found
 _COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
-def last_match(path: Path, pattern: re.Pattern[str]) -> re.Match[str] | None:
+def last_match(path: Path, pattern: re.Pattern[str], clue: str = "") -> re.Match[str] | None:
+    """`clue` is text that every match holds, by which most of a long log can be passed over quickly."""
     for text in _windows(path, WINDOW):
-        last = None
-        for last in pattern.finditer(text):  # noqa: B007
-            pass
-        if last:
-            return last
+        if clue in text and (last := deque(pattern.finditer(text), maxlen=1)):
+            return last[0]
     return None
 
 

@@ -47,7 +47,7 @@ class Reader:
             value = lookup(_load_json(path, label), self.key, label)
             return to_number(value), Source(label, f"{self.key}: {reprlib.repr(value)}")
         pattern = re.compile(self.pattern or _LINE.format(name=re.escape(self.name)), re.MULTILINE)
-        if (match := logs.last_match(path, pattern)) is None:
+        if (match := logs.last_match(path, pattern, "" if self.pattern else self.name)) is None:
             if self.pattern:
                 raise Unreadable(f"nothing in {label} matches its pattern")
             raise _missing(
@@ -111,7 +111,7 @@ def _missing(why: str, name: str, present: Sequence[str]) -> Unreadable:
     others = {
         each.casefold(): each for each in present if re.findall(r"\d+", each) == re.findall(r"\d+", name)
     }
-    if close := get_close_matches(name.casefold(), others, n=1, cutoff=0.8):
+    if name not in present and (close := get_close_matches(name.casefold(), others, n=1, cutoff=0.8)):
         return Unreadable(f"{why}, though it has {others[close[0]]!r}", Blame.CODE)
     return Unreadable(why)
 

@@ -78,9 +78,12 @@ class Cluster:
         }
         with make(**options) as cluster:
             jobs = math.ceil(workers / options["processes"])
-            # By hand first: adapt() only logs a refused submission, and would try for ever.
-            cluster.scale(jobs=jobs)
-            cluster.sync(cluster._correct_state)
+
+            async def submit_first_jobs() -> None:
+                cluster.scale(jobs=jobs)
+                await cluster
+
+            cluster.sync(submit_first_jobs)  # adapt() would only log a refused job, and try again for ever
             cluster.adapt(
                 minimum_jobs=jobs, maximum_jobs=jobs
             )  # unlike scale(), it replaces a job that has expired

@@ -1,0 +1,193 @@
+import csv
+import io
+import json
+import shutil
+
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from parsimo import InputError
+
+VARIABLES = """
+    width = { min = 0.1, max = 2000.0 }
+    ribs = { min = 2, max = 12, integer = true }
+    "métal" = { choices = ["2024", "acier trempé", "=x"] }
+"""
+OUTPUTS = 'mass = { goal = "minimize" }\nstress = { max = 250.0 }\nsag = {}'
+CLEAN = "width,ribs,métal,mass,stress\n0.25,4,2024,12.5,-300\n1234.5,7,acier trempé,1e-05,2\n"
+EXPECTED = [
+    ["ok", "0.25", "4", "2024", "12.5", "-300.0"],
+    ["ok", "1234.5", "7", "acier trempé", "1e-05", "2.0"],
+]
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture
+def take(project, cli):
+    project.study(variables=VARIABLES, outputs=OUTPUTS, command=None)
+
+    def import_table(data, *options):
+        (project.folder / "old.dat").write_bytes(data.encode() if isinstance(data, str) else data)
+        return cli("import", "old.dat", *options)
+
+    return import_table
+
+
+def exported(cli):
+    return list(csv.reader(io.StringIO(cli("export"))))
+
+
+def workbook(**sheets):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(data)
+    return data.getvalue()
+
+
+CELLS = [
+    ["Runs of May"],
+    [],
+    [None, *CLEAN.split()[0].split(",")],
+    [None, 0.25, 4, 2024, 12.5, -300],
+    [None, "1234.5", 7.0, "acier trempé", 1e-5, 2],
+]
+SAVED_AS = {
+    "clean": CLEAN,
+    "bom and crlf": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+    "old mac": CLEAN.replace("\n", "\r").encode("mac_roman"),
+    "unicode text": CLEAN.replace(",", "\t").encode("utf-16"),
+    "code page": CLEAN.encode("cp1252"),
+    "decimal commas": GERMAN,
+    "quoted decimal commas": "".join('"' + line.replace(";", '","') + '"\n' for line in GERMAN.splitlines()),
+    "grouped digits": GERMAN.replace("1234", "1.234"),
+    "sep line": "sep=;\n" + GERMAN,
+    "title and gaps": "Runs of May, 2nd try\n\n" + CLEAN.replace("\n", "\n,,,,\n\n"),
+    "other case and spaces": CLEAN.upper().replace(",", " , "),
+    "joined files": CLEAN.replace("\n1234", f"\n{CLEAN.split()[0]}\n# second batch\n1234"),
+    "index column": "".join(
+        f"{index},{line},\n" for index, line in zip(["", 0, 1], CLEAN.splitlines(), strict=True)
+    ),
+    "workbook": workbook(notes=[["nothing here"]], runs=CELLS),
+}
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_a_table_reads_the_same_however_it_was_saved(take, cli, form):
+    take(SAVED_AS[form])
+    assert [row[1:7] for row in exported(cli)[1:]] == EXPECTED
+
+
+@pytest.mark.parametrize("header", ["%eval_id interface width", "% eval_id interface width"])
+def test_a_dakota_tabular_file(take, cli, header):
+    take(f"{header}  ribs  métal  mass  stress \n1   NO_ID   0.25  4  2024  1.25D+01  -300 \n")
+    assert [row[1:7] for row in exported(cli)[1:]] == EXPECTED[:1]
+
+
+def test_duplicates_failures_strays_and_extra_columns_are_counted(take, cli):
+    rows = [
+        "1,4,2024,5,1,a",
+        "1,4,2024,5,1,b",
+        "1,4,2024,6,1,b",
+        "2,4,2024,,1,c",
+        "3,4,2024,#DIV/0!,1,c",
+        "9999,4,2024,1,1,d",
+    ]
+    table = "\n".join(["width,ribs,métal,mass,stress,who", *rows])
+    said = take(table)
+    for count in [
+        "Imported 4 of 6 rows",
+        "2  failed",
+        "1  lie outside",
+        "2  duplicates",
+        "1  of those had other values",
+        "ignored: who",
+    ]:
+        assert count in said
+    assert json.loads(cli("best", "--json"))[0]["outputs"]["mass"] == 5
+    assert "Imported 0 of 6 rows" in take(table)
+    status = json.loads(cli("status", "--json"))
+    assert (status["imported"], status["done"]) == (4, 0)
+
+
+def test_with_noise_repeats_are_kept_but_importing_twice_adds_nothing(project, take):
+    project.edit("seed = 1", "noisy = true")
+    table = CLEAN + "0.25,4,2024,12.5,-300\n0.25,4,2024,13,-300\n"
+    assert "Imported 4 of 4" in take(table)
+    assert "Imported 0 of 4" in take(table)
+
+
+@pytest.mark.parametrize(
+    ("table", "said"),
+    [
+        ("", "found no column 'width'"),
+        (CLEAN.replace("mass", "mass (g)"), "found no column 'mass'. Did you mean 'mass (g)'?"),
+        (CLEAN.replace("stress", "mass,stress"), "both headed 'mass'"),
+        (CLEAN + "wide,4,2024,1,1", "line 4: width is 'wide'"),
+        (CLEAN + ",4,2024,1,1", "line 4: width is empty"),
+        (CLEAN + "1,4,2024,12 kg,1", "line 4: mass is '12 kg'"),
+        (CLEAN + "0,5,4,2024,1,1", "line 4: it has 6 values under 5 headings"),
+        (GERMAN + "0.5;4;2024;1;1", "use one decimal mark"),
+        (
+            "width\tribs\tmétal\tmass\tstress\n1,250\t4\t2024\t1\t1",
+            "line 2: '1,250' may be a fraction or more than a thousand",
+        ),
+        (workbook(may=CELLS, june=CELLS), "choose one with --sheet"),
+        (workbook(runs=CELLS)[:-99], "not a readable .xlsx"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old .xls"),
+        (CLEAN + "1,4,2024,1,1\n" * 1_000_200, "more than 1,000,000 rows"),
+    ],
+    ids=lambda each: each[:30] if isinstance(each, str) else "workbook",
+)
+def test_what_is_ambiguous_or_wrong_imports_nothing(take, project, table, said):
+    with pytest.raises(InputError, match=r"^old\.dat: ") as error:
+        take(table)
+    assert said in str(error.value)
+    assert not project.results.exists()
+
+
+def test_options_settle_what_the_file_leaves_open(take, cli):
+    take("b\tribs\tmétal\tmass\tstress\n1,250\t4\t2024\t1\t1", "--decimal", "comma", "--column", "width=b")
+    take(workbook(may=CELLS[:4], june=CELLS), "--sheet", "may")
+    assert [row[2] for row in exported(cli)[1:]] == ["1.25", "0.25"]
+
+
+numbers = st.floats(allow_nan=False, allow_infinity=False)
+results = st.tuples(
+    st.floats(0.1, 3000), st.integers(2, 12), st.sampled_from(["2024", "acier trempé", "'=x"]), numbers | st.just(""), numbers, numbers | st.just(""),
+    st.sampled_from(["'=cmd()", 'a, "b"', "<é>"]),
+)  # fmt: skip
+
+
+@settings(max_examples=40)
+@given(st.lists(results, min_size=1, max_size=6, unique_by=lambda row: row[0]))
+def test_an_export_imports_again_without_loss(project, take, cli, rows):
+    def afresh(table):
+        shutil.rmtree(project.results, ignore_errors=True)
+        take(table)
+        return cli("export")
+
+    csv.writer(table := io.StringIO()).writerows(
+        [["width", "ribs", "métal", "mass", "stress", "sag", "reason"], *rows]
+    )
+    first = afresh(table.getvalue())
+    assert [row[2:8] for row in exported(cli)[1:]] == [list(map(str, row[:6])) for row in rows]
+    assert [row[9] for row in exported(cli)[1:]] == [row[6] if row[3] == "" else "" for row in rows]
+    assert afresh(first) == first
+
+
+@settings(max_examples=150)
+@given(
+    st.binary(max_size=40)
+    | st.text(',;"\n 01.e-#\x00', max_size=30).map(lambda tail: (CLEAN + tail).encode())
+)
+def test_any_bytes_are_imported_or_refused_cleanly(take, data):
+    try:
+        said = take(data)
+    except InputError as error:
+        said = str(error)
+    assert said.startswith(("Imported ", "old.dat: "))
