@@ -139,7 +139,7 @@ def test_with_noise_repeats_are_kept_but_importing_twice_adds_nothing(project, t
         (workbook(may=CELLS, june=CELLS), "choose one with --sheet"),
         (workbook(runs=CELLS)[:-99], "not a readable .xlsx"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old .xls"),
-        (CLEAN + "1,4,2024,1,1\n" * 1_000_200, "more than 1,000,000 rows"),
+        (CLEAN + "1,4,2024,1,1\n" * 999_999, "more than 1,000,000 rows"),
     ],
     ids=lambda each: each[:30] if isinstance(each, str) else "workbook",
 )
@@ -158,9 +158,14 @@ def test_options_settle_what_the_file_leaves_open(take, cli):
 
 numbers = st.floats(allow_nan=False, allow_infinity=False)
 results = st.tuples(
-    st.floats(0.1, 3000), st.integers(2, 12), st.sampled_from(["2024", "acier trempé", "'=x"]), numbers | st.just(""), numbers, numbers | st.just(""),
+    st.floats(0.1, 3000),
+    st.integers(2, 12),
+    st.sampled_from(["2024", "acier trempé", "'=x"]),
+    numbers | st.just(""),
+    numbers,
+    numbers | st.just(""),
     st.sampled_from(["'=cmd()", 'a, "b"', "<é>"]),
-)  # fmt: skip
+)
 
 
 @settings(max_examples=40)

@@ -5,7 +5,7 @@ import logging
 import math
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -46,7 +46,8 @@ class Cluster:
     def connect(self, workers: int, folder: Path) -> Iterator[Any]:
         import distributed
 
-        logging.getLogger("distributed").setLevel(logging.ERROR)
+        for name in ("distributed", "tornado.application"):  # what matters of their tracebacks, we report
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         with ExitStack() as stack:
             try:
                 target = self.address or stack.enter_context(self._batch_jobs(workers, folder))
@@ -76,7 +77,7 @@ class Cluster:
             "dashboard_address": "127.0.0.1:0",
             **options.get("scheduler_options", {}),
         }
-        with make(**options) as cluster:
+        with _closing(make(**options)) as cluster:
             jobs = math.ceil(workers / options["processes"])
 
             async def submit_first_jobs() -> None:
@@ -88,6 +89,15 @@ class Cluster:
                 minimum_jobs=jobs, maximum_jobs=jobs
             )  # unlike scale(), it replaces a job that has expired
             yield cluster
+
+
+@contextmanager
+def _closing(cluster: Any) -> Iterator[Any]:
+    try:
+        yield cluster
+    finally:
+        with suppress(AssertionError):  # Dask asserts that every job was closed, even one that was refused
+            cluster.close()
 
 
 def read_cluster(table: Mapping[str, Any], timeout: float | None) -> Cluster:

@@ -51,6 +51,7 @@ class Table:
     header: list[str]
     rows: Callable[[], Iterator[Row]]  # those below the header that are not empty; may be read more than once
     delimiter: str | None  # None for a workbook
+    header_line: int
 
 
 def fold(text: str) -> str:
@@ -82,7 +83,7 @@ def _text_table(path: Path, headings: Collection[str], texts: Collection[str], e
     with path.open("rb") as file:
         marked, skip = sniff_encoding(head := file.read(_CHUNK))
         file.seek(0)
-        _check_row_count(file, b"\n" if b"\n" in head else b"\r")
+        line_count = _count(file, b"\n" if b"\n" in head else b"\r")
     if encoding is None or skip:
         encoding = marked if marked != "utf-8" or _is_utf8(path) else _code_page(head, [*headings, *texts])
     try:
@@ -107,7 +108,7 @@ def _text_table(path: Path, headings: Collection[str], texts: Collection[str], e
                     ) from None
 
     found = [_locate(partial(rows, delimiter), headings, delimiter) for delimiter in _DELIMITERS]
-    return max(found, key=lambda each: each[0])[1]
+    return _within_limit(max(found, key=lambda each: each[0])[1], line_count)
 
 
 def _lines(file: IO[str]) -> Iterator[str]:
@@ -122,10 +123,11 @@ def _workbook(path: Path, headings: Collection[str], sheet: str | None) -> Table
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
                 raise InputError(f"a workbook may unpack to at most {MAX_BYTES >> 30} GB")
+            row_count = 0
             for name in archive.namelist():
                 if name.startswith("xl/worksheets/"):
                     with archive.open(name) as file:
-                        _check_row_count(file, b"</row>")
+                        row_count = max(row_count, _count(file, b"</row>"))
         with _book(path) as book:
             names = [each.title for each in book.worksheets]
     if sheet is not None and sheet not in names:
@@ -141,7 +143,7 @@ def _workbook(path: Path, headings: Collection[str], sheet: str | None) -> Table
     fitting = [name for name, (score, _) in found.items() if score == most]
     if len(fitting) > 1 and most[0]:
         raise InputError(f"the sheets {', '.join(map(repr, fitting))} all fit; choose one with --sheet")
-    return found[fitting[0]][1]
+    return _within_limit(found[fitting[0]][1], row_count)
 
 
 @contextmanager
@@ -188,7 +190,7 @@ def _locate(
                     raise _too_many_rows()
                 yield line, cells
 
-    return score, Table(header, body, delimiter)
+    return score, Table(header, body, delimiter, header_line)
 
 
 def _headings(cells: Iterable[Any], wanted: Collection[str]) -> list[str]:
@@ -213,12 +215,19 @@ def _is_filler(cells: Sequence[Any], header: list[str], wanted: Collection[str])
     ]
 
 
-def _check_row_count(file: IO[bytes], row_end: bytes) -> None:
-    """A quick refusal, before anything is parsed. Rows are counted exactly as they are read."""
+def _count(file: IO[bytes], row_end: bytes) -> int:
+    """Lets too long a table be refused before it is parsed."""
     count = 0
     while chunk := file.read(_CHUNK):
         if (count := count + chunk.count(row_end)) > MAX_ROWS + HEADER_SEARCH:
             raise _too_many_rows()
+    return count
+
+
+def _within_limit(table: Table, row_count: int) -> Table:
+    if row_count - table.header_line > MAX_ROWS:
+        raise _too_many_rows()
+    return table
 
 
 def _too_many_rows() -> InputError:

@@ -95,8 +95,10 @@ class Journal:
         if self._heartbeat:
             self._heartbeat.stop()
         if self.owner:
-            with suppress(StudyError), self._transaction():  # if this fails, the next writer finds us gone
-                self._database.execute("DELETE FROM meta WHERE key = 'owner'")
+            with suppress(StudyError, sqlite3.Error):  # if this fails, the next writer finds us gone
+                with self._transaction():
+                    self._database.execute("DELETE FROM meta WHERE key = 'owner'")
+                self._database.execute("PRAGMA journal_mode = DELETE")  # removes the spent rollback file
         self.owner = self._heartbeat = None
         self._database.close()
 
@@ -158,7 +160,9 @@ class Journal:
 
     def _take_over(self, running: bool) -> None:
         with self._explained():
-            self._database.execute("PRAGMA journal_mode = DELETE")  # WAL does not work across hosts
+            # A rollback journal, as WAL does not work across hosts. Reusing its file halves a commit's cost.
+            self._database.execute("PRAGMA journal_mode = PERSIST")
+            self._database.execute(f"PRAGMA journal_size_limit = {1 << 20}")
             self._database.execute("PRAGMA synchronous = FULL")
         with self._transaction():
             if not self._database.execute("PRAGMA user_version").fetchone()[0]:

@@ -1,0 +1,1 @@
+"""Measures what a long study relies on: kills, busy workers, overhead, long histories and limits."""

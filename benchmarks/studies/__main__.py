@@ -1,0 +1,25 @@
+"""Usage: python -m benchmarks.studies {kills,busy,overhead,scale,limits,startup}"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks.studies import costs, kills, workers
+
+MEASURES = {
+    "kills": kills.measure,
+    "busy": workers.measure,
+    "overhead": costs.overhead,
+    "scale": costs.scale,
+    "limits": costs.limits,
+    "startup": costs.startup,
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks.studies")
+parser.add_argument("measure", choices=MEASURES)
+parser.add_argument(
+    "--folder", type=Path, help="where to work, as the disk matters; a temporary one by default"
+)
+arguments = parser.parse_args()
+with tempfile.TemporaryDirectory(dir=arguments.folder) as folder:
+    MEASURES[arguments.measure](Path(folder))
