@@ -7,8 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.gaussian_process import GaussianProcessRegressor
 
-from parsimo.search.local import minimize_locally
-from parsimo.search.trust_region import TrustRegion
+from parsimo.search import TrustRegion, minimize_locally
 from parsimo.surrogates import Polynomial, Surrogate
 
 BOX = [(-2, 2), (-2, 2)]

@@ -65,6 +65,12 @@ def test_rbf_agrees_with_scipy(ours, theirs, degree):
     assert model.predict(new) == pytest.approx(expected, abs=1e-6)
 
 
+def test_rbf_resolves_a_tight_cluster_beside_a_far_point():
+    cluster = points(60)
+    x, y = np.vstack([1e-6 * cluster, np.ones(3)]), np.append(wavy(cluster), 0)
+    assert RBF().fit(x, y).predict(x) == pytest.approx(y, abs=1e-4)
+
+
 def test_rbf_without_a_tail_solves_the_plain_gram_system():
     x, new = points(25), points(9, seed=1)
     y = 100 + wavy(x)

@@ -7,6 +7,7 @@ from parsimo._types import Array
 
 # Below this share of the points' squared norms, |a|^2 + |b|^2 - 2 a.b has lost half its digits.
 CANCELLATION = 1e-8
+PAIRS_AT_ONCE = 2048  # in a converged cluster nearly all pairs are close, and each takes d numbers
 JITTER_GROWTH = 100.0
 
 
@@ -24,9 +25,11 @@ def squared_distances(a: Array, b: Array) -> Array:
     """The same for scaled points, with the smallest worked out again, so that roots can be taken."""
     squares = rough_squared_distances(a, b)
     limit = CANCELLATION * np.einsum("ij,ij->i", b, b).max()
-    rows, columns = np.divmod(np.flatnonzero(squares <= limit), len(b))
-    gaps = a[rows] - b[columns]
-    squares[rows, columns] = np.einsum("ij,ij->i", gaps, gaps)
+    close = np.flatnonzero(squares <= limit)
+    for first in range(0, len(close), PAIRS_AT_ONCE):
+        rows, columns = np.divmod(close[first : first + PAIRS_AT_ONCE], len(b))
+        gaps = a[rows] - b[columns]
+        squares[rows, columns] = np.einsum("ij,ij->i", gaps, gaps)
     return squares
 
 
