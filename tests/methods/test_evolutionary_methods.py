@@ -153,6 +153,11 @@ def test_saga_builds_its_database_before_it_learns():
     assert phases[:31] == ["design"] * 10 + ["offspring"] * 20 + ["local search"]
 
 
+def test_sagas_first_region_lies_about_the_individual():
+    x = points(run(SAGA(population=10, local_model="pr"), lambda x: x.sum(), dimension=4, budget=11))
+    np.testing.assert_allclose(x[10], np.maximum(x[0] - np.ptp(x[:10], axis=0) / 2, -1), atol=1e-6)
+
+
 @pytest.mark.parametrize("patience", [1, 3])
 def test_hsaga_simulates_a_whole_generation_just_when_it_has_stalled(patience):
     method = HSAGA(population=10, patience=patience, mutation_rate=0.1)

@@ -8,7 +8,7 @@ nor an elite; here the best simulated individual lives on.
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -22,7 +22,7 @@ from parsimo.methods.population import distinct, fittest, positions, successful_
 from parsimo.methods.recipe import Lab
 from parsimo.problem.history import Evaluation
 from parsimo.search.infill import expected_improvement
-from parsimo.search.trust_region import TrustRegion, nearest_models, trust_region_search
+from parsimo.search.trust_region import LocalModels, TrustRegion, nearest_models, trust_region_search
 from parsimo.surrogates import RBF, Kriging, Model, SurrogateLike, as_surrogate, nearest
 from parsimo.surrogates.kriging import KrigingModel
 
@@ -63,15 +63,24 @@ class _LearningGA(GeneticRecipe):
         """Section III-B, eqs. (7) to (11)."""
         if start.id == PREDICTED:  # eq. (9) needs the true values at the centre
             start = await lab.evaluate(start.x, "screened")
-        surrogate = as_surrogate(self.local_model)
         best = await trust_region_search(
             start,
             partial(lab.evaluate, phase="local search"),
-            partial(nearest_models, lab.history, surrogate=surrogate, count=self.neighbours),
+            partial(self._local_models, lab),
             TrustRegion(iterations=self.iterations),
         )
         lab.record("local search", improved=best is not start)
         return best
+
+    def _local_models(self, lab: Lab, centre: Array) -> LocalModels:
+        """Models of the nearest points, with a first region as wide as they lie, but about the centre.
+
+        Eq. (7) centres every region. Were the first one the points' own box, all the searches of the first
+        generation would share it, and would end at one point.
+        """
+        models = nearest_models(lab.history, centre, as_surrogate(self.local_model), self.neighbours)
+        radius = np.ptp(models.x, axis=0) / 2
+        return replace(models, x=np.array([centre - radius, centre + radius]))
 
 
 @dataclass(frozen=True, kw_only=True)
