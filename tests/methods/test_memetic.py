@@ -1,6 +1,8 @@
 """What is particular to GS-SOMA, GS-MOMA, MSAMA and their variants. The contract suite has the rest."""
 
 import gc
+import subprocess
+import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -263,6 +265,17 @@ def test_no_greenlet_outlives_its_study():
     del study, trial
     gc.collect()
     assert waiting_greenlets() == before
+
+
+def test_python_exits_quietly_with_a_search_under_way():
+    code = """
+import parsimo
+study = parsimo.Study([(0, 1)] * 2, budget=99, method="ma")
+for _ in range(51):
+    trial = study.ask()
+    study.tell(trial.id, trial.x.sum())
+"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stderr == b""
 
 
 def test_a_perfect_model_may_be_asked_and_told_from_different_threads():

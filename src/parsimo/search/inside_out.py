@@ -13,21 +13,19 @@ async def inside_out(
 ) -> None:
     """Runs `solver(call)`, where each `call(question)` returns `await answer(question)`.
 
-    `solver` must be deterministic, and must hold nothing that leads back to this coroutine: the garbage
-    collector cannot see into a waiting greenlet, so such a cycle would outlive its study.
+    When a study drops this coroutine, the greenlet loses its only reference and unwinds the solver. So
+    `solver` must hold nothing that leads back here: the garbage collector cannot see into a waiting
+    greenlet, and such a cycle would stay for ever. It must also be deterministic.
     """
     answers: list[Answer] = []
     paused = _Paused(solver, answers)
-    try:
-        while not paused.finished:
-            answers.append(await answer(paused.question))
-            if paused.thread is threading.current_thread():
-                paused.resume(answers[-1])
-            else:
-                # A greenlet is tied to its thread, but ask and tell are not.
-                paused = _Paused(solver, answers)
-    finally:
-        paused.close()
+    while not paused.finished:
+        answers.append(await answer(paused.question))
+        if paused.thread is threading.current_thread():
+            paused.resume(answers[-1])
+        else:
+            # A greenlet is tied to its thread, but ask and tell are not.
+            paused = _Paused(solver, answers)
 
 
 class _Paused(Generic[Question, Answer]):
@@ -54,12 +52,6 @@ class _Paused(Generic[Question, Answer]):
     def resume(self, answer: object) -> None:
         self._greenlet.parent = self._current()
         self.question = self._greenlet.switch(answer)
-
-    def close(self) -> None:
-        """Unwinds the solver. From another thread that is left to greenlet, once the last reference goes."""
-        if not self.finished and self.thread is threading.current_thread():
-            self._greenlet.parent = self._current()
-            self._greenlet.throw()
 
 
 def _ask_parent(question: object) -> Any:
