@@ -8,9 +8,9 @@ from parsimo.errors import InputError, ParsimoError, SetupError, StudyError, Stu
 
 if TYPE_CHECKING:
     from parsimo.api.minimize import minimize
+    from parsimo.api.result import Front, Result
     from parsimo.api.study import Study
     from parsimo.problem.variables import Choice, Integer, Real, Values
-    from parsimo.study.result import Front, Result
     from parsimo.study.trial import Trial
 
 __all__ = [
@@ -36,7 +36,7 @@ _HOMES = {
     "minimize": "api.minimize",
     "Study": "api.study",
     "Trial": "study.trial",
-    **dict.fromkeys(["Result", "Front"], "study.result"),
+    **dict.fromkeys(["Result", "Front"], "api.result"),
     **dict.fromkeys(["Real", "Integer", "Values", "Choice"], "problem.variables"),
 }
 _PUBLIC_PACKAGES = ("methods", "search", "surrogates")

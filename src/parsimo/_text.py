@@ -36,6 +36,10 @@ def printable(text: str) -> str:
     return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
+def shown(value: object, digits: int = 7) -> str:
+    return f"{value:.{digits}g}" if isinstance(value, float) else "-" if value is None else str(value)
+
+
 def spell_duration(seconds: float) -> str:
     minutes, second = divmod(round(seconds), 60)
     hours, minute = divmod(minutes, 60)

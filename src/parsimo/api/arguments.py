@@ -50,14 +50,14 @@ def make_plan(
     budget, seed = whole("budget", budget, 1), None if seed is None else whole("seed", seed, 0)
     if not isinstance(noisy, bool | np.bool_):
         raise InputError(f"noisy must be True or False, not {noisy!r}")
-    space, positional = _space(bounds), not isinstance(bounds, Mapping)
+    space, positional = make_space(bounds), not isinstance(bounds, Mapping)
     outputs = [Output(name, goal="minimize") for name in returns.objective_names]
     outputs += [Output(name, max=0.0) for name in returns.constraint_names]
     problem = Problem(
         space,
         outputs,
         rules=_rules(rules, list(space.variables), positional),
-        start=None if x0 is None else _by_name("x0", x0, space),
+        start=x0,
         noisy=bool(noisy),
         positional=positional,
     )
@@ -86,34 +86,16 @@ def earlier_results(history: Any, problem: Problem, returns: Returns) -> list[tu
         raise InputError(
             "earlier results must be given as designs and values, as many of one as of the other"
         ) from None
-    space, results = problem.space, []
-    fixed = {name: value for name, value in space.complete({}).items() if name not in space.free}
+    results = []
     for index, (x, value) in enumerate(pairs):
         try:
-            design = fixed | {
-                name: space.normalize(name, each) for name, each in _by_name("it", x, space).items()
-            }
-            if missing := [name for name in space.variables if name not in design]:
-                raise InputError(f"it has no value for {missing[0]!r}")
-            results.append(({name: design[name] for name in space.variables}, returns.read(value)))
+            results.append((problem.space.read(x), returns.read(value)))
         except InputError as error:
             raise InputError(f"earlier result {index}: {error}") from None
     return results
 
 
-def _by_name(argument: str, x: Any, space: Space) -> dict[str, Any]:
-    """A design given as a dict, or as values in the order of the variables."""
-    if isinstance(x, Mapping):
-        return dict(x)
-    values = np.atleast_1d(np.asarray(x, dtype=object))
-    if values.shape != (len(space.variables),):
-        raise InputError(
-            f"{argument} must have one value for each of the {len(space.variables)} variables, not {x!r}"
-        )
-    return dict(zip(space.variables, values, strict=True))
-
-
-def _space(bounds: Bounds) -> Space:
+def make_space(bounds: Bounds) -> Space:
     if isinstance(bounds, ScipyBounds):
         bounds = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
     if isinstance(bounds, Mapping):

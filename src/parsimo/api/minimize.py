@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from parsimo._checks import duration, finite, whole
 from parsimo.api.arguments import Bounds, Folder, Rules, earlier_results, make_plan, make_returns, open_engine
+from parsimo.api.result import Result
 from parsimo.api.workers import prepare_workers
 from parsimo.errors import InputError
 from parsimo.evaluators.function import ObjectiveEvaluator
 from parsimo.methods.base import Method
 from parsimo.study.intake import take_in
 from parsimo.study.loop import Controls, Run
-from parsimo.study.result import Result
 from parsimo.study.trial import Trial
 
 if TYPE_CHECKING:
@@ -107,4 +107,6 @@ def minimize(
             from parsimo.study.progress import showing_progress
 
             watchers.append(stack.enter_context(showing_progress()))
-        return Run(engine, make_workers(engine.journal.mark), controls, *watchers).to_the_end()
+        run = Run(engine, make_workers(engine.journal.mark), controls, *watchers)
+        run.to_the_end()
+        return Result(engine, run.ending)

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 from parsimo._checks import whole
 from parsimo.api.arguments import Bounds, Folder, Rules, earlier_results, make_plan, make_returns, open_engine
+from parsimo.api.result import Result
 from parsimo.errors import StudyFinished
 from parsimo.methods.base import Method
 from parsimo.study.intake import take_in
-from parsimo.study.result import Result
 from parsimo.study.trial import Trial
 
 
@@ -78,7 +78,7 @@ class Study:
         with self._lock:
             engine = self._engine
             message = f"{engine.spent} of {engine.plan.budget} evaluations are done."
-            return Result(engine.problem, engine.trials.values(), message, engine.diagnostics())
+            return Result(engine, message)
 
     def close(self) -> None:
         """Lets another process write the study's folder. Nothing is lost without it."""

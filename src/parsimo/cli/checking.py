@@ -4,9 +4,9 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-from parsimo._text import counted
+from parsimo._text import counted, shown
 from parsimo.cli.opening import find_study, make_plan
-from parsimo.cli.screen import command_line, nearby, role, say, say_table, shown
+from parsimo.cli.screen import command_line, nearby, role, say, say_table
 from parsimo.cli.workers import Venue
 from parsimo.errors import SetupError
 from parsimo.evaluators.base import Job, Outcome

@@ -106,6 +106,19 @@ def export(study: Stored) -> None:
     viewing.export(study)
 
 
+@app.command()
+def report(
+    study: Stored,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="STUDY.html by default.")
+    ] = None,
+) -> None:
+    """Write one HTML file with the answer and what is behind it."""
+    from parsimo.cli import viewing
+
+    viewing.report(study, output)
+
+
 @app.command("import")
 def import_(
     study: Study,

@@ -17,6 +17,7 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
     from parsimo.study.housekeeping import KeepFailedAndBest
     from parsimo.study.loop import Controls, Run, Watcher
     from parsimo.study.progress import showing_progress
+    from parsimo.study.ranking import best
 
     assert table.simulation is not None
     controls = Controls(
@@ -32,13 +33,14 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
                 venue.workers(workers or table.workers, engine.journal.mark) as pool,
                 showing_progress() as progress,
             ):
-                result = (ongoing := Run(engine, pool, controls, progress, keeper, folders=True)).to_the_end()
+                ongoing = Run(engine, pool, controls, progress, keeper, folders=True)
+                ongoing.to_the_end()
         except KeyboardInterrupt:
             flags = [*(("--budget", budget) if budget else ()), *(("--workers", workers) if workers else ())]
             note(f"Interrupted, with {counted(engine.spent, 'result')} kept.")
             note(f"To resume: {command_line('run', path, *flags)}")
             raise
-    say(f"{ongoing.ending} {counted(result.nfev, 'run')}, {ongoing.failed} failed.")
-    say_answer(study.problem, result._picks)
+    say(f"{ongoing.ending} {counted(engine.spent, 'run')}, {ongoing.failed} failed.")
+    say_answer(study.problem, best(study.problem, engine.trials.values()))
     if engine.spent >= plan.budget:
         say(f"To go on: {command_line('run', path, '--budget', engine.spent + max(plan.budget // 2, 1))}")

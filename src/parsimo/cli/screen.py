@@ -6,12 +6,11 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from parsimo._text import printable
+from parsimo._text import printable, shown
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Integer, Real, Value, Variable
-from parsimo.study.ranking import Pick
-from parsimo.study.result import shortfall
+from parsimo.study.ranking import Pick, shortfall
 from parsimo.study.trial import Trial
 
 _ON_BOUND = 1e-6  # of a variable's range
@@ -34,10 +33,6 @@ def say_table(rows: Iterable[Sequence[str]]) -> None:
 
 def command_line(*words: object) -> str:
     return shlex.join(["parsimo", *map(str, words)])
-
-
-def shown(value: Value) -> str:
-    return f"{value:.7g}" if isinstance(value, float) else "-" if value is None else str(value)
 
 
 def nearby(path: Path) -> str:

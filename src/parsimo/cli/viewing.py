@@ -7,14 +7,13 @@ from collections import Counter
 from pathlib import Path
 from typing import Any, TextIO
 
-from parsimo._text import counted, spell_duration
+from parsimo._text import counted, shown, spell_duration
 from parsimo.cli.opening import look_at
-from parsimo.cli.screen import say, say_answer, say_table, shown
+from parsimo.cli.screen import say, say_answer, say_table
 from parsimo.files.export import write_trials
 from parsimo.problem.problem import Problem
 from parsimo.study.failures import group_failures
-from parsimo.study.ranking import Pick, best
-from parsimo.study.result import shortfall
+from parsimo.study.ranking import Pick, best, shortfall
 from parsimo.study.snapshot import Snapshot
 from parsimo.study.trial import Trial
 
@@ -60,6 +59,14 @@ def show_best(path: Path, as_json: bool) -> None:
 def export(path: Path) -> None:
     with look_at(path) as study:
         write_trials(study.trials(), study.problem, csv_stdout())
+
+
+def report(path: Path, output: Path | None) -> None:
+    from parsimo.report.page import write_report
+
+    with look_at(path) as study:
+        account, name = study.account(), study.folder.name.removesuffix(".parsimo")
+    say(f"Wrote {write_report(account, name, output or study.folder.parent / f'{name}.html')}")
 
 
 def csv_stdout() -> TextIO:

@@ -9,12 +9,13 @@ from typing import Any
 
 from parsimo.errors import InputError, suggest
 from parsimo.evaluators.base import Outcome, failure
-from parsimo.files.export import extra_columns, spell, unguard
+from parsimo.files.export import spell, unguard
 from parsimo.files.spelling import Mark, decimal_mark, read_number
 from parsimo.files.study_file import at
 from parsimo.files.tables import Table, fold, open_table
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice, Design, Value, is_number
+from parsimo.study.table import own_columns
 
 _NO_VALUE = re.compile(
     r"|-+|\u2013|\u2014|\?|n/?a|n\.a\.|null|none|missing|(fail|err|crash|timeout|diverge).*|#.*|\*+"
@@ -72,12 +73,12 @@ class _RowReader:
                     f"found no column {headings[name]!r}. {suggest(headings[name], spare)} "
                     f"If it has another heading, give --column '{name}=HEADING'."
                 )
-        own = extra_columns(problem)
+        own = own_columns(problem)
         self._notes = _find_columns(
             [each if each in spare else "" for each in table.header],
-            {"status": "status", "reason": own["reason"]},
+            {"status": own["status"], "reason": own["reason"]},
         )
-        expected = {fold(each) for each in ("id", "status", *own.values(), *problem.outputs.by_name)}
+        expected = {fold(each) for each in (*own.values(), *problem.outputs.by_name)}
         self.ignored = [each for each in spare if fold(each) not in expected]
         self._fixed = problem.space.complete({})
 

@@ -23,7 +23,7 @@ class Problem:
         outputs: Sequence[Output],
         *,
         rules: Sequence[Rule] = (),
-        start: Mapping[str, Any] | None = None,
+        start: Any = None,
         noisy: bool = False,
         positional: bool = False,
     ) -> None:
@@ -33,9 +33,9 @@ class Problem:
         self.space, self.noisy, self.positional = space, noisy, positional
         self.outputs = Outputs(outputs, numeric_names(space))
         self.rules = Rules(rules, space)
-        self.start_values = dict(start or {})
         try:
-            self.start = space.complete(start) if start else None
+            self.start_values = {} if start is None else space.by_name(start)
+            self.start = space.complete(self.start_values) if self.start_values else None
         except InputError as error:
             raise InputError(f"the starting design: {error}") from None
         is_whole = self.start_values.keys() >= space.free.keys()

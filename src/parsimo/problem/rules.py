@@ -1,7 +1,8 @@
 """Conditions on a design that are known without simulating it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -65,15 +66,15 @@ class Rules:
 
     def broken_by(self, design: Design) -> list[str]:
         """The rules that a design breaks, as the user wrote them."""
-        broken = []
-        for text, comparison, size in self._comparisons:
-            gap, nothing = np.array([_gap(comparison, design) / size]), np.empty(0)
-            if not (RuleValues(nothing, gap) if comparison.symbol == "==" else RuleValues(gap, nothing)).met:
-                broken.append(_shorten(text))
+        return [label for label, single in self.each() if not single.met_by(design)]
+
+    def each(self) -> Iterator[tuple[str, "Rules"]]:
+        """Every rule on its own, with a label for it."""
         for index, rule in enumerate(self.given):
-            if callable(rule) and not np.all(_call(rule, design) <= 0):
-                broken.append(f"rules[{index}]")
-        return list(dict.fromkeys(broken))
+            single = copy(self)
+            single.given, single._functions = [rule], [rule] if callable(rule) else []
+            single._comparisons = [each for each in self._comparisons if each[0] is rule]
+            yield _shorten(rule) if isinstance(rule, str) else f"rules[{index}]", single
 
     def _values(self, for_written: Design, for_functions: Design) -> RuleValues:
         inequalities: list[float] = []

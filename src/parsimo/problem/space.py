@@ -75,6 +75,24 @@ class Space:
                 raise InputError(f"{name} = {value!r} is not {describe_range(self.variables[name])}")
         return design
 
+    def by_name(self, x: Any) -> dict[str, Any]:
+        """Values given as a dict, or in the order of the variables."""
+        if isinstance(x, Mapping):
+            return dict(x)
+        values = np.atleast_1d(np.asarray(x, dtype=object))
+        if values.shape != (len(self.variables),):
+            raise InputError(
+                f"it must have one value for each of the {len(self.variables)} variables, not {x!r}"
+            )
+        return dict(zip(self.variables, values, strict=True))
+
+    def read(self, x: Any) -> Design:
+        """A user's whole design, which may lie outside the bounds."""
+        design = self._fixed | {name: self.normalize(name, value) for name, value in self.by_name(x).items()}
+        if missing := [name for name in self.variables if name not in design]:
+            raise InputError(f"it has no value for {missing[0]!r}")
+        return {name: design[name] for name in self.variables}
+
     def normalize(self, name: str, value: Any) -> Value:
         """`value` as this variable's designs hold it: 4 for an integer's 4.0, 1.0 for a real's 1."""
         if name not in self.variables:

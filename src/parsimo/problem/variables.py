@@ -22,6 +22,14 @@ def is_number(value: object) -> TypeGuard[float]:
     return type(value) is float or (isinstance(value, int | float) and not isinstance(value, bool))
 
 
+def same_design(one: Design, other: Design, tolerance: float) -> bool:
+    """Equal but for rounding, to a relative `tolerance`."""
+    pairs = ((value, other[name]) for name, value in one.items())
+    return all(
+        math.isclose(a, b, rel_tol=tolerance) if is_number(a) and is_number(b) else a == b for a, b in pairs
+    )
+
+
 class Variable(ABC):
     """A range of values. Its methods are Parsimo's own; users only construct one."""
 

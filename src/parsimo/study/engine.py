@@ -51,12 +51,14 @@ class Engine:
                 return None
             if choice is None:
                 return None
-            design, origin, phase = choice
-            record = Record(id=id, design=design, origin=origin, phase=phase, asked=tick, started=time.time())
-            proposer.hand_out(trial := self._judged(record), tick)
-            self.journal.write([record], *proposer.take_unsaved())
+            trial = self._hand_out(proposer, *choice)
             self._start_is_due = False
-            return self._note(trial)
+            return trial
+
+    def follow(self, design: Design) -> Trial:
+        """Takes a design that the caller chose as a pending trial, without disturbing the method."""
+        with self._method_in_step() as proposer:
+            return self._hand_out(proposer, design, Origin.FILLER, "given")
 
     def tell(self, id: int, outcome: Outcome, *, attempts: int = 1) -> Trial:
         if id not in self.pending:
@@ -89,10 +91,21 @@ class Engine:
             self._rewrite(records)
             self._start_is_due = self.problem.start is not None and not self._has_tried_start()
 
-    def diagnostics(self) -> list[dict[str, Any]]:
+    def save_diagnostics(self) -> None:
+        """They otherwise wait for the next proposal."""
         if self._proposer and any(unsaved := self._proposer.take_unsaved()):
             self.journal.write([], *unsaved)
+
+    def diagnostics(self) -> list[dict[str, Any]]:
+        self.save_diagnostics()
         return self.journal.diagnostics()
+
+    def _hand_out(self, proposer: Proposer, design: Design, origin: Origin, phase: str) -> Trial:
+        id, tick = self._last_id + 1, self._tick + 1
+        record = Record(id=id, design=design, origin=origin, phase=phase, asked=tick, started=time.time())
+        proposer.hand_out(trial := self._judged(record), tick)
+        self.journal.write([record], *proposer.take_unsaved())
+        return self._note(trial)
 
     def _rewrite(self, records: list[Record]) -> None:
         """Changes the past, so the method starts again from the history."""

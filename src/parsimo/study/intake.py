@@ -1,12 +1,11 @@
 """Takes in results from elsewhere, each only once."""
 
-import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 
 from parsimo.evaluators.base import Outcome
-from parsimo.problem.variables import Design, is_number
+from parsimo.problem.variables import Design, same_design
 from parsimo.study.engine import Engine
 
 _ROUNDING = 1e-9  # a spreadsheet keeps 15 digits of a design that was handed out, and Dakota 10
@@ -51,7 +50,9 @@ def take_in(engine: Engine, results: Iterable[tuple[Design, Outcome]]) -> Intake
         places.add(place)
         known[whole] += 1
         waiting = (
-            id for id, each in engine.pending.items() if id not in answers and _same(each.variables, design)
+            id
+            for id, each in engine.pending.items()
+            if id not in answers and same_design(each.variables, design, _ROUNDING)
         )
         if (id := next(waiting, None)) is not None:
             answers[id] = outcome
@@ -66,12 +67,3 @@ def take_in(engine: Engine, results: Iterable[tuple[Design, Outcome]]) -> Intake
         engine.tell(id, outcome)
     intake.answered = len(answers)
     return intake
-
-
-def _same(asked: Design, given: Design) -> bool:
-    return all(
-        math.isclose(value, other, rel_tol=_ROUNDING)
-        if is_number(value) and is_number(other)
-        else value == other
-        for value, other in ((value, given[name]) for name, value in asked.items())
-    )

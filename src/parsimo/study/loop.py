@@ -9,7 +9,6 @@ from parsimo.evaluators.base import Blame, Job, Outcome, Workers
 from parsimo.study.engine import Engine
 from parsimo.study.folders import set_aside
 from parsimo.study.ranking import Leaders
-from parsimo.study.result import Result
 from parsimo.study.triage import Triage
 from parsimo.study.trial import Trial
 
@@ -63,7 +62,7 @@ class Run:
         for trial in sorted(finished, key=lambda trial: trial._record.told or 0):
             self._count(trial)
 
-    def to_the_end(self) -> Result:
+    def to_the_end(self) -> None:
         try:
             while True:
                 self._keep_busy()
@@ -74,11 +73,9 @@ class Run:
         finally:
             self.workers.close()
         self._triage.check(at_end=not self._callback_said_stop)
+        self.engine.save_diagnostics()
         for watcher in self._watchers:
             watcher.ended(self)
-        return Result(
-            self.engine.problem, self.engine.trials.values(), self.ending, self.engine.diagnostics()
-        )
 
     @property
     def ending(self) -> str:

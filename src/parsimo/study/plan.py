@@ -24,14 +24,18 @@ class Plan:
         self.first_design()  # impossible rules are reported at once
 
     def first_design(self) -> Design:
-        """The starting design or the centre of the box, moved within the rules if need be."""
+        return self.nearest_design(self.problem.start or self.problem.space.complete({}))
+
+    def nearest_design(self, wanted: Design) -> Design:
+        """`wanted`, moved within the bounds and the rules if need be."""
         problem, space = self.problem, self.problem.space
-        if problem.allows(wanted := problem.start or space.complete({})):
+        if problem.allows(wanted):
             return wanted
         task, rng = problem.task(self.budget), np.random.default_rng(0)
-        if (point := admissible(task, space.encode(wanted), lambda _: False, rng)) is not None:
+        x = np.nan_to_num(space.encode(wanted), nan=0.5)
+        if (point := admissible(task, x, lambda _: False, rng)) is not None:
             return space.decode(point)
-        broken = problem.rules.broken_by(space.decode(repair(task, space.encode(wanted), rng)))
+        broken = problem.rules.broken_by(space.decode(repair(task, x, rng)))
         raise InputError(
             "rules: found no design within the bounds that obeys them all; the nearest breaks "
             f"{', '.join(map(repr, broken))}. Ease the rules or the bounds, or start from a design that obeys them"

@@ -8,13 +8,11 @@ the history, which is always whole.
 
 import hashlib
 from collections.abc import Iterable
-from contextlib import AbstractContextManager
-from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from parsimo._threads import one_thread
 from parsimo._types import Array
 from parsimo._version import __version__
 from parsimo.methods.base import Context, Method, Search, State
@@ -58,7 +56,7 @@ class Proposer:
             if tick is not None
         )
         if checkpoint and checkpoint["signature"] == self._signature:
-            with _one_thread():
+            with one_thread():
                 if self._replay(events, checkpoint):
                     return
             self._history, self._search, self._diagnostics = History(self._task), None, []
@@ -67,7 +65,7 @@ class Proposer:
 
     def propose(self, id: int, tick: int) -> tuple[Design, str] | None:
         """The method's next design and its phase; None while the method waits."""
-        with _one_thread():
+        with one_thread():
             if self._search is None:
                 self._rng = np.random.default_rng([self._seed, _METHOD_STREAM, tick])
                 self._save(None, tick - 1)
@@ -114,7 +112,7 @@ class Proposer:
             return
         self._history.add(evaluation, paid=trial._is_paid)
         if self._search:
-            with _one_thread():
+            with one_thread():
                 self._search.tell(evaluation)
 
     def take_unsaved(self) -> tuple[dict[str, Any], list[Diagnostic]]:
@@ -156,13 +154,3 @@ class Proposer:
 
     def _trial_rng(self, id: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, _TRIAL_STREAM, id])
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-def _one_thread() -> AbstractContextManager[object]:
-    """Small matrices are slower on many threads, and their rounding would depend on the machine."""
-    return _thread_pools().limit(limits=1)

@@ -60,6 +60,15 @@ def compromise(problem: Problem, front: list[Pick]) -> Pick:
     return front[int((scaled**2).sum(axis=1).argmin())]
 
 
+def shortfall(picks: list[Pick]) -> str:
+    """A plain statement that there is no feasible design; empty if there is one."""
+    if not picks:
+        return "No design within the bounds and rules has been simulated successfully."
+    trial = picks[0].trial
+    broken = [f"{limit} (it is {trial.outputs[limit.name]:.6g})" for limit in trial._broken_limits()]
+    return f"No feasible design was found. The nearest breaks {', '.join(broken)}." if broken else ""
+
+
 def _least_violating(trials: list[Trial]) -> int:
     constraints = np.array([trial.constraints for trial in trials])
     typical = np.median(np.abs(constraints), axis=0)

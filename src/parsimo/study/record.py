@@ -16,7 +16,7 @@ class Status(StrEnum):
 class Origin(StrEnum):
     METHOD = "method"
     START = "start"  # the user's starting design
-    FILLER = "filler"  # asked for by hand while the method waited
+    FILLER = "filler"  # not the method's: asked for by hand while it waited, or chosen by the caller
     IMPORTED = "imported"  # not paid from the budget
 
 

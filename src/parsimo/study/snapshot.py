@@ -1,8 +1,9 @@
 """A read-only look at a study, which may be running."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from parsimo.errors import InputError
 from parsimo.problem.problem import Problem
@@ -11,10 +12,22 @@ from parsimo.study.record import Status
 from parsimo.study.trial import Trial
 
 
+@dataclass(frozen=True)
+class Account:
+    """All that a report is made from."""
+
+    problem: Problem
+    trials: list[Trial]
+    budget: int
+    method: str
+    diagnostics: list[dict[str, Any]]
+    is_running: bool = False
+
+
 class Snapshot:
     def __init__(self, folder: Path, problem: Problem | None = None, budget: int = 0) -> None:
         """Judges the trials by `problem`, or else by the one that they were last run for."""
-        self.journal = Journal.read(folder)
+        self.folder, self.journal = folder if folder.name else folder.resolve(), Journal.read(folder)
         try:
             stored = self.journal.get("problem")
             if problem is None and stored is None:
@@ -33,6 +46,12 @@ class Snapshot:
         for record in self.journal.records():
             if record.status is not Status.DISCARDED:
                 yield Trial(record, self.problem, self.journal.folder)
+
+    def account(self) -> Account:
+        method, diagnostics = self.journal.get("method", ""), self.journal.diagnostics()
+        return Account(
+            self.problem, list(self.trials()), self.budget, method, diagnostics, self.owner is not None
+        )
 
     def __enter__(self) -> Self:
         return self

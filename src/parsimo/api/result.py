@@ -1,16 +1,26 @@
 """What a study has found."""
 
 import math
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from parsimo._types import Array
+from parsimo.analysis.model import FittedModel
 from parsimo.problem.problem import Problem
-from parsimo.study.ranking import Pick, best, compromise
+from parsimo.study.engine import Engine
+from parsimo.study.ranking import Pick, best, compromise, shortfall
+from parsimo.study.snapshot import Account
+from parsimo.study.table import header, row
 from parsimo.study.trial import Trial
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +38,17 @@ class Front:
 class Result:
     """With several objectives, `x` and `fun` are the front's most balanced design."""
 
-    def __init__(
-        self, problem: Problem, trials: Iterable[Trial], message: str, diagnostics: list[dict[str, Any]]
-    ) -> None:
-        self._problem = problem
-        self.history: Sequence[Trial] = [trial for trial in trials if trial.status != "pending"]
-        self.diagnostics = diagnostics
+    def __init__(self, engine: Engine, message: str) -> None:
+        self._problem = problem = engine.problem
+        self._account = Account(
+            problem,
+            list(engine.trials.values()),
+            engine.plan.budget,
+            engine.plan.method.name,
+            engine.diagnostics(),
+        )
+        self.history: Sequence[Trial] = [trial for trial in self._account.trials if trial.status != "pending"]
+        self.diagnostics = self._account.diagnostics
         self.nfev = sum(trial._is_paid for trial in self.history)
         self._picks = best(problem, self.history)
         pick = compromise(problem, self._picks) if self._picks else None
@@ -44,6 +59,27 @@ class Result:
         self.feasible = bool(pick and pick.trial.feasible)
         self.front = _front(problem, self._picks if self.feasible else [])
         self.message = f"{message} {shortfall(self._picks)}".strip()
+
+    @cached_property
+    def model(self) -> FittedModel:
+        """Models of the outputs, to predict with."""
+        return FittedModel(self._problem, self.history, self.best)
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The history, indexed by id, with the columns of `parsimo export`. Needs pandas."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_frame needs pandas: pip install pandas") from None
+        return pandas.DataFrame(map(row, self.history), columns=header(self._problem)).set_index(
+            header(self._problem)[0]
+        )
+
+    def report(self, path: str | os.PathLike[str], title: str = "Parsimo study") -> Path:
+        """Writes one HTML file that works offline."""
+        from parsimo.report.page import write_report
+
+        return write_report(self._account, title, Path(path))
 
     def __repr__(self) -> str:
         failed = sum(trial.status == "failed" for trial in self.history if trial._is_paid)
@@ -60,15 +96,6 @@ class Result:
             return "\n".join(
                 f"{name:>8}: " + str(value).replace("\n", "\n" + " " * 10) for name, value in rows.items()
             )
-
-
-def shortfall(picks: list[Pick]) -> str:
-    """A plain statement that there is no feasible design; empty if there is one."""
-    if not picks:
-        return "No design within the bounds and rules has been simulated successfully."
-    trial = picks[0].trial
-    broken = [f"{limit} (it is {trial.outputs[limit.name]:.6g})" for limit in trial._broken_limits()]
-    return f"No feasible design was found. The nearest breaks {', '.join(broken)}." if broken else ""
 
 
 def _squeezed(values: list[float]) -> float | Array:

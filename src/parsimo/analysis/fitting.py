@@ -1,0 +1,119 @@
+"""A cross-validated model of one output."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsimo._types import Array, Indices
+from parsimo.problem.space import Space
+from parsimo.study.trial import Trial
+from parsimo.surrogates.kriging import Kriging, KrigingModel
+
+FOLDS = 5
+MAX_POINTS = 200
+MAX_CHOICES = 30  # a variable with more gets one coordinate, not one for each
+_OUTLIER = 1e6  # typical deviations beyond which a value is taken for a simulator's way of failing
+_WIDE_RANGE = 30.0  # a ratio of values at which their logarithm is worth trying
+_KRIGING = Kriging(noise=True, iterations=40)
+
+
+def features(space: Space, x: Array) -> Array:
+    """Points (m, d) of the unit box as a model takes them: categories become one column for each option."""
+    columns = [
+        np.floor(column * width)[:, None] == np.arange(width) if width > 1 else column[:, None]
+        for column, width in zip(x.T, feature_widths(space), strict=True)
+    ]
+    return np.hstack(columns, dtype=float)
+
+
+def feature_widths(space: Space) -> Indices:
+    return np.where(space.unordered & (space.levels > 2) & (space.levels <= MAX_CHOICES), space.levels, 1)
+
+
+@dataclass(frozen=True)
+class Data:
+    """The successful trials that have a place in today's box."""
+
+    space: Space
+    trials: Sequence[Trial]
+    x: Array  # (n, d)
+
+    @classmethod
+    def of(cls, space: Space, trials: Sequence[Trial]) -> "Data":
+        ok = [trial for trial in trials if trial._is_ok]
+        x = np.reshape([space.encode(trial._record.design) for trial in ok], (len(ok), len(space.free)))
+        placed = np.flatnonzero(np.isfinite(x).all(axis=1))
+        return cls(space, [ok[row] for row in placed], x[placed])
+
+    def values(self, output: str) -> Array:
+        """(n,), with NaN where the output is missing or absurd."""
+        y = np.array([trial._outputs.get(output, np.nan) for trial in self.trials])
+        if np.isfinite(y).any():
+            deviations = np.abs(y - np.nanmedian(y))
+            # An optimizer's runs crowd together, so what is typical is judged among the first, scattered ones too.
+            early = deviations[np.isfinite(y)][: len(self.space.free) + 3]
+            typical = max(np.nanmedian(deviations), np.median(early))
+            y[deviations > (_OUTLIER * typical or np.inf)] = np.nan
+        return y
+
+    def spread_out(self, rows: Indices, first: Array, spacing: Array | float) -> Indices:
+        """Up to MAX_POINTS of `rows`, from the one nearest to `first`, each as far as can be from those before.
+
+        Distances count in units of each row's `spacing`, and none is taken within one unit of another. Without
+        that, near-repeats would predict each other, and cross-validation would flatter the model.
+        """
+        points, gaps = features(self.space, self.x[rows]), np.full(len(rows), np.inf)
+        chosen = [int(np.linalg.norm(self.x[rows] - first, axis=1).argmin())] if len(rows) else []
+        while 0 < len(chosen) < MAX_POINTS:
+            gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=1) / spacing)
+            if gaps.max() < 1:
+                break
+            chosen.append(int(gaps.argmax()))
+        return rows[chosen]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`whole` is fitted to all the points, and each of `folds` to all but a fifth."""
+
+    whole: KrigingModel
+    folds: Sequence[KrigingModel]
+    log_sign: float  # 0: a model of y; 1 or -1: of log(y) or log(-y)
+    observed: Array  # (n,), on the model's scale
+    left_out: Array  # (n,): each point as predicted by the fold that lacked it
+
+    @property
+    def r_squared(self) -> float:
+        """The share of the variance that cross-validation explains. NaN for a constant output."""
+        variance = self.observed.var()
+        return float(1 - np.mean((self.left_out - self.observed) ** 2) / variance) if variance > 0 else np.nan
+
+    def raw(self, values: Array) -> Array:
+        """From the model's scale to the output's."""
+        return self.log_sign * np.exp(np.minimum(values, 700)) if self.log_sign else values
+
+    def slopes(self, point: Array) -> Array:
+        """The output's gradient at a row of features, by the whole model and then by each fold: (1 + FOLDS, k)."""
+        pairs = [model.value_and_gradient(point) for model in (self.whole, *self.folds)]
+        return np.array(
+            [slope * (self.raw(np.array(value)) if self.log_sign else 1) for value, slope in pairs]
+        )
+
+
+def fit(points: Array, y: Array) -> Fit:
+    """Of at least two points (n, k), on the scale on which it predicts better."""
+    fits = [_fit(points, y, 0.0)]
+    if (np.all(y > 0) or np.all(y < 0)) and np.abs(y).max() > _WIDE_RANGE * np.abs(y).min():
+        fits.append(_fit(points, np.log(np.abs(y)), float(np.sign(y[0]))))
+    return max(fits, key=lambda each: each.r_squared)
+
+
+def _fit(points: Array, y: Array, log_sign: float) -> Fit:
+    fold_of, left_out, folds = np.arange(len(y)) % FOLDS, np.empty(len(y)), []
+    for fold in range(
+        min(FOLDS, len(y))
+    ):  # each is tuned afresh, so that nothing leaks from what it is tested on
+        folds.append(model := _KRIGING.fit(points[fold_of != fold], y[fold_of != fold]))
+        left_out[fold_of == fold] = model.predict(points[fold_of == fold])
+    return Fit(_KRIGING.fit(points, y, start=folds[0]), folds, log_sign, y, left_out)

@@ -1,0 +1,108 @@
+"""Whether a study is still improving."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsimo._text import counted
+from parsimo._types import Array
+from parsimo.problem.problem import Problem
+from parsimo.study.trial import Trial
+
+RECENT_SHARE = 0.25
+BRISK, SLOW = 0.01, 0.001  # a recent gain, as a share of the whole gain or of the value itself
+NEGLIGIBLE = 1e-6  # of the whole gain
+_MAX_GOALS_FOR_VOLUME = 5
+_VOLUME_STEPS = 60
+
+
+@dataclass(frozen=True)
+class Outlook:
+    verdict: str
+    evidence: str
+    measure: str
+    counts: Array  # results so far
+    values: Array  # the measure after so many; NaN before the first feasible design
+
+
+def outlook(problem: Problem, finished: Sequence[Trial]) -> Outlook:
+    """`finished` are in the order in which they arrived."""
+    goals, count = problem.outputs.goals, len(finished)
+    rows = np.reshape(
+        [trial._minimized() if trial.feasible else [np.nan] * len(goals) for trial in finished],
+        (count, len(goals)),
+    )
+    recent = max(round(RECENT_SHARE * count), 1)
+    if len(goals) == 1:
+        measure, sign = goals[0].name, goals[0].sign
+        counts, values = np.arange(1.0, count + 1), sign * np.fmin.accumulate(rows[:, 0])
+    else:
+        measure, sign = "hypervolume of the front", -1.0
+        counts = np.unique([*np.linspace(0, count, _VOLUME_STEPS).round(), count - recent]).clip(0)
+        values = _volumes(rows, counts)
+
+    def told(verdict: str, evidence: str) -> Outlook:
+        return Outlook(verdict, evidence, measure, counts, values)
+
+    usual = 3 * len(problem.space.free) + 5
+    if np.isnan(rows).all():
+        advice = "Go on" if count < 5 * usual else "Consider easing the limits"
+        return told(
+            "No feasible design yet",
+            f"{advice}: none of {counted(count, 'run')} has succeeded within the limits.",
+        )
+    if count < usual:
+        return told(
+            "Too early to tell",
+            f"A search needs about {usual} runs to find its way here, and has had {count}.",
+        )
+    before, now = values[counts <= count - recent][-1], values[-1]
+    if np.isnan(before):
+        return told(
+            "Still improving", f"The first feasible design came only in the last {recent} runs. Go on."
+        )
+    gain, whole = sign * (before - now), sign * (values[np.isfinite(values)][0] - now)
+    if gain <= 0:
+        return told(
+            "It has levelled off",
+            f"The last {recent} runs brought no improvement. More are unlikely to gain much here.",
+        )
+    evidence = (
+        f"The last {recent} runs took the {measure} from {before:.6g} to {now:.6g}, "
+        f"which is {_percent(gain / whole)} of the whole gain."
+    )
+    size = max(gain / whole, gain / max(abs(before), abs(now)) if gain > NEGLIGIBLE * whole else 0)
+    if size >= BRISK:
+        return told("Still improving", f"{evidence} More runs are likely to pay.")
+    if size >= SLOW:
+        return told("Improving slowly", f"{evidence} Go on if gains of that size matter.")
+    return told("It has levelled off", f"{evidence} More are unlikely to gain much here.")
+
+
+def _volumes(rows: Array, counts: Array) -> Array:
+    """Scaled by the final front, and measured from twice its extent."""
+    import moocore
+
+    is_feasible = np.isfinite(rows[:, 0])
+    if not is_feasible.any():
+        return np.full(len(counts), np.nan)
+    front = moocore.filter_dominated(rows[is_feasible])
+    extent = np.where(np.ptp(front, axis=0) > 0, np.ptp(front, axis=0), np.ptp(rows[is_feasible], axis=0))
+    scaled = (rows - front.min(axis=0)) / np.where(extent > 0, 2 * extent, 1)
+    is_exact = rows.shape[1] <= _MAX_GOALS_FOR_VOLUME
+    draws = np.random.default_rng(0).random((0 if is_exact else 2000, rows.shape[1]))
+
+    def volume(points: Array) -> float:
+        if not len(points):
+            return np.nan
+        if is_exact:
+            return moocore.hypervolume(points, ref=1.0)
+        unbeaten = moocore.filter_dominated(points)
+        return float(np.mean([(unbeaten <= draw).all(axis=1).any() for draw in draws]))
+
+    return np.array([volume(scaled[:count][is_feasible[:count]]) for count in counts.astype(int)])
+
+
+def _percent(share: float) -> str:
+    return "less than 0.01%" if share < 1e-4 else f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"

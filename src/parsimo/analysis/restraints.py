@@ -1,0 +1,177 @@
+"""What holds the best design back, and what easing each thing would gain.
+
+At an optimum, the goal's gradient is balanced by those of the active limits, bounds and rules:
+grad f + sum(multiplier * grad g) = 0, with every multiplier >= 0. A multiplier is the goal's gain for each
+unit by which its limit is eased. The gradients come from local models, and the multipliers from non-negative
+least squares.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import nnls
+
+from parsimo._threads import one_thread
+from parsimo._types import Array
+from parsimo.analysis.fitting import FOLDS, Data, Fit, feature_widths, features, fit
+from parsimo.analysis.influence import FEWEST_POINTS, GOOD, MAX_VARIABLES
+from parsimo.problem.outputs import Limit
+from parsimo.problem.problem import Problem
+from parsimo.problem.variables import Integer, Real, Values
+from parsimo.study.trial import Trial
+
+NEAR = 0.005  # of a variable's range, or of an output's spread: nearer than this is on the bound or limit
+EASING = 0.01
+_MAX_MODELLED = 12
+_MAX_IMBALANCE = 0.3  # of the goal's gradient; with more left over, the design is no optimum of the models
+_MAX_DISAGREEMENT = 0.5  # between the folds' estimates, as a share of the estimate
+_NEGLIGIBLE = 0.02  # of the goal's gradient
+_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Restraint:
+    name: str
+    symbol: str  # "<=" or ">="; empty for a rule, which `name` spells out
+    bound: float
+    kind: str  # "limit", "bound" or "rule"
+    easing: float = 0.0  # a modest step, in the units of `bound`
+    rate: float | None = None  # the goal's gain per unit of easing; None where the models cannot tell
+
+
+@dataclass(frozen=True)
+class Restraints:
+    active: list[Restraint]
+    doubt: str | None = None  # why there are no estimates
+
+
+def restraints(problem: Problem, data: Data, best: Trial) -> Restraints:
+    x = problem.space.encode(best._record.design)
+    limits = [each for limit in problem.outputs.limits if (each := _tight(limit, data, best))]
+    bounds = _on_bounds(problem, x)
+    rules, rule_slopes = _tight_rules(problem, x)
+    active = [*limits, *bounds, *rules]
+    if not active:
+        return Restraints(active)
+    if not best.feasible or len(problem.outputs.goals) > 1:
+        return Restraints(active, "Gains are estimated only for a feasible design with a single goal.")
+    if len(x) > MAX_VARIABLES or len(limits) > _MAX_MODELLED:
+        return Restraints(active, "There are too many variables or active limits to estimate the gains.")
+    goal = problem.outputs.goals[0]
+    with one_thread():
+        fits = {
+            name: _local_fit(data, x, name)
+            for name in dict.fromkeys([goal.name, *(each.name for each in limits)])
+        }
+    if any(each is None or not each.r_squared >= GOOD for each in fits.values()):
+        return Restraints(active, "The models near this design are too poor to estimate the gains.")
+
+    names = list(problem.space.free)
+    slopes = {name: _slopes(problem, each, x) for name, each in fits.items() if each}
+    normals = [slopes[each.name] * _outward(each) for each in limits]
+    normals += [
+        np.tile(np.eye(len(x))[names.index(each.name)], (1 + FOLDS, 1))
+        * _outward(each)
+        * _units_per_step(problem, each)
+        for each in bounds
+    ]
+    normals += [np.tile(slope, (1 + FOLDS, 1)) for slope in rule_slopes]
+    # A discrete variable inside its range need not be at a stationary point.
+    moving = (problem.space.levels == 0) | np.isin(names, [each.name for each in bounds])
+    return _balanced(active, goal.sign * slopes[goal.name][:, moving], np.array(normals)[:, :, moving])
+
+
+def _balanced(active: list[Restraint], pulls: Array, normals: Array) -> Restraints:
+    """`pulls` (models, k) are the goal's gradients, and `normals` (restraints, models, k) the restraints'."""
+    sizes, pull = np.maximum(np.linalg.norm(normals, axis=2), 1e-300), np.linalg.norm(pulls[0])
+    if not pull > 0:
+        return Restraints(active, "The goal does not change with any continuous variable here.")
+    solved = [nnls((normals[:, i] / sizes[:, i, None]).T, -pulls[i] / pull) for i in range(len(pulls))]
+    if solved[0][1] > _MAX_IMBALANCE:
+        return Restraints(
+            active, "The models see room to improve without easing anything, so no gains are estimated."
+        )
+    shares, estimated = np.array([each[0] for each in solved]), []
+    for restraint, share, size in zip(active, shares.T, sizes[:, 0], strict=False):
+        is_agreed = np.ptp(share) <= max(_MAX_DISAGREEMENT * share[0], _NEGLIGIBLE)
+        estimated.append(
+            replace(restraint, rate=float(share[0] * pull / size))
+            if is_agreed and restraint.easing
+            else restraint
+        )
+    return Restraints(estimated)
+
+
+def _outward(restraint: Restraint) -> float:
+    return 1.0 if restraint.symbol == "<=" else -1.0
+
+
+def _tight(limit: Limit, data: Data, best: Trial) -> Restraint | None:
+    values = data.values(limit.name)
+    spread = float(np.ptp(np.nanquantile(values, [0.05, 0.95]))) if np.isfinite(values).any() else 0.0
+    excess = limit.excess(best._outputs[limit.name])
+    opposite = [
+        each.excess(best._outputs[limit.name]) for each in best._problem.outputs.by_name[limit.name].limits
+    ]
+    if excess < -NEAR * max(spread, abs(limit.bound) * NEAR) or excess < max(opposite):
+        return None
+    return Restraint(limit.name, limit.symbol, limit.bound, "limit", EASING * (abs(limit.bound) or spread))
+
+
+def _on_bounds(problem: Problem, x: Array) -> list[Restraint]:
+    found = []
+    for (name, variable), u in zip(problem.space.free.items(), x, strict=True):
+        for symbol, end in ((">=", 0.0), ("<=", 1.0)):
+            bound = variable._decode(end)
+            if isinstance(variable, Real | Integer | Values) and abs(u - variable._encode(bound)) < NEAR:
+                assert isinstance(bound, int | float)
+                easing = 1.0 if isinstance(variable, Integer) else 0.0
+                if isinstance(variable, Real):
+                    easing = EASING * (
+                        bound if variable.log else min(abs(bound) or np.inf, variable.high - variable.low)
+                    )
+                found.append(Restraint(name, symbol, bound, "bound", easing))
+    return found
+
+
+def _units_per_step(problem: Problem, restraint: Restraint) -> float:
+    """How fast the variable changes with its coordinate, at this bound."""
+    variable = problem.space.free[restraint.name]
+    if isinstance(variable, Real):
+        return restraint.bound * variable._log_span() if variable.log else variable.high - variable.low
+    return variable._levels
+
+
+def _tight_rules(problem: Problem, x: Array) -> tuple[list[Restraint], list[Array]]:
+    found, slopes = {}, []
+    for label, single in problem.rules.each():
+        here, inward = single.at(x), np.where(x > 0.5, -_STEP, _STEP)
+        moved = [np.concatenate(single.at(x + step)) for step in np.diag(inward)]
+        values = np.concatenate(here)
+        jacobian = ((np.reshape(moved, (len(x), len(values))) - values) / inward[:, None]).T
+        for row, (value, slope) in enumerate(zip(values, jacobian, strict=True)):
+            if np.isfinite(slope).all() and value >= -NEAR * np.linalg.norm(slope):
+                found[label] = Restraint(label, "", 0.0, "rule")
+                slopes += [slope] if row < len(here.inequalities) else [slope, -slope]
+    return list(found.values()), slopes
+
+
+def _local_fit(data: Data, x: Array, output: str) -> Fit | None:
+    """On points at every distance from `x`, spaced in proportion to it."""
+    y = data.values(output)
+    rows = np.flatnonzero(np.isfinite(y))
+    distances = np.linalg.norm(data.x[rows] - x, axis=1)
+    rows = data.spread_out(rows, x, 0.2 * distances + 1e-3)
+    rows = rows[np.argsort(np.linalg.norm(data.x[rows] - x, axis=1), kind="stable")[: 20 + 10 * len(x)]]
+    return (
+        fit(features(data.space, data.x[rows]), y[rows])
+        if len(rows) >= max(FEWEST_POINTS, len(x) + 5)
+        else None
+    )
+
+
+def _slopes(problem: Problem, model: Fit, x: Array) -> Array:
+    """(1 + FOLDS, d), by coordinate; of no meaning for a category."""
+    point = features(problem.space, x[None])[0]
+    first_columns = np.cumsum([0, *feature_widths(problem.space)])[:-1]
+    return model.slopes(point)[:, first_columns]

@@ -1,0 +1,1 @@
+"""Parsimo behind other tools' interfaces: `scipy`, `optuna` and `gest`."""

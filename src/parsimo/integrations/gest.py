@@ -1,0 +1,141 @@
+"""Parsimo as a gest-api generator, for libEnsemble, Xopt and optimas."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real as Number
+from typing import Any
+
+from gest_api import Generator
+from gest_api.vocs import (
+    VOCS,
+    BoundsConstraint,
+    ContextualVariable,
+    ContinuousVariable,
+    GreaterThanConstraint,
+    LessThanConstraint,
+    MaximizeObjective,
+    MinimizeObjective,
+)
+
+from parsimo._checks import whole
+from parsimo.errors import InputError
+from parsimo.integrations.open_ended import OpenEnded
+from parsimo.problem.outputs import Output
+from parsimo.problem.problem import Problem
+from parsimo.problem.space import Space
+from parsimo.problem.variables import Choice, Design, Real, Values, Variable, same_design
+
+__all__ = ["ParsimoGenerator"]
+
+_SINGLE_PRECISION = 1e-6  # a caller may store a point as float32
+
+
+class ParsimoGenerator(Generator):  # type: ignore[misc]
+    """Suggests points by `auto`. A result with a missing or NaN objective or constraint is a failed evaluation.
+
+    Args:
+        seed: The same seed and the same calls give the same points.
+        budget: How many evaluations there will be in all, if known, so that the search can pace itself.
+        noisy: The same point may give different results.
+    """
+
+    returns_id = True
+
+    def __init__(
+        self, vocs: VOCS, *, seed: int | None = None, budget: int | None = None, noisy: bool = False
+    ) -> None:
+        super().__init__(vocs)
+        self.vocs = vocs
+        space = Space({name: _variable(each) for name, each in vocs.variables.items()})
+        outputs = [_output(name, vocs) for name in dict.fromkeys([*vocs.objectives, *vocs.constraints])]
+        self._problem = Problem(space, outputs, noisy=noisy)
+        budget, seed = (
+            None if budget is None else whole("budget", budget, 1),
+            None if seed is None else whole("seed", seed, 0),
+        )
+        self._search = OpenEnded(self._problem, budget, seed)
+        self._ids: list[int] = []  # the study's own, by `_id`
+        self._spare: list[tuple[int, Design]] = []  # proposed for a request that could not be met in full
+
+    def _validate_vocs(self, vocs: VOCS) -> None:
+        if not vocs.objectives:
+            raise InputError("the VOCS has no objective")
+        for name, objective in vocs.objectives.items():
+            if not isinstance(objective, MinimizeObjective | MaximizeObjective):
+                raise InputError(f"the objective {name!r} must be MINIMIZE or MAXIMIZE")
+        for name, variable in vocs.variables.items():
+            if isinstance(variable, ContextualVariable) or isinstance(variable.dtype, tuple):
+                raise InputError(f"the variable {name!r} must be one value that the generator chooses")
+
+    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        count = 1 if num_points is None else whole("num_points", num_points, 0)
+        while len(self._spare) < count:
+            if (trial := self._search.ask()) is None:
+                raise InputError(
+                    f"{count} points were asked for, but only {len(self._spare)} untried ones are left"
+                )
+            self._spare.append((trial.id, trial.variables))
+        constants = {name: constant.value for name, constant in self.vocs.constants.items()}
+        points = []
+        for id, design in (self._spare.pop(0) for _ in range(count)):
+            points.append({**design, **constants, "_id": len(self._ids)})
+            self._ids.append(id)
+        return points
+
+    def ingest(self, results: list[dict[str, Any]]) -> None:
+        checked = [(self._own_id(result.get("_id")), self._design(result), result) for result in results]
+        for id, design, result in checked:
+            if id is not None and id not in self._search.pending:
+                continue  # ingested before
+            if id is not None and not same_design(
+                self._search.pending[id].variables, design, _SINGLE_PRECISION
+            ):
+                self._search.withdraw(id)
+                id = None
+            outputs = {
+                name: float(result[name])
+                for name in self._problem.outputs.by_name
+                if isinstance(result.get(name), Number)
+            }
+            self._search.tell(self._search.follow(design) if id is None else id, outputs)
+
+    def _own_id(self, given: Any) -> int | None:
+        # libEnsemble writes -1 for none, and a data frame NaN.
+        if given is None or (isinstance(given, Number) and (given == -1 or math.isnan(given))):
+            return None
+        if not isinstance(given, Number) or given not in range(len(self._ids)):
+            raise InputError(f"the _id {given!r} was not given out by this generator")
+        return self._ids[math.floor(given)]
+
+    def _design(self, result: Mapping[str, Any]) -> Design:
+        space = self._problem.space
+        if missing := [name for name in space.variables if name not in result]:
+            raise InputError(f"a result has no value for the variable {missing[0]!r}")
+        return {name: space.normalize(name, result[name]) for name in space.variables}
+
+
+def _variable(variable: Any) -> Variable:
+    if isinstance(variable, ContinuousVariable):
+        return Real(*variable.domain)
+    values = sorted(variable.values, key=repr)  # a set's order differs from run to run
+    return (
+        Values(values)
+        if all(isinstance(each, Number) and not isinstance(each, bool) for each in values)
+        else Choice(values)
+    )
+
+
+def _output(name: str, vocs: VOCS) -> Output:
+    low = high = None
+    match vocs.constraints.get(name):
+        case LessThanConstraint(value=value):
+            high = math.nextafter(value, -math.inf)
+        case GreaterThanConstraint(value=value):
+            low = math.nextafter(value, math.inf)
+        case BoundsConstraint(range=ends):
+            low, high = (each if math.isfinite(each) else None for each in ends)
+    if name not in vocs.objectives:
+        return Output(name, min=low, max=high)
+    return Output(
+        name, "maximize" if isinstance(vocs.objectives[name], MaximizeObjective) else "minimize", low, high
+    )

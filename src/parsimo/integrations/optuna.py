@@ -1,0 +1,160 @@
+"""Parsimo as an Optuna sampler."""
+
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.samplers import BaseSampler, RandomSampler
+from optuna.search_space import intersection_search_space
+from optuna.study import Study, StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from parsimo._checks import whole
+from parsimo.integrations.open_ended import OpenEnded
+from parsimo.problem.outputs import Output
+from parsimo.problem.problem import Problem
+from parsimo.problem.space import Space
+from parsimo.problem.variables import Choice, Design, Integer, Real, Variable
+
+__all__ = ["ParsimoSampler"]
+
+
+class ParsimoSampler(BaseSampler):
+    """Proposes, by `auto`, the parameters that all completed trials share. Any others are drawn at random.
+
+    Args:
+        seed: With one job, the same seed gives the same trials.
+        budget: How many trials the study will have in all, if known, so that the search can pace itself.
+        noisy: The same parameters may give different values.
+    """
+
+    def __init__(self, *, seed: int | None = None, budget: int | None = None, noisy: bool = False) -> None:
+        self._seed = None if seed is None else whole("seed", seed, 0)
+        self._budget, self._noisy = None if budget is None else whole("budget", budget, 1), noisy
+        self._random = RandomSampler(seed=seed)
+        self._mirror: _Mirror | None = None
+        self._lock = threading.Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    def reseed_rng(self) -> None:
+        self._random.reseed_rng()
+
+    def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
+        shared = intersection_search_space(study.get_trials(deepcopy=False))
+        return {name: distribution for name, distribution in shared.items() if not distribution.single()}
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        if not search_space:
+            return {}
+        with self._lock:
+            trials = study.get_trials(deepcopy=False)
+            constraints = sorted(
+                {key for each in trials if each.state == TrialState.COMPLETE for key in each.constraints}
+            )
+            subject = (study.study_name, search_space, study.directions, constraints)
+            if self._mirror is None or self._mirror.subject != subject:
+                # Processes that share a storage and a seed must not all propose the same.
+                seed = (
+                    None
+                    if self._seed is None
+                    else int(np.random.default_rng([self._seed, trial.number]).integers(2**32))
+                )
+                self._mirror = _Mirror(subject, self._budget, seed, self._noisy)
+            self._mirror.catch_up(trials)
+            return self._mirror.propose(trial.number)
+
+    def sample_independent(
+        self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
+    ) -> Any:
+        if trial.number == 0:  # the space is not known yet, and `auto` would begin at its centre
+            return _to_optuna(param_distribution, _variable(param_distribution)._decode(0.5))
+        return self._random.sample_independent(study, trial, param_name, param_distribution)
+
+
+class _Mirror:
+    """Our own study, kept in step with Optuna's by reading its trials, whoever ran them."""
+
+    def __init__(self, subject: tuple[Any, ...], budget: int | None, seed: int | None, noisy: bool) -> None:
+        self.subject = subject
+        _, self._distributions, self._directions, self._constraints = subject
+        space = Space({f"x{i}": _variable(each) for i, each in enumerate(self._distributions.values())})
+        outputs = [Output(f"f{i}", goal="minimize") for i in range(len(self._directions))]
+        outputs += [Output(f"g{i}", max=0.0) for i in range(len(self._constraints))]
+        self._search = OpenEnded(Problem(space, outputs, noisy=noisy), budget, seed)
+        self._open: dict[int, tuple[int, dict[str, Any]]] = {}  # by trial number: our id, and the parameters
+        self._closed: set[int] = set()
+
+    def propose(self, number: int) -> dict[str, Any]:
+        if (trial := self._search.ask()) is None:
+            return {}
+        pairs = zip(self._distributions.items(), trial.variables.values(), strict=True)
+        params = {name: _to_optuna(distribution, value) for (name, distribution), value in pairs}
+        self._open[number] = trial.id, params
+        return dict(params)
+
+    def catch_up(self, trials: list[FrozenTrial]) -> None:
+        for trial in trials:
+            if trial.number in self._closed:
+                continue
+            is_whole = all(
+                trial.distributions.get(name) == each for name, each in self._distributions.items()
+            )
+            params = {name: trial.params.get(name) for name in self._distributions}
+            if trial.number in self._open and is_whole and params != self._open[trial.number][1]:
+                self._search.withdraw(self._open.pop(trial.number)[0])  # some were fixed or enqueued
+            if trial.number not in self._open and is_whole:
+                self._open[trial.number] = self._search.follow(self._design(params)), params
+            if trial.state.is_finished():
+                self._closed.add(trial.number)
+                if trial.number in self._open:
+                    self._search.tell(self._open.pop(trial.number)[0], self._outputs(trial))
+
+    def _design(self, params: Mapping[str, Any]) -> Design:
+        return {
+            f"x{i}": _from_optuna(each, params[name])
+            for i, (name, each) in enumerate(self._distributions.items())
+        }
+
+    def _outputs(self, trial: FrozenTrial) -> dict[str, float]:
+        if trial.state != TrialState.COMPLETE:  # a pruned trial's value is not a final one
+            return {}
+        signs = [-1 if each == StudyDirection.MAXIMIZE else 1 for each in self._directions]
+        outputs = {
+            f"f{i}": sign * value for i, (sign, value) in enumerate(zip(signs, trial.values, strict=True))
+        }
+        return outputs | {f"g{i}": trial.constraints.get(key, 0.0) for i, key in enumerate(self._constraints)}
+
+
+def _variable(distribution: BaseDistribution) -> Variable:
+    """Categories and stepped ranges go by their index."""
+    if isinstance(distribution, CategoricalDistribution):
+        return Choice(range(len(distribution.choices)))
+    assert isinstance(distribution, FloatDistribution | IntDistribution)
+    if distribution.log or distribution.step is None:
+        return Real(distribution.low, distribution.high, log=distribution.log)
+    return Integer(0, round((distribution.high - distribution.low) / distribution.step))
+
+
+def _to_optuna(distribution: Any, value: Any) -> Any:
+    if isinstance(distribution, CategoricalDistribution):
+        return distribution.choices[value]
+    if distribution.log or distribution.step is None:
+        return round(value) if isinstance(distribution, IntDistribution) else value
+    return min(distribution.low + value * distribution.step, distribution.high)
+
+
+def _from_optuna(distribution: Any, value: Any) -> float:
+    if isinstance(distribution, CategoricalDistribution):
+        return int(distribution.to_internal_repr(value))
+    if distribution.log or distribution.step is None:
+        return float(value)
+    return round((value - distribution.low) / distribution.step)

@@ -1,0 +1,191 @@
+"""Parsimo as a `method=` of `scipy.optimize.minimize`."""
+
+import inspect
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult, OptimizeWarning
+from scipy.sparse import issparse
+
+from parsimo._checks import finite, whole
+from parsimo._types import Array
+from parsimo.api.arguments import make_space
+from parsimo.api.result import Result
+from parsimo.errors import InputError
+from parsimo.evaluators.base import InlineWorker, Job, Outcome, failure, failure_from
+from parsimo.integrations.open_ended import usual_budget
+from parsimo.methods import Auto
+from parsimo.problem.outputs import Output
+from parsimo.problem.problem import Problem
+from parsimo.study.engine import Engine
+from parsimo.study.journal import Journal
+from parsimo.study.loop import Controls, Run
+from parsimo.study.plan import Plan
+from parsimo.study.trial import Trial
+
+__all__ = ["method"]
+
+_OF_NO_USE = ("jac", "hess", "hessp", "tol", "disp")
+_DONE, _INFEASIBLE, _STOPPED = 0, 1, 99
+
+
+def method(
+    fun: Callable[..., Any],
+    x0: Array,
+    args: tuple[Any, ...] = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    maxfev: int | None = None,
+    seed: int | None = None,
+    noisy: bool = False,
+    catol: float = 1e-4,
+    **others: Any,
+) -> OptimizeResult:
+    """Use as `minimize(fun, x0, method=method, bounds=..., options={"maxfev": 100})`.
+
+    The options are `maxfev` (the budget; 20 per variable and at least 50 by default), `seed`, `noisy`, and
+    `catol`, the tolerance of nonlinear equalities. Bounds must be finite. A `LinearConstraint` is kept by
+    every design that is evaluated; other constraints are evaluated with `fun`, and modelled like it.
+    """
+    if unknown := [name for name, value in others.items() if value is not None and name not in _OF_NO_USE]:
+        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
+    if bounds is None:
+        raise InputError("Parsimo searches a box: give finite bounds for every variable")
+    if isinstance(bounds, Bounds):
+        bounds = Bounds(np.broadcast_to(bounds.lb, len(x0)), np.broadcast_to(bounds.ub, len(x0)))
+    space = make_space(bounds)
+    if len(space.variables) != len(x0):
+        raise InputError(f"x0 has {len(x0)} values, but there are bounds for {len(space.variables)}")
+    listed = (
+        list(constraints)
+        if isinstance(constraints, Sequence)
+        else []
+        if constraints is None
+        else [constraints]
+    )
+    rules = [rule for each in listed if isinstance(each, LinearConstraint) for rule in _written(each)]
+    goal = Output("objective", goal="minimize")
+    seed = None if seed is None else whole("seed", seed, 0)
+
+    unconstrained = Problem(space, [goal], rules=rules)
+    budget = usual_budget(unconstrained) if maxfev is None else whole("maxfev", maxfev, 1)
+    start = Plan(unconstrained, Auto(), budget, seed).nearest_design(
+        dict(zip(space.variables, map(float, x0), strict=True))
+    )
+    model = _Model(fun, args, [_nonlinear(each) for each in listed if not isinstance(each, LinearConstraint)])
+    limits = model.limits(np.array(list(start.values())), finite("catol", catol))
+    problem = Problem(space, [goal, *limits], rules=rules, start=start, noisy=noisy, positional=True)
+
+    stopped: list[bool] = []
+
+    def report(trial: Trial) -> None:
+        leader = run.leaders.trials[0] if run.leaders.trials else trial
+        try:
+            _call_back(callback, leader)
+        except StopIteration:
+            stopped.append(True)
+            raise
+
+    with Journal.claim(None) as journal:
+        engine = Engine(Plan(problem, Auto(), budget, seed), journal)
+        run = Run(engine, InlineWorker(model), Controls(callback=report if callback else None))
+        run.to_the_end()
+        result = Result(engine, run.ending)
+    status = _STOPPED if stopped else _DONE if result.feasible else _INFEASIBLE
+    found = OptimizeResult(
+        x=result.x,
+        fun=result.fun,
+        success=status == _DONE,
+        status=status,
+        message=result.message,
+        nfev=result.nfev,
+        nit=result.nfev,
+    )
+    if listed and result.best:
+        found.maxcv = max([0.0, *(_violation(limit, result.best.outputs[limit.name]) for limit in limits)])
+    return found
+
+
+@dataclass
+class _Model:
+    """The objective and the nonlinear constraints, as one simulation."""
+
+    fun: Callable[..., Any]
+    args: tuple[Any, ...]
+    constraints: list[NonlinearConstraint]
+    at_start: list[Array] | None = None  # worked out early, to learn how many there are
+
+    def limits(self, start: Array, tolerance: float) -> list[Output]:
+        self.at_start = self._constraints_at(start)
+        lows, highs = [], []
+        for constraint, values in zip(self.constraints, self.at_start, strict=True):
+            lows += np.broadcast_to(constraint.lb, values.shape).astype(float).tolist()
+            highs += np.broadcast_to(constraint.ub, values.shape).astype(float).tolist()
+        return [
+            Output(f"constraint_{i}", equals=low, tolerance=tolerance)
+            if low == high
+            else Output(
+                f"constraint_{i}",
+                min=None if low == -math.inf else low,
+                max=None if high == math.inf else high,
+            )
+            for i, (low, high) in enumerate(zip(lows, highs, strict=True))
+        ]
+
+    def __call__(self, job: Job) -> Outcome:
+        x, known, self.at_start = np.array(list(job.design.values())), self.at_start, None
+        try:
+            value = np.asarray(self.fun(x.copy(), *self.args), dtype=float).item()
+            values = np.concatenate([[], *(known or self._constraints_at(x))]).tolist()
+        except Exception as error:
+            return failure_from(error)
+        if not np.isfinite([value, *values]).all():
+            return failure("the objective or a constraint is not finite")
+        return Outcome({"objective": value} | {f"constraint_{i}": each for i, each in enumerate(values)})
+
+    def _constraints_at(self, x: Array) -> list[Array]:
+        return [np.asarray(each.fun(x.copy()), dtype=float).ravel() for each in self.constraints]
+
+
+def _nonlinear(constraint: Any) -> NonlinearConstraint:
+    if isinstance(constraint, NonlinearConstraint):
+        return constraint
+    kind = str(constraint.get("type")).lower() if isinstance(constraint, Mapping) else None
+    if kind not in ("eq", "ineq") or not callable(constraint.get("fun")):
+        raise InputError(
+            f'a constraint must be one of SciPy\'s, or a dict with "type" and "fun", not {constraint!r}'
+        )
+    return NonlinearConstraint(
+        lambda x: constraint["fun"](x, *constraint.get("args", ())), 0, 0 if kind == "eq" else np.inf
+    )
+
+
+def _written(constraint: LinearConstraint) -> Iterator[str]:
+    matrix = constraint.A.toarray() if issparse(constraint.A) else np.asarray(constraint.A)
+    for row, low, high in zip(matrix.tolist(), constraint.lb.tolist(), constraint.ub.tolist(), strict=True):
+        total = "+".join(f"{weight!r}*x{i}" for i, weight in enumerate(row) if weight) or "0"
+        sides = {"==": low} if low == high else {">=": low, "<=": high}
+        yield from (f"{total} {symbol} {bound!r}" for symbol, bound in sides.items() if math.isfinite(bound))
+
+
+def _violation(limit: Output, value: Any) -> float:
+    if limit.equals is not None:
+        return abs(value - limit.equals)
+    return max([0.0, *(each.excess(value) for each in limit.limits)])
+
+
+def _call_back(callback: Any, leader: Trial) -> None:
+    try:
+        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:  # a built-in function may have no signature
+        wants_result = False
+    if wants_result:
+        callback(intermediate_result=OptimizeResult(x=leader.x, fun=leader.fun))
+    else:
+        callback(leader.x)

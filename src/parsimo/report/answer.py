@@ -1,0 +1,133 @@
+"""The best design beside the starting one, or the front to pick from."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+from parsimo._text import shown
+from parsimo.problem.outputs import Output
+from parsimo.problem.problem import Problem
+from parsimo.problem.variables import Choice
+from parsimo.report.plots import BLUE, GREY, Figure, axis, dots, figure, numbers, thinned
+from parsimo.study.ranking import Pick
+from parsimo.study.record import Origin
+from parsimo.study.trial import Trial
+
+_MAX_CELLS = 20_000  # of all the front's designs together
+_MAX_FRONT, _MAX_BEHIND, _MAX_PAIRS = 300, 1000, 6
+
+
+def baseline(trials: Sequence[Trial]) -> tuple[str, Trial | None]:
+    """What the best design is compared with."""
+    ok = [trial for trial in trials if trial._is_ok]
+    start = next((trial for trial in ok if trial._record.origin is Origin.START), None)
+    return ("Start", start) if start else ("First run", ok[0] if ok else None)
+
+
+def describe(problem: Problem, pick: Pick, start: Trial | None) -> dict[str, Any]:
+    """One design as the page shows it: all text, so that picking another only swaps text."""
+    trial, goals, folder = pick.trial, problem.outputs.goals, pick.trial.folder
+    before = start.outputs | start.variables if start else {}
+    errors = pick.errors or [None] * len(goals)
+    return {
+        "id": trial.id,
+        "folder": "/".join(folder.parts[-3:]) if folder else "",
+        "goals": [
+            {
+                "name": goal.name,
+                "value": shown(value, 6) + (f" ± {error:.2g}" if error is not None else ""),
+                "change": _change(goal, value, start),
+            }
+            for goal, value, error in zip(goals, pick.values, errors, strict=True)
+        ],
+        "outputs": [
+            {
+                "cells": [name, _demand(output), shown(before.get(name), 5), shown(value, 5)],
+                **_margin(output, value),
+            }
+            for (name, output), value in zip(
+                problem.outputs.by_name.items(), trial.outputs.values(), strict=True
+            )
+        ],
+        "variables": [
+            {
+                "cells": [name, shown(before.get(name), 5), shown(value, 5)],
+                "range": _range(problem, name, before.get(name), value),
+            }
+            for name, value in trial.variables.items()
+        ],
+    }
+
+
+def offered(problem: Problem, picks: list[Pick], chosen: Pick) -> list[Pick]:
+    room = _MAX_CELLS // (len(problem.space.variables) + len(problem.outputs.by_name))
+    return [chosen, *(pick for pick in thinned(picks, min(room, _MAX_FRONT)) if pick is not chosen)]
+
+
+def front_figures(problem: Problem, picks: list[Pick], trials: Sequence[Trial]) -> list[Figure]:
+    on_front = {pick.trial.id for pick in picks}
+    behind = thinned([trial for trial in trials if trial.feasible and trial.id not in on_front], _MAX_BEHIND)
+    figures = []
+    for pair in list(combinations(range(len(problem.outputs.goals)), 2))[:_MAX_PAIRS]:
+        goals = [problem.outputs.goals[i] for i in pair]
+        x, y = (numbers(pick.values[i] for pick in picks) for i in pair)
+        others_x, others_y = (numbers(trial.outputs[goal.name] for trial in behind) for goal in goals)
+        traces = [
+            dots("other feasible runs", others_x, others_y, GREY, size=5) | {"hoverinfo": "skip"},
+            dots("front", x, y, BLUE, (pick.trial.id for pick in picks), size=9),
+            dots("picked", x[:1], y[:1], "#e08a1e", size=17, symbol="circle-open", line={"width": 3})
+            | {"hoverinfo": "skip"},
+        ]
+        across, up = (
+            axis(goal.name, range=_around(values)) for goal, values in zip(goals, (x, y), strict=True)
+        )
+        figures.append(figure(traces, across, up, 380) | {"front": True})
+    return figures
+
+
+def _around(values: list[Any]) -> list[float] | None:
+    low, high = min(values), max(values)
+    return [low - 0.1 * (high - low), high + 0.1 * (high - low)] if high > low else None
+
+
+def _change(goal: Output, value: float, start: Trial | None) -> str:
+    if start is None or (before := start.outputs[goal.name]) is None or before == value:
+        return ""
+    direction = "down" if value < before else "up"
+    size = f" {abs(value / before - 1):.1%}" if before * value > 0 and 1e-3 < value / before < 100 else ""
+    return f"{direction}{size} from {shown(before, 6)}" + (
+        "" if start.feasible else ", which was not feasible"
+    )
+
+
+def _demand(output: Output) -> str:
+    limits = [f"{'≤' if each.symbol == '<=' else '≥'} {shown(each.bound)}" for each in output.limits]
+    if output.equals is not None:
+        limits = [f"{shown(output.equals)} ± {shown(output.tolerance)}"]
+    elif len(limits) == 2:
+        limits = [f"{shown(output.min)} to {shown(output.max)}"]
+    return ", ".join([output.goal, *limits] if output.goal else limits)
+
+
+def _margin(output: Output, value: float | None) -> dict[str, Any]:
+    if value is None or not any(output.limits):
+        return {"margin": "", "broken": False}
+    nearest = max(output.limits, key=lambda limit: limit.excess(value))
+    excess, scale = nearest.excess(value), output.tolerance or abs(nearest.bound)
+    share = f" ({abs(excess) / scale:.1%})" if scale and abs(excess) < 100 * scale else ""
+    return {"margin": f"{'missed by ' * (excess > 0)}{abs(excess):.3g}{share}", "broken": excess > 0}
+
+
+def _range(problem: Problem, name: str, before: Any, value: Any) -> dict[str, Any] | None:
+    variable = problem.space.free.get(name)
+    if variable is None or isinstance(variable, Choice):
+        return None
+    low, high = variable._decode(0.0), variable._decode(1.0)
+    first, last = variable._encode(low), variable._encode(high)
+    start, best = numbers(((variable._encode(each) - first) / (last - first) for each in (before, value)), 3)
+    return {
+        "low": shown(low, 4),
+        "high": shown(high, 4),
+        "best": best,
+        "start": start if start is not None and 0 <= start <= 1 else None,
+    }

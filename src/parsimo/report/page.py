@@ -1,0 +1,114 @@
+"""Puts the report together."""
+
+from datetime import datetime
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
+
+from parsimo._text import spell_duration
+from parsimo._threads import one_thread
+from parsimo._version import __version__
+from parsimo.analysis.influence import influence
+from parsimo.analysis.model import FittedModel
+from parsimo.analysis.outlook import outlook
+from parsimo.analysis.restraints import restraints
+from parsimo.errors import InputError
+from parsimo.report import answer, findings, runs
+from parsimo.report.diagnostics import diagnostic_figures
+from parsimo.study.ranking import Pick, best, compromise, shortfall
+from parsimo.study.snapshot import Account
+from parsimo.study.trial import Trial
+
+_MAX_MODELLED_GOALS = 4
+
+
+def write_report(account: Account, title: str, path: Path) -> Path:
+    if path.suffix.lower() not in (".html", ".htm") and path.is_file():
+        raise InputError(f"{path} exists and is not an HTML file; give a name that ends in .html")
+    with one_thread(), np.errstate(over="ignore", invalid="ignore"):
+        content = _content(account)
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = environment.from_string(_asset("page.html.j2")).render(
+        content,
+        title=title,
+        version=__version__,
+        written=datetime.now().strftime("%Y-%m-%d %H:%M"),
+        style=Markup(_asset("page.css")),
+        script=Markup(_asset("page.js")),
+        plotly=Markup(_plotly()),
+    )
+    try:
+        path.write_text(page, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    return path
+
+
+def _content(account: Account) -> dict[str, Any]:
+    problem = account.problem
+    finished = sorted(
+        (each for each in account.trials if each.status != "pending"), key=lambda each: each._record.told or 0
+    )
+    paid, picks = [trial for trial in finished if trial._is_paid], best(problem, finished)
+    prospects = outlook(problem, finished)
+    seconds = sum(trial.seconds or 0 for trial in paid)
+    content = {
+        "account": account,
+        "done": len(paid),
+        "failed": sum(not trial._is_ok for trial in paid),
+        "imported": len(finished) - len(paid),
+        "pending": len(account.trials) - len(finished),
+        "simulated": spell_duration(seconds) if seconds >= 1 else None,
+        "shortfall": shortfall(picks),
+        "outlook": prospects,
+        "convergence": findings.convergence(problem, finished, prospects),
+        "failures": runs.failures(problem, finished),
+        "timeline": runs.timeline(finished),
+        "diagnostics": diagnostic_figures(account.diagnostics),
+    }
+    return content | (
+        _about_the_best(account, finished, picks) if picks else {"designs": [], "parallel": None}
+    )
+
+
+def _about_the_best(account: Account, finished: list[Trial], picks: list[Pick]) -> dict[str, Any]:
+    problem = account.problem
+    chosen, (start_name, start) = compromise(problem, picks), answer.baseline(finished)
+    offered = answer.offered(problem, picks, chosen)
+    model = FittedModel(problem, finished, chosen.trial)
+    holding = restraints(problem, model._data, chosen.trial)
+    influences = [influence(model, goal.name) for goal in problem.outputs.goals[:_MAX_MODELLED_GOALS]]
+    by_importance = [each.name for each in influences[0].importances] or list(problem.space.free)
+    is_front = len(problem.outputs.goals) > 1 and chosen.trial.feasible
+    return {
+        "start_name": start_name,
+        "designs": [answer.describe(problem, pick, start) for pick in offered],
+        "front_size": len(picks),
+        "front": answer.front_figures(problem, offered, finished) if is_front else [],
+        "restraints": [findings.restraint_row(problem, each) for each in holding.active],
+        "restraint_doubt": holding.doubt,
+        "matters": [findings.matters(problem, each, chosen.trial) for each in influences],
+        "parallel": runs.parallel_coordinates(
+            problem, finished, [pick.trial for pick in picks], by_importance
+        ),
+    }
+
+
+def _asset(name: str) -> str:
+    return (files(__package__) / name).read_text(encoding="utf-8")
+
+
+def _plotly() -> str:
+    """Only its JavaScript is used, so the package is not even imported."""
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise InputError("the report needs Plotly: pip install plotly")
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

@@ -1,0 +1,77 @@
+"""Plotly figures as plain data, and the care that any figure needs."""
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from parsimo._text import printable
+from parsimo.problem.variables import Choice, Real, Variable
+
+Figure: TypeAlias = dict[str, Any]
+Item = TypeVar("Item")
+
+BLUE, PALE, GREY, RED, ORANGE, INK = "#1f63b5", "#8db4e2", "#b4bcc6", "#c8402f", "#e08a1e", "#1c2530"
+PALETTE = (BLUE, ORANGE, "#2e8b6a", RED, "#7a5bb0", GREY)
+_MAX_LABEL = 28
+
+
+def figure(
+    traces: Iterable[dict[str, Any]], x: dict[str, Any], y: dict[str, Any], height: int = 340, **layout: Any
+) -> Figure:
+    return {"data": list(traces), "layout": {"xaxis": x, "yaxis": y, "height": height, **layout}}
+
+
+def label(text: object) -> str:
+    """Plotly reads tags and %{fields} in any text, so a user's is escaped."""
+    plain = printable(str(text))
+    plain = plain if len(plain) <= _MAX_LABEL else f"{plain[: _MAX_LABEL - 1]}…"
+    return html.escape(plain, quote=False).replace("%", "&#37;")
+
+
+def axis(title: object, **options: Any) -> dict[str, Any]:
+    return {"title": {"text": label(title)}, **options}
+
+
+def variable_axis(name: str, variable: Variable) -> dict[str, Any]:
+    if isinstance(variable, Choice):
+        return axis(name, type="category")
+    return axis(name, type="log" if isinstance(variable, Real) and variable.log else "linear")
+
+
+def places(variable: Variable, values: Iterable[Any]) -> list[Any]:
+    return [label(value) for value in values] if isinstance(variable, Choice) else numbers(values)
+
+
+def numbers(values: Iterable[Any], digits: int = 8) -> list[float | None]:
+    """Short, and with None for what JSON cannot hold."""
+    return [
+        None if value is None or not np.isfinite(value) else float(f"{value:.{digits}g}") for value in values
+    ]
+
+
+def dots(
+    name: str, x: list[Any], y: list[Any], colour: str, ids: Iterable[int] = (), **marker: Any
+) -> dict[str, Any]:
+    trace = {
+        "name": name,
+        "x": x,
+        "y": y,
+        "mode": "markers",
+        "marker": {"color": colour, "size": 6, **marker},
+    }
+    if listed := list(ids):
+        trace |= {"customdata": listed, "hovertemplate": "run %{customdata}<br>%{x}, %{y}<extra></extra>"}
+    return trace
+
+
+def line(name: str, x: list[Any], y: list[Any], colour: str, **style: Any) -> dict[str, Any]:
+    return {"name": name, "x": x, "y": y, "mode": "lines", "line": {"color": colour, "width": 2, **style}}
+
+
+def thinned(items: Sequence[Item], most: int) -> list[Item]:
+    """Evenly spaced items, the first and last included, so that a long study's page stays small and quick."""
+    return [
+        items[i] for i in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))
+    ]

@@ -1,0 +1,189 @@
+"""The runs themselves: failures, all designs side by side, and the workers' time."""
+
+import heapq
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from parsimo._text import shown
+from parsimo.analysis.failure_regions import is_telling, splits
+from parsimo.problem.problem import Problem
+from parsimo.problem.variables import Choice
+from parsimo.report import plots
+from parsimo.report.plots import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALE,
+    RED,
+    Figure,
+    axis,
+    dots,
+    figure,
+    label,
+    line,
+    numbers,
+    thinned,
+)
+from parsimo.study.failures import group_failures
+from parsimo.study.trial import Trial
+
+_MAX_GROUPS, _MAX_DOTS, _MAX_LINES, _MAX_AXES, _MAX_BARS = 6, 1000, 120, 24, 2000
+_DETAIL_LINES = 8
+_TIME_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
+
+
+def failures(problem: Problem, finished: Sequence[Trial]) -> dict[str, Any] | None:
+    groups, space = list(group_failures(finished).items()), problem.space
+    if not groups:
+        return None
+    x = np.reshape(
+        [space.encode(trial._record.design) for trial in finished], (len(finished), len(space.free))
+    )
+    placed = np.isfinite(x).all(axis=1)
+    ids, rows = np.array([trial.id for trial in finished])[placed], []
+    for reason, group in groups[:_MAX_GROUPS]:
+        failed, where = np.isin(ids, [trial.id for trial in group]), ""
+        if failed.any() and space.free and is_telling(split := splits(space, x[placed], failed)[0], space):
+            condition = f"{split.name} {split.symbol.replace('<=', '≤')} {shown(split.value, 3)}"
+            where = f"Where {condition}, {split.inside:.0%} of the runs fail this way; elsewhere {split.outside:.0%}."
+        example = group[0]
+        rows.append(
+            {
+                "reason": reason,
+                "count": len(group),
+                "where": where,
+                "example": "/".join(folder.parts[-3:]) if (folder := example.folder) else f"run {example.id}",
+                "detail": "\n".join(example.detail.splitlines()[-_DETAIL_LINES:]),
+            }
+        )
+    section: dict[str, Any] = {"groups": rows, "others": sum(len(group) for _, group in groups[_MAX_GROUPS:])}
+    if space.free and placed.any():
+        any_failure = np.array([not trial._is_ok for trial in finished])[placed]
+        names = [split.name for split in splits(space, x[placed], any_failure)[:2]]
+        section["map"] = _failure_map(
+            problem, names, [trial for trial in finished if trial._is_ok], groups[:_MAX_GROUPS]
+        )
+    return section
+
+
+def _failure_map(
+    problem: Problem, names: list[str], ok: list[Trial], groups: list[tuple[str, list[Trial]]]
+) -> Figure:
+    def trace(name: str, trials: list[Trial], colour: str, **marker: Any) -> dict[str, Any]:
+        trials = thinned(trials, _MAX_DOTS)
+        ids = [trial.id for trial in trials]
+        x, *y = (
+            plots.places(problem.space.free[each], [trial._record.design.get(each) for trial in trials])
+            for each in names
+        )
+        return dots(name, x, y[0] if y else ids, colour, ids, **marker)
+
+    colours = (RED, ORANGE, "#7a5bb0", plots.INK, "#2e8b6a", BLUE)
+    traces = [
+        trace(label(reason), group, colour, symbol="x", size=8)
+        for (reason, group), colour in zip(groups, colours, strict=False)
+    ]
+    across, *up = (plots.variable_axis(name, problem.space.free[name]) for name in names)
+    return figure([trace("succeeded", ok, GREY), *traces], across, up[0] if up else axis("run"))
+
+
+def parallel_coordinates(
+    problem: Problem, finished: Sequence[Trial], best: Sequence[Trial], names: list[str]
+) -> Figure | None:
+    """Drawn as plain lines, as Plotly's own kind needs WebGL, which many office desktops lack."""
+    space, goals = problem.space, problem.outputs.goals[:4]
+    names, ok = (
+        [name for name in space.free if name in names[:_MAX_AXES]],
+        [trial for trial in finished if trial._is_ok],
+    )
+    if not ok or not names:
+        return None
+    # Goals go by rank, since a few wild values would press all the others together.
+    ranked = {goal.name: np.sort([trial._outputs[goal.name] for trial in ok]) for goal in goals}
+
+    def heights(trial: Trial) -> list[float | None]:
+        row = [space.free[name]._encode(trial._record.design.get(name)) for name in names]
+        row += [
+            np.searchsorted(each, trial._outputs[name]) / max(len(each) - 1, 1) if trial._is_ok else np.nan
+            for name, each in ranked.items()
+        ]
+        return numbers([*row, np.nan], 3)
+
+    feasible = sorted((trial for trial in ok if trial.feasible), key=Trial._minimized)
+    leading = len(feasible) // 10 if len(goals) == 1 else 0
+    layers = [
+        ("not feasible", [trial for trial in ok if not trial.feasible], GREY, 0.5),
+        ("failed", [trial for trial in finished if not trial._is_ok], RED, 0.35),
+        ("feasible", feasible[leading:], PALE, 0.5),
+        ("best tenth", feasible[:leading], BLUE, 0.6),
+        ("best" if len(goals) == 1 else "front", list(best), ORANGE, 1),
+    ]
+    columns, traces = list(range(len(names) + len(goals))), []
+    for name, trials, colour, opacity in layers:
+        trials = thinned(trials, _MAX_LINES)
+        y = [height for trial in trials for height in heights(trial)]
+        drawn = line(name, [*columns, None] * len(trials), y, colour, width=3 if len(trials) == 1 else 1)
+        traces += [drawn | {"opacity": opacity, "hoverinfo": "skip"}] if trials else []
+    ends = [
+        ("", "")
+        if isinstance(each := space.free[name], Choice) and each._levels > 2
+        else (each._decode(0.0), each._decode(1.0))
+        for name in names
+    ]
+    ends += [(float(each[0]), float(each[-1])) for each in ranked.values()]
+    notes = [
+        {
+            "x": column,
+            "y": y,
+            "text": label(shown(value, 3)),
+            "showarrow": False,
+            "yanchor": anchor,
+            "font": {"size": 10},
+        }
+        for column, pair in enumerate(ends)
+        for value, y, anchor in zip(pair, (-0.01, 1.01), ("top", "bottom"), strict=True)
+    ]
+    across = {
+        "tickvals": columns,
+        "ticktext": [label(name) for name in (*names, *ranked)],
+        "gridcolor": GREY,
+        "range": [-0.4, len(columns) - 0.6],
+    }
+    return figure(traces, across, {"visible": False, "range": [-0.1, 1.1]}, 380, annotations=notes) | {
+        "width": 44 * len(columns)
+    }
+
+
+def timeline(finished: Sequence[Trial]) -> dict[str, Any] | None:
+    spans = [
+        (record.started, record.finished, trial._is_ok)
+        for trial in finished
+        if (record := trial._record).started is not None and record.finished is not None
+    ]
+    if not spans:
+        return None
+    spans = sorted(spans)[-_MAX_BARS:]
+    origin, length = spans[0][0], max(end for _, end, _ in spans) - spans[0][0]
+    unit, seconds = next((each for each in _TIME_UNITS if length > 2 * each[1]), _TIME_UNITS[-1])
+    lanes: list[tuple[float, int]] = []  # when each falls free
+    bars: dict[bool, tuple[list[Any], list[Any]]] = {True: ([], []), False: ([], [])}
+    for start, end, is_ok in spans:
+        lane = heapq.heappop(lanes)[1] if lanes and lanes[0][0] <= start else len(lanes) + 1
+        heapq.heappush(lanes, (end, lane))
+        bars[is_ok][0].extend(numbers([(start - origin) / seconds, (end - origin) / seconds, None], 6))
+        bars[is_ok][1].extend([lane, lane, None])
+    thickness = float(np.clip(200 / len(lanes), 1, 16))
+    traces = [
+        line(name, *bars[is_ok], colour, width=thickness) | {"hoverinfo": "skip"}
+        for name, is_ok, colour in (("succeeded", True, BLUE), ("failed", False, RED))
+    ]
+    up = axis("worker", range=[len(lanes) + 0.7, 0.3], tick0=1, dtick=1 + len(lanes) // 12, showgrid=False)
+    busy = sum(end - start for start, end, _ in spans) / (len(lanes) * length) if length > 0 else 1.0
+    return {
+        "figure": figure(traces, axis(unit), up, min(130 + 26 * len(lanes), 440)),
+        "workers": len(lanes),
+        "busy": busy,
+        "runs": len(spans),
+    }
