@@ -69,6 +69,12 @@ def test_a_new_limit_on_a_new_output_leaves_old_results_stored(done):
     [
         ("study.toml", '"-S", ', "", "the command was edited"),
         ("deck.j2", "x", "y", "the template deck.j2 was edited"),
+        (
+            "study.toml",
+            "[simulation]",
+            "[simulation]\nenvironment = { LOAD = '9' }",
+            "environment.LOAD was added",
+        ),
         ("mesh", "coarse", "fine", "the file mesh was edited"),
         ("study.toml", "g = {}", "g = { pattern = 'h = (.*)' }", "outputs.g was edited"),
         ("study.toml", "y = { min = 0.0, max = 1.0 }", "", "the variable 'y' was removed"),

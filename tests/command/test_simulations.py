@@ -2,9 +2,10 @@
 
 import json
 import resource
+import subprocess
 
 import pytest
-from support import BOWL, GOAL, Project, is_alive
+from support import BOWL, GOAL, PARSIMO, Project, is_alive
 
 START = "x = { min = 0.0, max = 1.0, start = 1.0 }\ny = { min = 0.0, max = 1.0, start = 0.0 }"
 FUNCTION = 'function = "model:simulate"'
@@ -103,7 +104,7 @@ def test_each_kind_of_failure_is_recorded_with_its_reason(project):
         "",
         "exit code 1: mesh is tangled",
         "g: the simulation did not write out.txt",
-        "g: out.txt has no line 'g = ...'",
+        "g: '' is not a number",
         "f: 'NaN' is not a finite number",
         "f: '*****' is not a number",
         "stdout.txt says: Convergence failed at 3",
@@ -304,3 +305,19 @@ def test_hostile_names_and_choices_stay_text(tmp_path):
     assert cells == {"'=1+1" if choice == "=1+1" else choice: len(choice) for choice in choices}
     assert project.best()[0]["variables"] == {"@a b": choices[2]}
     assert not list(tmp_path.rglob("pwned"))
+
+
+def test_a_script_is_run_as_a_shell_would_and_windows_line_ends_are_named(project):
+    (driver := project.write("driver", "echo f = 4\n")).chmod(0o755)
+    project.study(command='command = ["./driver", "{{ x }}"]')
+    assert "no template or argument uses y" in project("check").stdout
+    driver.write_bytes(b"#!/bin/sh\r\necho f = 4\r\n")
+    assert "has Windows line ends" in project("check", expect=1).stderr
+
+
+def test_a_study_goes_on_when_nobody_reads_its_progress(project):
+    with subprocess.Popen(
+        [*PARSIMO, "run", "study.toml"], cwd=project.study().folder, stderr=subprocess.PIPE
+    ) as process:
+        process.stderr.close()
+    assert len(project.rows()) == 6

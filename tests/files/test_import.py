@@ -72,6 +72,9 @@ SAVED_AS = {
     "index column": "".join(
         f"{index},{line},\n" for index, line in zip(["", 0, 1], CLEAN.splitlines(), strict=True)
     ),
+    "units row": CLEAN.replace("stress\n", "stress\nmm,-,,kg,N/mm2\n"),
+    "stray byte": b"caf\xe9\n" + CLEAN.encode(),
+    "numbered rows": "".join(f"# {i},{line}\n" for i, line in enumerate(CLEAN.splitlines())),
     "workbook": workbook(notes=[["nothing here"]], runs=CELLS),
 }
 
@@ -114,6 +117,12 @@ def test_duplicates_failures_strays_and_extra_columns_are_counted(take, cli):
     assert (status["imported"], status["done"]) == (4, 0)
 
 
+def test_a_status_and_an_unknown_choice_are_noticed(take, cli):
+    said = take("width,ribs,métal,mass,stress,status\n1,4,2024,5,1,not converged\n2,4,2042,5,1,ok")
+    assert "not among the choices: métal = '2042'" in said
+    assert [row[1] for row in exported(cli)[1:]] == ["failed", "ok"]
+
+
 def test_with_noise_repeats_are_kept_but_importing_twice_adds_nothing(project, take):
     project.edit("seed = 1", "noisy = true")
     table = CLEAN + "0.25,4,2024,12.5,-300\n0.25,4,2024,13,-300\n"
@@ -131,6 +140,7 @@ def test_with_noise_repeats_are_kept_but_importing_twice_adds_nothing(project, t
         (CLEAN + ",4,2024,1,1", "line 4: width is empty"),
         (CLEAN + "1,4,2024,12 kg,1", "line 4: mass is '12 kg'"),
         (CLEAN + "0,5,4,2024,1,1", "line 4: it has 6 values under 5 headings"),
+        (CLEAN + '1,4,"2024,1,1\n2,4,2024,1,1\n', "line 4: a quote is opened and never closed"),
         (GERMAN + "0.5;4;2024;1;1", "use one decimal mark"),
         (
             "width\tribs\tmétal\tmass\tstress\n1,250\t4\t2024\t1\t1",

@@ -41,10 +41,12 @@ def test_other_spellings(text, value):
     assert read(f"f = {text}".encode()) == value
 
 
-@pytest.mark.parametrize("text", ["1.5k", "1,5", "1_000", "1.2.3", "1e", "0x10", "1e999", "-nan", "1-2", ""])
+@pytest.mark.parametrize(
+    "text", ["1.5k", "1,5", "1_000", "1.2.3", "1e", "0x10", "1e999", "-nan", "1-2", "", "12 345.6"]
+)
 def test_what_only_begins_like_a_number_is_not_read_as_one(text):
     with pytest.raises(Unreadable):
-        read(f"f = {text}\n7".encode())
+        read(f"f = 99\nf = {text}\n7".encode())
 
 
 @settings(max_examples=200)

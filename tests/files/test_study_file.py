@@ -82,6 +82,7 @@ MISTAKES = [
     ({"simulation": 'templates = ["sin.py"]'}, "Did you mean 'sim.py'?"),
     ({"simulation": 'files = ["."]'}, "holds the study's own results"),
     ({"simulation": 'stdin = "deck"'}, "simulation.stdin: the run's folder will have no 'deck'"),
+    ({"command": 'command = ["echo", "{{ x^2 }}"]'}, "write a power as **"),
     ({"simulation": "timeout = -1"}, "simulation.timeout must be a time above zero"),
     ({"simulation": "fail_on = ['error|']"}, "every run would fail"),
     ({"simulation": 'protocol = "dacota"'}, "Did you mean 'dakota'?"),

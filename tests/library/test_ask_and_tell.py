@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
@@ -95,6 +96,22 @@ def test_a_folder_that_holds_another_problem_is_refused(tmp_path):
     with pytest.raises(parsimo.StudyError, match="its outputs are objective, not"):
         parsimo.Study(BOX, budget=5, n_constraints=1, study=tmp_path)
     assert parsimo.minimize(pytest.fail, BOX, budget=3, study=tmp_path).nfev == 3
+
+
+def test_a_data_frame_is_read_by_its_labels():
+    with parsimo.Study({"a": (0, 9), "b": (0, 9)}, budget=3) as study:
+        frame = pandas.DataFrame({"b": [1.0], "a": [2.0], "f": [3.0]})
+        study.add(frame[["b", "a"]], frame["f"])
+    assert (study.result().x, study.result().fun) == ({"a": 2, "b": 1}, 3)
+
+
+def test_a_pending_design_that_a_new_rule_shuts_out_is_not_handed_out_again(tmp_path):
+    with parsimo.Study(BOX, budget=2, x0=[0.9, 0.9], study=tmp_path) as study:
+        study.ask()
+    with parsimo.Study(BOX, budget=2, rules="x0 <= 0.2", study=tmp_path) as study:
+        assert [trial.x[0] <= 0.2 for trial in study] == [True]
+        study.discard([1])
+        assert study.ask().id == 3
 
 
 class CrashingStudy(RuleBasedStateMachine):

@@ -1,4 +1,5 @@
 import math
+import pickle
 import subprocess
 import sys
 
@@ -89,6 +90,7 @@ def test_the_front_is_exactly_the_feasible_designs_that_none_beats():
     [
         (lambda: 1 / 0, "ZeroDivisionError: division by zero"),
         (lambda: None, "returned None"),
+        (lambda: np.ma.masked, "returned nan for objective"),
         (lambda: math.nan, "returned nan"),
         (lambda: np.array([-np.inf]), "returned -inf for objective"),
     ],
@@ -263,3 +265,34 @@ def test_importing_the_package_loads_no_heavy_library():
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout.split()
     assert not {"scipy", "rich", "typer", "pydantic", "jinja2", "distributed", "moocore"} & set(loaded)
+
+
+def test_a_typo_made_before_resuming_is_caught_as_early(tmp_path):
+    parsimo.minimize(bowl, BOX, budget=5, study=tmp_path)
+    with pytest.raises(parsimo.SetupError, match="The last 3 runs failed"):
+        parsimo.minimize(lambda x: x.summ(), BOX, budget=50, study=tmp_path)
+
+
+def test_a_simulation_that_suddenly_always_fails_stops_and_is_refunded(tmp_path):
+    values = iter(range(8))
+
+    def licensed(x):
+        if (value := next(values, None)) is None:
+            raise RuntimeError("the licence server is down")
+        return value
+
+    with pytest.raises(parsimo.SetupError, match="The last 22 runs failed"):
+        parsimo.minimize(licensed, BOX, budget=100, study=tmp_path)
+    assert [trial.status for trial in parsimo.minimize(bowl, BOX, budget=12, study=tmp_path).history] == [
+        "ok"
+    ] * 12
+
+
+def test_true_and_false_are_no_constraints():
+    with pytest.raises(parsimo.SetupError, match="not True or False"):
+        parsimo.minimize(lambda x: (1.0, [x[0] >= 0.5, 0.0]), BOX, n_constraints=2, budget=9)
+
+
+def test_a_result_can_be_pickled_whatever_its_rules():
+    result = parsimo.minimize(bowl, BOX, budget=5, rules=["x0 + x1 <= 1", lambda x: x[0] - 0.9])
+    assert repr(pickle.loads(pickle.dumps(result)).history) == repr(result.history)

@@ -127,3 +127,18 @@ def test_a_broken_pool_leaves_its_runs_pending(tmp_path):
         parsimo.minimize(lambda x: os._exit(1), BOX, budget=3, workers=pool, study=tmp_path)
     result = parsimo.minimize(bowl, BOX, budget=3, study=tmp_path)
     assert [(trial.id, trial.status) for trial in result.history] == [(1, "ok"), (2, "ok"), (3, "ok")]
+
+
+def test_finished_results_are_stored_when_a_callback_raises(tmp_path):
+    together = threading.Barrier(4, timeout=60)
+    with ThreadPoolExecutor(4) as pool, pytest.raises(ZeroDivisionError):
+        parsimo.minimize(
+            lambda x: together.wait(),
+            BOX,
+            budget=9,
+            workers=pool,
+            study=tmp_path,
+            callback=lambda _: pool.shutdown() or 1 / 0,
+        )
+    with parsimo.Study(BOX, budget=9, study=tmp_path) as study:
+        assert study.result().nfev == 4

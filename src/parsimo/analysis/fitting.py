@@ -24,7 +24,7 @@ def features(space: Space, x: Array) -> Array:
         np.floor(column * width)[:, None] == np.arange(width) if width > 1 else column[:, None]
         for column, width in zip(x.T, feature_widths(space), strict=True)
     ]
-    return np.hstack(columns, dtype=float)
+    return np.hstack([x[:, :0], *columns], dtype=float)
 
 
 def feature_widths(space: Space) -> Indices:

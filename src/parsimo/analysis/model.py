@@ -53,8 +53,8 @@ class FittedModel:
         if name not in outputs.by_name:
             raise InputError(f"there is no output {name!r}. {suggest(str(name), outputs.by_name)}")
         if name not in self._fits:
-            y, spacing = data.values(name), _SPACING * len(self._centre) ** 0.5
-            rows = data.spread_out(np.flatnonzero(np.isfinite(y)), self._centre, spacing) if spacing else []
+            y, spacing = data.values(name), _SPACING * max(len(self._centre), 1) ** 0.5
+            rows = data.spread_out(np.flatnonzero(np.isfinite(y)), self._centre, spacing)
             if len(rows) < FEWEST_POINTS:
                 raise StudyError(
                     f"a model of {name} needs at least {FEWEST_POINTS} successful runs of different designs"

@@ -10,7 +10,6 @@ from scipy.optimize import Bounds as ScipyBounds
 
 from parsimo._checks import whole
 from parsimo.errors import InputError
-from parsimo.evaluators.base import Outcome
 from parsimo.evaluators.function import Returns
 from parsimo.methods.base import Method
 from parsimo.methods.registry import resolve
@@ -21,6 +20,7 @@ from parsimo.problem.space import Space, check_count
 from parsimo.problem.variables import Design, Real, Variable
 from parsimo.study.changes import adopt, refuse_other_problem
 from parsimo.study.engine import Engine
+from parsimo.study.intake import Earlier
 from parsimo.study.journal import Journal
 from parsimo.study.plan import Plan
 
@@ -77,11 +77,15 @@ def open_engine(plan: Plan, folder: Folder, *, running: bool) -> Engine:
         raise
 
 
-def earlier_results(history: Any, problem: Problem, returns: Returns) -> list[tuple[Design, Outcome]]:
+def earlier_results(history: Any, problem: Problem, returns: Returns) -> list[Earlier]:
     """Designs and what the objective returned for them. Designs may lie outside the bounds."""
     try:
         designs, values = history
-        pairs = list(zip(designs, values, strict=True))
+        rows = (
+            [row for _, row in each.iterrows()] if hasattr(each, "iterrows") else each
+            for each in (designs, values)
+        )
+        pairs = list(zip(*rows, strict=True))
     except (TypeError, ValueError):
         raise InputError(
             "earlier results must be given as designs and values, as many of one as of the other"
@@ -89,7 +93,7 @@ def earlier_results(history: Any, problem: Problem, returns: Returns) -> list[tu
     results = []
     for index, (x, value) in enumerate(pairs):
         try:
-            results.append((problem.space.read(x), returns.read(value)))
+            results.append(Earlier(problem.space.read(x), returns.read(value)))
         except InputError as error:
             raise InputError(f"earlier result {index}: {error}") from None
     return results

@@ -67,6 +67,11 @@ class Study:
             )
             return intake.added + intake.answered
 
+    def discard(self, ids: Iterable[int]) -> None:
+        """Sets trials aside, such as a wrong result or one that will never come, and refunds their budget."""
+        with self._lock:
+            self._engine.discard({whole("id", id) for id in ids})
+
     @property
     def pending(self) -> list[Trial]:
         """The trials asked for and not yet told, by this or an earlier process."""
@@ -83,11 +88,13 @@ class Study:
     def close(self) -> None:
         """Lets another process write the study's folder. Nothing is lost without it."""
         with self._lock:
-            self._close()
+            if self._close.alive:
+                self._engine.freeze()
+                self._close()
 
     def __iter__(self) -> Iterator[Trial]:
         """The pending trials, then new ones until there are no more."""
-        yield from (trial for trial in self.pending if trial.id in self._engine.pending)
+        yield from (trial for trial in self.pending if trial._allowed and trial.id in self._engine.pending)
         while True:
             try:
                 yield self.ask()

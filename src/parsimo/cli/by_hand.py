@@ -1,9 +1,11 @@
 """`parsimo import`, `ask` and `tell`: results that do not come from `parsimo run`."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from parsimo._numbers import parse_number
 from parsimo._text import counted
@@ -14,9 +16,14 @@ from parsimo.errors import InputError, StudyError, suggest
 from parsimo.evaluators.base import Outcome, failure
 from parsimo.files.export import write_designs
 from parsimo.files.importing import read_results
+from parsimo.files.study_file import StudyFile
 from parsimo.problem.problem import Problem
+from parsimo.study.intake import take_in
 from parsimo.study.journal import FILE_NAME, Journal
 from parsimo.study.trial import Trial
+
+if TYPE_CHECKING:
+    from parsimo.study.engine import Engine
 
 
 def import_table(
@@ -37,19 +44,21 @@ def import_table(
         encoding=encoding,
         sheet=sheet,
     )
-    from parsimo.study.intake import take_in
-
     with open_for_writing(study, make_plan(study), keep=keep) as engine:
         intake = take_in(engine, rows.results)
     total = counted(len(rows.results) + rows.pending, "row")
     say(f"Imported {intake.added + intake.answered:,} of {total} from {file}.")
     counts = {
         "failed, and are kept as failures": intake.failed,
-        "lie outside the bounds or rules: they inform the models, but cannot be the best": intake.outside,
+        "lie outside the bounds or rules: they cannot be the best": intake.outside,
         "answered pending trials": intake.answered,
         "duplicates were skipped": intake.duplicates,
-        "of those had other values; if the results are noisy, set noisy = true and import again": intake.conflicting,
-        "pending rows were skipped": rows.pending,
+        "of those had other values: discard the old ones first, or set noisy = true": intake.conflicting,
+        "have no result yet, and were skipped": rows.pending + intake.unanswered,
+        "trials of the study are still pending": len(engine.pending),
+        f"values are not among the choices: {', '.join(list(rows.unknown_choices)[:10])}": len(
+            rows.unknown_choices
+        ),
         f"extra columns were ignored: {', '.join(rows.ignored[:20])}": len(rows.ignored),
     }
     say_table([f"{count:,}", what] for what, count in counts.items() if count)
@@ -71,18 +80,42 @@ def ask(path: Path, count: int, keep: bool, fresh: bool) -> None:
     write_designs(trials, study.problem, csv_stdout())
 
 
-def tell(path: Path, id: int, values: list[str], failed: str | None) -> None:
+def tell(path: Path, id: int, values: list[str], failed: str | None, correct: bool) -> None:
+    study = find_study(path)
+    outcome = _outcome(study.problem, values, failed)
+    with _open_as_it_is(study) as engine:
+        if correct and id in engine.trials and id not in engine.pending:
+            trial = engine.correct(id, outcome)
+        else:
+            trial = engine.tell(id, outcome)
+    state = f"failed ({trial.reason})" if trial.reason else "feasible" if trial.feasible else "not feasible"
+    say(
+        f"Recorded trial {id}: {state}. {engine.spent} of {engine.plan.budget} done, {len(engine.pending)} pending."
+    )
+
+
+def discard(path: Path, ids: list[int], failed: bool) -> None:
+    if not ids and not failed:
+        raise InputError("give the ids of the trials to discard, or --failed")
+    with _open_as_it_is(find_study(path)) as engine:
+        chosen = {
+            *ids,
+            *(id for id, trial in engine.trials.items() if failed and trial._record.reason is not None),
+        }
+        engine.discard(chosen)
+    say(f"Discarded {counted(len(chosen), 'trial')}. {engine.spent} of {engine.plan.budget} done.")
+
+
+@contextmanager
+def _open_as_it_is(study: StudyFile) -> Iterator["Engine"]:
+    """Whatever was edited since, as nothing new is proposed."""
     from parsimo.study.engine import Engine
 
-    study = find_study(path)
-    outcome, plan = _outcome(study.problem, values, failed), make_plan(study)
+    plan = make_plan(study)
     if not (study.folder / FILE_NAME).exists():
-        raise InputError(f"trial {id} was never asked for. Begin with: {command_line('ask', path)}")
-    with Journal.claim(study.folder, running=True) as journal:  # a result is taken whatever was edited since
-        engine = Engine(plan, journal)
-        trial = engine.tell(id, outcome)
-    state = f"failed ({trial.reason})" if trial.reason else "feasible" if trial.feasible else "not feasible"
-    say(f"Recorded trial {id}: {state}. {engine.spent} of {plan.budget} done, {len(engine.pending)} pending.")
+        raise InputError(f"{study.path} has no trials yet. Begin with: {command_line('ask', study.path)}")
+    with Journal.claim(study.folder, running=True) as journal:
+        yield Engine(plan, journal)
 
 
 def _outcome(problem: Problem, values: list[str], failed: str | None) -> Outcome:

@@ -32,6 +32,8 @@ def check(path: Path) -> None:
         say(f"It has no [simulation], so it is run by hand: {command_line('ask', path)}")
         return
 
+    if unused := venue.simulation.unused:
+        say(f"Note: no template or argument uses {', '.join(unused)}, so only parameters.json has that.")
     folder, design = study.folder.absolute() / "check", plan.first_design()
     shutil.rmtree(folder, ignore_errors=True)
     folder.parent.mkdir(exist_ok=True)

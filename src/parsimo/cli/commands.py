@@ -160,11 +160,24 @@ def tell(
         list[str] | None, Argument(metavar="NAME=VALUE...", help="The measured outputs.")
     ] = None,
     failed: Annotated[str | None, Option(metavar="REASON", help="The experiment failed.")] = None,
+    correct: Annotated[bool, Option("--correct", help="Replace a result that was told before.")] = False,
 ) -> None:
     """Record the result of a design tried by hand."""
     from parsimo.cli import by_hand
 
-    by_hand.tell(study, id, values or [], failed)
+    by_hand.tell(study, id, values or [], failed, correct)
+
+
+@app.command()
+def discard(
+    study: Study,
+    ids: Annotated[list[int] | None, Argument(metavar="[ID]...")] = None,
+    failed: Annotated[bool, Option("--failed", help="Every failed run.")] = False,
+) -> None:
+    """Set trials aside, and refund their budget."""
+    from parsimo.cli import by_hand
+
+    by_hand.discard(study, ids or [], failed)
 
 
 @app.command()

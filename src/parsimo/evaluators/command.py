@@ -26,6 +26,9 @@ _CODE_SIGNS = re.compile(
     r"|: (command )?not found$|Permission denied|[Ss]yntax error|(unrecognized|invalid|unknown) option",
     re.MULTILINE,
 )
+_MISSING_INPUT = re.compile(
+    r"(cannot|can't|could not|unable to) (open|find) (the )?(input )?file", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +48,7 @@ class CommandEvaluator:
             run = RunFolder(self.inputs, job)
             arguments = [argument.render(run.context) for argument in self.command]
             arguments[0] = self._locate(arguments[0], run.environment.get("PATH")) or arguments[0]
+            arguments = _with_interpreter(arguments, run)
             exit_code = self._execute(
                 self.protocol.prepare(run, job, arguments) if self.protocol else arguments, run
             )
@@ -123,12 +127,25 @@ class CommandEvaluator:
         return self.protocol.accepts(exit_code) if self.protocol else exit_code == 0
 
 
+def _with_interpreter(arguments: list[str], run: RunFolder) -> list[str]:
+    """A script without a #! line is run by sh, as it would be from a shell."""
+    try:
+        with (run.path / arguments[0]).open("rb") as file:
+            start = file.read(256)
+    except OSError:
+        return arguments
+    if start.startswith(b"#!") and start.partition(b"\n")[0].endswith(b"\r"):
+        raise ValueError(f"{arguments[0]} has Windows line ends; save it with Unix ones")
+    is_bare_script = os.name == "posix" and not start.startswith(b"#!") and b"\0" not in start
+    return ["/bin/sh", *arguments] if is_bare_script else arguments
+
+
 def sign_of_failure(fail_on: Sequence[str], readers: Sequence[Reader], run: RunFolder) -> Outcome | None:
     """Looks for `fail_on` in stdout, stderr and the files that outputs are read from."""
     for name in dict.fromkeys([STDOUT, STDERR, *(reader.file for reader in readers if reader.file)]):
         if (path := run.path / name).is_file() and not run.is_untouched_input(path):
             for pattern in fail_on:
-                if match := logs.last_match(path, re.compile(pattern, re.MULTILINE)):
+                if match := logs.any_match(path, re.compile(pattern, re.MULTILINE)):
                     return failure(f"{name} says: {logs.lines_of(match)}")
     return None
 
@@ -137,11 +154,14 @@ def explained(outcome: Outcome, run: RunFolder, exit_code: int | None) -> Outcom
     """Adds the simulator's last words to a failure, and what they say of its cause."""
     assert outcome.reason is not None
     errors, reason, blame = logs.tail(run.path / STDERR), outcome.reason, outcome.blame
+    printed = logs.tail(run.path / STDOUT)
     if exit_code in _SHELL_CANNOT_RUN or (exit_code and _MACHINE_SIGNS.search(errors)):
         blame = Blame.MACHINE
-    elif exit_code is not None and _CODE_SIGNS.search(errors):
+    elif exit_code is not None and (
+        _CODE_SIGNS.search(errors) or _MISSING_INPUT.search(f"{errors}\n{printed}")
+    ):
         blame = Blame.CODE
     if errors and reason.startswith("exit code"):
         reason = f"{reason}: {errors.splitlines()[-1]}"
-    bounded = failure(reason, errors or logs.tail(run.path / STDOUT), blame)
+    bounded = failure(reason, outcome.detail or errors or printed, blame)
     return replace(bounded, outputs=outcome.outputs, sources=outcome.sources)

@@ -45,6 +45,8 @@ class Returns:
             or len(parts) != 2
         ):
             raise self._misshapen(returned)
+        if any(isinstance(each, bool | np.bool_) for each in np.ravel(np.array(parts[1], dtype=object))):
+            raise InputError("a constraint must be a number that is <= 0 where it is met, not True or False")
         outputs: dict[str, float] = {}
         for names, part in zip((self.objective_names, self.constraint_names), parts, strict=True):
             numbers = self._numbers(part, returned)
@@ -57,9 +59,11 @@ class Returns:
         return Outcome(outputs)
 
     def _numbers(self, part: Any, returned: Any) -> list[float]:
+        if type(part) is float:
+            return [part]
         try:
             if not isinstance(part, str | bytes) and not np.iscomplexobj(part):
-                return np.asarray(part, dtype=float).ravel().tolist()
+                return np.ma.filled(np.ma.asarray(part, dtype=float), np.nan).ravel().tolist()
         except OverflowError:
             return [math.inf]
         except (TypeError, ValueError):

@@ -20,6 +20,11 @@ def last_match(path: Path, pattern: re.Pattern[str], clue: str = "") -> re.Match
     return None
 
 
+def any_match(path: Path, pattern: re.Pattern[str]) -> re.Match[str] | None:
+    """In all but a huge file, the first: of several errors, that one tends to name the cause."""
+    return next(filter(None, map(pattern.search, _windows(path, WINDOW))), None)
+
+
 def tail(path: Path, size: int = 1 << 12) -> str:
     return next(_windows(path, size), "").rstrip() if path.is_file() else ""
 

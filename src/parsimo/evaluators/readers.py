@@ -18,14 +18,15 @@ from parsimo.evaluators.run_folder import STDOUT, RunFolder
 
 MAX_JSON = 1 << 26
 # Stray bytes may precede the name, and a unit may follow the value after a space.
-_LINE = r"^[ \t\x00\ufffd]*{name}[ \t]*[=:][ \t]*(\S+?)[,;]?(?!\S)"
+# An empty or a spaced-out value is caught too, so that it fails and no earlier line or first part is read.
+_LINE = r"^[ \t\x00\ufffd]*{name}[ \t]*(?:=|:(?=[ \t]*\S))[ \t]*([+-]?\d{{1,3}}(?: \d{{3}})+(?!\d)\S*|\S*?)[,;]?(?!\S)"
 _ANY_NAME = re.compile(r"^[ \t]*(\w+)[ \t]*[=:]", re.MULTILINE)
 
 
 class Unreadable(Exception):
-    def __init__(self, why: str, blame: Blame = Blame.DESIGN) -> None:
+    def __init__(self, why: str, blame: Blame = Blame.DESIGN, detail: str = "") -> None:
         super().__init__(why)
-        self.blame = blame
+        self.blame, self.detail = blame, detail
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,9 @@ class Reader:
         pattern = re.compile(self.pattern or _LINE.format(name=re.escape(self.name)), re.MULTILINE)
         if (match := logs.last_match(path, pattern, "" if self.pattern else self.name)) is None:
             if self.pattern:
-                raise Unreadable(f"nothing in {label} matches its pattern")
+                raise Unreadable(
+                    f"nothing in {label} matches its pattern", detail=logs.tail(path) if self.file else ""
+                )
             raise _missing(
                 f"{label} has no line '{self.name} = ...'", self.name, _ANY_NAME.findall(logs.tail(path))
             )
@@ -66,9 +69,10 @@ def gather(
         try:
             outputs[reader.name], sources[reader.name] = read(reader)
         except (Unreadable, OSError) as error:
-            sources[reader.name] = Source("", str(error))
+            fault = error if isinstance(error, Unreadable) else Unreadable(str(error))
+            sources[reader.name] = Source("", str(fault))
             if reader.name in required and outcome.reason is None:
-                outcome = failure(f"{reader.name}: {error}", blame=getattr(error, "blame", Blame.DESIGN))
+                outcome = failure(f"{reader.name}: {fault}", fault.detail, fault.blame)
     return replace(outcome, outputs=outputs, sources=sources)
 
 
@@ -76,7 +80,7 @@ def to_number(value: Any) -> float:
     number = None
     if isinstance(value, str):
         number = parse_number(value)
-    elif getattr(value, "size", 1) == 1:
+    elif getattr(value, "size", 1) == 1 and not getattr(value, "mask", False):
         with suppress(TypeError, ValueError, OverflowError):
             number = float(value.item() if hasattr(value, "item") else value)
     if number is None:

@@ -29,12 +29,14 @@ class Text:
     label: str  # how messages name it
     source: str
 
-    def check(self, variables: Collection[str]) -> None:
+    def check(self, variables: Collection[str]) -> set[str]:
+        """Refuses bad syntax and unknown names. Returns the names that it uses."""
         try:
             used = meta.find_undeclared_variables(_environment().parse(self.source))
             _compile(self.source)
         except TemplateSyntaxError as error:
             hint = " Put text that holds {{, {% or {# between {% raw %} and {% endraw %}."
+            hint = " In a template, write a power as **." if "'^'" in str(error.message) else hint
             raise InputError(
                 f"{self.label}, line {error.lineno}: {str(error.message).rstrip('.')}.{hint}"
             ) from None
@@ -51,6 +53,7 @@ class Text:
             raise InputError(
                 f"{self.label} uses {unknown[0]!r}, which is not a variable. {suggest(unknown[0], known)}"
             )
+        return used
 
     def render(self, context: Mapping[str, Any]) -> str:
         try:

@@ -14,19 +14,23 @@ from parsimo.files.spelling import Mark, decimal_mark, read_number
 from parsimo.files.study_file import at
 from parsimo.files.tables import Table, fold, open_table
 from parsimo.problem.problem import Problem
-from parsimo.problem.variables import Choice, Design, Value, is_number
+from parsimo.problem.variables import Choice, Value, is_number
+from parsimo.study.intake import Earlier
 from parsimo.study.table import own_columns
 
 _NO_VALUE = re.compile(
     r"|-+|\u2013|\u2014|\?|n/?a|n\.a\.|null|none|missing|(fail|err|crash|timeout|diverge).*|#.*|\*+"
 )
-_FAILED = re.compile(r"(fail|err|crash|timed? ?out|diverge|abort).*")
+_FAILED = re.compile(
+    r"(fail|err|crash|timed? ?out|diverge|abort|not? |non|un(conv|succ)|invalid|kill|cancel).*"
+)
 
 
 @dataclass
 class Rows:
-    results: list[tuple[Design, Outcome]] = field(default_factory=list)
+    results: list[Earlier] = field(default_factory=list)
     pending: int = 0  # rows that an export marked as having no result yet
+    unknown_choices: dict[str, None] = field(default_factory=dict)
     ignored: list[str] = field(default_factory=list)  # columns
 
 
@@ -50,8 +54,10 @@ def read_results(
         table = open_table(path, headings.values(), texts, encoding, sheet)
         reader = _RowReader(table, problem, headings)
         reader.mark = decimal or decimal_mark(reader.numeric_texts(), table.delimiter)
-        rows = Rows(ignored=reader.ignored)
-        for line, cells in table.rows():
+        rows = Rows(unknown_choices=reader.unknown_choices, ignored=reader.ignored)
+        for index, (line, cells) in enumerate(table.rows()):
+            if index == 0 and reader.is_units(cells):
+                continue
             try:
                 result = reader.read(cells)
             except InputError as error:
@@ -76,10 +82,11 @@ class _RowReader:
         own = own_columns(problem)
         self._notes = _find_columns(
             [each if each in spare else "" for each in table.header],
-            {"status": own["status"], "reason": own["reason"]},
+            {name: own[name] for name in ("id", "status", "reason")},
         )
         expected = {fold(each) for each in (*own.values(), *problem.outputs.by_name)}
         self.ignored = [each for each in spare if fold(each) not in expected]
+        self.unknown_choices: dict[str, None] = {}
         self._fixed = problem.space.complete({})
 
     def numeric_texts(self) -> Iterator[tuple[int, str]]:
@@ -90,12 +97,20 @@ class _RowReader:
                 (line, cells[i].strip()) for i in columns if i < len(cells) and isinstance(cells[i], str)
             )
 
-    def read(self, cells: Sequence[Any]) -> tuple[Design, Outcome] | None:
+    def is_units(self, cells: Sequence[Any]) -> bool:
+        texts = [cell.strip() for cell in cells if isinstance(cell, str)]
+        has_number = any(map(is_number, cells)) or any(re.match(r"[-+.,]*\d+(?!/)", text) for text in texts)
+        return not has_number and not all(
+            isinstance(each, Choice) for each in self._problem.space.free.values()
+        )
+
+    def read(self, cells: Sequence[Any]) -> Earlier | None:
         self._check_width(cells)
         status, reason = (str(_cell(cells, self._notes.get(name))).strip() for name in ("status", "reason"))
-        if fold(status) == "pending" and not any(
-            _cell(cells, self._columns[name]) != "" for name in self._problem.outputs.required
-        ):
+        is_blank = not any(
+            str(_cell(cells, self._columns[name])).strip() for name in self._problem.outputs.required
+        )
+        if fold(status) == "pending" and is_blank:
             return None
         design = {
             name: self._variable(name, _cell(cells, self._columns[name])) if name in self._columns else value
@@ -107,12 +122,17 @@ class _RowReader:
             if math.isfinite(value := self._output(name, _cell(cells, self._columns.get(name))))
         }
         lacking = [name for name in self._problem.outputs.required if name not in outputs]
-        if lacking or _FAILED.fullmatch(fold(status)):
+        number = self._number(_cell(cells, self._notes.get("id")))
+        id, has_failed = (
+            int(number) if number and number.is_integer() else None,
+            bool(_FAILED.fullmatch(fold(status))),
+        )
+        if lacking or has_failed:
             why = unguard(reason) or (
                 f"{lacking[0]} has no value" if lacking else f"its status is {status!r}"
             )
-            return design, replace(failure(why), outputs=outputs)
-        return design, Outcome(outputs)
+            return Earlier(design, replace(failure(why), outputs=outputs), id, is_blank and not has_failed)
+        return Earlier(design, Outcome(outputs), id)
 
     def _check_width(self, cells: Sequence[Any]) -> None:
         header, delimiter = self._table.header, self._table.delimiter
@@ -147,6 +167,8 @@ class _RowReader:
             fits = [choice for choice, spelling in spelt if read_number(spelling, ".") == number]
         if len(fits) > 1 or not (fits or text.strip()):
             raise InputError(f"{name} is {text!r}, which does not tell which of its choices is meant")
+        if not fits:
+            self.unknown_choices[f"{name} = {text.strip()!r}"] = None
         return fits[0] if fits else text.strip()
 
     def _output(self, name: str, cell: Any) -> float:

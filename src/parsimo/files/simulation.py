@@ -33,6 +33,7 @@ class Simulation:
     timeout: float | None
     fingerprint: dict[str, str]
     sample: Job
+    unused: list[str]  # variables that the templates leave out, though they use others
 
     @property
     def worker_timeout(self) -> float | None:
@@ -63,7 +64,7 @@ def build(study: StudyFile) -> Simulation:
         readers = [_reader(name, study.table.outputs[name]) for name in problem.outputs.measured]
         command = [Text(f"simulation.command[{i}]", each) for i, each in enumerate(table.command or [])]
         sample = Job(0, problem.start or problem.space.complete({}), Path("run"))
-        _check_templates(
+        unused = _check_templates(
             [*command, *inputs.templates.values(), *inputs.environment.values()], inputs, problem, sample
         )
         required, fingerprint = frozenset(problem.outputs.required), _fingerprint(table, inputs, readers)
@@ -75,7 +76,7 @@ def build(study: StudyFile) -> Simulation:
                 required=required,
                 fail_on=table.fail_on,
             )
-            return Simulation(module, timeout, fingerprint, sample)
+            return Simulation(module, timeout, fingerprint, sample, unused)
         protocol = driver_protocol(table.protocol, problem, readers) if table.protocol else None
         if protocol:
             order = [table.protocol, list(problem.space.variables), list(protocol.responses)]
@@ -91,7 +92,7 @@ def build(study: StudyFile) -> Simulation:
             fail_on=table.fail_on,
             protocol=protocol,
         )
-        return Simulation(evaluator, timeout, fingerprint, sample)
+        return Simulation(evaluator, timeout, fingerprint, sample, unused)
 
 
 def _check_keys(table: SimulationTable) -> None:
@@ -197,15 +198,17 @@ def _compile(pattern: str) -> re.Pattern[str]:
         ) from None
 
 
-def _check_templates(texts: list[Text], inputs: Inputs, problem: Problem, sample: Job) -> None:
-    context = inputs.context(sample)
+def _check_templates(texts: list[Text], inputs: Inputs, problem: Problem, sample: Job) -> list[str]:
+    context, used = inputs.context(sample), set[str]()
     for text in texts:
-        text.check(problem.space.variables)
+        used |= text.check(problem.space.variables)
         try:
             text.render(context)
         except RenderError as error:
             if not error.is_arithmetic:  # which may be this one design's fault
                 raise InputError(str(error)) from None
+    names_some = "parameters" not in used and not used.isdisjoint(problem.space.free)
+    return [name for name in problem.space.free if name not in used] if names_some else []
 
 
 def _fingerprint(table: SimulationTable, inputs: Inputs, readers: list[Reader]) -> dict[str, str]:
@@ -214,6 +217,7 @@ def _fingerprint(table: SimulationTable, inputs: Inputs, readers: list[Reader]) 
         f"the template {text.label}": _digest(text.source.replace("\r\n", "\n"))
         for text in inputs.templates.values()
     }
+    parts |= {f"environment.{name}": _digest(value) for name, value in table.environment.items()}
     parts |= {f"the file {target}": _file_digest(source) for target, source in inputs.files.items()}
     return parts | {f"outputs.{each.name}": _digest([each.file, each.pattern, each.key]) for each in readers}
 

@@ -12,10 +12,10 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -40,8 +40,10 @@ _CODE_PAGES = (
     "cp932",
     "gbk",
     "cp949",
+    "utf-8",  # with a stray byte
 )
 _CHUNK = 1 << 22
+_END = "\uffff"  # follows the last line, and shows whether a quote was still open there
 
 Row = tuple[int, Sequence[Any]]  # the line's number, and its cells: text, or a workbook's own numbers
 
@@ -99,9 +101,9 @@ def _text_table(path: Path, headings: Collection[str], texts: Collection[str], e
                 if delimiter == " ":
                     yield from enumerate((re.sub(r"^\s*[%#]\s+", "#", line).split() for line in lines), 1)
                     return
-                reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+                reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
                 try:
-                    yield from ((reader.line_num, cells) for cells in reader)
+                    yield from _closed_rows(reader)
                 except csv.Error as error:
                     raise InputError(
                         f"line {reader.line_num}: {error}; look for an unclosed quote above it"
@@ -109,6 +111,17 @@ def _text_table(path: Path, headings: Collection[str], texts: Collection[str], e
 
     found = [_locate(partial(rows, delimiter), headings, delimiter) for delimiter in _DELIMITERS]
     return _within_limit(max(found, key=lambda each: each[0])[1], line_count)
+
+
+def _closed_rows(reader: Any) -> Iterator[Row]:
+    line = 1
+    for cells in reader:
+        if cells == [_END]:
+            return
+        if cells and cells[-1].endswith(_END):
+            raise InputError(f"line {line}: a quote is opened and never closed")
+        yield line, cells
+        line = reader.line_num + 1
 
 
 def _lines(file: IO[str]) -> Iterator[str]:
@@ -172,7 +185,7 @@ def _locate(
 ) -> tuple[tuple[int, int], Table]:
     """The table under the row that shows most of the headings, and its score."""
     wanted, best = {fold(each) for each in headings}, ((0, 0), 0, list[str]())
-    for line, cells in islice(rows(), HEADER_SEARCH):
+    for line, cells in _first_rows(rows()):
         header = _headings(cells, wanted)
         shown = len(wanted.intersection(map(fold, header)))
         score = shown, 0 if shown or delimiter == " " else sum(map(bool, header))
@@ -193,6 +206,11 @@ def _locate(
     return score, Table(header, body, delimiter, header_line)
 
 
+def _first_rows(rows: Iterator[Row]) -> Iterator[Row]:
+    with suppress(InputError):  # the fault may be this delimiter's; if not, it comes up again in the body
+        yield from islice(rows, HEADER_SEARCH)
+
+
 def _headings(cells: Iterable[Any], wanted: Collection[str]) -> list[str]:
     header = ["" if cell is None else unguard(str(cell).strip()) for cell in cells]
     if header and fold(header[0]) not in wanted:  # Dakota, NumPy and gnuplot mark the header as a comment
@@ -207,9 +225,7 @@ def _is_filler(cells: Sequence[Any], header: list[str], wanted: Collection[str])
         return not filled
     if first.lstrip()[0].isdigit() and first.strip() not in header:  # the usual row, let through quickly
         return False
-    is_comment = first.lstrip().startswith("#") and (
-        len(filled) == 1 or first[1:2] == " " or len(cells) != len(header)
-    )
+    is_comment = first.lstrip().startswith("#") and (len(filled) == 1 or len(cells) != len(header))
     return is_comment or [fold(each) for each in _headings(cells, wanted) if each] == [
         fold(each) for each in header if each
     ]

@@ -25,6 +25,8 @@ def usual_budget(problem: Problem) -> int:
 class OpenEnded:
     """`auto` paces itself by its budget, so it is given one, which grows by half whenever it is used up."""
 
+    _engine: Engine
+
     def __init__(self, problem: Problem, budget: int | None, seed: int | None) -> None:
         self.__setstate__(
             {"plan": Plan(problem, Auto(), budget or usual_budget(problem), seed), "records": [], "meta": {}}

@@ -65,6 +65,10 @@ class Problem:
             rules=self.rules.at if self.rules else None,
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Results are pickled with their problem. They are judged already, so rules that are functions can go."""
+        return Problem.from_plain, (self.to_plain(),)
+
     def to_plain(self) -> dict[str, Any]:
         """All but the starting design and the rules that are functions."""
         outputs = [asdict(output) for output in self.outputs.by_name.values()]

@@ -77,7 +77,8 @@ class Space:
 
     def by_name(self, x: Any) -> dict[str, Any]:
         """Values given as a dict, or in the order of the variables."""
-        if isinstance(x, Mapping):
+        is_labelled = hasattr(x, "keys") and any(key in self.variables for key in x.keys())  # noqa: SIM118 (a pandas row)
+        if isinstance(x, Mapping) or is_labelled:
             return dict(x)
         values = np.atleast_1d(np.asarray(x, dtype=object))
         if values.shape != (len(self.variables),):

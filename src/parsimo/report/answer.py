@@ -28,7 +28,7 @@ def describe(problem: Problem, pick: Pick, start: Trial | None) -> dict[str, Any
     """One design as the page shows it: all text, so that picking another only swaps text."""
     trial, goals, folder = pick.trial, problem.outputs.goals, pick.trial.folder
     before = start.outputs | start.variables if start else {}
-    errors = pick.errors or [None] * len(goals)
+    errors: Sequence[float | None] = pick.errors or [None] * len(goals)
     return {
         "id": trial.id,
         "folder": "/".join(folder.parts[-3:]) if folder else "",

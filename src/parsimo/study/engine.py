@@ -3,13 +3,13 @@
 import secrets
 import time
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from parsimo.errors import InputError
+from parsimo.errors import InputError, StudyError
 from parsimo.evaluators.base import Outcome
 from parsimo.problem.variables import Design
 from parsimo.study.journal import Journal
@@ -28,6 +28,7 @@ class Engine:
         self.exhausted = False  # no untried design is left
         self._last_id = self._tick = 0
         self._proposer: Proposer | None = None
+        self._last_diagnostics: list[dict[str, Any]] | None = None
         for record in journal.records():
             self._note(self._judged(record))
         self._seed = journal.get("seed", secrets.randbits(32)) if plan.seed is None else plan.seed
@@ -60,18 +61,28 @@ class Engine:
         with self._method_in_step() as proposer:
             return self._hand_out(proposer, design, Origin.FILLER, "given")
 
-    def tell(self, id: int, outcome: Outcome, *, attempts: int = 1) -> Trial:
+    def tell(self, id: int, outcome: Outcome, *, attempts: int = 1, design: Design | None = None) -> Trial:
+        """`design` is what was really run, if not quite what was asked for."""
         if id not in self.pending:
             fault = "already has its result" if id in self.trials else "was never asked for"
             waiting = ", ".join(map(str, list(self.pending)[:20])) or "none"
             raise InputError(f"trial {id!r} {fault}. Pending: {waiting}")
         record = self._finished(self.pending[id]._record, outcome, self._tick + 1, attempts)
+        if design is not None:
+            record = replace(record, design=record.design | design)
         self.journal.write([record])
         trial = self._note(self._judged(record))
         if self._proposer:
             with self._method_in_step() as proposer:
                 proposer.tell(trial, self._tick)
         return trial
+
+    def correct(self, id: int, outcome: Outcome) -> Trial:
+        """Replaces a finished trial's result. The old one stays in the journal, as a discarded trial."""
+        old = self.trials[id]._record
+        aside = replace(old, id=self._last_id + 1, status=Status.DISCARDED)
+        self._rewrite([aside, self._finished(old, outcome, self._tick + 1, old.attempts)])
+        return self.trials[id]
 
     def add(self, results: Iterable[tuple[Design, Outcome]]) -> list[Trial]:
         """Takes results from elsewhere, all or none. They cost no budget."""
@@ -87,6 +98,8 @@ class Engine:
 
     def discard(self, ids: Collection[int]) -> None:
         """Sets trials aside: they stay in the journal, but count neither as spent nor as known."""
+        if unknown := [id for id in ids if id not in self.trials]:
+            raise InputError(f"there is no trial {unknown[0]!r}; nothing was discarded")
         if records := [replace(self.trials[id]._record, status=Status.DISCARDED) for id in ids]:
             self._rewrite(records)
             self._start_is_due = self.problem.start is not None and not self._has_tried_start()
@@ -97,8 +110,15 @@ class Engine:
             self.journal.write([], *unsaved)
 
     def diagnostics(self) -> list[dict[str, Any]]:
+        if self._last_diagnostics is not None:
+            return self._last_diagnostics
         self.save_diagnostics()
         return self.journal.diagnostics()
+
+    def freeze(self) -> None:
+        """Lets results be read after the journal is closed."""
+        with suppress(StudyError):  # another writer may have taken over
+            self._last_diagnostics = self.diagnostics()
 
     def _hand_out(self, proposer: Proposer, design: Design, origin: Origin, phase: str) -> Trial:
         id, tick = self._last_id + 1, self._tick + 1

@@ -1,69 +1,117 @@
 """Takes in results from elsewhere, each only once."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from parsimo.evaluators.base import Outcome
 from parsimo.problem.variables import Design, same_design
-from parsimo.study.engine import Engine
+from parsimo.study.trial import Trial
 
-_ROUNDING = 1e-9  # a spreadsheet keeps 15 digits of a design that was handed out, and Dakota 10
+if TYPE_CHECKING:  # it loads SciPy, which a table that is refused never needs
+    from parsimo.study.engine import Engine
+
+_ROUNDING = 1e-9  # a spreadsheet keeps 15 digits, and Dakota 10
+_SET_BY_HAND = 0.02  # of a variable's range: how far an experiment may be from the design with its id
+
+
+class Earlier(NamedTuple):
+    design: Design
+    outcome: Outcome
+    id: int | None = None  # as given beside it, which may be another study's
+    is_blank: bool = False  # nothing was filled in, so for a pending trial this is no failure
 
 
 @dataclass
 class Intake:
     added: int = 0
-    failed: int = 0  # of those added
-    outside: int = 0  # of those added: beyond the bounds or the rules
     answered: int = 0  # results of pending trials
+    failed: int = 0  # of those added or answered
+    outside: int = 0  # of the same: beyond the bounds or the rules
+    unanswered: int = 0
     duplicates: int = 0
     conflicting: int = 0  # of the duplicates: with other values than the known ones
 
 
-def take_in(engine: Engine, results: Iterable[tuple[Design, Outcome]]) -> Intake:
-    problem, intake = engine.problem, Intake()
-
-    def keys(design: Design, outputs: Mapping[str, float], is_ok: bool) -> tuple[Hashable, Hashable]:
-        place = tuple(design.get(name) for name in problem.space.variables)
-        return (place, is_ok), (
-            place,
-            is_ok and tuple(outputs.get(name) for name in problem.outputs.required),
-        )
-
-    places, known = set[Hashable](), Counter[Hashable]()
-    for trial in engine.trials.values():
-        if trial.id not in engine.pending:
-            place, whole = keys(trial._record.design, trial._record.outputs, trial._record.reason is None)
-            places.add(place)
-            known[whole] += 1
-
-    new, answers, seen = [], dict[int, Outcome](), Counter[Hashable]()
-    for design, outcome in results:
-        place, whole = keys(design, outcome.outputs, outcome.reason is None)
+def take_in(engine: "Engine", results: Iterable[Earlier]) -> Intake:
+    problem, intake, known = engine.problem, Intake(), _Known(engine)
+    new, answers, seen = [], dict[int, Earlier](), Counter[Hashable]()
+    for result in results:
+        trial = known.trial_of(result, answers)
+        is_pending = trial is not None and trial.id in engine.pending
+        if is_pending and result.is_blank:
+            intake.unanswered += 1
+            continue
+        if trial and same_design(trial.variables, result.design, _ROUNDING):
+            result = result._replace(design=trial.variables)
+        place, whole = known.keys(result.design, result.outcome.outputs, result.outcome.reason is None)
         seen[whole] += 1
         # With noise a repeat is a new measurement, unless the study has had it as often already.
-        if seen[whole] <= known[whole] if problem.noisy else place in places:
+        if seen[whole] <= known.results[whole] if problem.noisy else place in known.places and not is_pending:
             intake.duplicates += 1
-            intake.conflicting += not problem.noisy and not known[whole]
+            intake.conflicting += not problem.noisy and not known.results[whole]
             continue
-        places.add(place)
-        known[whole] += 1
-        waiting = (
-            id
-            for id, each in engine.pending.items()
-            if id not in answers and same_design(each.variables, design, _ROUNDING)
-        )
-        if (id := next(waiting, None)) is not None:
-            answers[id] = outcome
+        known.add(place, whole)
+        if trial and is_pending:
+            answers[trial.id] = result
         else:
-            new.append((design, outcome))
+            new.append((result.design, result.outcome))
 
-    for trial in engine.add(new):
-        intake.added += 1
-        intake.failed += not trial._is_ok
-        intake.outside += not trial._allowed
-    for id, outcome in answers.items():
-        engine.tell(id, outcome)
-    intake.answered = len(answers)
+    taken = engine.add(new) + [
+        engine.tell(id, each.outcome, design=each.design) for id, each in answers.items()
+    ]
+    intake.added, intake.answered = len(new), len(answers)
+    intake.failed, intake.outside = (
+        sum(not each._is_ok for each in taken),
+        sum(not each._allowed for each in taken),
+    )
     return intake
+
+
+class _Known:
+    """What the study has already."""
+
+    def __init__(self, engine: "Engine") -> None:
+        self._engine = engine
+        self.places, self.results = set[Hashable](), Counter[Hashable]()
+        self._alike: dict[Hashable, list[Trial]] = defaultdict(list)
+        for trial in engine.trials.values():
+            if trial.id not in engine.pending:
+                self._alike[_rounded(trial.variables.values())].append(trial)
+                self.add(*self.keys(trial.variables, trial._record.outputs, trial._record.reason is None))
+
+    def keys(self, design: Design, outputs: Mapping[str, float], is_ok: bool) -> tuple[Hashable, Hashable]:
+        """One for the design and whether it worked, and one with its values too."""
+        place = tuple(design.values()), is_ok
+        return place, (place, is_ok and _rounded(map(outputs.get, self._engine.problem.outputs.required)))
+
+    def add(self, place: Hashable, whole: Hashable) -> None:
+        self.places.add(place)
+        self.results[whole] += 1
+
+    def trial_of(self, result: Earlier, answered: Mapping[int, object]) -> Trial | None:
+        """The trial that a result is about, if the study has it."""
+        engine, space = self._engine, self._engine.problem.space
+        waiting = [trial for id, trial in engine.pending.items() if id not in answered]
+        for trial in waiting:
+            if trial.id == result.id:
+                gaps = np.abs(space.encode(trial.variables) - space.encode(result.design))
+                if np.all(gaps <= np.where(space.unordered, 0, _SET_BY_HAND)):
+                    return trial
+        named = (
+            [engine.trials[result.id]]
+            if result.id in engine.trials and result.id not in engine.pending
+            else []
+        )
+        alike = self._alike.get(_rounded(result.design.values()), []) if self._alike else []
+        candidates = (*named, *waiting, *alike)
+        return next(
+            (each for each in candidates if same_design(each.variables, result.design, _ROUNDING)), None
+        )
+
+
+def _rounded(values: Iterable[object]) -> Hashable:
+    return tuple(float(f"{value:.9g}") if isinstance(value, float) else value for value in values)

@@ -3,6 +3,7 @@
 import time
 from collections import Counter, deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from parsimo.evaluators.base import Blame, Job, Outcome, Workers
@@ -70,6 +71,9 @@ class Run:
                     break
                 self._gather(POLL_SECONDS)
                 self._show()
+        except BaseException:
+            self._salvage()
+            raise
         finally:
             self.workers.close()
         self._triage.check(at_end=not self._callback_said_stop)
@@ -124,6 +128,14 @@ class Run:
             self._call_back(trial)
         if finished:
             self._triage.check()
+
+    def _salvage(self) -> None:
+        """Stores the successes that are in already, when the run is cut short."""
+        with suppress(Exception):  # what ended the run is the error to report
+            while finished := self.workers.collect(0):
+                for job, outcome in finished:
+                    if outcome.reason is None:
+                        self.engine.tell(job.id, outcome)
 
     def _deserves_another_try(self, id: int, outcome: Outcome) -> bool:
         is_lost = outcome.blame is Blame.LOST

@@ -100,10 +100,16 @@ def _standing(run: Run, named: bool = True) -> str:
     return f"best {printable(goals[0].name)} = {leaders[0].fun:.7g}" + named * f" (run {leaders[0].id})"
 
 
+class _ForgivingConsole(Console):
+    def on_broken_pipe(self) -> None:
+        """Nobody is watching any more, which is no reason to end a study."""
+        self.quiet = True
+
+
 @contextmanager
 def showing_progress() -> Iterator[Progress]:
     """On stderr, so that stdout stays free for results."""
-    console = Console(stderr=True, highlight=False)
+    console = _ForgivingConsole(stderr=True, highlight=False)
     progress = Progress(console)
     if not console.is_terminal:
         yield progress

@@ -1,14 +1,21 @@
 """Tells a broken set-up from designs that merely fail."""
 
+from itertools import takewhile
+
 from parsimo.errors import SetupError
 from parsimo.evaluators.base import Blame
 from parsimo.study.engine import Engine
+from parsimo.study.failures import failure_kind
 from parsimo.study.record import Status
 from parsimo.study.trial import Trial
 
 PLAIN_FAULTS = 3  # failures in a row that look like a fault of the set-up
 FEWEST_BLIND_RUNS = 30  # with no success and no such sign, give up after this many runs,
 BLIND_SHARE = 0.25  # or this share of the budget, whichever is more
+# A simulation that has worked is taken to have broken when it fails in one way for this long, beyond the size
+# of a method's fresh design, which may land in a failing region; and only if its record makes that unlikely.
+SUDDEN_FAULTS = 20
+UNLIKELY = 1e-6
 _DETAIL_LINES = 15
 
 
@@ -21,27 +28,42 @@ class Triage:
             engine.discard([id for id in suspects if id in engine.trials])
             engine.journal.write(meta={"suspects": []})
         finished = [trial for trial in engine.trials.values() if trial._is_paid and trial.status != "pending"]
-        self._has_worked = any(trial._record.status is Status.OK for trial in finished)
-        self._streak = [] if self._has_worked else [(trial, Blame.DESIGN) for trial in finished]
+        self._successes = sum(trial._record.status is Status.OK for trial in finished)
+        self._has_worked_today = False
+        self._streak = [] if self._successes else [(trial, Blame.DESIGN) for trial in finished]
 
     def note(self, trial: Trial, blame: Blame) -> None:
         if trial._is_ok:
-            self._has_worked, self._streak = True, []
+            self._successes, self._has_worked_today, self._streak = self._successes + 1, True, []
         else:
             self._streak.append((trial, blame))
 
     def check(self, *, at_end: bool = False) -> None:
         """Raises `SetupError` if going on would only waste the budget."""
-        recent = {blame for _, blame in self._streak[-PLAIN_FAULTS:]}
-        is_plain = len(self._streak) >= PLAIN_FAULTS and Blame.DESIGN not in recent
-        if self._has_worked:
-            if is_plain and Blame.CODE not in recent:
-                self._stop([trial for trial, blame in self._streak if blame is not Blame.DESIGN], "The last")
-        elif self._streak:
-            patience = max(FEWEST_BLIND_RUNS, BLIND_SHARE * self._engine.plan.budget)
-            has_answer = at_end and any(trial._is_ok for trial in self._engine.trials.values())
-            if is_plain or len(self._streak) >= patience or (at_end and not has_answer):
-                self._stop([trial for trial, _ in self._streak], "All")
+        if not self._streak:
+            return
+        # Where some designs work, what looks like a typo may only be how the others fail.
+        signs = {Blame.MACHINE, Blame.LOST} | (set() if self._has_worked_today else {Blame.CODE})
+        plain = [trial for trial, _ in takewhile(lambda each: each[1] in signs, reversed(self._streak))][::-1]
+        if self._successes:
+            if suspects := plain if len(plain) >= PLAIN_FAULTS else self._sudden_faults():
+                self._stop(suspects, "The last")
+            return
+        patience = max(FEWEST_BLIND_RUNS, BLIND_SHARE * self._engine.plan.budget)
+        is_hopeless = at_end and not any(trial._is_ok for trial in self._engine.trials.values())
+        if len(plain) >= PLAIN_FAULTS or len(self._streak) >= patience or is_hopeless:
+            self._stop([trial for trial, _ in self._streak], "All")
+
+    def _sudden_faults(self) -> list[Trial]:
+        if len(self._streak) < (fewest := SUDDEN_FAULTS + len(self._engine.problem.space.free)):
+            return []
+        latest, kind = (
+            [trial for trial, _ in reversed(self._streak)],
+            failure_kind(str(self._streak[-1][0].reason)),
+        )
+        alike = list(takewhile(lambda trial: failure_kind(str(trial.reason)) == kind, latest))[::-1]
+        usual_rate = 1 - self._successes / (self._engine.spent - len(alike) + 1)
+        return alike if len(alike) >= fewest and usual_rate ** len(alike) < UNLIKELY else []
 
     def _stop(self, suspects: list[Trial], which: str) -> None:
         # A formula that fails costs no result: mending it is enough.
@@ -55,6 +77,6 @@ class Triage:
         if last.folder:
             lines.append(f"Its files are in {last.folder}")
         lines.append("Mend the cause and run the study again; these runs will not count against the budget.")
-        if not self._has_worked:
+        if not self._successes:
             lines.append("If these designs simply fail, start from one that works.")
         raise SetupError("\n".join(lines))
