@@ -32,27 +32,36 @@ def wavy(x):
     return np.sin(3 * x).sum(axis=1) + x[:, 0] * x[:, 1]
 
 
-def test_the_likelihood_gradients_match_finite_differences():
+def mapped(z, parameters):
+    """The covariance at the parameters of `Covariance.slopes`."""
+    dimension = z.shape[1]
+    rotation = np.zeros((dimension, dimension))
+    rotation[np.triu_indices(dimension, 1)] = parameters[len(HYPER) + dimension :]
+    scales = np.diag(1 + parameters[len(HYPER) : len(HYPER) + dimension])
+    return Covariance(z @ (scales + rotation + rotation.T), parameters[: len(HYPER)])
+
+
+@pytest.mark.parametrize(("rotated", "count"), [(True, 17), (False, 11)])
+def test_the_likelihood_gradient_matches_finite_differences(rotated, count):
     sample = sample_of(wavy, count=15)
     z, y = 2 * sample.steps, sample.y
-    in_hyper, in_points = Covariance(z, HYPER).gradients(y)
-    assert in_hyper == pytest.approx(differences(lambda h: Covariance(z, h).misfit(y), HYPER), abs=1e-5)
-    assert in_points.ravel() == pytest.approx(
-        differences(lambda p: Covariance(p, HYPER).misfit(y), z), abs=1e-5
-    )
+    gradient, information = Covariance(z, HYPER).slopes(y, rotated=rotated)
+    expected = differences(lambda p: mapped(z, p).misfit(y), np.append(HYPER, np.zeros(10)))
+    assert gradient == pytest.approx(expected[:count], abs=1e-5)
+    assert np.linalg.eigvalsh(information).min() > -1e-9
 
 
 def test_the_responses_match_finite_differences():
     rng = np.random.default_rng(1)
-    z, move, alpha = rng.normal(size=(12, 3)), rng.normal(size=(12, 3)), rng.normal(size=12)
+    z, alpha = rng.normal(size=(12, 3)), rng.normal(size=12)
 
     def product(parameters):
-        moved = Covariance(z + parameters[-1] * move, parameters[:-1])
+        moved = mapped(z, parameters)
         nugget = moved.hyper.near + moved.hyper.far * moved.q**2
         return covariance(moved.z, moved.z, moved.hyper)[0] @ alpha + nugget * alpha
 
-    expected = differences(product, np.append(HYPER, 0))
-    assert Covariance(z, HYPER).responses(alpha, [move]) == pytest.approx(expected, abs=1e-5)
+    expected = differences(product, np.append(HYPER, np.zeros(6)))
+    assert Covariance(z, HYPER).responses(alpha, rotated=True) == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("dimension", [4, metrics.MAX_ROTATED + 1])

@@ -10,7 +10,6 @@ from parsimo._types import Array
 
 Smooth: TypeAlias = Callable[[Array], tuple[Array, Array]]  # a point (k,) to values (m,) and Jacobian (m, k)
 
-ITERATIONS = 25
 TOLERANCE = 1e-6
 BROKEN = 1e-4  # a limit exceeded by more than this was not met
 
@@ -21,7 +20,9 @@ def directions(rng: np.random.Generator, count: int, dimension: int) -> Array:
     return normal / np.linalg.norm(normal, axis=1, keepdims=True)
 
 
-def minimize_in_ball(outputs: Smooth, start: Array, walls: tuple[Array, Array], equalities: int = 0) -> Array:
+def minimize_in_ball(
+    outputs: Smooth, start: Array, walls: tuple[Array, Array], equalities: int, iterations: int
+) -> Array:
     """The `u` with |u| <= 1 and `walls[0] @ u <= walls[1]` that minimizes the first of `outputs`.
 
     The other outputs are held at or below 0, the last `equalities` of them at 0. Where that cannot be
@@ -40,14 +41,21 @@ def minimize_in_ball(outputs: Smooth, start: Array, walls: tuple[Array, Array], 
         size = np.sqrt(over @ over + BROKEN**2)
         return size[None], (over @ outputs(u)[1][1:] / size)[None]
 
-    u = _sqp(outputs, start, walls, count, first_equality)
+    u = _sqp(outputs, start, walls, count, first_equality, iterations)
     if count > 1 and np.abs(excess(u)).max() > BROKEN:
         nearer = min(u, start, key=lambda point: float(squared_excess(point)[0][0]))
-        u = _sqp(_remembering(squared_excess), nearer, walls, 1, 1)
+        u = _sqp(_remembering(squared_excess), nearer, walls, 1, 1, iterations)
     return u
 
 
-def _sqp(outputs: Smooth, start: Array, walls: tuple[Array, Array], count: int, first_equality: int) -> Array:
+def _sqp(
+    outputs: Smooth,
+    start: Array,
+    walls: tuple[Array, Array],
+    count: int,
+    first_equality: int,
+    iterations: int,
+) -> Array:
     normals, room = walls
     limits, fixed = slice(1, first_equality), slice(first_equality, count)
     constraints = [
@@ -67,7 +75,7 @@ def _sqp(outputs: Smooth, start: Array, walls: tuple[Array, Array], count: int, 
         jac=lambda u: outputs(u)[1][0].copy(),
         method="SLSQP",
         constraints=constraints,
-        options={"maxiter": ITERATIONS, "ftol": TOLERANCE},
+        options={"maxiter": iterations, "ftol": TOLERANCE},
     ).x
     return u / max(float(np.linalg.norm(u)), 1.0) if np.isfinite(u).all() else start
 

@@ -3,15 +3,16 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from parsimo._types import Array
 from parsimo.surrogates import metric as metrics
-from parsimo.surrogates.trend_kernel import Covariance, Hyper
+from parsimo.surrogates.trend_kernel import Covariance, Hyper, upper_triangle
 from parsimo.surrogates.warps import LADDER, PLAIN, Warp, bend
 
 USUAL = np.log(Hyper(length=2, linear=0.3, square=0.1, axial=0.1, bowl=3, near=1e-3, far=1e-4))
 PRIOR_SD = np.array(Hyper(length=1.5, linear=5, square=5, axial=5, bowl=5, near=8, far=8))
-LOWEST = np.log(Hyper(length=0.8, linear=1e-4, square=1e-5, axial=1e-5, bowl=1e-4, near=1e-10, far=1e-10))
+LOWEST = np.log(Hyper(length=0.4, linear=1e-4, square=1e-5, axial=1e-5, bowl=1e-4, near=1e-10, far=1e-10))
 HIGHEST = np.log(Hyper(length=15, linear=1e6, square=1e6, axial=1e6, bowl=1e6, near=10, far=10))
 # Exact polynomials lie too far from the usual kernel to be reached in small steps, so they are tried whole.
 POLYNOMIALS = np.log(
@@ -25,8 +26,9 @@ POLYNOMIALS = np.log(
 STURDIER = np.array(Hyper(length=0, linear=-1, square=-1, axial=-1, bowl=-1, near=3, far=0))
 
 # How far one step is expected to move the log hyperparameters, the log scales and the rotation.
-HYPER_DRIFT, SCALE_DRIFT, ROTATION_DRIFT = 0.7, 0.1, 0.05
+HYPER_DRIFT, SCALE_DRIFT, ROTATION_DRIFT = 0.7, 0.17, 0.07
 MAX_HYPER_STEP = 1.5
+HELD = 1e8  # the damping of what must not move
 POLYNOMIAL_EVIDENCE = 4.0  # the gain in log likelihood for which all that was learnt is given up
 BEND_EVIDENCE = 0.5
 MIN_SCALE = 1e-14
@@ -40,6 +42,7 @@ class Shape:
     metric: Array
     rung: int = PLAIN  # of the warps' ladder
     bent: bool = False  # positive inputs are on a log scale
+    polynomial: bool = False  # `hyper` is one of `POLYNOMIALS`
 
     @classmethod
     def usual(cls, dimension: int) -> "Shape":
@@ -96,7 +99,7 @@ def reconsider(shape: Shape, sample: Sample, polynomials: Array) -> Shape:
     if sample.curvature.any():
         rivals.append((replace(shape, bent=not shape.bent), rungs, BEND_EVIDENCE))
     plain = metrics.identity(sample.steps.shape[1])
-    rivals += [(Shape(hyper, plain), [PLAIN], POLYNOMIAL_EVIDENCE) for hyper in polynomials]
+    rivals += [(Shape(hyper, plain, polynomial=True), [PLAIN], POLYNOMIAL_EVIDENCE) for hyper in polynomials]
     best, lowest = shape, np.inf
     for rival, its_rungs, handicap in rivals:
         misfits = misfit(rival, sample, its_rungs) + handicap
@@ -105,42 +108,32 @@ def reconsider(shape: Shape, sample: Sample, polynomials: Array) -> Shape:
     return best
 
 
-def refine(shape: Shape, sample: Sample) -> Shape:
-    """One damped Newton step up the likelihood, in the hyperparameters and along the metric's gradient.
+def refine(shape: Shape, sample: Sample, pace: float = 1.0) -> Shape:
+    """One damped Newton step up the likelihood, in the hyperparameters and the metric together.
 
     The damping holds each step near the last values, as CMA-ES's small updates hold its covariance,
-    so the metric sums up the evidence of many neighbourhoods.
+    so the metric sums up the evidence of many neighbourhoods. `pace` scales the metric's drift.
     """
     z, y = sample.whiten(shape)[0], sample.warp(shape.rung)[0]
     covariance, hyper = factorise(z, shape.hyper)
-    in_hyper, in_points = covariance.gradients(y)
-    in_hyper += (hyper - USUAL) / PRIOR_SD**2
-    pulls, drifts = _metric_gradients(z, in_points, rotated=shape.metric.ndim == 2)
-    sizes = np.array([np.linalg.norm(pull) for pull in pulls])
-    directions = [pull / (size or 1.0) for pull, size in zip(pulls, sizes, strict=True)]
-
-    stuck = np.where(in_hyper > 0, hyper <= LOWEST, hyper >= HIGHEST)
-    free = np.concatenate([~stuck, sizes > 0])
-    damping = np.concatenate([HYPER_DRIFT**-2 + PRIOR_SD**-2, drifts**-2])
-    hessian = covariance.curvature(y, [metrics.apply(direction, z) for direction in directions])
-    step = -np.linalg.solve(
-        hessian * np.outer(free, free) + np.diag(damping), free * np.concatenate([in_hyper, sizes])
+    dimension, rotated = z.shape[1], shape.metric.ndim == 2
+    gradient, hessian = covariance.slopes(y, rotated=rotated)
+    kernel, scales = slice(len(hyper)), slice(len(hyper), len(hyper) + dimension)
+    gradient[kernel] += (hyper - USUAL) / PRIOR_SD**2
+    damping = np.full(len(gradient), 1 / max((pace * ROTATION_DRIFT) ** 2, 1 / HELD))
+    damping[kernel], damping[scales] = (
+        HYPER_DRIFT**-2 + PRIOR_SD**-2,
+        1 / max((pace * SCALE_DRIFT) ** 2, 1 / HELD),
     )
-    if not np.isfinite(step).all():
+    damping[kernel] += HELD * np.where(gradient[kernel] > 0, hyper <= LOWEST, hyper >= HIGHEST)
+    hessian[np.diag_indices_from(hessian)] += damping
+    hessian[scales, scales] += HELD / dimension  # the metric keeps its volume
+    _, step, fault = dposv(hessian, -gradient)
+    if fault or not np.isfinite(step).all():
         return shape
-    hyper_step, distances = step[: len(hyper)], step[len(hyper) :]
-    hyper = np.clip(hyper + np.clip(hyper_step, -MAX_HYPER_STEP, MAX_HYPER_STEP), LOWEST, HIGHEST)
-    change = np.tensordot(distances, directions, axes=1)
-    return replace(shape, hyper=hyper, metric=metrics.stretch(shape.metric, change))
-
-
-def _metric_gradients(z: Array, in_points: Array, *, rotated: bool) -> tuple[list[Array], Array]:
-    """The misfit's gradient in the scales and, if `rotated`, in the rotation; and the drift of each."""
-    scales = (z * in_points).sum(axis=0)
-    scales -= scales.mean()
-    if not rotated:
-        return [scales], np.array([SCALE_DRIFT])
-    rotation = z.T @ in_points
-    rotation = (rotation + rotation.T) / 2
-    np.fill_diagonal(rotation, 0)
-    return [np.diag(scales), rotation], np.array([SCALE_DRIFT, ROTATION_DRIFT])
+    change = step[scales]
+    if rotated:
+        change, upper = np.diag(change), upper_triangle(dimension)
+        change[upper] = change.T[upper] = step[scales.stop :]
+    hyper = np.clip(hyper + np.clip(step[kernel], -MAX_HYPER_STEP, MAX_HYPER_STEP), LOWEST, HIGHEST)
+    return replace(shape, hyper=hyper, metric=metrics.stretch(shape.metric, change), polynomial=False)

@@ -43,6 +43,11 @@ class LocalProcess:
         origin = float(warp(sample.y[0]))
         return cls(factorised.hyper, metric, curvature, z, y, weights, whitener, variance, warp, origin)
 
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the sample's warped values, or 1 if they are all alike."""
+        return float(self.y.std()) or 1.0
+
     def level(self, value: float | Array) -> Array:
         """A raw value on the scale of the predictions."""
         return self.warp(np.asarray(value)) - self.origin

@@ -12,12 +12,13 @@ The diagonal gains `near + far q^2`, so that distant points may count for less. 
 is profiled out of the likelihood.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotri, dpotrs, dtrtri
+from scipy.linalg.lapack import dpotrf, dpotri, dpotrs, dtrtri, dtrtrs
 
-from parsimo._types import Array
+from parsimo._types import Array, Indices
 
 LEVEL = 2.0  # prior variance of the constant
 JITTER = 1e-13  # share of the diagonal added to it
@@ -33,6 +34,11 @@ class Hyper(NamedTuple):
     bowl: float  # a round quadratic
     near: float
     far: float
+
+
+@cache
+def upper_triangle(dimension: int) -> tuple[Indices, ...]:
+    return np.triu_indices(dimension, 1)
 
 
 def matern(squared_distance: Array, length: float | Array) -> tuple[Array, Array]:
@@ -95,11 +101,55 @@ class Covariance:
         """The inverse of the Cholesky factor. Its leading block is that of the leading points alone."""
         return dtrtri(self._factor, lower=1)[0]
 
-    def gradients(self, y: Array) -> tuple[Array, Array]:
-        """The gradient of `misfit(y)` in the log hyperparameters (7,) and in the points (n, d)."""
-        z, q, hyper, z2 = self.z, self.q, self.hyper, self.z**2
+    def slopes(self, y: Array, *, rotated: bool) -> tuple[Array, Array]:
+        """The gradient of `misfit(y)`, and the average information: a cheap Hessian, never indefinite.
+
+        The parameters are the log hyperparameters, then the entries of a symmetric map `I + E` of the
+        points: the diagonal of `E`, and if `rotated` its upper triangle, row by row.
+        """
         alpha = self.solve(y)
         variance = max(float(y @ alpha) / len(y), MIN_VARIANCE)
+        in_hyper, in_points = self._gradients(alpha, variance)
+        in_map = [(self.z * in_points).sum(axis=0)]
+        if rotated:
+            crossed = self.z.T @ in_points
+            in_map.append((crossed + crossed.T)[upper_triangle(self.z.shape[1])])
+        responses = self.responses(alpha, rotated=rotated) / np.sqrt(variance)
+        whitened = dtrtrs(self._factor, responses, lower=1)[0]
+        overlap = alpha @ responses / np.sqrt(variance * len(y))  # what a new signal variance would absorb
+        return np.concatenate([in_hyper, *in_map]), 0.5 * (whitened.T @ whitened - np.outer(overlap, overlap))
+
+    def responses(self, alpha: Array, *, rotated: bool) -> Array:
+        """dK @ alpha, with a column for each parameter of `slopes`."""
+        z, q, hyper, z2, total = self.z, self.q, self.hyper, self.z**2, alpha.sum()
+        weighted, slope = alpha[:, None] * z, self._slope
+        slope_alpha, slope_z, dot_z = slope @ alpha, slope @ weighted, self._dot @ weighted
+        # The response to E[j, k] alone is z[:, j] * partner[:, k], plus sums over the other points.
+        own = (slope_alpha + hyper.bowl * (alpha @ q) + 2 * hyper.far * q * alpha)[:, None]
+        partner = (own + hyper.axial * (alpha @ z2)) * z - 2 * slope_z + 2 * hyper.square * dot_z
+        partner += hyper.linear * (alpha @ z)
+        curved = hyper.bowl * q[:, None] + hyper.axial * z2
+        slope_z2 = slope @ (weighted * z)
+        in_hyper = [
+            -2 * (q * slope_alpha - 2 * (z * slope_z).sum(axis=1) + slope_z2.sum(axis=1)),
+            hyper.linear * (total + z @ (alpha @ z)),
+            hyper.square * (total + (z * dot_z).sum(axis=1)),
+            hyper.axial * (total + z2 @ (alpha @ z2)),
+            hyper.bowl * (total + q * (alpha @ q)),
+            hyper.near * alpha,
+            hyper.far * q**2 * alpha,
+        ]
+        columns = [np.array(in_hyper).T, 2 * (z * partner + slope_z2 + curved * (alpha @ z2))]
+        if rotated:
+            j, k = upper_triangle(z.shape[1])
+            pairs = weighted[:, j] * z[:, k]
+            crossed = z[:, j] * partner[:, k] + z[:, k] * partner[:, j] + 2 * (slope @ pairs)
+            columns.append(2 * (crossed + (curved[:, j] + curved[:, k]) * pairs.sum(axis=0)))
+        return np.hstack(columns)
+
+    def _gradients(self, alpha: Array, variance: float) -> tuple[Array, Array]:
+        """The misfit's gradient in the log hyperparameters (7,) and in the points (n, d)."""
+        z, q, hyper, z2 = self.z, self.q, self.hyper, self.z**2
         lower = dpotri(self._factor, lower=1)[0]
         w = lower + lower.T  # w / 2 is the misfit's gradient in the matrix
         np.fill_diagonal(w, lower.diagonal())
@@ -118,48 +168,3 @@ class Covariance:
         ]
         radial = (hyper.bowl * wq + hyper.far * own * q)[:, None] + hyper.axial * wz2
         return 0.5 * np.array(in_hyper), in_matern + hyper.linear * wz + 2 * (hyper.square * wdz + radial * z)
-
-    def responses(self, alpha: Array, moves: list[Array]) -> Array:
-        """dK @ alpha for each log hyperparameter, then for each move (n, d) of the points; a column each."""
-        z, q, hyper, z2, total = self.z, self.q, self.hyper, self.z**2, alpha.sum()
-        weighted = alpha[:, None] * z
-        slope_alpha, slope_z, dot_z = self._slope @ alpha, self._slope @ weighted, self._dot @ weighted
-
-        def in_matern(dz: Array) -> Array:
-            along = (z * dz).sum(axis=1)
-            crossed = (dz * slope_z + z * (self._slope @ (alpha[:, None] * dz))).sum(axis=1)
-            return 2 * (along * slope_alpha + self._slope @ (along * alpha) - crossed)
-
-        def in_points(dz: Array) -> Array:
-            dz2 = 2 * z * dz
-            dq = dz2.sum(axis=1)
-            return (
-                in_matern(dz)
-                + hyper.linear * (dz @ (alpha @ z) + z @ (alpha @ dz))
-                + 2 * hyper.square * (dz * dot_z + z * (self._dot @ (alpha[:, None] * dz))).sum(axis=1)
-                + hyper.axial * (dz2 @ (alpha @ z2) + z2 @ (alpha @ dz2))
-                + hyper.bowl * (dq * (alpha @ q) + q * (alpha @ dq))
-                + 2 * hyper.far * q * dq * alpha
-            )
-
-        in_hyper = [
-            -in_matern(z),
-            hyper.linear * (total + z @ (alpha @ z)),
-            hyper.square * (total + (z * dot_z).sum(axis=1)),
-            hyper.axial * (total + z2 @ (alpha @ z2)),
-            hyper.bowl * (total + q * (alpha @ q)),
-            hyper.near * alpha,
-            hyper.far * q**2 * alpha,
-        ]
-        return np.array(in_hyper + [in_points(dz) for dz in moves]).T
-
-    def curvature(self, y: Array, moves: list[Array]) -> Array:
-        """The average information matrix: a cheap stand-in for the Hessian of `misfit(y)`, never indefinite.
-
-        Its rows are those of `responses`.
-        """
-        alpha = self.solve(y)
-        variance = max(float(y @ alpha) / len(y), MIN_VARIANCE)
-        responses = self.responses(alpha, moves)
-        overlap = alpha @ responses / variance  # the share that a new signal variance would absorb
-        return 0.5 * (responses.T @ self.solve(responses) / variance - np.outer(overlap, overlap) / len(y))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from parsimo._types import Array, Indices, Mask
+from parsimo.methods.auto.progress import Outcome
 from parsimo.methods.auto.space import Space
 from parsimo.problem.history import History
 
@@ -13,6 +14,9 @@ HUGE = 1e9  # a sentinel even where the others have no span
 MAX_SENTINELS = 3  # different ones per output
 MAX_MAGNITUDE = 1e150  # so that differences and squares stay finite
 ROWS_FOR_UNITS = 50
+RECENT = 20
+THINNING_LAGS = 2
+MIN_ROWS = 3  # that worked, for a model
 
 
 class Observations:
@@ -41,6 +45,36 @@ class Observations:
         """`ranked(rows)[0]`, without sorting."""
         rows = rows[self.violation[rows] == self.violation[rows].min()]
         return int(rows[self.goals[rows, 0].argmin()])
+
+    def outcome(self, row: int, best: int) -> Outcome:
+        """How `row` compares with the `best` before it."""
+        if not self.eligible[row]:
+            return Outcome.FAILED
+        new, old = ((self.violation[each], self.goals[each, 0]) for each in (row, best))
+        if new <= old:
+            return Outcome.BETTER if new < old else Outcome.EQUAL
+        if new[1] < old[1]:
+            return Outcome.MISSED
+        return Outcome.EQUAL if self.repeats(row) else Outcome.WORSE
+
+    def repeats(self, row: int) -> bool:
+        """Whether `row` is feasible and has the very goal of one shortly before it: the sign of a plateau."""
+        return bool(
+            self.violation[row] == 0 and self.goals[row, 0] in self.goals[max(row - RECENT, 0) : row, 0]
+        )
+
+    def thinned(self, spacing: float, end: int, kept: list[int]) -> Indices:
+        """All rows, less those before `end` that lie within `spacing` of one just before them.
+
+        A descent leaves a heap of results at the bottom of its basin, which would crowd all others out
+        of a model at a larger scale. The rows `kept` stay in any case.
+        """
+        keep = np.ones(len(self.points), dtype=bool)
+        for lag in range(1, min(THINNING_LAGS + 1, end)):
+            moves = self.points[lag:end] - self.points[: end - lag]
+            keep[lag:end] &= np.einsum("ij,ij->i", moves, moves) > spacing**2
+        keep[kept] = True
+        return np.flatnonzero(keep if (keep & self.worked).sum() >= MIN_ROWS else np.ones_like(keep))
 
 
 def sentinel(values: Array) -> float:

@@ -6,6 +6,7 @@ from parsimo._types import Array, Indices
 from parsimo.problem.task import Task
 
 MAX_ONE_HOT = 12  # more categories than this get a binary code
+LEVEL_STEP = 0.05  # of its range: how far an ordered variable with many levels typically moves
 CATEGORY_DISTANCE = 0.5  # between two categories, where a variable's whole range is 1
 
 
@@ -61,16 +62,29 @@ class Space:
         curvature[positive] = 1 / (np.maximum(centre[positive], 0) + 1 / (ratios[positive] - 1))
         return curvature
 
-    def moved(self, point: Array, chosen: Array, steps: Array, rng: np.random.Generator) -> Array:
-        """Copies of `point` with the `chosen` (n, d) variables moved by `steps` (n, d), a level at least."""
-        levels = np.maximum(self.task.levels, 1)
-        design = self.designs(point[None])
-        steps = np.copysign(np.maximum(np.abs(steps), (self.task.levels > 0) / levels), steps)
-        designs = design + chosen * steps
-        if self._codes:
-            others = (design + (1 + np.floor(rng.random(steps.shape) * (levels - 1))) / levels) % 1
-            designs = np.where(chosen * self.task.unordered, others, designs)
+    def neighbours(self, point: Array, count: int, rng: np.random.Generator) -> Array:
+        """`count` copies of `point`, each with a few discrete variables on other levels, mostly adjacent."""
+        discrete, designs = self.discrete_variables, np.repeat(self.designs(point[None]), count, axis=0)
+        levels, shape = self.task.levels[discrete], (count, len(discrete))
+        chosen = rng.random(shape) < 1 / len(discrete)
+        chosen[np.arange(count), rng.integers(len(discrete), size=count)] = True
+        steps = LEVEL_STEP * rng.normal(size=shape)
+        moved = designs[:, discrete] + np.copysign(np.maximum(np.abs(steps), 1 / levels), steps)
+        others = (designs[:, discrete] + np.ceil(rng.random(shape) * (levels - 1)) / levels) % 1
+        moved = np.where(self.task.unordered[discrete], others, moved)
+        designs[:, discrete] = np.where(chosen, moved, designs[:, discrete])
         return self.snap(self.points(designs))
+
+    def reshuffled(self, points: Array, chance: float, rng: np.random.Generator) -> Array:
+        """`points` (n, size), with each category drawn anew by `chance`."""
+        if not self._codes:
+            return points
+        designs = self.designs(points)
+        redrawn = self.task.unordered & (rng.random(designs.shape) < chance)
+        return self.points(np.where(redrawn, rng.random(designs.shape), designs))
+
+    def with_categories_of(self, point: Array, other: Array) -> Array:
+        return np.concatenate([point[: len(self.ordered)], other[len(self.ordered) :]])
 
 
 def _level(coordinates: Array, levels: int | Indices) -> Indices:

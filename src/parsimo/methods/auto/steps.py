@@ -14,7 +14,8 @@ from parsimo.surrogates.local_process import Stack
 
 MAX_AXES = 32  # with more free variables, the step is sought in a subspace
 SUBSPACE = 12
-INSIDE = 1e-6  # by this share of its change across the region, a step keeps inside even an exact limit
+ITERATIONS, ROUGH_ITERATIONS = 25, 4
+INSIDE = 3e-7  # by this share of its change across the region, a step keeps inside even an exact limit
 DIFFERENCE = 1e-6  # share of the radius, for the rules' slopes
 MIN_SLOPE = 1e-3  # of an output's spread, as its least change across the region
 
@@ -50,6 +51,7 @@ class Aim:
     weights: Array
     optimism: float  # standard deviations taken off each mean
     ceilings: Array | None = None
+    rough: bool = False  # a few iterations will do
 
 
 def model_step(
@@ -80,7 +82,9 @@ def model_step(
         values, jacobian = problem(u)
         return values / units + shift, jacobian / units[:, None]
 
-    u = minimize_in_ball(scaled, start, _walls(region.centre, axes), equalities)
+    u = minimize_in_ball(
+        scaled, start, _walls(region.centre, axes), equalities, ROUGH_ITERATIONS if aim.rough else ITERATIONS
+    )
     return np.clip(region.centre + u @ axes, 0, 1)
 
 

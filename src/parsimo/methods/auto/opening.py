@@ -1,0 +1,110 @@
+"""The first results: a small design, then five points on a line to tell rugged from smooth."""
+
+import numpy as np
+
+from parsimo._types import Array
+from parsimo.methods.auto.progress import FIRST_RADIUS, Attempt
+from parsimo.methods.auto.turn import Turn
+from parsimo.methods.base import Proposal
+from parsimo.problem.task import Task
+from parsimo.search.designs import farthest, latin_hypercube
+
+SPARE_POINTS = 3  # beyond one per variable: enough to tell whether an output is linear
+MAX_DESIGN_SHARE = 0.25  # of the budget
+DESIGN_WIDTH = 0.7  # of the box, for one goal; a front needs the whole of it
+FILLER_CANDIDATES, FILLER_MEMORY = 10, 1000
+
+PROBE_LENGTH = 0.032  # as a radius
+PROBE_PLACES = (1.0, 0.5, 0.25, 0.75)  # along the line; the best design so far is at 0
+# The goal is rugged if the ripple on the line reaches both these shares: of the line's own spread,
+# and of the height of a typical result above the best.
+LINE_SHARE, BOX_SHARE, TYPICAL = 0.02, 0.004, 0.65
+MIN_SURVEY_BUDGET = 8  # runs per variable; with less there is only time to descend
+MIN_FEASIBLE_SHARE = 0.5  # below it the limits, not the goal, are the difficulty
+
+
+def design_size(task: Task) -> int:
+    return min(task.dimension + SPARE_POINTS, max(int(MAX_DESIGN_SHARE * task.budget), SPARE_POINTS))
+
+
+def design(turn: Turn) -> Proposal:
+    """The centre of the box, then a Latin hypercube, then whatever is far from all known points."""
+    now, task, space = turn.now, turn.task, turn.space
+    widths = np.where((task.levels > 0) | (task.n_objectives > 1), 1, DESIGN_WIDTH)
+    while now.design_left:
+        now.design_left -= 1
+        count = max(design_size(task) - 1, now.design_left)
+        spread = latin_hypercube(count, task.dimension, np.random.default_rng(now.design_seed)) - 0.5
+        x = 0.5 + np.vstack([spread * widths, np.zeros(task.dimension)])[now.design_left]
+        if not turn.history.knows(x):
+            return Proposal(x, "design")
+    candidates = space.snap(space.points(turn.rng.random((FILLER_CANDIDATES, task.dimension))))
+    known = np.vstack([turn.seen.points[-FILLER_MEMORY:], turn.seen.pending])
+    return turn.propose(farthest(candidates, known)[None], "design")
+
+
+def probe(turn: Turn) -> Proposal | None:
+    """The next point of the probe; or None, once it has set `rugged` or while it waits for results."""
+    now, seen = turn.now, turn.seen
+    if not now.probe_ids and (plain := _plainly_rugged(turn)) is not None:
+        _conclude(turn, rugged=plain)
+        return None
+    if len(now.probe_ids) == len(PROBE_PLACES):
+        if not turn.history.pending.keys() & now.probe_ids:
+            _conclude(turn, rugged=_probed_rugged(turn))
+        return None
+    if seen.worked.sum() < design_size(turn.task) // 2:
+        return None
+    models = turn.fit(seen.points[turn.best], FIRST_RADIUS, pace=0)
+    if turn.modeller.goal_is_exact:
+        _conclude(turn, rugged=False)
+        return None
+    if now.probe_line is None:  # downhill, so that its results are not wasted
+        end = turn.step(models, turn.region(models.centre, PROBE_LENGTH, shaped=False), 1.0, rough=True)
+        now.probe_line, now.probe_from = np.array([models.centre, end]), turn.best
+    now.probe_ids.append(turn.id)
+    return turn.propose(_on_line(now.probe_line, PROBE_PLACES[len(now.probe_ids) - 1])[None], "probe")
+
+
+def ripple(values: Array) -> float:
+    """The noise in five equally spaced values: their fourth difference, to which a cubic adds nothing."""
+    weights = np.array([1.0, -4.0, 6.0, -4.0, 1.0])
+    return float(abs(weights @ values) / np.linalg.norm(weights))
+
+
+def _plainly_rugged(turn: Turn) -> bool | None:
+    """The answer where a probe cannot be made or would not pay; else None."""
+    task, seen = turn.task, turn.seen
+    if task.noisy:
+        return True
+    feasible_share = np.mean(seen.violation[seen.worked] == 0)
+    if turn.left < MIN_SURVEY_BUDGET * (task.dimension + 1) or feasible_share < MIN_FEASIBLE_SHARE:
+        return False
+    return True if len(turn.space.discrete_variables) else None
+
+
+def _probed_rugged(turn: Turn) -> bool:
+    """A probe that failed, or that the rules bent, gives no sign of ruggedness."""
+    now, seen = turn.now, turn.seen
+    assert now.probe_line is not None
+    ids = np.array([evaluation.id for evaluation in turn.history])
+    found = [np.flatnonzero((ids == id) & seen.worked) for id in now.probe_ids]
+    rows = np.concatenate([[now.probe_from], *(found[place] for place in np.argsort(PROBE_PLACES))])
+    line = _on_line(now.probe_line, np.linspace(0, 1, len(PROBE_PLACES) + 1)[:, None])
+    if len(rows) < len(line) or not np.allclose(seen.points[rows], line):
+        return False
+    values, goals = seen.goals[rows, 0], seen.goals[seen.worked, 0]
+    height = np.quantile(goals, TYPICAL) - goals.min()
+    return bool(np.ptp(values) == 0 or ripple(values) >= max(LINE_SHARE * values.std(), BOX_SHARE * height))
+
+
+def _conclude(turn: Turn, *, rugged: bool) -> None:
+    now, seen = turn.now, turn.seen
+    now.rugged, now.probe_line, now.attempt.since = rugged, None, len(turn.history)
+    if rugged:
+        leaders = seen.ranked(np.flatnonzero(seen.eligible))[: turn.task.dimension // 2 + 1]
+        now.attempt = Attempt(0, len(turn.history), centre=seen.points[leaders].mean(axis=0), quality=0.0)
+
+
+def _on_line(ends: Array, share: float | Array) -> Array:
+    return ends[0] + share * (ends[1] - ends[0])
