@@ -37,7 +37,9 @@ def printable(text: str) -> str:
 
 
 def shown(value: object, digits: int = 7) -> str:
-    return f"{value:.{digits}g}" if isinstance(value, float) else "-" if value is None else str(value)
+    if not isinstance(value, float):
+        return "-" if value is None else str(value)
+    return f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"  # 10500, not 1.05e+04
 
 
 def spell_duration(seconds: float) -> str:

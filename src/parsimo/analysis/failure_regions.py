@@ -20,7 +20,7 @@ class Split:
     """The one condition on a variable that best tells the failures from the other runs."""
 
     name: str
-    symbol: str  # ">", "<=" or "is"
+    symbol: str  # ">=", "<=" or "is"
     value: Value
     inside: float  # the share of runs that fail where it holds
     outside: float
@@ -42,7 +42,7 @@ def splits(space: Space, x: Array, failed: Mask) -> Sequence[Split]:
         sides = (
             {"is": column == cuts[:, None]}
             if unordered
-            else {">": column > cuts[:, None], "<=": column <= cuts[:, None]}
+            else {">=": column >= cuts[:, None], "<=": column <= cuts[:, None]}
         )
         candidates = []
         for symbol, holds in sides.items():

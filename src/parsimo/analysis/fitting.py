@@ -82,6 +82,7 @@ class Fit:
     log_sign: float  # 0: a model of y; 1 or -1: of log(y) or log(-y)
     observed: Array  # (n,), on the model's scale
     left_out: Array  # (n,): each point as predicted by the fold that lacked it
+    overconfidence: float  # how many of their own standard errors those predictions were out; at least 1
 
     @property
     def r_squared(self) -> float:
@@ -93,12 +94,11 @@ class Fit:
         """From the model's scale to the output's."""
         return self.log_sign * np.exp(np.minimum(values, 700)) if self.log_sign else values
 
-    def slopes(self, point: Array) -> Array:
-        """The output's gradient at a row of features, by the whole model and then by each fold: (1 + FOLDS, k)."""
-        pairs = [model.value_and_gradient(point) for model in (self.whole, *self.folds)]
-        return np.array(
-            [slope * (self.raw(np.array(value)) if self.log_sign else 1) for value, slope in pairs]
-        )
+    def std(self, points: Array) -> Array:
+        """Standard errors on the model's scale. Kriging's own tend to be too small, so they are calibrated,
+        and widened by the jackknife over the folds, which sees the doubt about the length scales too."""
+        jackknife = (len(self.folds) - 1) * np.var([fold.predict(points) for fold in self.folds], axis=0)
+        return np.sqrt((self.whole.std(points) * self.overconfidence) ** 2 + jackknife)
 
 
 def fit(points: Array, y: Array) -> Fit:
@@ -111,9 +111,13 @@ def fit(points: Array, y: Array) -> Fit:
 
 def _fit(points: Array, y: Array, log_sign: float) -> Fit:
     fold_of, left_out, folds = np.arange(len(y)) % FOLDS, np.empty(len(y)), []
+    errors = np.empty(len(y))
     for fold in range(
         min(FOLDS, len(y))
     ):  # each is tuned afresh, so that nothing leaks from what it is tested on
         folds.append(model := _KRIGING.fit(points[fold_of != fold], y[fold_of != fold]))
         left_out[fold_of == fold] = model.predict(points[fold_of == fold])
-    return Fit(_KRIGING.fit(points, y, start=folds[0]), folds, log_sign, y, left_out)
+        noise = model.nugget * np.var(y)
+        errors[fold_of == fold] = np.sqrt(model.variance(points[fold_of == fold]) + noise + 1e-300)
+    overconfidence = max(float(np.sqrt(np.mean(((left_out - y) / errors) ** 2))), 1.0)
+    return Fit(_KRIGING.fit(points, y, start=folds[0]), folds, log_sign, y, left_out, overconfidence)

@@ -102,7 +102,7 @@ def _slice(model: FittedModel, fit: Fit, name: str) -> Slice:
     x[:, column] = np.linspace(0, 1, _SLICE_POINTS)
     x = np.unique([space.snap(each) for each in x], axis=0)
     points = features(space, x)
-    mean, margin = fit.whole.predict(points), 2 * fit.whole.std(points)
+    mean, margin = fit.whole.predict(points), 2 * fit.std(points)
     lower, upper = np.sort([fit.raw(mean - margin), fit.raw(mean + margin)], axis=0)
     return Slice(
         name, [space.free[name]._decode(float(u)) for u in x[:, column]], fit.raw(mean), lower, upper

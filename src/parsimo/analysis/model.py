@@ -38,9 +38,7 @@ class FittedModel:
     def std(self, x: Any, output: str | None = None) -> Any:
         """The standard error of `predict`, as the model judges it."""
         model, (points, is_one) = self._fit(output), self._features(x)
-        errors = model.whole.std(points) * (
-            np.abs(model.raw(model.whole.predict(points))) if model.log_sign else 1
-        )
+        errors = model.std(points) * (np.abs(model.raw(model.whole.predict(points))) if model.log_sign else 1)
         return float(errors[0]) if is_one else errors
 
     def accuracy(self, output: str | None = None) -> float:

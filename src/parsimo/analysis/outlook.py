@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsimo._text import counted
+from parsimo._text import counted, shown
 from parsimo._types import Array
 from parsimo.problem.problem import Problem
 from parsimo.study.trial import Trial
@@ -68,10 +68,7 @@ def outlook(problem: Problem, finished: Sequence[Trial]) -> Outlook:
             "It has levelled off",
             f"The last {recent} runs brought no improvement. More are unlikely to gain much here.",
         )
-    evidence = (
-        f"The last {recent} runs took the {measure} from {before:.6g} to {now:.6g}, "
-        f"which is {_percent(gain / whole)} of the whole gain."
-    )
+    evidence = f"The last {recent} runs improved the {measure} by {shown(gain, 2)}, {_percent(gain / whole)} of the whole gain."
     size = max(gain / whole, gain / max(abs(before), abs(now)) if gain > NEGLIGIBLE * whole else 0)
     if size >= BRISK:
         return told("Still improving", f"{evidence} More runs are likely to pay.")

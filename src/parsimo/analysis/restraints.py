@@ -2,7 +2,7 @@
 
 At an optimum, the goal's gradient is balanced by those of the active limits, bounds and rules:
 grad f + sum(multiplier * grad g) = 0, with every multiplier >= 0. A multiplier is the goal's gain for each
-unit by which its limit is eased. The gradients come from local models, and the multipliers from non-negative
+unit by which its limit is eased. The gradients are estimated from the runs nearby, and the multipliers from non-negative
 least squares.
 """
 
@@ -13,8 +13,9 @@ from scipy.optimize import nnls
 
 from parsimo._threads import one_thread
 from parsimo._types import Array
-from parsimo.analysis.fitting import FOLDS, Data, Fit, feature_widths, features, fit
-from parsimo.analysis.influence import FEWEST_POINTS, GOOD, MAX_VARIABLES
+from parsimo.analysis.fitting import Data
+from parsimo.analysis.gradients import DRAWS, gradients
+from parsimo.analysis.influence import MAX_VARIABLES
 from parsimo.problem.outputs import Limit
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Integer, Real, Values
@@ -24,8 +25,8 @@ NEAR = 0.005  # of a variable's range, or of an output's spread: nearer than thi
 EASING = 0.01
 _MAX_MODELLED = 12
 _MAX_IMBALANCE = 0.3  # of the goal's gradient; with more left over, the design is no optimum of the models
-_MAX_DISAGREEMENT = 0.5  # between the folds' estimates, as a share of the estimate
-_NEGLIGIBLE = 0.02  # of the goal's gradient
+_MAX_ERROR = 0.15  # a multiplier's standard error, as a share of it
+_NEGLIGIBLE = 0.005  # of the goal's gradient
 _STEP = 1e-6
 
 
@@ -57,46 +58,46 @@ def restraints(problem: Problem, data: Data, best: Trial) -> Restraints:
         return Restraints(active, "Gains are estimated only for a feasible design with a single goal.")
     if len(x) > MAX_VARIABLES or len(limits) > _MAX_MODELLED:
         return Restraints(active, "There are too many variables or active limits to estimate the gains.")
-    goal = problem.outputs.goals[0]
-    with one_thread():
-        fits = {
-            name: _local_fit(data, x, name)
-            for name in dict.fromkeys([goal.name, *(each.name for each in limits)])
-        }
-    if any(each is None or not each.r_squared >= GOOD for each in fits.values()):
-        return Restraints(active, "The models near this design are too poor to estimate the gains.")
-
-    names = list(problem.space.free)
-    slopes = {name: _slopes(problem, each, x) for name, each in fits.items() if each}
-    normals = [slopes[each.name] * _outward(each) for each in limits]
-    normals += [
-        np.tile(np.eye(len(x))[names.index(each.name)], (1 + FOLDS, 1))
-        * _outward(each)
-        * _units_per_step(problem, each)
+    goal, names, slopes = problem.outputs.goals[0], list(problem.space.free), {}
+    for name in dict.fromkeys([goal.name, *(each.name for each in limits)]):
+        with one_thread():
+            if (estimates := gradients(data, x, name)) is None:
+                return Restraints(active, "There are too few runs to estimate the gains.")
+        slopes[name] = estimates
+    exact = [
+        np.eye(len(x))[names.index(each.name)] * _outward(each) * _units_per_step(problem, each)
         for each in bounds
     ]
-    normals += [np.tile(slope, (1 + FOLDS, 1)) for slope in rule_slopes]
+    normals = [slopes[each.name] * _outward(each) for each in limits]
+    normals += [np.tile(slope, (1 + DRAWS, 1)) for slope in (*exact, *rule_slopes)]
     # A discrete variable inside its range need not be at a stationary point.
     moving = (problem.space.levels == 0) | np.isin(names, [each.name for each in bounds])
     return _balanced(active, goal.sign * slopes[goal.name][:, moving], np.array(normals)[:, :, moving])
 
 
 def _balanced(active: list[Restraint], pulls: Array, normals: Array) -> Restraints:
-    """`pulls` (models, k) are the goal's gradients, and `normals` (restraints, models, k) the restraints'."""
+    """`pulls` (estimates, k) are the goal's gradients, and `normals` (restraints, estimates, k) the restraints'."""
     sizes, pull = np.maximum(np.linalg.norm(normals, axis=2), 1e-300), np.linalg.norm(pulls[0])
     if not pull > 0:
         return Restraints(active, "The goal does not change with any continuous variable here.")
-    solved = [nnls((normals[:, i] / sizes[:, i, None]).T, -pulls[i] / pull) for i in range(len(pulls))]
-    if solved[0][1] > _MAX_IMBALANCE:
+    matrices, targets = (normals / sizes[:, :1, None]).transpose(1, 2, 0), -pulls / pull
+    # A variable that the runs have hardly moved has doubtful slopes, and must not spoil the others' balance.
+    doubts = np.std(matrices @ nnls(matrices[0], targets[0])[0] - targets, axis=0)
+    weights = 1 / np.hypot(1, doubts / _NEGLIGIBLE)
+    solved = [
+        nnls(weights[:, None] * matrix, weights * target)
+        for matrix, target in zip(matrices, targets, strict=True)
+    ]
+    if solved[0][1] > _MAX_IMBALANCE * np.linalg.norm(weights * targets[0]):
         return Restraints(
-            active, "The models see room to improve without easing anything, so no gains are estimated."
+            active, "The runs nearby do not show it to be an optimum yet, so no gains are estimated."
         )
     shares, estimated = np.array([each[0] for each in solved]), []
     for restraint, share, size in zip(active, shares.T, sizes[:, 0], strict=False):
-        is_agreed = np.ptp(share) <= max(_MAX_DISAGREEMENT * share[0], _NEGLIGIBLE)
+        is_settled = np.sqrt(np.mean((share[1:] - share[0]) ** 2)) <= max(_MAX_ERROR * share[0], _NEGLIGIBLE)
         estimated.append(
             replace(restraint, rate=float(share[0] * pull / size))
-            if is_agreed and restraint.easing
+            if is_settled and restraint.easing
             else restraint
         )
     return Restraints(estimated)
@@ -154,24 +155,3 @@ def _tight_rules(problem: Problem, x: Array) -> tuple[list[Restraint], list[Arra
                 found[label] = Restraint(label, "", 0.0, "rule")
                 slopes += [slope] if row < len(here.inequalities) else [slope, -slope]
     return list(found.values()), slopes
-
-
-def _local_fit(data: Data, x: Array, output: str) -> Fit | None:
-    """On points at every distance from `x`, spaced in proportion to it."""
-    y = data.values(output)
-    rows = np.flatnonzero(np.isfinite(y))
-    distances = np.linalg.norm(data.x[rows] - x, axis=1)
-    rows = data.spread_out(rows, x, 0.2 * distances + 1e-3)
-    rows = rows[np.argsort(np.linalg.norm(data.x[rows] - x, axis=1), kind="stable")[: 20 + 10 * len(x)]]
-    return (
-        fit(features(data.space, data.x[rows]), y[rows])
-        if len(rows) >= max(FEWEST_POINTS, len(x) + 5)
-        else None
-    )
-
-
-def _slopes(problem: Problem, model: Fit, x: Array) -> Array:
-    """(1 + FOLDS, d), by coordinate; of no meaning for a category."""
-    point = features(problem.space, x[None])[0]
-    first_columns = np.cumsum([0, *feature_widths(problem.space)])[:-1]
-    return model.slopes(point)[:, first_columns]

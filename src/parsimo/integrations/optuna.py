@@ -70,7 +70,10 @@ class ParsimoSampler(BaseSampler):
                 )
                 self._mirror = _Mirror(subject, self._budget, seed, self._noisy)
             self._mirror.catch_up(trials)
-            return self._mirror.propose(trial.number)
+            return self._mirror.propose(trial.number) or {  # every design has been tried
+                name: self._random.sample_independent(study, trial, name, each)
+                for name, each in search_space.items()
+            }
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution

@@ -32,7 +32,7 @@ class Evaluation:
     @property
     def violation(self) -> float:
         """The sum of the constraints' excesses: 0 if feasible, infinity for a failure."""
-        return math.inf if self.failed else float(np.maximum(self.constraints, 0).sum())
+        return math.inf if self.failed else sum((max(each, 0.0) for each in self.constraints.tolist()), 0.0)
 
 
 class History:

@@ -114,6 +114,8 @@ def _margin(output: Output, value: float | None) -> dict[str, Any]:
         return {"margin": "", "broken": False}
     nearest = max(output.limits, key=lambda limit: limit.excess(value))
     excess, scale = nearest.excess(value), output.tolerance or abs(nearest.bound)
+    if -1e-5 * scale <= excess <= 0:
+        return {"margin": "at the limit", "broken": False}
     share = f" ({abs(excess) / scale:.1%})" if scale and abs(excess) < 100 * scale else ""
     return {"margin": f"{'missed by ' * (excess > 0)}{abs(excess):.3g}{share}", "broken": excess > 0}
 

@@ -46,7 +46,9 @@ def failures(problem: Problem, finished: Sequence[Trial]) -> dict[str, Any] | No
     for reason, group in groups[:_MAX_GROUPS]:
         failed, where = np.isin(ids, [trial.id for trial in group]), ""
         if failed.any() and space.free and is_telling(split := splits(space, x[placed], failed)[0], space):
-            condition = f"{split.name} {split.symbol.replace('<=', '≤')} {shown(split.value, 3)}"
+            condition = (
+                f"{split.name} {split.symbol.replace('<=', '≤').replace('>=', '≥')} {shown(split.value, 3)}"
+            )
             where = f"Where {condition}, {split.inside:.0%} of the runs fail this way; elsewhere {split.outside:.0%}."
         example = group[0]
         rows.append(
@@ -139,6 +141,7 @@ def parallel_coordinates(
             "y": y,
             "text": label(shown(value, 3)),
             "showarrow": False,
+            "bgcolor": "#fff",
             "yanchor": anchor,
             "font": {"size": 10},
         }

@@ -1,0 +1,89 @@
+import pickle
+
+import numpy as np
+import optuna
+import pytest
+from optuna.testing import pytest_samplers
+
+import parsimo
+from parsimo.integrations.optuna import ParsimoSampler
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+
+
+class TestByOptunasOwnCases(
+    pytest_samplers.BasicSamplerTestCase,
+    pytest_samplers.RelativeSamplerTestCase,
+    pytest_samplers.MultiObjectiveSamplerTestCase,
+):
+    @pytest.fixture
+    def sampler(self):
+        return lambda: ParsimoSampler(seed=1)
+
+
+def ellipsoid(x):
+    return float(np.arange(1, 6) ** 2 @ (np.asarray(x) - 0.7) ** 2)
+
+
+def objective(trial):
+    return ellipsoid([trial.suggest_float(f"x{i}", -3, 3) for i in range(5)])
+
+
+def optimized(function=objective, trials=80, **options):
+    study = optuna.create_study(sampler=ParsimoSampler(seed=1), **options)
+    study.optimize(function, n_trials=trials, catch=RuntimeError)
+    return study
+
+
+def test_it_comes_close_to_auto():
+    def runs_to_reach(values):
+        return np.flatnonzero(np.array(values) < 1e-3)[0]
+
+    own = parsimo.minimize(ellipsoid, [(-3, 3)] * 5, budget=80, seed=1)
+    assert runs_to_reach([trial.value for trial in optimized().trials]) < 1.5 * runs_to_reach(
+        [trial.fun for trial in own.history]
+    )
+
+
+def test_maximizing_within_a_constraint_with_failures_and_pruning():
+    def product(trial):
+        x, n = trial.suggest_float("x", 0.01, 10, log=True), trial.suggest_int("n", 0, 20, step=2)
+        kind = trial.suggest_categorical("kind", [None, "good", 3])
+        if trial.number in (3, 9):
+            raise RuntimeError if trial.number == 3 else optuna.TrialPruned
+        trial.set_constraint("size", x - 2)
+        return np.log(x) - (n - 6) ** 2 / 20 + (kind == "good")
+
+    best = optimized(product, 70, direction="maximize").best_params
+    assert best == {"x": pytest.approx(2, rel=0.02), "n": 6, "kind": "good"}
+
+
+def test_an_enqueued_trial_is_learnt_from():
+    study = optimized(trials=2)
+    study.enqueue_trial({"x0": 0.7})
+    study.enqueue_trial({f"x{i}": 0.71 for i in range(5)})
+    study.optimize(objective, n_trials=45)
+    assert study.best_value < study.trials[3].value / 10
+
+
+def test_a_pickled_study_goes_on_as_the_original_does():
+    study = optimized(trials=15)
+    copy = pickle.loads(pickle.dumps(study))
+    for each in (study, copy):
+        each.optimize(objective, n_trials=5)
+    assert [trial.params for trial in study.trials] == [trial.params for trial in copy.trials]
+
+
+def test_two_samplers_share_a_storage_and_threads_a_sampler():
+    storage = optuna.storages.InMemoryStorage()
+    studies = [
+        optuna.create_study(
+            storage=storage, study_name="s", load_if_exists=True, sampler=ParsimoSampler(seed=1)
+        )
+        for _ in "ab"
+    ]
+    for _ in range(20):
+        for study in studies:
+            study.optimize(objective, n_trials=2, n_jobs=2)
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 80
+    assert study.best_value < 1

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning, minimize
+
+from parsimo.integrations.scipy import method
+
+
+def distance(x, centre=1.0):
+    return ((x - centre) ** 2).sum()
+
+
+def solve(fun=distance, x0=(0.0, 0.0), maxfev=50, **arguments):
+    arguments = {"bounds": Bounds(-2, 2), "options": {"maxfev": maxfev, "seed": 1}} | arguments
+    return minimize(fun, x0, method=method, **arguments)
+
+
+def test_arguments_budget_and_a_start_outside_the_bounds():
+    calls = []
+    result = solve(
+        lambda x, centre: calls.append(x) or distance(x, centre),
+        (9, 0),
+        30,
+        args=(0.5,),
+        bounds=[(-2, 2)] * 2,
+        tol=1e-3,
+    )
+    assert calls[0].tolist() == [2, 0]
+    assert (result.nfev, len(calls), result.success, result.status) == (30, 30, True, 0)
+    assert result.x == pytest.approx([0.5, 0.5], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        {"type": "ineq", "fun": lambda x, most: most - x.sum(), "args": (1,)},
+        [{"type": "eq", "fun": lambda x: x.sum() - 1}],
+        NonlinearConstraint(lambda x: [x.sum(), x[0], x[1]], [-np.inf, -1, -np.inf], [1, 1.5, np.inf]),
+        LinearConstraint([1, 1], ub=1),
+        (LinearConstraint([[1, 1], [1, -1]], [1, -3], [1, 3]),),
+    ],
+)
+def test_every_form_of_constraint(constraint):
+    result = solve(constraints=constraint)
+    assert result.x == pytest.approx([0.5, 0.5], abs=0.02)
+    assert result.success
+    assert result.maxcv <= 1e-4
+
+
+def test_a_linear_constraint_is_never_broken_and_the_others_cost_no_extra_call():
+    calls, checks = [], []
+    constraints = [
+        LinearConstraint([1, 1], lb=3),
+        NonlinearConstraint(lambda x: checks.append(x) or x[0], 0, 9),
+    ]
+    solve(lambda x: calls.append(x) or distance(x), maxfev=12, constraints=constraints)
+    assert min(x.sum() for x in calls) >= 3
+    assert np.array_equal(calls, checks)
+
+
+def test_an_infeasible_problem_is_no_success():
+    result = solve(maxfev=15, constraints={"type": "ineq", "fun": lambda x: x[0] - 5})
+    assert (result.success, result.maxcv) == (False, 5 - result.x[0])
+
+
+def test_both_kinds_of_callback():
+    points, values = [], []
+
+    def stop_at_five(intermediate_result):
+        values.append(intermediate_result.fun)
+        if len(values) == 5:
+            raise StopIteration
+
+    assert np.array_equal(solve(maxfev=6, callback=lambda x: points.append(x) or True).x, points[5])
+    result = solve(callback=stop_at_five)
+    assert (result.nfev, result.status, result.fun) == (5, 99, values[-1])
+
+
+def test_mistakes_are_seen():
+    with pytest.warns(OptimizeWarning, match="maxfevs"):
+        solve(options={"maxfev": 2, "maxfevs": 9})
+    for bounds in (None, [(0, None), (0, 1)], [(0, 1)]):
+        with pytest.raises(ValueError, match="bound"):
+            solve(bounds=bounds)

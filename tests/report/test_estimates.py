@@ -1,0 +1,164 @@
+"""The report's estimates, on problems whose answers are known."""
+
+import html
+import re
+
+import numpy as np
+import pytest
+from support import bowl
+
+import parsimo
+from parsimo.analysis.influence import influence
+
+
+def section(result, name, tmp_path):
+    """A section's text, with its table cells parted by bars."""
+    page = result.report(tmp_path / "report.html").read_text("utf-8")
+    markup = re.search(rf'<section id="{name}">(.*?)</section>', page, re.DOTALL)[1]
+    markup = re.sub(r"<script.*?</script>", "", markup, flags=re.DOTALL).replace("</td>", "|")
+    return " ".join(html.unescape(re.sub("<.*?>", "", markup)).split())
+
+
+def gain_per_unit(text, restraint):
+    return float(re.search(rf"{re.escape(restraint)}\|\w+\| ?\S+?\|\S+?\|(\S+?)\|", text)[1])
+
+
+def sampled(objective, bounds, count):
+    """A study of random designs."""
+    x = np.random.default_rng(0).uniform(*np.transpose(bounds), (count, len(bounds)))
+    study = parsimo.Study(bounds, budget=1)
+    study.add(x, map(objective, x))
+    return study.result()
+
+
+def test_lagrange_multipliers_of_limits_and_bounds(tmp_path):
+    # The optimum is (0.8, 1.6, 1, 10). Stationarity gives 1.6 for the limit, 3 for x2's bound and 0.2 for x3's.
+    def objective(x):
+        return x[0] ** 2 + x[1] ** 2 + 3 * x[2] - 2 * np.log(x[3]), [4 - x[0] - 2 * x[1], x[0] - 2.5]
+
+    bounds = [(-1, 3), (-1, 3), (1, 5), parsimo.Real(0.1, 10, log=True)]
+    text = section(
+        parsimo.minimize(objective, bounds, n_constraints=2, budget=90, seed=1), "restraints", tmp_path
+    )
+    assert gain_per_unit(text, "constraint_0 ≤ 0") == pytest.approx(1.6, rel=0.1)
+    assert gain_per_unit(text, "x2 ≥ 1") == pytest.approx(3, rel=0.1)
+    assert gain_per_unit(text, "x3 ≤ 10") == pytest.approx(0.2, rel=0.1)
+    assert "constraint_1" not in text
+    assert "x2 ≥ 1|bound| 0.99|-0.03|" in text
+
+
+def test_an_active_rule_takes_its_part_of_the_balance(tmp_path):
+    # Lowering x0 by one saves 5, and x1 must rise by one, which costs 2.
+    result = parsimo.minimize(
+        lambda x: 5 * x[0] + 2 * x[1], [(1, 4), (0, 4)], rules="x0 + x1 >= 3", budget=50, seed=1
+    )
+    text = section(result, "restraints", tmp_path)
+    assert gain_per_unit(text, "x0 ≥ 1") == pytest.approx(3, rel=0.1)
+    assert "x0 + x1 >= 3|rule|" in text
+
+
+def test_an_optimum_inside_the_box_is_held_back_by_nothing(tmp_path):
+    result = parsimo.minimize(bowl, [(0, 1)] * 2, budget=30, seed=1)
+    assert "on no bound and at no limit" in section(result, "restraints", tmp_path)
+
+
+def importances(result):
+    return {each.name: each.share for each in influence(result.model, "objective").importances}
+
+
+def test_importance_is_the_share_of_the_variance_and_inert_variables_have_none():
+    shares = importances(sampled(lambda x: 2 * x[0] + x[2] / 10, [(0, 1), (0, 1), (0, 10), (5, 6)], 40))
+    assert shares == pytest.approx({"x0": 0.8, "x2": 0.2, "x1": 0, "x3": 0}, abs=0.02)
+
+
+def test_inert_variables_are_found_from_an_optimizers_crowded_runs():
+    bounds = {"a": (0, 1), "idle": (0, 1), "kind": parsimo.Choice(["p", "q", "r"]), "b": (0, 1)}
+    result = parsimo.minimize(
+        lambda d: 9 * (d["a"] - 0.3) ** 2 + np.sin(3 * d["b"]) + (d["kind"] == "q"), bounds, budget=80, seed=1
+    )
+    shares = importances(result)
+    assert shares["idle"] < 0.01 < min(shares["b"], shares["kind"]) < shares["a"]
+
+
+def test_a_slice_holds_the_truth_within_its_band():
+    def objective(x):
+        return np.sin(5 * x[0]) + x[1] ** 2
+
+    result = sampled(objective, [(0, 1)] * 2, 30)
+    cut = influence(result.model, "objective").slices[0]
+    truth = np.array([objective([place, result.x[1]]) for place in cut.places])
+    assert cut.mean == pytest.approx(truth, abs=0.05)
+    assert np.mean((cut.lower <= truth) & (truth <= cut.upper)) > 0.8
+
+
+def test_a_poor_model_draws_no_conclusion(tmp_path):
+    rng = np.random.default_rng(1)
+    text = section(sampled(lambda x: rng.normal(), [(0, 1)] * 3, 60), "matters", tmp_path)
+    assert "accuracy is poor" in text
+    assert "No conclusion is drawn" in text
+    assert "Importance" not in text
+
+
+@pytest.mark.parametrize(
+    ("values", "verdict"),
+    [
+        ([3, 2, 1], "Too early to tell"),
+        (list(range(40, 0, -1)), "Still improving"),
+        ([1e6 * 0.7**i for i in range(40)], "Still improving"),
+        ([200] + [100 - 0.03 * i for i in range(39)], "Improving slowly"),
+        ([0.3**i for i in range(40)], "It has levelled off"),
+        ([5, 1] + [2] * 38, "It has levelled off"),
+        ([None] * 40, "No feasible design yet"),
+    ],
+)
+def test_whether_to_go_on(values, verdict, tmp_path):
+    study = parsimo.Study([(0, 1)], budget=1)
+    study.add(np.linspace(0, 1, len(values)), values)
+    assert f"Should I go on? {verdict}." in section(study.result(), "outlook", tmp_path)
+
+
+def test_failures_are_placed_only_where_there_is_a_pattern(tmp_path):
+    rng = np.random.default_rng(1)
+
+    def objective(x):
+        return RuntimeError("stall") if x[1] > 7 else OSError("licence") if rng.random() < 0.1 else 1.0
+
+    text = section(sampled(objective, [(0, 1), (0, 10), (0, 1)], 200), "failures", tmp_path)
+    assert float(
+        re.search(r"stall Where x1 ≥ (\S+), 100% of the runs fail this way; elsewhere 0%", text)[1]
+    ) == pytest.approx(7, abs=0.2)
+    assert "licence No single variable" in text
+
+
+def test_the_model_predicts_in_the_users_units():
+    def cost(design):
+        return np.log10(design["r"]) ** 2 + design["n"]
+
+    bounds = {"r": parsimo.Real(0.01, 100, log=True), "n": parsimo.Integer(1, 5)}
+    model = parsimo.minimize(
+        lambda d: (cost(d), [d["n"] - 9.0]), bounds, n_constraints=1, budget=40, seed=1, method="ga"
+    ).model
+    assert model.accuracy() > 0.99
+    assert model.predict({"r": 10, "n": 2}) == pytest.approx(3, abs=0.02)
+    assert model.predict([{"r": 1, "n": 1}, {"r": 1, "n": 4}], "constraint_0") == pytest.approx(
+        [-8, -5], abs=0.02
+    )
+    assert model.std({"r": 10, "n": 2}) < model.std({"r": 1e5, "n": 20})
+    with pytest.raises(parsimo.InputError, match="no value for 'n'"):
+        model.predict({"r": 1})
+
+
+def test_the_model_takes_arrays_and_ignores_a_huge_value_for_failure():
+    model = sampled(lambda x: 1e30 if x[0] > 0.9 else bowl(x), [(0, 1)] * 2, 40).model
+    assert model.predict([0.5, 0.5]) == pytest.approx(0.08, abs=0.005)
+    assert model.predict(np.full((3, 2), 0.5)).shape == (3,)
+
+
+def test_the_history_as_a_frame():
+    result = parsimo.minimize(
+        lambda d: None if d["id"] > 0.9 else d["id"], {"id": (0, 1)}, budget=4, x0={"id": 1}, seed=1
+    )
+    frame = result.to_frame()
+    assert frame.index.tolist() == [1, 2, 3, 4]
+    assert frame.loc[1, ["status", "id", "reason"]].tolist() == ["failed", 1, "returned None"]
+    assert frame["objective"].min() == result.fun

@@ -1,0 +1,134 @@
+"""The report in a real browser."""
+
+import json
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+from support import BOWL, GOAL, bowl, need
+
+import parsimo
+from parsimo.methods import GSSOMA
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-gpu"]
+
+
+@pytest.fixture
+def opened():
+    @contextmanager
+    def open_page(path, width=1200):
+        with sync_playwright() as playwright:
+            browser = playwright.chromium.launch(executable_path=need("chromium"), args=QUIET)
+            page, complaints, requests = browser.new_page(viewport={"width": width, "height": 900}), [], []
+            page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
+            page.on("pageerror", lambda error: complaints.append(error))
+            page.on("dialog", lambda dialog: complaints.append(dialog.message) or dialog.dismiss())
+            page.on("request", lambda request: requests.append(request.url))
+            page.goto(path.as_uri(), timeout=120_000)
+            page.wait_for_selector("body[data-drawn]", timeout=120_000)
+            assert page.locator(".plot").count() == page.locator(".plot:has(.main-svg .trace)").count()
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+            yield page
+            assert complaints == []
+            assert requests == [path.as_uri()]
+            browser.close()
+
+    return open_page
+
+
+def headings(page):
+    return page.locator("h2").all_inner_texts()
+
+
+@pytest.mark.parametrize("width", [1200, 380])
+def test_a_whole_report(project, opened, width):
+    variables = "x = { min = 0.0, max = 1.0, start = 0.9 }\ny = { min = 0.0, max = 1.0, start = 0.9 }"
+    script = f"if run in (3, 4):\n    sys.exit('diverged')\n{BOWL}\nprint('g =', x)"
+    project.study(script, budget=25, variables=variables, outputs=GOAL + "\ng = { min = 0.5 }")("run")
+    project("report")
+    with opened(project.folder / "study.html", width) as page:
+        assert headings(page) == [
+            "The answer",
+            "Should I go on?",
+            "What holds it back",
+            "What matters",
+            "Failures",
+            "The designs side by side",
+            "The workers' time",
+        ]
+        answer, (best,) = page.inner_text("#answer"), project.best()
+        assert f"study.parsimo/runs/{best['id']:06}" in answer
+        assert f"{best['outputs']['f']:.6g}" in answer
+        assert "from 0.45" in answer
+        assert "g ≥ 0.5" in page.inner_text("#restraints")
+        assert "exit code 1: diverged" in page.inner_text("#failures")
+
+
+def test_a_design_can_be_picked_from_the_front(opened, tmp_path):
+    result = parsimo.minimize(
+        lambda x: [x[0], 1 - x[0] + x[1]], [(0, 1)] * 2, n_objectives=2, budget=25, seed=1
+    )
+    first, last = result.front.trials[0], result.front.trials[-1]
+    with opened(result.report(tmp_path / "front.html")) as page:
+        page.select_option("#pick", str(first.id))
+        assert f"Run {first.id}." in page.inner_text("#design")
+        boxes = [dot.bounding_box() for dot in page.locator("#answer .trace").nth(1).locator(".point").all()]
+        box = max(boxes, key=lambda each: each["x"])
+        page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=50)
+        page.wait_for_selector(f"#design:has-text('Run {last.id}.')")
+
+
+def test_an_empty_a_failed_and_a_running_study(project, opened):
+    report = project.folder / "out.html"
+    project.study("sys.exit('no licence')", budget=2)("report", "-o", report)
+    with opened(report) as page:
+        assert "No run has finished yet" in page.inner_text("body")
+    project("run", expect=1)
+    project("report", "-o", report)
+    with opened(report) as page:
+        assert headings(page) == ["The answer", "Should I go on?", "Failures", "The workers' time"]
+    project.script(f"time.sleep(600 * (run > 3))\n{BOWL}")
+    project.start()
+    project.wait_for_calls(4)
+    project("report", "-o", report)
+    with opened(report) as page:
+        assert "Running: 1 of 2 runs done, 0 failed, 1 pending" in page.inner_text("header")
+    assert "not an HTML file" in project("report", "-o", "study.toml", expect=2).stderr
+
+
+def test_users_text_stays_text(opened, tmp_path):
+    nasty = ["</script><script>alert(1)</script>", "<img src=x onerror=alert(2)>", "<a href='x'>b</a>%{y}"]
+    bounds = {nasty[0]: (0, 1), nasty[2]: parsimo.Choice(nasty)}
+
+    def objective(design):
+        if design[nasty[2]] == nasty[0]:
+            raise ValueError(nasty[1])
+        return design[nasty[0]]
+
+    result = parsimo.minimize(objective, bounds, budget=40, seed=1, method="ga")
+    with opened(result.report(tmp_path / "r.html", title=nasty[1])) as page:
+        assert page.title() == nasty[1]
+        assert nasty[0] in page.inner_text("#answer")
+        assert nasty[2] in page.locator("#matters svg text").all_text_contents()
+        assert page.locator("img, a").count() == 0
+
+
+def test_a_papers_diagnostics_are_plotted(opened, tmp_path):
+    method = GSSOMA(population=8, elites=1, database_generations=2)
+    result = parsimo.minimize(bowl, [(0, 1)] * 3, budget=150, seed=1, method=method)
+    with opened(result.report(tmp_path / "r.html")) as page:
+        assert "Weights in the ensemble" in page.inner_text("#diagnostics")
+        weights = json.loads(
+            page.evaluate("JSON.stringify(document.querySelector('#diagnostics .plot').data)")
+        )
+        assert sum(trace["y"][0] for trace in weights) == pytest.approx(1, abs=1e-3)
+
+
+def test_ten_thousand_evaluations_make_a_small_page(opened, tmp_path):
+    study, x = parsimo.Study([(0, 1)] * 20, budget=1), np.random.default_rng(0).random((10_000, 20))
+    study.add(x, [None if each[0] > 0.9 else bowl(each) for each in x])
+    path = study.result().report(tmp_path / "r.html")
+    assert path.stat().st_size < 6_000_000
+    with opened(path) as page:
+        assert page.locator("svg *").count() < 10_000
