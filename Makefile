@@ -1,13 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark-tools
+.PHONY: demo test lint test-package benchmark-tools
 
 # Optimizes the ten-bar truss, afresh, in build/demo.
 demo: .venv/.base
 	rm -rf build/demo
 	$(BIN)/parsimo init truss build/demo
 	$(BIN)/parsimo run build/demo/truss.toml
+	$(BIN)/parsimo report build/demo/truss.toml
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto
@@ -17,6 +18,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+test-package: .venv/.dev
+	.ci/package
 
 benchmark-tools: .venv/.benchmarks
 
