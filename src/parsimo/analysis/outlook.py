@@ -68,7 +68,8 @@ def outlook(problem: Problem, finished: Sequence[Trial]) -> Outlook:
             "It has levelled off",
             f"The last {recent} runs brought no improvement. More are unlikely to gain much here.",
         )
-    evidence = f"The last {recent} runs improved the {measure} by {shown(gain, 2)}, {_percent(gain / whole)} of the whole gain."
+    share = f"{_percent(gain / whole)} of the whole gain"
+    evidence = f"The last {recent} runs improved the {measure} by {shown(gain, 2)}, {share}."
     size = max(gain / whole, gain / max(abs(before), abs(now)) if gain > NEGLIGIBLE * whole else 0)
     if size >= BRISK:
         return told("Still improving", f"{evidence} More runs are likely to pay.")

@@ -2,8 +2,8 @@
 
 At an optimum, the goal's gradient is balanced by those of the active limits, bounds and rules:
 grad f + sum(multiplier * grad g) = 0, with every multiplier >= 0. A multiplier is the goal's gain for each
-unit by which its limit is eased. The gradients are estimated from the runs nearby, and the multipliers from non-negative
-least squares.
+unit by which its limit is eased. The gradients are estimated from the runs nearby, and the multipliers by
+non-negative least squares.
 """
 
 from dataclasses import dataclass, replace

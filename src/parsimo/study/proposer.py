@@ -7,6 +7,7 @@ the history, which is always whole.
 """
 
 import hashlib
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,6 +16,7 @@ import numpy as np
 from parsimo._threads import one_thread
 from parsimo._types import Array
 from parsimo._version import __version__
+from parsimo.errors import ParsimoError
 from parsimo.methods.base import Context, Method, Search, State
 from parsimo.problem.history import History
 from parsimo.problem.problem import Problem
@@ -45,6 +47,7 @@ class Proposer:
         self._history, self._rng = History(self._task), np.random.default_rng(seed)
         self._search: Search | None = None
         self._tick = 0
+        self._has_slipped = False
         self._checkpoint: dict[str, Any] | None = None
         self._diagnostics: list[Diagnostic] = []
 
@@ -71,10 +74,15 @@ class Proposer:
                 self._save(None, tick - 1)
                 self._search = self._start(None)
             self._tick = tick
-            if (proposal := self._search.ask(id)) is None:
+            try:
+                proposal = self._search.ask(id)
+                if proposal is not None and not np.isfinite(proposal.x).all():
+                    raise FloatingPointError("it proposed a point that is not finite")
+            except (ArithmeticError, ValueError) as error:
+                return self._recover(error, id)
+            if proposal is None:
                 return None
-            if not np.isfinite(proposal.x).all():  # a method's slip must not end a study of weeks
-                return self.fill(id), "fallback"
+            self._has_slipped = False
             return self.admit(proposal.x, id), proposal.phase
 
     def fill(self, id: int) -> Design:
@@ -120,6 +128,15 @@ class Proposer:
         unsaved = {"checkpoint": self._checkpoint} if self._checkpoint else {}, self._diagnostics
         self._checkpoint, self._diagnostics = None, []
         return unsaved
+
+    def _recover(self, error: Exception, id: int) -> tuple[Design, str]:
+        """A numerical slip would come back with every resume, and must not end a study of weeks."""
+        if self._has_slipped or isinstance(error, ParsimoError):
+            raise error
+        self._has_slipped, self._search = True, None
+        message = f"{self._method.name} failed ({error!r}), and starts again from the history"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        return self.fill(id), "fallback"
 
     def _replay(self, events: list[tuple[int, int, int, Trial]], checkpoint: dict[str, Any]) -> bool:
         past = sum(tick <= checkpoint["tick"] for tick, *_ in events)
