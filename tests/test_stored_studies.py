@@ -29,6 +29,7 @@ def test_a_stored_study_opens_whole_and_goes_on(project, version):
     project("run")
     after = project.rows()
     for old, new in zip(before, after, strict=False):
-        assert new == old if old["status"] != "pending" else new["width"] == old["width"]
+        lasting = ["width"] if old["status"] == "pending" else old.keys() - {"folder"}  # folders are pruned
+        assert [new[key] for key in lasting] == [old[key] for key in lasting]
     status = project.status()
     assert (status["done"], status["pending"], status["imported"]) == (status["budget"], 0, 2)
