@@ -1,5 +1,6 @@
 """A study is changed between runs."""
 
+import html
 import sqlite3
 from contextlib import closing
 
@@ -87,6 +88,8 @@ def test_an_edit_that_may_make_results_stale_stops_the_study_until_they_are_kept
     assert "--keep-results" in error
     assert "--fresh" in error
     assert len(done.calls()) == 8
+    done("report")
+    assert f"may be stale, because {said}" in html.unescape((done.folder / "study.html").read_text("utf-8"))
     done("run", "--budget", 9, "--keep-results")
     done("run", "--budget", 10)
     assert len(done.rows()) == len(done.calls()) == 10

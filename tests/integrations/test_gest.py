@@ -3,7 +3,7 @@ import math
 
 import numpy as np
 import pytest
-from gest_api.vocs import VOCS
+from gest_api.vocs import VOCS, ContinuousVariable
 
 from parsimo.integrations.gest import ParsimoGenerator
 
@@ -73,3 +73,19 @@ def test_foreign_points_failures_and_unknown_ids():
 def test_what_it_cannot_optimize_is_refused(objectives):
     with pytest.raises(ValueError, match="objective"):
         ParsimoGenerator(VOCS(variables={"x": [0, 1]}, objectives=objectives))
+
+
+def test_arrays_as_results_whole_numbers_and_a_variable_as_the_objective():
+    whole = ContinuousVariable(domain=[0, 100], dtype=int)
+    generator = ParsimoGenerator(
+        VOCS(variables={"n": whole}, objectives={"n": "MINIMIZE"}, constraints={"g": ["GREATER_THAN", 0]}),
+        seed=1,
+    )
+    tried = []
+    for _ in range(12):
+        (point,) = generator.suggest()
+        generator.ingest([point | {"g": np.array([point["n"] - 36.5])}])
+        tried.append(point["n"])
+    assert 37 in tried
+    with pytest.raises(ValueError, match="where a number belongs"):
+        generator.ingest([{"n": 1, "g": "high"}])

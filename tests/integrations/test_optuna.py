@@ -87,3 +87,11 @@ def test_two_samplers_share_a_storage_and_threads_a_sampler():
             study.optimize(objective, n_trials=2, n_jobs=2)
     assert len({tuple(trial.params.values()) for trial in study.trials}) == 80
     assert study.best_value < 1
+
+
+def test_integers_on_a_log_scale_are_not_repeated():
+    study = optimized(
+        lambda trial: sum((trial.suggest_int(name, 1, 16, log=True) - 3) ** 2 for name in "nm"), 30
+    )
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 30
+    assert study.best_value == 0

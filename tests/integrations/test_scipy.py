@@ -78,6 +78,8 @@ def test_both_kinds_of_callback():
 def test_mistakes_are_seen():
     with pytest.warns(OptimizeWarning, match="maxfevs"):
         solve(options={"maxfev": 2, "maxfevs": 9})
-    for bounds in (None, [(0, None), (0, 1)], [(0, 1)]):
+    with pytest.raises(ValueError, match="1 columns"):
+        solve(constraints=LinearConstraint([1], ub=0))
+    for bounds in (None, [(0, None), (0, 1)], [(0, 1)] * 3):
         with pytest.raises(ValueError, match="bound"):
             solve(bounds=bounds)

@@ -4,6 +4,7 @@ import html
 import re
 
 import numpy as np
+import pandas
 import pytest
 from support import bowl
 
@@ -112,9 +113,51 @@ def test_a_poor_model_draws_no_conclusion(tmp_path):
     ],
 )
 def test_whether_to_go_on(values, verdict, tmp_path):
-    study = parsimo.Study([(0, 1)], budget=1)
-    study.add(np.linspace(0, 1, len(values)), values)
+    study = parsimo.Study([(0, 1)], budget=len(values), method="ga")
+    for trial, value in zip(study, values, strict=True):
+        study.tell(trial.id, value)
     assert f"Should I go on? {verdict}." in section(study.result(), "outlook", tmp_path)
+
+
+def test_no_verdict_rests_on_imported_rows_or_on_runs_from_before_an_edit(tmp_path):
+    assert "Too early to tell" in section(sampled(bowl, [(0, 1)], 60), "outlook", tmp_path)
+    for low, verdict in [(0, "levelled off"), (0.5, "has had 0 since the problem was edited")]:
+        result = parsimo.minimize(
+            lambda x: round(bowl(x), 2), [(low, 1)], budget=30, seed=1, study=tmp_path / "s"
+        )
+        assert verdict in section(result, "outlook", tmp_path)
+
+
+def test_a_space_that_is_used_up_and_a_limit_that_blocks_the_next_size(tmp_path):
+    result = parsimo.minimize(
+        lambda d: (d["t"], [300 / d["t"] - 298]),
+        {"t": parsimo.Values([0.8, 1, 1.5, 2])},
+        n_constraints=1,
+        budget=9,
+    )
+    assert "Nothing is left to try" in section(result, "outlook", tmp_path)
+    assert "reached 1, but breaks constraint_0 <= 0 (it is 2)" in section(result, "restraints", tmp_path)
+
+
+def test_one_wild_run_does_not_make_a_slack_limit_look_active(tmp_path):
+    def objective(x):
+        return ((x - 2) ** 2).sum(), [1000 / x.prod() ** 2 - 100]
+
+    result = parsimo.minimize(objective, [(0.1, 10)] * 2, x0=[0.2, 0.2], n_constraints=1, budget=25, seed=1)
+    assert "at no limit" in section(result, "restraints", tmp_path)
+
+
+def test_a_narrow_range_keeps_its_digits(tmp_path):
+    assert "1550.012|" in section(
+        parsimo.minimize(bowl, [(1550, 1550.05)], x0=[1550.012], budget=1), "answer", tmp_path
+    )
+
+
+@pytest.mark.parametrize(
+    ("scale", "said"), [(0, "the same in every run"), (1e-200, "is good"), (1e300, "is good")]
+)
+def test_constant_tiny_and_huge_outputs(scale, said, tmp_path):
+    assert said in section(sampled(lambda x: scale * x[0] or 3.3, [(0, 1)] * 2, 25), "matters", tmp_path)
 
 
 def test_failures_are_placed_only_where_there_is_a_pattern(tmp_path):
@@ -143,6 +186,7 @@ def test_the_model_predicts_in_the_users_units():
     assert model.predict([{"r": 1, "n": 1}, {"r": 1, "n": 4}], "constraint_0") == pytest.approx(
         [-8, -5], abs=0.02
     )
+    assert model.predict(pandas.DataFrame({"n": [2], "r": [10]})) == pytest.approx([3], abs=0.02)
     assert model.std({"r": 10, "n": 2}) < model.std({"r": 1e5, "n": 20})
     with pytest.raises(parsimo.InputError, match="no value for 'n'"):
         model.predict({"r": 1})

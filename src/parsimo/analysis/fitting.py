@@ -87,8 +87,11 @@ class Fit:
     @property
     def r_squared(self) -> float:
         """The share of the variance that cross-validation explains. NaN for a constant output."""
-        variance = self.observed.var()
-        return float(1 - np.mean((self.left_out - self.observed) ** 2) / variance) if variance > 0 else np.nan
+        if not (span := np.ptp(self.observed)) > 0:
+            return np.nan
+        return float(
+            1 - np.mean(((self.left_out - self.observed) / span) ** 2) / np.var(self.observed / span)
+        )
 
     def raw(self, values: Array) -> Array:
         """From the model's scale to the output's."""
@@ -97,8 +100,9 @@ class Fit:
     def std(self, points: Array) -> Array:
         """Standard errors on the model's scale. Kriging's own tend to be too small, so they are calibrated,
         and widened by the jackknife over the folds, which sees the doubt about the length scales too."""
-        jackknife = (len(self.folds) - 1) * np.var([fold.predict(points) for fold in self.folds], axis=0)
-        return np.sqrt((self.whole.std(points) * self.overconfidence) ** 2 + jackknife)
+        span = np.ptp(self.observed) or 1.0  # squares of the values themselves might overflow
+        spread = span * np.std([fold.predict(points) / span for fold in self.folds], axis=0)
+        return np.hypot(self.whole.std(points) * self.overconfidence, (len(self.folds) - 1) ** 0.5 * spread)
 
 
 def fit(points: Array, y: Array) -> Fit:
@@ -111,13 +115,13 @@ def fit(points: Array, y: Array) -> Fit:
 
 def _fit(points: Array, y: Array, log_sign: float) -> Fit:
     fold_of, left_out, folds = np.arange(len(y)) % FOLDS, np.empty(len(y)), []
-    errors = np.empty(len(y))
+    errors, span = np.empty(len(y)), np.ptp(y) or 1.0
     for fold in range(
         min(FOLDS, len(y))
     ):  # each is tuned afresh, so that nothing leaks from what it is tested on
         folds.append(model := _KRIGING.fit(points[fold_of != fold], y[fold_of != fold]))
         left_out[fold_of == fold] = model.predict(points[fold_of == fold])
-        noise = model.nugget * np.var(y)
-        errors[fold_of == fold] = np.sqrt(model.variance(points[fold_of == fold]) + noise + 1e-300)
+        noise = span * model.nugget**0.5 * np.std(y / span)
+        errors[fold_of == fold] = np.hypot(model.std(points[fold_of == fold]), noise) + 1e-12 * span
     overconfidence = max(float(np.sqrt(np.mean(((left_out - y) / errors) ** 2))), 1.0)
     return Fit(_KRIGING.fit(points, y, start=folds[0]), folds, log_sign, y, left_out, overconfidence)

@@ -86,7 +86,8 @@ def _importances(model: FittedModel, fit: Fit, known: Array) -> list[Importance]
             moved[:, column] = (np.floor(draw * levels) + 0.5) / levels if levels else draw
             pair.append(features(space, moved))
         effects[:, column] = [
-            np.mean((each.predict(pair[0]) - each.predict(pair[1])) ** 2) for each in (fit.whole, *fit.folds)
+            np.mean(((each.predict(pair[0]) - each.predict(pair[1])) / np.ptp(fit.observed)) ** 2)
+            for each in (fit.whole, *fit.folds)
         ]
     shares = effects / np.maximum(effects.sum(axis=1, keepdims=True), 1e-300)
     return [

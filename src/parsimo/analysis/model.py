@@ -63,8 +63,10 @@ class FittedModel:
 
     def _features(self, x: Any) -> tuple[Array, bool]:
         space = self._problem.space
-        is_one = isinstance(x, Mapping) or not any(
-            isinstance(each, Mapping) or np.ndim(each) for each in np.atleast_1d(x)[:1]
+        if hasattr(x, "iterrows"):
+            x = [row for _, row in x[list(space.variables)].iterrows()]
+        is_one = isinstance(x, Mapping) or (
+            np.size(x) == len(space.variables) and np.ndim(x) < 2 and not isinstance(np.ravel(x)[0], Mapping)
         )
         points = np.array([space.encode(space.read(each)) for each in ([x] if is_one else x)])
         if not np.isfinite(points).all():

@@ -1,11 +1,12 @@
 """Whether a study is still improving."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from parsimo._text import counted, shown
+from parsimo._text import shown
 from parsimo._types import Array
 from parsimo.problem.problem import Problem
 from parsimo.study.trial import Trial
@@ -26,38 +27,41 @@ class Outlook:
     values: Array  # the measure after so many; NaN before the first feasible design
 
 
-def outlook(problem: Problem, finished: Sequence[Trial]) -> Outlook:
-    """`finished` are in the order in which they arrived."""
+def outlook(problem: Problem, finished: Sequence[Trial], revised_after: int) -> Outlook:
+    """`finished` are in the order in which they arrived. Only the search's runs on today's problem are judged."""
     goals, count = problem.outputs.goals, len(finished)
     rows = np.reshape(
         [trial._minimized() if trial.feasible else [np.nan] * len(goals) for trial in finished],
         (count, len(goals)),
     )
-    recent = max(round(RECENT_SHARE * count), 1)
+    own = [row for row, trial in enumerate(finished) if trial._is_paid and trial.id > revised_after]
+    recent = max(round(RECENT_SHARE * len(own)), 1)
+    earlier = own[-recent] if own else count
     if len(goals) == 1:
         measure, sign = goals[0].name, goals[0].sign
         counts, values = np.arange(1.0, count + 1), sign * np.fmin.accumulate(rows[:, 0])
     else:
         measure, sign = "hypervolume of the front", -1.0
-        counts = np.unique([*np.linspace(0, count, _VOLUME_STEPS).round(), count - recent]).clip(0)
+        counts = np.unique([*np.linspace(0, count, _VOLUME_STEPS).round(), earlier])
         values = _volumes(rows, counts)
 
     def told(verdict: str, evidence: str) -> Outlook:
         return Outlook(verdict, evidence, measure, counts, values)
 
     usual = 3 * len(problem.space.free) + 5
+    tried = {tuple(trial.variables.values()) for trial in finished if trial._allowed}
+    if not problem.noisy and len(tried) == math.prod(problem.space.levels.tolist()) > 0:
+        return told("Nothing is left to try", "Every possible design has been run.")
     if np.isnan(rows).all():
-        advice = "Go on" if count < 5 * usual else "Consider easing the limits"
-        return told(
-            "No feasible design yet",
-            f"{advice}: none of {counted(count, 'run')} has succeeded within the limits.",
-        )
-    if count < usual:
+        advice = "Go on" if len(own) < 5 * usual else "Consider easing the limits"
+        return told("No feasible design yet", f"{advice}: no run has succeeded within the bounds and limits.")
+    if len(own) < usual:
+        since = " since the problem was edited" if revised_after else ""
         return told(
             "Too early to tell",
-            f"A search needs about {usual} runs to find its way here, and has had {count}.",
+            f"A search needs about {usual} runs to find its way here, and has had {len(own)}{since}.",
         )
-    before, now = values[counts <= count - recent][-1], values[-1]
+    before, now = values[counts <= earlier][-1], values[-1]
     if np.isnan(before):
         return told(
             "Still improving", f"The first feasible design came only in the last {recent} runs. Go on."
@@ -68,9 +72,10 @@ def outlook(problem: Problem, finished: Sequence[Trial]) -> Outlook:
             "It has levelled off",
             f"The last {recent} runs brought no improvement. More are unlikely to gain much here.",
         )
-    share = f"{_percent(gain / whole)} of the whole gain"
+    of_whole, of_value = gain / whole, gain / max(abs(before), abs(now))
+    size = max(of_whole, of_value if of_whole > NEGLIGIBLE else 0)
+    share = f"{_percent(size)} of {'the whole gain' if size == of_whole else 'its value'}"
     evidence = f"The last {recent} runs improved the {measure} by {shown(gain, 2)}, {share}."
-    size = max(gain / whole, gain / max(abs(before), abs(now)) if gain > NEGLIGIBLE * whole else 0)
     if size >= BRISK:
         return told("Still improving", f"{evidence} More runs are likely to pay.")
     if size >= SLOW:

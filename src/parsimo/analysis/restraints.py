@@ -19,9 +19,11 @@ from parsimo.analysis.influence import MAX_VARIABLES
 from parsimo.problem.outputs import Limit
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Integer, Real, Values
+from parsimo.study.ranking import least_violating
 from parsimo.study.trial import Trial
 
-NEAR = 0.005  # of a variable's range, or of an output's spread: nearer than this is on the bound or limit
+NEAR = 0.005  # in the unit box: a limit or a rule that is nearer than this is active
+ON_BOUND = 0.0005
 EASING = 0.01
 _MAX_MODELLED = 12
 _MAX_IMBALANCE = 0.3  # of the goal's gradient; with more left over, the design is no optimum of the models
@@ -48,7 +50,7 @@ class Restraints:
 
 def restraints(problem: Problem, data: Data, best: Trial) -> Restraints:
     x = problem.space.encode(best._record.design)
-    limits = [each for limit in problem.outputs.limits if (each := _tight(limit, data, best))]
+    limits = [each for limit in problem.outputs.limits if (each := _tight(limit, data, best, x))]
     bounds = _on_bounds(problem, x)
     rules, rule_slopes = _tight_rules(problem, x)
     active = [*limits, *bounds, *rules]
@@ -107,16 +109,33 @@ def _outward(restraint: Restraint) -> float:
     return 1.0 if restraint.symbol == "<=" else -1.0
 
 
-def _tight(limit: Limit, data: Data, best: Trial) -> Restraint | None:
-    values = data.values(limit.name)
-    spread = float(np.ptp(np.nanquantile(values, [0.05, 0.95]))) if np.isfinite(values).any() else 0.0
-    excess = limit.excess(best._outputs[limit.name])
-    opposite = [
-        each.excess(best._outputs[limit.name]) for each in best._problem.outputs.by_name[limit.name].limits
-    ]
-    if excess < -NEAR * max(spread, abs(limit.bound) * NEAR) or excess < max(opposite):
+def _tight(limit: Limit, data: Data, best: Trial, x: Array) -> Restraint | None:
+    """The limit, if a short step would reach it, judged by how fast the output changes in the runs nearby."""
+    output, here = best._problem.outputs.by_name[limit.name], best._outputs[limit.name]
+    distances, changes = np.linalg.norm(data.x - x, axis=1), np.abs(data.values(limit.name) - here)
+    rows = np.flatnonzero(np.isfinite(changes) & (distances > 0))
+    rows = rows[np.argsort(distances[rows])[: 3 * len(x) + 5]]
+    slope = float(np.quantile(changes[rows] / distances[rows], 0.75)) if len(rows) else 0.0
+    scale, excess = output.tolerance or abs(limit.bound), limit.excess(here)
+    is_nearer_side = excess == max(each.excess(here) for each in output.limits)
+    if excess < -max(NEAR * slope, ON_BOUND * scale) or not is_nearer_side:
         return None
-    return Restraint(limit.name, limit.symbol, limit.bound, "limit", EASING * (abs(limit.bound) or spread))
+    return Restraint(
+        limit.name, limit.symbol, limit.bound, "limit", output.tolerance or EASING * (scale or slope)
+    )
+
+
+def near_miss(data: Data, best: Trial) -> Trial | None:
+    """The clearly better run that breaks its limits least. With discrete variables, a slack limit may block it."""
+    if not best.feasible or len(best._problem.outputs.goals) > 1 or not data.space.levels.any():
+        return None
+    bar = best._minimized()[0] - EASING * abs(best.fun)
+    better = [
+        trial
+        for trial in data.trials
+        if trial._allowed and not trial.feasible and trial._minimized()[0] < bar
+    ]
+    return better[least_violating(better)] if better else None
 
 
 def _on_bounds(problem: Problem, x: Array) -> list[Restraint]:
@@ -124,7 +143,7 @@ def _on_bounds(problem: Problem, x: Array) -> list[Restraint]:
     for (name, variable), u in zip(problem.space.free.items(), x, strict=True):
         for symbol, end in ((">=", 0.0), ("<=", 1.0)):
             bound = variable._decode(end)
-            if isinstance(variable, Real | Integer | Values) and abs(u - variable._encode(bound)) < NEAR:
+            if isinstance(variable, Real | Integer | Values) and abs(u - variable._encode(bound)) < ON_BOUND:
                 assert isinstance(bound, int | float)
                 easing = 1.0 if isinstance(variable, Integer) else 0.0
                 if isinstance(variable, Real):

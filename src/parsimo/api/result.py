@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from parsimo._text import counted
 from parsimo._types import Array
 from parsimo.analysis.model import FittedModel
 from parsimo.problem.problem import Problem
@@ -46,6 +47,7 @@ class Result:
             engine.plan.budget,
             engine.plan.method.name,
             engine.diagnostics(),
+            engine.revised_after,
         )
         self.history: Sequence[Trial] = [trial for trial in self._account.trials if trial.status != "pending"]
         self.diagnostics = self._account.diagnostics
@@ -92,7 +94,7 @@ class Result:
                 "nfev": f"{self.nfev} ({failed} failed)" if failed else self.nfev,
             }
             if len(self._problem.outputs.goals) > 1:
-                rows["front"] = f"{len(self.front)} designs"
+                rows["front"] = counted(len(self.front), "design")
             return "\n".join(
                 f"{name:>8}: " + str(value).replace("\n", "\n" + " " * 10) for name, value in rows.items()
             )

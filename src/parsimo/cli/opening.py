@@ -30,14 +30,20 @@ def find_study(path: Path) -> StudyFile:
     return load(path)
 
 
+def study_behind(path: Path) -> StudyFile | None:
+    """None for a folder of results that has no study file."""
+    if not (path.is_dir() and (path / FILE_NAME).exists()):
+        return find_study(path)
+    has_file = path.suffix == ".parsimo" and path.with_suffix(".toml").is_file()
+    return load(path.with_suffix(".toml")) if has_file else None
+
+
 def look_at(path: Path) -> Snapshot:
-    if path.is_dir() and (path / FILE_NAME).exists():
-        beside = path.with_suffix(".toml")
-        if path.suffix != ".parsimo" or not beside.is_file():
-            return Snapshot(path)
-        path = beside
-    study = find_study(path)
-    return Snapshot(study.folder, study.problem, study.table.budget)
+    study = study_behind(path)
+    snapshot = Snapshot(study.folder, study.problem, study.table.budget) if study else Snapshot(path)
+    if caveat := snapshot.caveat():
+        note(caveat)
+    return snapshot
 
 
 def make_plan(study: StudyFile, budget: int | None = None) -> "Plan":

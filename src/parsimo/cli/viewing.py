@@ -4,12 +4,14 @@ import io
 import json
 import sys
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO
 
 from parsimo._text import counted, shown, spell_duration
-from parsimo.cli.opening import look_at
+from parsimo.cli.opening import look_at, study_behind
 from parsimo.cli.screen import say, say_answer, say_table
+from parsimo.errors import InputError
 from parsimo.files.export import write_trials
 from parsimo.problem.problem import Problem
 from parsimo.study.failures import group_failures
@@ -62,10 +64,14 @@ def export(path: Path) -> None:
 
 
 def report(path: Path, output: Path | None) -> None:
+    from parsimo.files.simulation import build
     from parsimo.report.page import write_report
 
+    fingerprint = None
+    with suppress(InputError):  # a report needs none of the simulation's files
+        fingerprint = build(file).fingerprint if (file := study_behind(path)) else None
     with look_at(path) as study:
-        account, name = study.account(), study.folder.name.removesuffix(".parsimo")
+        account, name = study.account(fingerprint), study.folder.name.removesuffix(".parsimo")
     say(f"Wrote {write_report(account, name, output or study.folder.parent / f'{name}.html')}")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from numbers import Real as Number
 from typing import Any
 
+import numpy as np
 from gest_api import Generator
 from gest_api.vocs import (
     VOCS,
@@ -23,7 +24,7 @@ from parsimo.integrations.open_ended import OpenEnded
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.space import Space
-from parsimo.problem.variables import Choice, Design, Real, Values, Variable, same_design
+from parsimo.problem.variables import Choice, Design, Integer, Real, Values, Variable, same_design
 
 __all__ = ["ParsimoGenerator"]
 
@@ -83,8 +84,10 @@ class ParsimoGenerator(Generator):  # type: ignore[misc]
         return points
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
-        checked = [(self._own_id(result.get("_id")), self._design(result), result) for result in results]
-        for id, design, result in checked:
+        checked = [
+            (self._own_id(each.get("_id")), self._design(each), self._outputs(each)) for each in results
+        ]
+        for id, design, outputs in checked:
             if id is not None and id not in self._search.pending:
                 continue  # ingested before
             if id is not None and not same_design(
@@ -92,11 +95,6 @@ class ParsimoGenerator(Generator):  # type: ignore[misc]
             ):
                 self._search.withdraw(id)
                 id = None
-            outputs = {
-                name: float(result[name])
-                for name in self._problem.outputs.by_name
-                if isinstance(result.get(name), Number)
-            }
             self._search.tell(self._search.follow(design) if id is None else id, outputs)
 
     def _own_id(self, given: Any) -> int | None:
@@ -107,6 +105,17 @@ class ParsimoGenerator(Generator):  # type: ignore[misc]
             raise InputError(f"the _id {given!r} was not given out by this generator")
         return self._ids[math.floor(given)]
 
+    def _outputs(self, result: Mapping[str, Any]) -> dict[str, float]:
+        outputs = {}
+        for name in (*self.vocs.objectives, *self.vocs.constraints):
+            try:
+                outputs[_own_name(name)] = np.asarray(result.get(name), dtype=float).item()
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"a result has {result[name]!r} for {name!r}, where a number belongs"
+                ) from None
+        return outputs
+
     def _design(self, result: Mapping[str, Any]) -> Design:
         space = self._problem.space
         if missing := [name for name in space.variables if name not in result]:
@@ -116,13 +125,19 @@ class ParsimoGenerator(Generator):  # type: ignore[misc]
 
 def _variable(variable: Any) -> Variable:
     if isinstance(variable, ContinuousVariable):
-        return Real(*variable.domain)
+        low, high = variable.domain
+        is_whole = variable.dtype is not None and np.issubdtype(variable.dtype, np.integer)
+        return Integer(math.ceil(low), math.floor(high)) if is_whole else Real(low, high)
     values = sorted(variable.values, key=repr)  # a set's order differs from run to run
     return (
         Values(values)
         if all(isinstance(each, Number) and not isinstance(each, bool) for each in values)
         else Choice(values)
     )
+
+
+def _own_name(output: str) -> str:
+    return f"output {output}"  # a variable may be an objective too
 
 
 def _output(name: str, vocs: VOCS) -> Output:
@@ -135,7 +150,10 @@ def _output(name: str, vocs: VOCS) -> Output:
         case BoundsConstraint(range=ends):
             low, high = (each if math.isfinite(each) else None for each in ends)
     if name not in vocs.objectives:
-        return Output(name, min=low, max=high)
+        return Output(_own_name(name), min=low, max=high)
     return Output(
-        name, "maximize" if isinstance(vocs.objectives[name], MaximizeObjective) else "minimize", low, high
+        _own_name(name),
+        "maximize" if isinstance(vocs.objectives[name], MaximizeObjective) else "minimize",
+        low,
+        high,
     )

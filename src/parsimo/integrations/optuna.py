@@ -16,9 +16,11 @@ from parsimo.integrations.open_ended import OpenEnded
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.space import Space
-from parsimo.problem.variables import Choice, Design, Integer, Real, Variable
+from parsimo.problem.variables import Choice, Design, Integer, Real, Value, Values, Variable
 
 __all__ = ["ParsimoSampler"]
+
+_LOG_STEP = 0.02  # between the whole numbers that are tried on a log scale: all of them, up to 50
 
 
 class ParsimoSampler(BaseSampler):
@@ -134,7 +136,8 @@ class _Mirror:
         outputs = {
             f"f{i}": sign * value for i, (sign, value) in enumerate(zip(signs, trial.values, strict=True))
         }
-        return outputs | {f"g{i}": trial.constraints.get(key, 0.0) for i, key in enumerate(self._constraints)}
+        given = {key: value for key, value in trial.constraints.items() if value > -np.inf}
+        return outputs | {f"g{i}": given.get(key, 0.0) for i, key in enumerate(self._constraints)}
 
 
 def _variable(distribution: BaseDistribution) -> Variable:
@@ -142,8 +145,15 @@ def _variable(distribution: BaseDistribution) -> Variable:
     if isinstance(distribution, CategoricalDistribution):
         return Choice(range(len(distribution.choices)))
     assert isinstance(distribution, FloatDistribution | IntDistribution)
-    if distribution.log or distribution.step is None:
+    if distribution.step is None:
         return Real(distribution.low, distribution.high, log=distribution.log)
+    if distribution.log:
+        rungs = 2 + int(np.log(distribution.high / distribution.low) / _LOG_STEP)
+        return Values(
+            sorted(
+                {round(each) for each in np.geomspace(distribution.low, distribution.high, rungs).tolist()}
+            )
+        )
     return Integer(0, round((distribution.high - distribution.low) / distribution.step))
 
 
@@ -151,13 +161,16 @@ def _to_optuna(distribution: Any, value: Any) -> Any:
     if isinstance(distribution, CategoricalDistribution):
         return distribution.choices[value]
     if distribution.log or distribution.step is None:
-        return round(value) if isinstance(distribution, IntDistribution) else value
+        return value
     return min(distribution.low + value * distribution.step, distribution.high)
 
 
-def _from_optuna(distribution: Any, value: Any) -> float:
+def _from_optuna(distribution: Any, value: Any) -> Value:
     if isinstance(distribution, CategoricalDistribution):
         return int(distribution.to_internal_repr(value))
-    if distribution.log or distribution.step is None:
+    if distribution.step is None:
         return float(value)
+    if distribution.log:
+        ladder = _variable(distribution)
+        return ladder._decode(ladder._encode(value))
     return round((value - distribution.low) / distribution.step)

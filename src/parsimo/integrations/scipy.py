@@ -3,7 +3,7 @@
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,17 +59,16 @@ def method(
         raise InputError("Parsimo searches a box: give finite bounds for every variable")
     if isinstance(bounds, Bounds):
         bounds = Bounds(np.broadcast_to(bounds.lb, len(x0)), np.broadcast_to(bounds.ub, len(x0)))
-    space = make_space(bounds)
+    space = make_space(
+        list(bounds) * len(x0) if not isinstance(bounds, Bounds) and len(bounds) == 1 else bounds
+    )
     if len(space.variables) != len(x0):
         raise InputError(f"x0 has {len(x0)} values, but there are bounds for {len(space.variables)}")
-    listed = (
-        list(constraints)
-        if isinstance(constraints, Sequence)
-        else []
-        if constraints is None
-        else [constraints]
-    )
-    rules = [rule for each in listed if isinstance(each, LinearConstraint) for rule in _written(each)]
+    is_several = isinstance(constraints, Iterable) and not isinstance(constraints, Mapping)
+    listed = list(constraints) if is_several else [] if constraints is None else [constraints]
+    rules = [
+        rule for each in listed if isinstance(each, LinearConstraint) for rule in _written(each, len(x0))
+    ]
     goal = Output("objective", goal="minimize")
     seed = None if seed is None else whole("seed", seed, 0)
 
@@ -166,8 +165,10 @@ def _nonlinear(constraint: Any) -> NonlinearConstraint:
     )
 
 
-def _written(constraint: LinearConstraint) -> Iterator[str]:
+def _written(constraint: LinearConstraint, count: int) -> Iterator[str]:
     matrix = constraint.A.toarray() if issparse(constraint.A) else np.asarray(constraint.A)
+    if matrix.shape[1] != count:
+        raise InputError(f"a LinearConstraint has {matrix.shape[1]} columns, but there are {count} variables")
     for row, low, high in zip(matrix.tolist(), constraint.lb.tolist(), constraint.ub.tolist(), strict=True):
         total = "+".join(f"{weight!r}*x{i}" for i, weight in enumerate(row) if weight) or "0"
         sides = {"==": low} if low == high else {">=": low, "<=": high}

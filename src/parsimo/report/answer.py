@@ -1,5 +1,6 @@
 """The best design beside the starting one, or the front to pick from."""
 
+import math
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from parsimo._text import shown
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
-from parsimo.problem.variables import Choice
+from parsimo.problem.variables import Choice, Real
 from parsimo.report.plots import BLUE, GREY, Figure, axis, dots, figure, numbers, thinned
 from parsimo.study.ranking import Pick
 from parsimo.study.record import Origin
@@ -20,7 +21,8 @@ _MAX_FRONT, _MAX_BEHIND, _MAX_PAIRS = 300, 1000, 6
 def baseline(trials: Sequence[Trial]) -> tuple[str, Trial | None]:
     """What the best design is compared with."""
     ok = [trial for trial in trials if trial._is_ok]
-    start = next((trial for trial in ok if trial._record.origin is Origin.START), None)
+    # The last, as the study file's start may have been edited.
+    start = next((trial for trial in reversed(ok) if trial._record.origin is Origin.START), None)
     return ("Start", start) if start else ("First run", ok[0] if ok else None)
 
 
@@ -51,7 +53,10 @@ def describe(problem: Problem, pick: Pick, start: Trial | None) -> dict[str, Any
         ],
         "variables": [
             {
-                "cells": [name, shown(before.get(name), 5), shown(value, 5)],
+                "cells": [
+                    name,
+                    *(shown(each, _digits(problem, name) + 1) for each in (before.get(name), value)),
+                ],
                 "range": _range(problem, name, before.get(name), value),
             }
             for name, value in trial.variables.items()
@@ -94,7 +99,7 @@ def _change(goal: Output, value: float, start: Trial | None) -> str:
     if start is None or (before := start.outputs[goal.name]) is None or before == value:
         return ""
     direction = "down" if value < before else "up"
-    size = f" {abs(value / before - 1):.1%}" if before * value > 0 and 1e-3 < value / before < 100 else ""
+    size = f" {abs(value / before - 1):.1%}" if min(before, value) > 0 and 1e-3 < value / before < 100 else ""
     return f"{direction}{size} from {shown(before, 6)}" + (
         "" if start.feasible else ", which was not feasible"
     )
@@ -120,6 +125,16 @@ def _margin(output: Output, value: float | None) -> dict[str, Any]:
     return {"margin": f"{'missed by ' * (excess > 0)}{abs(excess):.3g}{share}", "broken": excess > 0}
 
 
+def _digits(problem: Problem, name: str) -> int:
+    """More where a range is narrow beside its size, as 1550 to 1550.05 is."""
+    variable = problem.space.free.get(name)
+    if not isinstance(variable, Real):
+        return 6
+    return 4 + max(
+        round(math.log10(max(abs(variable.low), abs(variable.high)) / (variable.high - variable.low))), 0
+    )
+
+
 def _range(problem: Problem, name: str, before: Any, value: Any) -> dict[str, Any] | None:
     variable = problem.space.free.get(name)
     if variable is None or isinstance(variable, Choice):
@@ -128,8 +143,8 @@ def _range(problem: Problem, name: str, before: Any, value: Any) -> dict[str, An
     first, last = variable._encode(low), variable._encode(high)
     start, best = numbers(((variable._encode(each) - first) / (last - first) for each in (before, value)), 3)
     return {
-        "low": shown(low, 4),
-        "high": shown(high, 4),
+        "low": shown(low, _digits(problem, name)),
+        "high": shown(high, _digits(problem, name)),
         "best": best,
         "start": start if start is not None and 0 <= start <= 1 else None,
     }

@@ -84,6 +84,13 @@ def restraint_row(problem: Problem, restraint: Restraint) -> dict[str, Any]:
     }
 
 
+def miss(trial: Trial) -> str:
+    broken = ", ".join(
+        f"{limit} (it is {shown(trial.outputs[limit.name], 5)})" for limit in trial._broken_limits()
+    )
+    return f"Run {trial.id} reached {shown(trial.fun, 6)}, but breaks {broken}."
+
+
 def matters(problem: Problem, influence: Influence, best: Trial) -> dict[str, Any]:
     section: dict[str, Any] = {"output": influence.output, "doubt": influence.doubt}
     if (fit := influence.fit) is not None:

@@ -16,7 +16,7 @@ from parsimo._version import __version__
 from parsimo.analysis.influence import influence
 from parsimo.analysis.model import FittedModel
 from parsimo.analysis.outlook import outlook
-from parsimo.analysis.restraints import restraints
+from parsimo.analysis.restraints import near_miss, restraints
 from parsimo.errors import InputError
 from parsimo.report import answer, findings, runs
 from parsimo.report.diagnostics import diagnostic_figures
@@ -24,7 +24,7 @@ from parsimo.study.ranking import Pick, best, compromise, shortfall
 from parsimo.study.snapshot import Account
 from parsimo.study.trial import Trial
 
-_MAX_MODELLED_GOALS = 4
+_MAX_MODELLED_GOALS, _MAX_MODELLED_LIMITS = 4, 2
 
 
 def write_report(account: Account, title: str, path: Path) -> Path:
@@ -58,7 +58,7 @@ def _content(account: Account) -> dict[str, Any]:
         (each for each in account.trials if each.status != "pending"), key=lambda each: each._record.told or 0
     )
     paid, picks = [trial for trial in finished if trial._is_paid], best(problem, finished)
-    prospects = outlook(problem, finished)
+    prospects = outlook(problem, finished, account.revised_after)
     seconds = sum(trial.seconds or 0 for trial in paid)
     content = {
         "account": account,
@@ -85,7 +85,9 @@ def _about_the_best(account: Account, finished: list[Trial], picks: list[Pick]) 
     offered = answer.offered(problem, picks, chosen)
     model = FittedModel(problem, finished, chosen.trial)
     holding = restraints(problem, model._data, chosen.trial)
-    influences = [influence(model, goal.name) for goal in problem.outputs.goals[:_MAX_MODELLED_GOALS]]
+    limited = [each.name for each in holding.active if each.kind == "limit"][:_MAX_MODELLED_LIMITS]
+    modelled = dict.fromkeys([*(goal.name for goal in problem.outputs.goals[:_MAX_MODELLED_GOALS]), *limited])
+    influences = [influence(model, name) for name in modelled]
     by_importance = [each.name for each in influences[0].importances] or list(problem.space.free)
     is_front = len(problem.outputs.goals) > 1 and chosen.trial.feasible
     return {
@@ -94,6 +96,7 @@ def _about_the_best(account: Account, finished: list[Trial], picks: list[Pick]) 
         "front_size": len(picks),
         "front": answer.front_figures(problem, offered, finished) if is_front else [],
         "restraints": [findings.restraint_row(problem, each) for each in holding.active],
+        "near_miss": findings.miss(missed) if (missed := near_miss(model._data, chosen.trial)) else "",
         "restraint_doubt": holding.doubt,
         "matters": [findings.matters(problem, each, chosen.trial) for each in influences],
         "parallel": runs.parallel_coordinates(

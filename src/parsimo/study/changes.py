@@ -5,9 +5,11 @@ Bounds, limits, goals, formulas and rules may change freely, as results are stor
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from parsimo.errors import InputError, StudyError
 from parsimo.problem.problem import Problem
+from parsimo.study import plain
 from parsimo.study.journal import Journal
 from parsimo.study.record import Origin, Status
 
@@ -33,7 +35,8 @@ def refuse_other_problem(journal: Journal, problem: Problem) -> None:
 
 def stale_because(journal: Journal, problem: Problem, fingerprint: Fingerprint | None) -> list[str]:
     """What has changed since the stored results were simulated; empty if there are none to doubt."""
-    return _changes(journal, problem, fingerprint) if _has_results(journal) else []
+    changes = _changes(journal, problem, fingerprint)
+    return changes if changes and _has_results(journal) else []
 
 
 def adopt(journal: Journal, problem: Problem, fingerprint: Fingerprint | None) -> None:
@@ -56,7 +59,24 @@ def adopt(journal: Journal, problem: Problem, fingerprint: Fingerprint | None) -
     meta = {"problem": problem.to_plain()} | (
         {} if fingerprint is None else {"simulation": dict(fingerprint)}
     )
-    journal.write(filled, meta)
+    journal.write(filled, meta | {"revised_after": revised_after(journal, problem)})
+
+
+def revised_after(journal: Journal, problem: Problem) -> int:
+    """The last trial that was proposed for other bounds, limits, goals or rules than these; 0 if none was."""
+
+    def aims(described: Mapping[str, Any]) -> str:
+        return plain.dumps(
+            [
+                described["variables"],
+                described["rules"],
+                [each for each in described["outputs"] if len(each) > 1],
+            ]
+        )
+
+    stored = journal.get("problem")
+    is_same = stored is None or aims(stored) == aims(problem.to_plain())
+    return journal.get("revised_after", 0) if is_same else journal.last_id()
 
 
 def _changes(journal: Journal, problem: Problem, fingerprint: Fingerprint | None) -> list[str]:

@@ -33,6 +33,7 @@ class Engine:
             self._note(self._judged(record))
         self._seed = journal.get("seed", secrets.randbits(32)) if plan.seed is None else plan.seed
         journal.write(meta={"budget": plan.budget, "seed": self._seed, "method": plan.method.name})
+        self.revised_after: int = journal.get("revised_after", 0)
         self._start_is_due = self.problem.start is not None and not self._has_tried_start()
 
     @property

@@ -120,6 +120,10 @@ class Journal:
         owner = self._stored_owner()
         return owner if owner and self.folder and owner.is_alive(self.folder) else None
 
+    def last_id(self) -> int:
+        with self._explained():
+            return self._database.execute("SELECT max(id) FROM trials").fetchone()[0] or 0
+
     def records(self) -> Iterator[Record]:
         query, last = f"SELECT {', '.join(_COLUMNS)} FROM trials WHERE id > ? ORDER BY id LIMIT {_PAGE}", 0
         while True:

@@ -36,7 +36,7 @@ def best(problem: Problem, trials: Iterable[Trial]) -> list[Pick]:
     scores = values if errors is None else values + _CAUTION * errors
     feasible = [row for row in rows if ok[row].feasible]
     if not feasible:
-        chosen = [rows[_least_violating([ok[row] for row in rows])]]
+        chosen = [rows[least_violating([ok[row] for row in rows])]]
     elif len(problem.outputs.goals) == 1:
         chosen = [min(feasible, key=lambda row: scores[row, 0])]
     else:
@@ -69,7 +69,7 @@ def shortfall(picks: list[Pick]) -> str:
     return f"No feasible design was found. The nearest breaks {', '.join(broken)}." if broken else ""
 
 
-def _least_violating(trials: list[Trial]) -> int:
+def least_violating(trials: list[Trial]) -> int:
     constraints = np.array([trial.constraints for trial in trials])
     typical = np.median(np.abs(constraints), axis=0)
     return int((np.maximum(constraints, 0) / np.where(typical > 0, typical, 1)).sum(axis=1).argmin())

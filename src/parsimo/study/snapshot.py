@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from parsimo.errors import InputError
 from parsimo.problem.problem import Problem
+from parsimo.study.changes import Fingerprint, revised_after, stale_because
 from parsimo.study.journal import Journal
 from parsimo.study.record import Status
 from parsimo.study.trial import Trial
@@ -21,7 +22,9 @@ class Account:
     budget: int
     method: str
     diagnostics: list[dict[str, Any]]
+    revised_after: int  # the last trial from before the problem was edited
     is_running: bool = False
+    caveat: str = ""
 
 
 class Snapshot:
@@ -47,10 +50,21 @@ class Snapshot:
             if record.status is not Status.DISCARDED:
                 yield Trial(record, self.problem, self.journal.folder)
 
-    def account(self) -> Account:
-        method, diagnostics = self.journal.get("method", ""), self.journal.diagnostics()
+    def caveat(self, fingerprint: Fingerprint | None = None) -> str:
+        """A warning if the results may no longer hold; else empty."""
+        changes = stale_because(self.journal, self.problem, fingerprint)
+        return f"These results may be stale, because {', and '.join(changes[:10])}." if changes else ""
+
+    def account(self, fingerprint: Fingerprint | None) -> Account:
         return Account(
-            self.problem, list(self.trials()), self.budget, method, diagnostics, self.owner is not None
+            self.problem,
+            list(self.trials()),
+            self.budget,
+            self.journal.get("method", ""),
+            self.journal.diagnostics(),
+            revised_after(self.journal, self.problem),
+            self.owner is not None,
+            self.caveat(fingerprint),
         )
 
     def __enter__(self) -> Self:
