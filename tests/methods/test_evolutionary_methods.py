@@ -203,6 +203,11 @@ def test_tennes_infill_weight_trades_a_low_value_for_distance():
     assert max(infill[0::2]) < 0.01 < min(infill[1::2])
 
 
+def test_tenne_takes_the_models_that_other_methods_name():
+    steps = records(run(Tenne(models=("rbfn", "pr")), budget=23), "step")
+    assert steps[-1]["model"] == "pr"
+
+
 def test_tenne_picks_the_users_model_and_optimizer_when_they_are_better():
     class Oracle:
         def fit(self, x, y):
@@ -235,6 +240,8 @@ def test_ei_cma_es_changes_the_best_design_when_it_finds_nothing_new():
         (GA(), "population", 1),
         (NSGA2(), "elites", -1),
         (SAGA(), "neighbours", 1),
+        (SAGA(), "shrink", 2),
+        (HSAGA(), "iterations", 0),
         (SAGA(), "local_model", "spline"),
         (HSAGA(), "global_model", "spline"),
         (HSAGA(), "refined_share", 40),

@@ -146,3 +146,9 @@ def test_the_crossover_rate_is_per_pair(rng):
 def test_bad_settings_are_named(wrong, name):
     with pytest.raises(ValueError, match=f"^{name} must be"):
         Breeding(**wrong)
+
+
+@pytest.mark.parametrize(("x", "cost"), [([[2.0], [2.0]], [0, 1]), ([[np.nan]], [0]), ([[0.1], [0.2]], [0])])
+def test_parents_outside_the_box_or_without_a_cost_are_refused(x, cost, rng):
+    with pytest.raises(ValueError, match="must"):
+        Breeding().offspring(x, cost, 2, rng)

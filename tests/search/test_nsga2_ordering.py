@@ -45,3 +45,10 @@ def test_a_goal_without_extent_adds_no_distance():
 def test_nan_neither_dominates_nor_is_dominated():
     assert not dominates(np.array([np.nan, 0]), np.array([1, 1]))
     assert not dominates(np.array([0, 0]), np.array([np.nan, 1]))
+
+
+def test_lists_are_compared_goal_by_goal():
+    assert not dominates([1, 5], [2, 1])
+    assert nondomination_rank([[1, 5], [2, 1], [2, 5]], [0, 0, 0]).tolist() == [0, 0, 1]
+    with pytest.raises(ValueError, match="shape"):
+        crowded_cost([1, 2])

@@ -35,7 +35,7 @@ def test_follows_a_slope_to_the_edge_of_a_ball_and_never_leaves_it(solver):
         assert np.all(np.linalg.norm(x - centre, axis=1) <= 0.1 + 1e-12)
         return x @ [3, -4, 1]
 
-    x, _ = solver().minimize(slope, Ball(centre, 0.1), np.random.default_rng(0))
+    x, _ = solver().minimize(slope, Ball(centre, 0.1, within=Box([0] * 3, [1] * 3)), np.random.default_rng(0))
     np.testing.assert_allclose(x, [0.44, 0.58, 0], atol=1e-3)
 
 
@@ -59,6 +59,40 @@ def test_a_relative_cost_is_taken_over_all_that_compete(solver):
         lambda x: np.hstack([x, abs(x - 0.7)]), box, np.random.default_rng(0), place_by_second_score
     )
     np.testing.assert_allclose(solution.value, [0.7, 0], atol=1e-3)
+
+
+@each_solver
+def test_a_ball_may_lie_anywhere(solver):
+    x, _ = solver().minimize(
+        lambda x: ((x - [-3.5, 3]) ** 2).sum(axis=1), Ball([-3, 3], 1), np.random.default_rng(0)
+    )
+    np.testing.assert_allclose(x, [-3.5, 3], atol=0.01)
+
+
+@each_solver
+def test_a_function_of_one_point_is_refused(solver):
+    with pytest.raises(ValueError, match="a value for each row"):
+        solver().minimize(lambda x: (x**2).sum(), Box([-1, -1], [1, 1]), np.random.default_rng(0))
+
+
+@pytest.mark.parametrize(
+    ("region", "arguments"),
+    [
+        (Box, ([1], [0])),
+        (Box, ([0], [1, 1])),
+        (Box, ([0], [np.inf])),
+        (Ball, ([0], 0)),
+        (Ball, ([2], 1, Box([0], [1]))),
+    ],
+)
+def test_impossible_regions_are_refused(region, arguments):
+    with pytest.raises(ValueError, match="got"):
+        region(*arguments)
+
+
+def test_expected_improvement_takes_plain_numbers_and_lists():
+    assert expected_improvement(1, 1, 1) == pytest.approx(1 / np.sqrt(2 * np.pi))
+    assert expected_improvement([0, 2], 0, 1).tolist() == [1, 0]
 
 
 def test_a_de_mutant_is_made_of_three_other_members():

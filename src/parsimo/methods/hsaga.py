@@ -1,5 +1,4 @@
-"""SAGA and HSAGA, after Zhou, Ong and Nair, "Hierarchical surrogate-assisted evolutionary optimization
-framework" (2004), Figs. 1 and 2.
+"""SAGA and HSAGA, after Figs. 1 and 2 of the paper on the hierarchical surrogate-assisted framework.
 
 Both are binary-coded GAs whose individuals learn by a trust-region search on local models. HSAGA adds a
 global model that picks the individuals worth that expense. The paper gives neither the number of bits
@@ -31,7 +30,7 @@ PREDICTED = -1  # the id of an individual whose outputs come from the global mod
 
 
 @dataclass(frozen=True, kw_only=True)
-class _LearningGA(GeneticRecipe):
+class _LearningGA(GeneticRecipe, TrustRegion):
     population: int = 50
     crossover_rate: float = 0.6
     mutation: str = "bit-flip"
@@ -39,13 +38,12 @@ class _LearningGA(GeneticRecipe):
     elites: int | None = 1
     local_model: SurrogateLike = field(default=RBF(kernel="linear", degree=-1))  # eq. (6)
     neighbours: int = 100  # m
-    iterations: int = 3  # k_max
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_model("local_model", self.local_model)
         require_count("neighbours", self.neighbours, 2)
-        require_count("iterations", self.iterations, 1)
+        TrustRegion.__post_init__(self)
 
     @property
     def handles(self) -> frozenset[Feature]:
@@ -67,7 +65,7 @@ class _LearningGA(GeneticRecipe):
             start,
             partial(lab.evaluate, phase="local search"),
             partial(self._local_models, lab),
-            TrustRegion(iterations=self.iterations),
+            region=self,
         )
         lab.record("local search", improved=best is not start)
         return best
@@ -87,11 +85,10 @@ class _LearningGA(GeneticRecipe):
 class SAGA(_LearningGA):
     """A GA in which every individual is improved by a trust-region search on local RBF models.
 
-    It has the settings of `ga`, with the paper's defaults, and:
+    It has the settings of `ga`, with the paper's defaults, those of `parsimo.search.TrustRegion`, and:
 
     local_model: what the goal and each limit are modelled with.
     neighbours: how many of the nearest simulations a local model is fitted to (m).
-    iterations: the most simulations in one local search (k_max).
     database_generations: generations, the first included, that are simulated before any local search.
 
     Records "local search" with `improved`.
@@ -121,7 +118,7 @@ class SAGA(_LearningGA):
 class HSAGA(_LearningGA):
     """SAGA with a global Kriging model that screens the population, so that only its best are simulated.
 
-    It has the settings of `ga`, `local_model`, `neighbours` and `iterations` as in `saga`, and:
+    It has the settings of `saga` but for `database_generations`, and:
 
     refined_share: the share of the population, best first, that gets a local search (sigma).
     patience: after this many generations without improvement, a whole one is simulated and the global

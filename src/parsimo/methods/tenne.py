@@ -17,7 +17,7 @@ from parsimo.methods.model_settings import require_model
 from parsimo.methods.population import best_known, successful_population
 from parsimo.methods.recipe import Lab, Recipe
 from parsimo.problem.history import History
-from parsimo.search.regions import Ball
+from parsimo.search.regions import Ball, Box
 from parsimo.search.selection import ranks
 from parsimo.search.solvers import (
     DifferentialEvolution,
@@ -38,6 +38,7 @@ from parsimo.surrogates import (
     rmse,
     split,
 )
+from parsimo.surrogates.names import NAMED
 
 METAMODELS: Mapping[str, Surrogate] = {  # Appendix A
     "rbf": RBF(kernel="gaussian", degree=0),
@@ -57,11 +58,12 @@ ON_EDGE = 1 + 1e-9  # a point on the region's edge is inside, in spite of roundi
 class Tenne(Recipe):
     """A trust-region search that chooses its model by cross-validation, and its optimizer, at every step.
 
-    models: the candidates: "rbf", "rbfn" and "kriging" of Appendix A, or surrogates of your own.
+    models: the candidates: "rbf", "rbfn" and "kriging" of Appendix A, or any other surrogate.
     optimizers: the candidates: "de", "ea" and "pso" of Appendix B, or `parsimo.search.Solver`s.
     predictions: how many of the model's values each named optimizer may use, beyond its first population.
         Few are better: a model's exact minimum tends to lie right beside the best design, and such
-        short steps crowd the region until it shrinks onto the nearest local minimum.
+        short steps crowd the region until it shrinks onto the nearest local minimum. The default gives
+        DE 16 generations, the EA 3 and PSO 2, so step 3 finds a good point and not the model's optimum.
     initial_sample: the size of the Latin hypercube.
     radius: of the first trust region, a ball, as a share of the box's diagonal.
     test_share: the share of the simulations that a candidate model is tested on.
@@ -93,7 +95,7 @@ class Tenne(Recipe):
             )
         for model in self.models:
             if isinstance(model, str):
-                require_choice("models", model, METAMODELS)
+                require_choice("models", model, {**METAMODELS, **NAMED})
             else:
                 require_model("models", model)
         for optimizer in self.optimizers:
@@ -119,6 +121,7 @@ class Tenne(Recipe):
 
     async def run(self, lab: Lab) -> None:
         history, diagonal = lab.history, np.sqrt(lab.task.dimension)
+        unit_box = Box(np.zeros(lab.task.dimension), np.ones(lab.task.dimension))
         solvers = [self._solver(optimizer) for optimizer in self.optimizers]
         await successful_population(lab, self.initial_sample)  # step 1
         radius = self.radius * diagonal
@@ -131,7 +134,7 @@ class Tenne(Recipe):
             chosen = self.models[np.argmin(errors) if errors else 0]
             model = _surrogate(chosen).fit(x, y)
 
-            region = Ball(best.x, radius)  # step 3
+            region = Ball(best.x.clip(0, 1), radius, unit_box)  # step 3
             solutions = [solver.minimize(model.predict, region, lab.rng) for solver in solvers]
             winner = by_value(np.array([solution.value for solution in solutions])).argmin()
 
@@ -162,7 +165,7 @@ class Tenne(Recipe):
         if isinstance(optimizer, Solver):
             return optimizer
         solver = OPTIMIZERS[optimizer]
-        return replace(solver, generations=self.predictions // solver.population)
+        return replace(solver, generations=max(self.predictions // solver.population, 1))
 
     def _test_errors(self, x: Array, y: Array, rng: np.random.Generator) -> list[float]:
         """The root of eq. (1) for each candidate, all on the same split."""
@@ -204,7 +207,7 @@ class TenneV2(Tenne):
 
 
 def _surrogate(model: SurrogateLike) -> Surrogate:
-    return METAMODELS[model] if isinstance(model, str) else as_surrogate(model)
+    return as_surrogate(METAMODELS.get(model, model) if isinstance(model, str) else model)
 
 
 def _points_in(region: Ball, history: History) -> Array:

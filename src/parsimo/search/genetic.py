@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from parsimo._settings import require, require_between, require_choice, require_count, require_share
 from parsimo._types import Array, Indices
@@ -13,6 +14,7 @@ from parsimo.search.selection import binary_tournament, linear_ranking, stochast
 SELECTIONS = ("ranking", "tournament")
 CROSSOVERS = ("uniform", "one-point", "intermediate", "simulated-binary")
 MUTATIONS = ("uniform", "breeder", "polynomial", "bit-flip")
+ROUNDING = 1e-6  # a point no further than this outside the unit box is on its edge
 MAX_BITS = 52  # a float holds no more
 
 
@@ -53,8 +55,10 @@ class Breeding:
         require_count("bits", self.bits, 1)
         require_between("bits", self.bits, 1, MAX_BITS)
 
-    def offspring(self, x: Array, cost: Array, count: int, rng: np.random.Generator) -> Array:
+    def offspring(self, x: ArrayLike, cost: ArrayLike, count: int, rng: np.random.Generator) -> Array:
         """`count` children (count, d) of the parents `x` (n, d), whose `cost` (n,) is lower if better."""
+        x, cost = np.asarray(x, dtype=float), np.asarray(cost, dtype=float)
+        require(x.ndim == 2 and cost.shape == x.shape[:1], "cost", cost.shape, "one number per row of x")
         parents = x[self.select(cost, count + count % 2, rng)]
         return self.vary(parents, rng)[:count]
 
@@ -66,6 +70,9 @@ class Breeding:
 
     def vary(self, parents: Array, rng: np.random.Generator) -> Array:
         """A child for each of an even number of `parents`, whose first half mates with the second."""
+        if not (parents.min(initial=0) >= -ROUNDING and parents.max(initial=1) <= 1 + ROUNDING):
+            raise ValueError("parents must lie in the unit box: scale each variable to [0, 1]")
+        parents = parents.clip(0, 1)
         if self.mutation != "bit-flip":
             return self._mutate(self._cross(parents, rng), rng)
         strings = variation.encode(parents, self.bits)

@@ -1,6 +1,7 @@
 """How much a point promises, given a model's prediction and its uncertainty there."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from parsimo._types import Array
@@ -8,12 +9,13 @@ from parsimo._types import Array
 MAX_SCORE = 40.0  # standard deviations; beyond it the normal distribution is 0 or 1 to a float
 
 
-def expected_improvement(mean: Array, std: Array, best: float) -> Array:
+def expected_improvement(mean: ArrayLike, std: ArrayLike, best: float) -> Array:
     """E[max(best - Y, 0)] for Y ~ N(`mean`, `std`**2), after Jones, Schonlau and Welch (1998).
 
     `mean`, `std` and the result have shape (m,). With `std` 0 it is the plain improvement. A prediction
     that is not finite scores -inf, as argmax would otherwise pick a NaN.
     """
+    mean, std = np.broadcast_arrays(np.asarray(mean, dtype=float), np.asarray(std, dtype=float))
     usable = np.isfinite(mean) & np.isfinite(std)
     expected = np.full(mean.shape, -np.inf)
     with np.errstate(over="ignore", under="ignore"):

@@ -5,17 +5,20 @@ A row that is not finite is a failure, and comes last.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from parsimo._settings import require
 from parsimo._types import Array, Indices, Mask
 
 
-def dominates(first: Array, second: Array) -> Mask:
+def dominates(first: ArrayLike, second: ArrayLike) -> Mask:
     """Whether `first` (..., r) is nowhere worse than `second` and somewhere better. Never with NaN."""
-    return np.all(first <= second, axis=-1) & np.any(first < second, axis=-1)
+    return np.logical_and(np.less_equal(first, second).all(axis=-1), np.less(first, second).any(axis=-1))
 
 
-def nondomination_rank(objectives: Array, violation: Array | None = None) -> Indices:
+def nondomination_rank(objectives: ArrayLike, violation: ArrayLike | None = None) -> Indices:
     """Each row's front (n,), from 0. Infeasible rows follow the feasible ones, a front per violation."""
+    objectives = _table(objectives)
     excess = np.where(np.isfinite(objectives).all(axis=1), 0.0 if violation is None else violation, np.nan)
     feasible = excess <= 0
     rank = np.zeros(len(objectives), dtype=np.intp)
@@ -26,11 +29,12 @@ def nondomination_rank(objectives: Array, violation: Array | None = None) -> Ind
     return rank
 
 
-def crowding_distance(objectives: Array) -> Array:
+def crowding_distance(objectives: ArrayLike) -> Array:
     """For one front, the sum of each row's gaps between its neighbours, in shares of the front's extent.
 
     The two ends along each objective get infinity. An objective without extent adds nothing.
     """
+    objectives = _table(objectives)
     distance = np.zeros(len(objectives))
     for values in objectives.T / 2:  # halved, so that no difference overflows
         order = np.argsort(values, kind="stable")
@@ -41,8 +45,9 @@ def crowding_distance(objectives: Array) -> Array:
     return distance
 
 
-def crowded_cost(objectives: Array, violation: Array | None = None) -> Array:
+def crowded_cost(objectives: ArrayLike, violation: ArrayLike | None = None) -> Array:
     """The crowded comparison as a cost (n,): the lower front wins, and within a front the lonelier row."""
+    objectives = _table(objectives)
     rank = nondomination_rank(objectives, violation)
     distance = np.zeros(len(rank))
     if objectives.shape[1] > 1:
@@ -50,6 +55,12 @@ def crowded_cost(objectives: Array, violation: Array | None = None) -> Array:
         for front in np.flatnonzero(np.bincount(rank[finite]) > 1):
             distance[rank == front] = crowding_distance(objectives[rank == front])
     return rank + 0.5 / (1 + distance)
+
+
+def _table(objectives: ArrayLike) -> Array:
+    table = np.asarray(objectives, dtype=float)
+    require(table.ndim == 2, "objectives", table.shape, "of shape (n, r)")
+    return table
 
 
 def _fronts(objectives: Array) -> Indices:

@@ -1,18 +1,22 @@
 """Where a population solver may look."""
 
-from dataclasses import dataclass
-
 import numpy as np
+from numpy.typing import ArrayLike
 
+from parsimo._settings import require
 from parsimo._types import Array
 
 
-@dataclass(frozen=True, eq=False)
 class Box:
     """The points between `lower` (d,) and `upper` (d,)."""
 
-    lower: Array
-    upper: Array
+    def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
+        self.lower, self.upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
+        alike = self.lower.ndim == 1 and self.lower.shape == self.upper.shape
+        if not (alike and np.isfinite([self.lower, self.upper]).all() and np.all(self.lower <= self.upper)):
+            raise ValueError(
+                f"a box needs finite bounds (d,) with lower <= upper, got {lower!r} and {upper!r}"
+            )
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """`count` random points (count, d) of the region."""
@@ -24,17 +28,24 @@ class Box:
 
 
 class Ball(Box):
-    """The points of the unit box within a Euclidean `radius` of `centre` (d,), itself in the unit box."""
+    """The points within a Euclidean `radius` of `centre` (d,) that also lie in the box `within`."""
 
-    centre: Array
-    radius: float
-
-    def __init__(self, centre: Array, radius: float) -> None:
-        super().__init__(np.maximum(centre - radius, 0), np.minimum(centre + radius, 1))
-        self.centre, self.radius = centre, radius
+    def __init__(self, centre: ArrayLike, radius: float, within: Box | None = None) -> None:
+        self.centre, self.radius = np.array(centre, dtype=float), radius
+        require(0 < radius < np.inf, "radius", radius, "above 0")
+        ends = np.array([self.centre - radius, self.centre + radius])
+        if within is not None:
+            require(
+                np.array_equal(within.confine(self.centre), self.centre), "centre", centre, "inside the box"
+            )
+            ends = within.confine(ends)
+        super().__init__(*ends)
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
-        """Random points of the box around the ball, each drawn toward the centre until it is inside."""
+        """Random points of the box around the ball, each drawn toward the centre until it is inside.
+
+        With many variables nearly all of them end on the surface, as most of a ball's volume lies near it.
+        """
         return self.confine(super().sample(count, rng))
 
     def confine(self, x: Array) -> Array:

@@ -90,7 +90,7 @@ class DifferentialEvolution(Solver):
         rng: np.random.Generator,
         compare: Function = by_value,
     ) -> tuple[Array, Array]:
-        x, values = x.copy(), np.array(function(x))
+        x, values = _first_values(function, x)
         count, dimension = x.shape
         members = np.arange(count)
         for _ in range(self.generations):
@@ -128,7 +128,7 @@ class ParticleSwarm(Solver):
         rng: np.random.Generator,
         compare: Function = by_value,
     ) -> tuple[Array, Array]:
-        best, values = x.copy(), np.array(function(x))
+        best, values = _first_values(function, x)
         width = region.upper - region.lower
         velocity = width * rng.uniform(-1, 1, x.shape)
         for _ in range(self.generations):
@@ -166,16 +166,26 @@ class EvolutionaryAlgorithm(Solver):
         rng: np.random.Generator,
         compare: Function = by_value,
     ) -> tuple[Array, Array]:
-        x, values = x.copy(), np.array(function(x))
+        x, values = _first_values(function, x)
         width = np.maximum(region.upper - region.lower, np.finfo(float).tiny)
         elites = min(int(np.ceil(self.elite_share * len(x))), len(x) - 1)
         for _ in range(self.generations):
             cost = compare(values)
             replaced = cost.argsort()[elites:]
-            genes = self.breeding.offspring((x - region.lower) / width, cost, len(replaced), rng)
+            genes = self.breeding.offspring(((x - region.lower) / width).clip(0, 1), cost, len(replaced), rng)
             x[replaced] = offspring = region.confine(region.lower + width * genes)
             values[replaced] = function(offspring)
         return x, values
+
+
+def _first_values(function: Function, x: Array) -> tuple[Array, Array]:
+    """A copy of the population and its values, for a solver to change in place."""
+    values = np.array(function(x), dtype=float)
+    if values.shape[:1] != x.shape[:1]:
+        raise ValueError(
+            f"the function must return a value for each row of (m, d) points, got shape {values.shape}"
+        )
+    return np.array(x, dtype=float), values
 
 
 def _keep_better(x: Array, values: Array, trials: Array, trial_values: Array, compare: Function) -> None:
