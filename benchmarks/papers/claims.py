@@ -91,12 +91,18 @@ def soma(e: Evidence) -> Iterator[Claim]:
 
 
 def moma(e: Evidence) -> Iterator[Claim]:
-    own, measures = ["gs-moma"], ("gd", "ms", "hr")
-    for measure in measures:
-        text = f"GS-MOMA beats NSGA-II in {measure.upper()}"
+    def mostly_beats_perfect(measure: str) -> bool | None:
+        outcomes = [e.beats("gs-moma", "ss-moma-perfect", problem, measure) for problem in SEVERAL_GOALS]
+        return outcomes.count(True) > outcomes.count(False) if set(outcomes) != {None} else None
+
+    own, measures = ["gs-moma"], {"distance": "distance", "coverage": "MS", "hr": "HR"}
+    for measure, label in measures.items():
+        text = f"GS-MOMA beats NSGA-II in {label}"
         yield claim(text, e.beats, own, ["nsga2"], SEVERAL_GOALS, [measure])
     yield claim("It beats SS-MOMA-I and -II", e.beats, own, SS_MOMAS, SEVERAL_GOALS, measures)
-    yield claim("It mostly beats SS-MOMA-Perfect", e.beats, own, ["ss-moma-perfect"], SEVERAL_GOALS, measures)
+    yield claim(
+        "In each measure it beats SS-MOMA-Perfect on most problems run", mostly_beats_perfect, measures
+    )
     yield claim(
         "The SS-MOMAs beat NSGA-II in HR on MF1, MF2, MF5 and MF6",
         e.beats,
@@ -125,9 +131,9 @@ def moma(e: Evidence) -> Iterator[Claim]:
 def _low_ensemble_error(e: Evidence, method: str, problems: Iterable[str]) -> Claim:
     def low(problem: str) -> bool | None:
         members, whole = (e.diagnostic(method, problem, "ensemble", f) for f in ("n_rmse", "ensemble_n_rmse"))
-        return _then(members, lambda members: whole < np.median(members))
+        return _then(members, lambda members: whole < members.min())
 
-    return claim("The ensemble's N-RMSE is low (below that of its middle member)", low, problems)
+    return claim("The ensemble's N-RMSE is low (below that of its best member)", low, problems)
 
 
 def msama(e: Evidence) -> Iterator[Claim]:

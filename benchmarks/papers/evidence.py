@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Callable
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -12,7 +13,16 @@ from parsimo._types import Array
 
 Verdict = TypeVar("Verdict")
 
-HIGHER_IS_BETTER = ("hr", "ms")
+# Two fronts that are stuck at the same place differ by less than this, and are tied.
+SCORE_MARGIN = 0.001  # of HR and MS
+DISTANCE_MARGIN = 0.1  # as a share of the greater distance
+
+DERIVED: dict[str, Callable[[Record], float]] = {
+    # GD falls with the size of the front, whatever its quality. This is the root mean square distance.
+    "distance": lambda run: run["gd"] * run["front_size"] ** 0.5,
+    # MS, but a front with no hypervolume covers nothing, however its negative overlap is squared.
+    "coverage": lambda run: run["ms"] if run["hr"] > 0 else 0.0,
+}
 
 # Lim et al., Table XV: the problems on which GS-SOMA is not significantly better than each rival.
 PRINTED_T_TESTS = {
@@ -50,7 +60,9 @@ class Evidence:
         return self._results.runs(self.paper, method, problem)
 
     def values(self, method: str, problem: str, measure: str = "best") -> Array:
-        return np.array([run[measure] for run in self.runs(method, problem)], dtype=float)
+        """A stored measure, or one of DERIVED, of each run."""
+        read = DERIVED.get(measure, itemgetter(measure))
+        return np.array([read(run) for run in self.runs(method, problem)], dtype=float)
 
     def mean(self, method: str, problem: str, measure: str = "best") -> float | None:
         values = self.values(method, problem, measure)
@@ -67,7 +79,9 @@ class Evidence:
             return None
         if own == other and measure == "best":
             return self.beats(method, rival, problem, "best_at")
-        return own > other if measure in HIGHER_IS_BETTER else own < other
+        if measure in ("hr", "coverage"):
+            return own > other + SCORE_MARGIN
+        return own < other * (1 - DISTANCE_MARGIN) if measure == "distance" else own < other
 
     def test(
         self, test: Callable[[Array, Array], Verdict], method: str, rival: str, problem: str

@@ -68,6 +68,6 @@ EXPERIMENTS = (
     *_grid("gsm", "ss-moma-i ss-moma-ii ss-moma-perfect", SEVERAL_GOALS[1:], 0),
     *_grid("msama", "ma sama-perfect msama-ep msama-ef", PROBLEMS["msama"], 0),
     *_grid(
-        "hsaga", "hsaga-elite-4 hsaga-40-4 hsaga-80-4 hsaga-40-1 hsaga-40-3 hsaga-ei", PROBLEMS["hsaga"], 0
+        "hsaga", "hsaga-elite-4 hsaga-40-4 hsaga-80-4 hsaga-40-1 hsaga-40-3 hsaga-ei", PROBLEMS["hsaga"], 3
     ),
 )

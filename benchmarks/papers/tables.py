@@ -21,6 +21,8 @@ from benchmarks.papers.problems import PROBLEMS
 from benchmarks.papers.results import Results
 from benchmarks.papers.significance import BETTER, mann_whitney_level, notch_test, t_test
 
+FRONT_DIGITS = {"front_size": 5, "gd": 2, "distance": 2, "ms": 4, "hr": 4}
+
 # MSAMA's Table 1: r and rmse at the local optima of a SAMA run.
 PRINTED_ACCURACY = {
     "Ackley": {"sama-pr": (0.9484, 2.2303), "sama-rbf": (0.9979, 0.3276)},
@@ -95,6 +97,8 @@ def _beside_printed(e: Evidence, method: str, problem: str) -> list[Any]:
         return [*cells, None, None]
     comparable = PROBLEMS[e.paper][problem].optimum is not None
     met = ("yes" if e.meets_bar(method, problem) else "**no**") if comparable else None
+    if comparable and e.mean(method, problem) < printed.mean - 2 * printed.std:
+        met = "yes, far lower"
     return [*cells, f"{number(printed.mean)} ± {number(printed.std, 2)}", met]
 
 
@@ -118,14 +122,13 @@ def soma(e: Evidence) -> str:
 def moma(e: Evidence) -> str:
     rows = [
         [problem, f"`{method}`", len(e.runs(method, problem))]
-        + [
-            _ours(e, method, problem, measure, digits)
-            for measure, digits in (("gd", 2), ("ms", 4), ("hr", 4))
-        ]
+        + [_ours(e, method, problem, measure, digits) for measure, digits in FRONT_DIGITS.items()]
         + [_ours(e, method, problem, "spread") if PROBLEMS["gsm"][problem].goals == 2 else None]
         for method, problem in _done(e, ["gs-moma", "nsga2", *SS_MOMAS, "ss-moma-perfect"], SEVERAL_GOALS)
     ]
-    return markdown(["Problem", "Method", "Runs", "GD", "MS", "HR", "Deb's spread"], rows)
+    return markdown(
+        ["Problem", "Method", "Runs", "Points", "GD", "Distance", "MS", "HR", "Deb's spread"], rows
+    )
 
 
 def gsm_diagnostics(e: Evidence) -> str:
