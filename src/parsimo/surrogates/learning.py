@@ -25,8 +25,10 @@ POLYNOMIALS = np.log(
 )
 STURDIER = np.array(Hyper(length=0, linear=-1, square=-1, axial=-1, bowl=-1, near=3, far=0))
 
-# How far one step is expected to move the log hyperparameters, the log scales and the rotation.
-HYPER_DRIFT, SCALE_DRIFT, ROTATION_DRIFT = 0.7, 0.17, 0.07
+# How far one step is expected to move a log hyperparameter, a log scale and an entry of the rotation.
+# The last two are for `FEW` variables. With more they must fall, or the metric would learn the noise.
+HYPER_DRIFT, SCALE_DRIFT, ROTATION_DRIFT = 0.7, 0.16, 0.08
+FEW, SCALE_DECAY, ROTATION_DECAY = 5, 0.5, 1.5
 MAX_HYPER_STEP = 1.5
 HELD = 1e8  # the damping of what must not move
 POLYNOMIAL_EVIDENCE = 4.0  # the gain in log likelihood for which all that was learnt is given up
@@ -120,10 +122,11 @@ def refine(shape: Shape, sample: Sample, pace: float = 1.0) -> Shape:
     gradient, hessian = covariance.slopes(y, rotated=rotated)
     kernel, scales = slice(len(hyper)), slice(len(hyper), len(hyper) + dimension)
     gradient[kernel] += (hyper - USUAL) / PRIOR_SD**2
-    damping = np.full(len(gradient), 1 / max((pace * ROTATION_DRIFT) ** 2, 1 / HELD))
+    crowd = max(dimension / FEW, 1)
+    damping = np.full(len(gradient), 1 / max((pace * ROTATION_DRIFT / crowd**ROTATION_DECAY) ** 2, 1 / HELD))
     damping[kernel], damping[scales] = (
         HYPER_DRIFT**-2 + PRIOR_SD**-2,
-        1 / max((pace * SCALE_DRIFT) ** 2, 1 / HELD),
+        1 / max((pace * SCALE_DRIFT / crowd**SCALE_DECAY) ** 2, 1 / HELD),
     )
     damping[kernel] += HELD * np.where(gradient[kernel] > 0, hyper <= LOWEST, hyper >= HIGHEST)
     hessian[np.diag_indices_from(hessian)] += damping

@@ -16,8 +16,8 @@ WIDEN = 2  # under noise, a descent that is no longer trusted becomes a survey t
 FINAL_SHARE, FINAL_RADIUS = 0.15, 0.02  # the end of the budget polishes the best design
 MIN_ROOM_SHARE, MIN_ROOM = 0.25, 5  # of the budget, and per variable: what a further attempt needs
 IDLE_STEPS = 3
-SETTLED, RUGGED_SETTLED = 1e-3, 3e-3  # the best design has moved less than this lately
-GATHERED = 10  # and the latest results lie within this many times that
+SETTLED, RUGGED_SETTLED = 3e-4, 3e-3  # the best design has moved less than this lately
+GATHERED = 10  # and a third of the latest results lie within this many times that
 PATIENCE, PLATEAU_PATIENCE = 5, 1  # windows of results without a better one
 HOPELESS = 0.1  # a basin whose latest gain is below this share of its lag behind the best
 SAME_BASIN = 0.01
@@ -49,7 +49,8 @@ def review(turn: Turn) -> None:
 def jump(turn: Turn) -> Proposal:
     """The start of an attempt, away from the known basins, where hopeful models see most to gain.
 
-    Every other jump goes on to the models' best point in the whole box, unless that is a known basin.
+    Categories that no basin has go first. Every other jump goes on to the models' best point in the
+    whole box, unless that is a known basin.
     """
     now, space, seen = turn.now, turn.space, turn.seen
     candidates = space.snap(space.points(turn.rng.random((JUMP_CANDIDATES, turn.task.dimension))))
@@ -57,6 +58,8 @@ def jump(turn: Turn) -> Proposal:
         -JUMP_OPTIMISM, now.daring
     )
     basins, greedy = seen.points[now.basins or [turn.best]], now.attempts % 2 == 1
+    if not (tried := space.same_categories(candidates, basins)).all():
+        candidates = candidates[~tried]
     away = np.min([turn.distances(candidates, basin) for basin in basins], axis=0)
     candidates = candidates[away >= np.quantile(away, NEAR_JUMP if greedy else FAR_JUMP)]
     candidates = models.best_first(candidates, JUMP_OPTIMISM)
@@ -130,7 +133,9 @@ def _exhausted(turn: Turn, rows: Indices) -> bool:
         gain, lag = seen.goals[[before, best], 0] - seen.goals[[best, turn.best], 0]
         if still or (seen.violation[before] == 0 and gain < HOPELESS * lag):
             return True
-    gathered = np.median(turn.distances(seen.points[-window:], seen.points[best])) < GATHERED * settled
+    gathered = (
+        np.quantile(turn.distances(seen.points[-window:], seen.points[best]), 1 / 3) < GATHERED * settled
+    )
     patience = PLATEAU_PATIENCE if seen.repeats(count - 1) else PATIENCE
     stalled = count - max(best, attempt.since) > patience * _window(turn)
     has_room = turn.left > max(MIN_ROOM * turn.task.dimension, MIN_ROOM_SHARE * turn.task.budget)
@@ -149,5 +154,5 @@ def _begin_anew(turn: Turn, basin: int) -> None:
     now.basins, now.attempts = [*now.basins, basin][-MAX_BASINS:], now.attempts + 1
     turn.modeller.forget()
     now.attempt = Attempt(count, count, FIRST_RADIUS / 2)
-    if now.rugged and now.trend > STRONG_TREND and now.attempts % 2:
+    if now.rugged and now.trend > STRONG_TREND and now.attempts % 2 and not turn.task.unordered.any():
         now.attempt = replace(now.attempt, centre=turn.seen.points[turn.best], quality=0.0)

@@ -4,26 +4,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo._types import Array, Indices
+from parsimo.methods.auto.models import Models
 from parsimo.methods.auto.progress import MAX_RADIUS, next_radius
-from parsimo.methods.auto.steps import Aim, along_rules, model_step
+from parsimo.methods.auto.steps import Aim, Region, along_rules, model_step
 from parsimo.methods.auto.turn import Turn
 from parsimo.methods.base import Proposal
 from parsimo.search.ball import directions
 
 # Standard deviations taken off the goal's mean. Along a binding limit, doubt is mostly on its far side.
-OPTIMISM, BOUND_OPTIMISM = 1.5, 0.3
+OPTIMISM, BOUND_OPTIMISM = 1.0, 0.3
 IDLE = 1e-7  # a step that moves no variable by more than this share of its range
 # In radii: a step this near a known point would teach nothing, and is moved aside by `SIDESTEP`.
-CROWDED, REPEATED, SIDESTEP, SIDESTEPS = 0.15, 1e-6, 0.4, 10
+CROWDED, REPEATED, SIDESTEP, SIDESTEPS = 0.15, 1e-6, 0.4, 30
+SIDESTEP_SHARE = 0.4  # of the other steps that are nearer than `SIDESTEP` to a known point
 
 SHIFT_SHARE = 0.5  # of the proposals, where there are discrete variables
+CATEGORY_REST = 4  # results per ordered variable
 SHIFT_RADIUS, SHIFT_PACE, SHIFT_OPTIMISM, SHIFTS = 0.1, 0.5, 1.0, 100
 
 
 def descend(turn: Turn) -> Proposal:
     attempt, seen, space, modeller = turn.now.attempt, turn.seen, turn.space, turn.modeller
-    best, discrete = seen.best(turn.own_rows()), len(space.discrete_variables) > 0
+    best, discrete = seen.best(turn.own_rows()), len(_shiftable(turn)) > 0
     centre, improving = seen.points[best], best == len(turn.history) - 1
     if discrete and turn.rng.random() < SHIFT_SHARE:
         return _shift(turn, centre)
@@ -39,13 +42,11 @@ def descend(turn: Turn) -> Proposal:
     flat = attempt.radius == MAX_RADIUS and np.ptp(models.goals[0].y) == 0 and not bound
     attempt.idle_steps = attempt.idle_steps + 1 if flat or np.abs(point - centre).max() < IDLE else 0
 
-    known = np.vstack([seen.points[models.rows], seen.points[-turn.task.dimension :], seen.pending])
-    needs_room = len(seen.pending) or not (improving or bound)
     candidates = point[None]
-    if replace(region, centre=point).reach(known).min() < (CROWDED if needs_room else REPEATED):
+    if _crowded(turn, models, replace(region, centre=point), hurried=exact or bound, improving=improving):
         axes = along_rules(region.axes(space.ordered), centre, space)
-        candidates = space.snap(point + SIDESTEP * directions(turn.rng, SIDESTEPS, len(axes)) @ axes)
-        candidates = candidates[np.argsort(models.excess(candidates), kind="stable")]
+        aside = space.snap(point + SIDESTEP * directions(turn.rng, SIDESTEPS, len(axes)) @ axes)
+        candidates = models.best_first(aside, OPTIMISM)
     if discrete and not turn.is_new(candidates[0]):
         return _shift(turn, centre)
     turn.now.steps[str(turn.id)] = [attempt.radius, float(region.reach(point))]
@@ -69,11 +70,36 @@ def judge_steps(turn: Turn) -> None:
     now.steps = {id: step for id, step in now.steps.items() if int(id) in history.pending}
 
 
+def _crowded(turn: Turn, models: Models, around: Region, *, hurried: bool, improving: bool) -> bool:
+    """Whether the step at the centre of `around` is so near known points that it should be moved aside.
+
+    Short steps alone would line up and leave the model blind across them. That matters little to
+    an exact model or at a limit, where the search is `hurried`.
+    """
+    seen = turn.seen
+    known = np.vstack([seen.points[models.rows], seen.points[-turn.task.dimension :]])
+    gap = around.reach(known).min()
+    if gap < REPEATED or around.reach(seen.pending).min(initial=np.inf) < CROWDED:
+        return True
+    if hurried:
+        return False
+    return bool((gap < CROWDED and not improving) or (gap < SIDESTEP and turn.rng.random() < SIDESTEP_SHARE))
+
+
+def _shiftable(turn: Turn) -> Indices:
+    """The discrete variables. After a jump the categories rest until the others have had time to suit them."""
+    discrete, attempt = turn.space.discrete_variables, turn.now.attempt
+    young = turn.now.attempts and len(turn.history) - attempt.since < CATEGORY_REST * len(turn.space.ordered)
+    return discrete[~turn.task.unordered[discrete]] if young else discrete
+
+
 def _shift(turn: Turn, centre: Array) -> Proposal:
     """Other levels for a few discrete variables, however small the region; the rest are set to suit them."""
     space, radius = turn.space, max(turn.now.attempt.radius, SHIFT_RADIUS)
     models = turn.fit(centre, radius, SHIFT_PACE, coarse=True)
-    neighbours = models.best_first(space.neighbours(centre, SHIFTS, turn.rng), SHIFT_OPTIMISM)
+    neighbours = models.best_first(
+        space.neighbours(centre, _shiftable(turn), SHIFTS, turn.rng), SHIFT_OPTIMISM
+    )
     region, aim = turn.region(turn.first_new(neighbours), radius / 2), Aim(np.ones(len(models.goals)), 0.0)
     point = model_step(models, aim, region, space.continuous, space, turn.rng)
     return turn.propose(np.vstack([point, neighbours]), "shift")

@@ -20,6 +20,7 @@ HORIZON = 300  # radii, beyond which results are used only to make up a quorum
 RECONSIDER_EVERY = 4  # fits; every other time, a full quadratic is tried as well
 SPARE_POINTS = 6  # all polynomials are tried at each fit, until one without cross terms has so many to spare
 EXACT = 1e-4  # a polynomial's error, over its output's spread, below which it is taken for the truth
+COSTLY = 12  # with more variables, shapes are refined at every other fit, by as much as at two
 MAX_SHAPES = 64
 MAX_PENDING = 100  # that the models allow for
 GOAL = "f0"
@@ -106,7 +107,10 @@ class Modeller:
             )
             shape = learning.reconsider(shape, sample, quadratic)
         on_trial = shape.polynomial and not (known and known.polynomial)
-        return shape if on_trial or np.ptp(sample.y) == 0 else learning.refine(shape, sample, pace)
+        period = 1 if size <= COSTLY else 2
+        if on_trial or self._fits % period or np.ptp(sample.y) == 0:
+            return shape
+        return learning.refine(shape, sample, pace * period**0.5)
 
 
 def _nearest(rows: Indices, distance: Array, count: int) -> Indices:

@@ -1,4 +1,4 @@
-"""The first results: a small design, then five points on a line to tell rugged from smooth."""
+"""The first results: a small design, then a few points on a line to tell rugged from smooth."""
 
 import numpy as np
 
@@ -14,8 +14,9 @@ MAX_DESIGN_SHARE = 0.25  # of the budget
 DESIGN_WIDTH = 0.7  # of the box, for one goal; a front needs the whole of it
 FILLER_CANDIDATES, FILLER_MEMORY = 10, 1000
 
-PROBE_LENGTH = 0.032  # as a radius
-PROBE_PLACES = (1.0, 0.5, 0.25, 0.75)  # along the line; the best design so far is at 0
+PROBE_POINTS, MANY = 5, 8  # one more with so many variables
+PROBE_SPACING = 0.007  # as a radius
+CUBIC_TERMS = 4
 # The goal is rugged if the ripple on the line reaches both these shares: of the line's own spread,
 # and of the height of a typical result above the best.
 LINE_SHARE, BOX_SHARE, TYPICAL = 0.02, 0.004, 0.65
@@ -45,11 +46,11 @@ def design(turn: Turn) -> Proposal:
 
 def probe(turn: Turn) -> Proposal | None:
     """The next point of the probe; or None, once it has set `rugged` or while it waits for results."""
-    now, seen = turn.now, turn.seen
+    now, seen, places = turn.now, turn.seen, _places(turn.task)
     if not now.probe_ids and (plain := _plainly_rugged(turn)) is not None:
         _conclude(turn, rugged=plain)
         return None
-    if len(now.probe_ids) == len(PROBE_PLACES):
+    if len(now.probe_ids) == len(places):
         if not turn.history.pending.keys() & now.probe_ids:
             _conclude(turn, rugged=_probed_rugged(turn))
         return None
@@ -60,16 +61,24 @@ def probe(turn: Turn) -> Proposal | None:
         _conclude(turn, rugged=False)
         return None
     if now.probe_line is None:  # downhill, so that its results are not wasted
-        end = turn.step(models, turn.region(models.centre, PROBE_LENGTH, shaped=False), 1.0, rough=True)
+        end = turn.step(
+            models, turn.region(models.centre, PROBE_SPACING * len(places), shaped=False), 1.0, rough=True
+        )
         now.probe_line, now.probe_from = np.array([models.centre, end]), turn.best
     now.probe_ids.append(turn.id)
-    return turn.propose(_on_line(now.probe_line, PROBE_PLACES[len(now.probe_ids) - 1])[None], "probe")
+    return turn.propose(_on_line(now.probe_line, places[len(now.probe_ids) - 1])[None], "probe")
 
 
 def ripple(values: Array) -> float:
-    """The noise in five equally spaced values: their fourth difference, to which a cubic adds nothing."""
-    weights = np.array([1.0, -4.0, 6.0, -4.0, 1.0])
-    return float(abs(weights @ values) / np.linalg.norm(weights))
+    """The noise in five or more equally spaced values: the standard deviation of what a cubic leaves over."""
+    cubics = np.vander(np.linspace(-1, 1, len(values)), CUBIC_TERMS)
+    left_over = values - cubics @ np.linalg.lstsq(cubics, values)[0]
+    return float(np.linalg.norm(left_over) / np.sqrt(len(values) - CUBIC_TERMS))
+
+
+def _places(task: Task) -> Array:
+    """Along the probe's line, from its far end to the best design so far, which is at 0 and known."""
+    return np.linspace(1, 0, PROBE_POINTS + (task.dimension >= MANY), endpoint=False)
 
 
 def _plainly_rugged(turn: Turn) -> bool | None:
@@ -88,9 +97,10 @@ def _probed_rugged(turn: Turn) -> bool:
     now, seen = turn.now, turn.seen
     assert now.probe_line is not None
     ids = np.array([evaluation.id for evaluation in turn.history])
-    found = [np.flatnonzero((ids == id) & seen.worked) for id in now.probe_ids]
-    rows = np.concatenate([[now.probe_from], *(found[place] for place in np.argsort(PROBE_PLACES))])
-    line = _on_line(now.probe_line, np.linspace(0, 1, len(PROBE_PLACES) + 1)[:, None])
+    rows = np.concatenate(
+        [*(np.flatnonzero((ids == id) & seen.worked) for id in now.probe_ids), [now.probe_from]]
+    )
+    line = _on_line(now.probe_line, np.append(_places(turn.task), 0)[:, None])
     if len(rows) < len(line) or not np.allclose(seen.points[rows], line):
         return False
     values, goals = seen.goals[rows, 0], seen.goals[seen.worked, 0]

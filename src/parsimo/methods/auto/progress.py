@@ -89,8 +89,10 @@ def next_radius(attempt: Attempt, outcome: Outcome, length: float, dimension: in
         return min(radius * GROW, MAX_RADIUS)
     if attempt.misses == 1:  # the models have just learnt where the edge is, and may try again
         return radius
-    if length < SHORT and accurate:
-        radius *= CLOSE_IN if length > VERY_SHORT else CLOSE_IN**MAX_SHRINKS
+    if length < VERY_SHORT and accurate:
+        radius *= CLOSE_IN ** min(SHRINK_DIMENSION / dimension, MAX_SHRINKS)
+    elif length < SHORT and outcome is Outcome.BETTER:
+        radius *= SHRINK ** min(SHRINK_DIMENSION / dimension, MAX_SHRINKS)
     elif outcome is not Outcome.BETTER:
         tries = min(SHRINK_DIMENSION / dimension, MAX_SHRINKS) * (1 + pending) ** 0.5
         radius *= (SHRINK if attempt.quality > POOR else BLIND_SHRINK) ** tries

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsimo._types import Array, Indices
+from parsimo._types import Array, Indices, Mask
 from parsimo.problem.task import Task
 
 MAX_ONE_HOT = 12  # more categories than this get a binary code
@@ -62,9 +62,9 @@ class Space:
         curvature[positive] = 1 / (np.maximum(centre[positive], 0) + 1 / (ratios[positive] - 1))
         return curvature
 
-    def neighbours(self, point: Array, count: int, rng: np.random.Generator) -> Array:
-        """`count` copies of `point`, each with a few discrete variables on other levels, mostly adjacent."""
-        discrete, designs = self.discrete_variables, np.repeat(self.designs(point[None]), count, axis=0)
+    def neighbours(self, point: Array, discrete: Indices, count: int, rng: np.random.Generator) -> Array:
+        """`count` copies of `point`, each with a few of the variables `discrete` on other levels."""
+        designs = np.repeat(self.designs(point[None]), count, axis=0)
         levels, shape = self.task.levels[discrete], (count, len(discrete))
         chosen = rng.random(shape) < 1 / len(discrete)
         chosen[np.arange(count), rng.integers(len(discrete), size=count)] = True
@@ -82,6 +82,11 @@ class Space:
         designs = self.designs(points)
         redrawn = self.task.unordered & (rng.random(designs.shape) < chance)
         return self.points(np.where(redrawn, rng.random(designs.shape), designs))
+
+    def same_categories(self, points: Array, others: Array) -> Mask:
+        """Whether each of `points` (n, size) has the categories of one of `others` (k, size)."""
+        codes = slice(len(self.ordered), None)
+        return (points[:, None, codes] == others[:, codes]).all(axis=2).any(axis=1)
 
     def with_categories_of(self, point: Array, other: Array) -> Array:
         return np.concatenate([point[: len(self.ordered)], other[len(self.ordered) :]])

@@ -20,7 +20,7 @@ BLIND, HURRY = 0.4, 1.7  # a scale at which the quality is below the first is pa
 PLATEAU_GROWTH = 1.25
 MAX_RADIUS = 1.5 * FIRST_RADIUS
 # Under noise the radius settles where the quality is `CLEAR`: any smaller, and the noise would hide the trend.
-CLEAR, CLEARNESS_SCALE, SLOWEST, FASTEST = 0.4, 0.3, -0.5, 1.5
+CLEAR, CLEARNESS_SCALE, SLOWEST, FASTEST = 0.5, 0.3, -0.5, 1.5
 
 
 def survey(turn: Turn) -> Proposal:

@@ -1,0 +1,184 @@
+"""Seeded runs that fail if `auto` loses what it is good at. Their bars leave room for other seeds."""
+
+import heapq
+
+import moocore
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import parsimo
+from parsimo.methods.auto.noise import estimate_values
+from parsimo.methods.auto.observations import sentinel
+from parsimo.methods.auto.opening import ripple
+
+OPTIMUM = np.array([1.3, -2.1, 0.4, 2.6, -0.8])
+BOX = [(-5, 5)] * 5
+ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0]
+
+
+def bowl(x):
+    return float(((x - OPTIMUM) ** 2).sum())
+
+
+def valley(x):
+    """Rotated, with a condition number of 10,000, and no polynomial."""
+    z = ROTATION @ (x - OPTIMUM)
+    return float(np.logspace(0, 4, 5) @ (np.cosh(z / 2) - 1))
+
+
+def rastrigin(x):
+    z = ROTATION @ (x - OPTIMUM)
+    return float((z * z + 10 * (1 - np.cos(2 * np.pi * z))).sum())
+
+
+def phases(result):
+    return {trial.phase for trial in result.history}
+
+
+def test_a_bowl_is_solved_almost_as_soon_as_it_is_determined():
+    assert parsimo.minimize(bowl, BOX, budget=14, seed=1).fun < 1e-8
+
+
+def test_an_ill_conditioned_valley_is_followed_without_a_survey():
+    result = parsimo.minimize(valley, BOX, budget=130, seed=1)
+    assert result.fun < 1e-3
+    assert "survey" not in phases(result)
+
+
+def test_ripples_are_seen_through():
+    results = [parsimo.minimize(rastrigin, BOX, budget=120, seed=seed) for seed in range(3)]
+    assert any("survey" in phases(result) for result in results)
+    assert np.median([result.fun for result in results]) < 15
+
+
+def test_limits_of_wildly_different_scales_are_met_exactly():
+    def welded_beam(x):
+        h, length, t, b = x
+        radius = np.hypot(length, h + t) / 2
+        direct = 6000 / (2**0.5 * h * length)
+        twist = direct * (14 + length / 2) * radius / (length**2 / 6 + (h + t) ** 2 / 2)
+        shear = np.sqrt(direct**2 + direct * twist * length / radius + twist**2)
+        buckling = 102372.4 * t * b**3 * (1 - 0.0282346 * t)
+        limits = [shear - 13600, 1e6 * (504000 / (b * t * t) - 30000), 1e-6 * (h - b), 6000 - buckling]
+        return 1.10471 * h * h * length + 0.04811 * t * b * (14 + length), limits
+
+    bounds = [(0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2)]
+    result = parsimo.minimize(welded_beam, bounds, n_constraints=4, budget=55, seed=1)
+    assert max(welded_beam(result.x)[1]) <= 0
+    assert result.fun == pytest.approx(1.724852, rel=1e-3)
+
+
+def test_a_narrow_band_is_found_and_followed():
+    def on_a_sphere(x):
+        return x.sum(), [x @ x - 4.001, 3.999 - x @ x]
+
+    result = parsimo.minimize(on_a_sphere, [(-3, 4)] * 4, n_constraints=2, budget=45, seed=1)
+    assert result.feasible
+    assert result.fun == pytest.approx(-4, abs=2e-3)
+
+
+def test_an_optimum_on_the_edge_of_a_failing_region_is_reached_with_few_failures():
+    def cliff(x):
+        depth = (OPTIMUM - x).sum()
+        return bowl(x) + depth if depth >= 0 else None
+
+    result = parsimo.minimize(cliff, BOX, budget=100, seed=1)
+    assert result.fun < 0.1
+    assert sum(trial.status == "failed" for trial in result.history) <= 25
+
+
+def test_categories_and_integers_are_searched_together_with_real_variables():
+    centres = {"steel": (3.0, 2.0), "oak": (-2.0, 0.0), "glass": (0.5, 1.0), "brass": (-4.0, 3.0)}
+
+    def cost(design):
+        centre, price = centres[design["material"]]
+        return price + np.hypot(1, design["x"] - centre) + (design["n"] - 7) ** 2 / 9 + design["y"] ** 2
+
+    bounds = {
+        "x": (-5, 5),
+        "y": (-1, 2),
+        "n": parsimo.Integer(0, 20),
+        "material": parsimo.Choice(list(centres)),
+    }
+    result = parsimo.minimize(cost, bounds, budget=90, seed=1)
+    assert (result.x["material"], result.x["n"]) == ("oak", 7)
+    assert result.fun < 1.05
+
+
+def test_a_front_is_covered_up_to_a_limit():
+    def two_goals(x):
+        distance = 1 + 3 * ((x[1:] - 0.3) ** 2).sum()
+        return [x[0], distance * (1 - (x[0] / distance) ** 2)], [0.2 - x[0]]
+
+    front = parsimo.minimize(
+        two_goals, [(0, 1)] * 4, n_objectives=2, n_constraints=1, budget=60, seed=1
+    ).front
+    along = np.linspace(0.2, 1, 1000)
+    whole = moocore.hypervolume(np.column_stack([along, 1 - along**2]), ref=1.1)
+    assert moocore.hypervolume(front.fun, ref=1.1) > 0.93 * whole
+
+
+def test_under_noise_the_design_returned_is_better_than_the_noise():
+    rng = np.random.default_rng(0)
+    result = parsimo.minimize(lambda x: bowl(x) + rng.normal(), BOX, noisy=True, budget=120, seed=1)
+    assert bowl(result.x) < 0.4
+
+
+def test_eight_workers_waste_few_runs():
+    study, rng, running, clock = parsimo.Study(BOX, budget=200, seed=1), np.random.default_rng(0), [], 0.0
+    for turn in range(200 + 7):
+        if turn < 200:
+            trial = study.ask()
+            heapq.heappush(running, (clock + 10 ** rng.random(), trial.id, trial.x))
+        if turn >= 7:
+            clock, id, x = heapq.heappop(running)
+            study.tell(id, valley(x))
+    assert study.result().fun < 1e-2
+
+
+def test_a_hundred_variables():
+    weights = np.linspace(1, 3, 100)
+    result = parsimo.minimize(lambda x: weights @ np.cosh(x - 0.7), [(-2, 2)] * 100, budget=190, seed=1)
+    assert result.fun - weights.sum() < 0.4 * (weights.sum() * (np.cosh(0.7) - 1))
+
+
+def test_estimates_under_noise_beat_the_draws_and_know_their_error():
+    rng = np.random.default_rng(0)
+    x = rng.random((150, 3))
+    truth = 10 * ((x - 0.4) ** 2).sum(axis=1)
+    mean, error = estimate_values(x, truth + rng.normal(size=150))
+    assert np.sqrt(np.mean((mean - truth) ** 2)) < 0.4
+    assert np.mean(np.abs(mean - truth) < 3 * error) > 0.9
+
+
+@pytest.mark.parametrize("y", [[2.0], [2.0] * 9, [1.0, 2.0, 1e30], [1.0, 3.0, 2.0, 1e30, 4.0, 2.5]])
+def test_estimates_are_finite_for_little_or_odd_data(y):
+    mean, error = estimate_values(np.random.default_rng(0).random((len(y), 2)), np.array(y))
+    assert np.isfinite([mean, error]).all()
+    assert y[mean.argmin()] < 1e30
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ([1, 2, 3, 1e30], 1e30),
+        ([1, 2, 1e20, 1e30], 1e20),
+        ([1, 2, 3, 999, 999, 999], 999),
+        ([1, 2, 3, 999], np.inf),
+        ([1e30, 2e30, 5e30], np.inf),
+        ([0, 0, 1], np.inf),
+        ([], np.inf),
+    ],
+)
+def test_a_sentinel_is_told_from_a_large_measurement(values, expected):
+    assert sentinel(np.array(values, dtype=float)) == expected
+
+
+@settings(derandomize=True, deadline=None, max_examples=40)
+@given(st.lists(st.floats(-100, 100), min_size=4, max_size=4))
+def test_a_cubic_has_no_ripple(coefficients):
+    values = np.polyval(coefficients, np.linspace(-1, 1, 5))
+    assert ripple(values) < 1e-10
+    assert ripple(values + np.array([0, 0, 1, 0, 0])) > 0.5
