@@ -7,7 +7,17 @@ import numpy as np
 from parsimo._types import Array
 
 # Box-Cox powers and offsets, from spreading out the highest values to spreading out the lowest.
-LADDER = ((2.0, 1.0), (2.0, 3.0), (1.0, 1.0), (0.5, 1.0), (0.5, 0.2), (0.0, 1.0), (0.0, 0.3))
+LADDER = (
+    (2.0, 1.0),
+    (2.0, 3.0),
+    (1.0, 1.0),
+    (0.5, 1.0),
+    (0.5, 0.2),
+    (0.0, 1.0),
+    (0.0, 0.3),
+    (0.0, 0.08),
+    (0.0, 0.02),
+)
 PLAIN = LADDER.index((1.0, 1.0))
 MAX_HEIGHT = 1e12  # in medians above the lowest value
 MIN_RATIO = 1e-3  # to the centre's value, for an input so far outside the box that it is not positive

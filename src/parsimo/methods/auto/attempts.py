@@ -19,6 +19,7 @@ IDLE_STEPS = 3
 SETTLED, RUGGED_SETTLED = 3e-4, 3e-3  # the best design has moved less than this lately
 GATHERED = 10  # and a third of the latest results lie within this many times that
 PATIENCE, PLATEAU_PATIENCE = 5, 1  # windows of results without a better one
+FADING = 0.05  # and the latest window of results gained at most this share of what the one before did
 HOPELESS = 0.1  # a basin whose latest gain is below this share of its lag behind the best
 SAME_BASIN = 0.01
 MAX_BASINS = 20
@@ -136,10 +137,15 @@ def _exhausted(turn: Turn, rows: Indices) -> bool:
     gathered = (
         np.quantile(turn.distances(seen.points[-window:], seen.points[best]), 1 / 3) < GATHERED * settled
     )
+    long_ago = seen.best(rows[(rows < count - 2 * window) | (rows == rows[0])])
+    gain, former_gain = seen.goals[[before, long_ago], 0] - seen.goals[[best, before], 0]
+    fading = (
+        now.rugged or seen.violation[long_ago] > 0 or gain <= FADING * former_gain
+    )  # not creeping up a ridge
     patience = PLATEAU_PATIENCE if seen.repeats(count - 1) else PATIENCE
     stalled = count - max(best, attempt.since) > patience * _window(turn)
     has_room = turn.left > max(MIN_ROOM * turn.task.dimension, MIN_ROOM_SHARE * turn.task.budget)
-    return bool(has_room and (stalled or (still and gathered and attempt.quality > ACCURATE)))
+    return bool(has_room and (stalled or (still and gathered and fading and attempt.quality > ACCURATE)))
 
 
 def _in_better_basin(turn: Turn, row: int) -> bool:

@@ -8,7 +8,7 @@ from parsimo._types import Array
 # Radii are per variable, in the unit box: a region's radius is this times the root of their number.
 FIRST_RADIUS, MIN_RADIUS, MAX_RADIUS = 0.2, 1e-10, 0.5
 GROW = 1.4
-# A failed step teaches the model, so the region shrinks slowly, unless the model sees nothing at its scale.
+# A failed step teaches the model, so the region shrinks slowly, unless ripples blind the model at its scale.
 SHRINK, BLIND_SHRINK = 0.95, 0.86
 SHRINK_DIMENSION, MAX_SHRINKS = 10, 3  # those two suit this many variables; fewer need fewer tries
 CLOSE_IN = 0.7  # when an accurate model puts the optimum well inside the region
@@ -78,11 +78,12 @@ class Progress:
         self.attempt.misses = self.attempt.misses + 1 if outcome in (Outcome.MISSED, Outcome.FAILED) else 0
 
 
-def next_radius(attempt: Attempt, outcome: Outcome, length: float, dimension: int, pending: int) -> float:
+def next_radius(now: Progress, outcome: Outcome, length: float, dimension: int, pending: int) -> float:
     """The radius after a step of `length` radii.
 
     The `pending` steps will come too late to move it, so a setback counts for them as well.
     """
+    attempt = now.attempt
     radius, accurate = attempt.radius, attempt.quality > ACCURATE
     plateau = outcome is Outcome.EQUAL and (length > SHORT or not accurate)
     if plateau or (outcome is Outcome.BETTER and length > LONG):
@@ -95,5 +96,5 @@ def next_radius(attempt: Attempt, outcome: Outcome, length: float, dimension: in
         radius *= SHRINK ** min(SHRINK_DIMENSION / dimension, MAX_SHRINKS)
     elif outcome is not Outcome.BETTER:
         tries = min(SHRINK_DIMENSION / dimension, MAX_SHRINKS) * (1 + pending) ** 0.5
-        radius *= (SHRINK if attempt.quality > POOR else BLIND_SHRINK) ** tries
+        radius *= (BLIND_SHRINK if now.rugged and attempt.quality < POOR else SHRINK) ** tries
     return max(radius, MIN_RADIUS)
