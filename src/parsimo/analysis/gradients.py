@@ -83,7 +83,7 @@ def _planes(linear: Array, metric: Array, y: Array) -> list[_Plane]:
         sizes = np.linalg.norm(whitened[:, :-1], axis=0) + 1e-300
         # The ridge leaves a slope that no run has probed very uncertain, rather than undefined.
         stacked = np.vstack([whitened / [*sizes, 1], _RIDGE * np.eye(len(sizes), len(sizes) + 1)])
-        triangle, freedom = np.linalg.qr(stacked, mode="r"), len(y) - len(sizes)
+        triangle, freedom = np.asarray(np.linalg.qr(stacked, mode="r")), len(y) - len(sizes)
         inverse = (
             solve_triangular(triangle[:-1, :-1], np.eye(len(sizes))) / np.maximum(sizes, 1e-100)[:, None]
         )
