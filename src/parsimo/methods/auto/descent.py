@@ -63,7 +63,7 @@ def judge_steps(turn: Turn) -> None:
         (radius, length), outcome = step, turn.seen.outcome(row, turn.seen.best(earlier))
         now.learn(outcome)
         if radius == now.attempt.radius and now.attempt.centre is None:
-            now.attempt.radius = next_radius(now, outcome, length, turn.task.dimension, len(history.pending))
+            now.attempt.radius = next_radius(now, outcome, length, turn.task, len(history.pending))
     now.judged = len(history)
     now.steps = {id: step for id, step in now.steps.items() if int(id) in history.pending}
 

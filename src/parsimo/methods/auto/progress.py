@@ -4,13 +4,15 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from parsimo._types import Array
+from parsimo.problem.task import Task
 
 # Radii are per variable, in the unit box: a region's radius is this times the root of their number.
 FIRST_RADIUS, MIN_RADIUS, MAX_RADIUS = 0.2, 1e-10, 0.5
 GROW = 1.4
 # A failed step teaches the model, so the region shrinks slowly, unless ripples blind the model at its scale.
 SHRINK, BLIND_SHRINK = 0.95, 0.86
-SHRINK_DIMENSION, MAX_SHRINKS = 10, 3  # those two suit this many variables; fewer need fewer tries
+# Those suit so many variables and runs. With fewer of either, a setback counts for several.
+SHRINK_DIMENSION, SHRINK_BUDGET, MAX_SHRINKS = 10, 100, 3
 CLOSE_IN = 0.7  # when an accurate model puts the optimum well inside the region
 LONG, SHORT, VERY_SHORT = 0.8, 0.3, 0.03  # steps, in radii
 POOR, ACCURATE = 0.75, 0.98  # of `Attempt.quality`
@@ -78,7 +80,7 @@ class Progress:
         self.attempt.misses = self.attempt.misses + 1 if outcome in (Outcome.MISSED, Outcome.FAILED) else 0
 
 
-def next_radius(now: Progress, outcome: Outcome, length: float, dimension: int, pending: int) -> float:
+def next_radius(now: Progress, outcome: Outcome, length: float, task: Task, pending: int) -> float:
     """The radius after a step of `length` radii.
 
     The `pending` steps will come too late to move it, so a setback counts for them as well.
@@ -90,11 +92,12 @@ def next_radius(now: Progress, outcome: Outcome, length: float, dimension: int, 
         return min(radius * GROW, MAX_RADIUS)
     if attempt.misses == 1:  # the models have just learnt where the edge is, and may try again
         return radius
+    tries = min(max(SHRINK_DIMENSION / task.dimension, SHRINK_BUDGET / task.budget), MAX_SHRINKS)
     if length < VERY_SHORT and accurate:
-        radius *= CLOSE_IN ** min(SHRINK_DIMENSION / dimension, MAX_SHRINKS)
+        radius *= CLOSE_IN**tries
     elif length < SHORT and outcome is Outcome.BETTER:
-        radius *= SHRINK ** min(SHRINK_DIMENSION / dimension, MAX_SHRINKS)
+        radius *= SHRINK**tries
     elif outcome is not Outcome.BETTER:
-        tries = min(SHRINK_DIMENSION / dimension, MAX_SHRINKS) * (1 + pending) ** 0.5
+        tries *= (1 + pending) ** 0.5
         radius *= (BLIND_SHRINK if now.rugged and attempt.quality < POOR else SHRINK) ** tries
     return max(radius, MIN_RADIUS)
