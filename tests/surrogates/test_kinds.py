@@ -61,7 +61,9 @@ def test_polynomial_keeps_its_precision_in_a_tiny_cluster():
 def test_rbf_agrees_with_scipy(ours, theirs, degree):
     x, new = points(25), points(9, seed=1)
     expected = RBFInterpolator(x, wavy(x), kernel=theirs, epsilon=1 / 0.3, degree=degree)(new)
-    model = RBF(kernel=ours, width=0.3, degree=degree).fit(x, wavy(x))
+    model = RBF(
+        kernel=ours, width=0.3 if "quadric" in ours or ours == "gaussian" else None, degree=degree
+    ).fit(x, wavy(x))
     assert model.predict(new) == pytest.approx(expected, abs=1e-6)
 
 
@@ -157,7 +159,7 @@ def test_kriging_tuned_on_some_points_still_passes_through_all():
 
 def test_ensemble_weights_follow_the_held_out_errors():
     x, new = points(40), points(5, seed=1)
-    model = Ensemble(members=(Polynomial(), RBF(), LinearRegression()), held_out=8).fit(x, quadratic(x))
+    model = Ensemble(members=("pr", RBF(), LinearRegression()), held_out=8).fit(x, quadratic(x))
     total = model.errors.sum()
     assert model.errors[0] < 1e-9 < 1e-3 < model.errors[1]  # an interpolant errs only on unseen points
     assert model.weights == pytest.approx((total - model.errors) / (2 * total))
@@ -194,7 +196,8 @@ def test_a_regressors_own_gradient_is_used():
     ("make", "message"),
     [
         (lambda: RBF(kernel="quintic"), "kernel"),
-        (lambda: RBF(width=0), "width"),
+        (lambda: RBF(kernel="gaussian", width=0), "width"),
+        (lambda: RBF(kernel="cubic", width=3), "width"),
         (lambda: RBF(degree=2), "degree"),
         (lambda: RBFNetwork(share=1.5), "share"),
         (lambda: Kriging(iterations=0), "iterations"),

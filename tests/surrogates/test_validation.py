@@ -45,12 +45,7 @@ def test_leave_one_out_agrees_with_scikit_learn():
 def test_validation_tells_the_right_model_from_one_that_only_interpolates():
     rng = np.random.default_rng(0)
     assert holdout_error(Polynomial(), X, Y, rng=rng) < 1e-9 < 1e-3 < holdout_error(RBF(), X, Y, rng=rng)
-    assert (
-        cross_validation_error(Polynomial(), X, Y)
-        < 1e-9
-        < 1e-3
-        < cross_validation_error(RBF(), X, Y, rng=rng)
-    )
+    assert cross_validation_error("pr", X, Y) < 1e-9 < 1e-3 < cross_validation_error(RBF(), X, Y, rng=rng)
 
 
 @pytest.mark.parametrize("count", [0, 1])

@@ -1,6 +1,6 @@
 """A local search that minimizes surrogates within a trust region and checks each step on the true function.
 
-After Zhou, Ong and Nair (2004), equations 7 to 11; without constraints these are equations 6 to 9 of
+After the HSAGA paper's equations 7 to 11; without constraints these are equations 6 to 9 of
 Lim, Jin, Ong and Sendhoff (2010). The first region spans the least and greatest values of the training
 points. Later ones are boxes about the centre, whose radius in each variable began as half that span.
 """

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from parsimo._settings import require_count
 from parsimo._types import Array
-from parsimo.surrogates.adapter import Regressor, adapted
 from parsimo.surrogates.base import Model, Surrogate, finite_rows
 from parsimo.surrogates.kriging import Kriging
+from parsimo.surrogates.names import SurrogateLike, as_surrogate
+from parsimo.surrogates.neighbours import evenly_spaced
 from parsimo.surrogates.polynomial import Polynomial
 from parsimo.surrogates.rbf import RBF
-from parsimo.surrogates.validation import evenly_spaced, rmse
+from parsimo.surrogates.validation import rmse
 
 MAX_HELD_OUT_SHARE = 1 / 3
 
@@ -55,14 +56,14 @@ class Ensemble(Surrogate):
     `held_out` evenly spaced rows are the rest: by default one per variable, and at most a third of all.
     """
 
-    members: tuple[Surrogate | Regressor, ...] = (Kriging(), Polynomial(), RBF())
+    members: tuple[SurrogateLike, ...] = (Kriging(), Polynomial(), RBF())
     held_out: int | None = None
 
     def __post_init__(self) -> None:
         if not self.members:
             raise ValueError("members must hold at least one model")
         for member in self.members:
-            adapted(member)
+            as_surrogate(member)
         if self.held_out is not None:
             require_count("held_out", self.held_out, 1)
 
@@ -73,7 +74,7 @@ class Ensemble(Surrogate):
         test[evenly_spaced(count, min(self.held_out or dimension, int(MAX_HELD_OUT_SHARE * count)))] = True
         starts = dict(enumerate(start.members)) if isinstance(start, EnsembleModel) else {}
         models = [
-            adapted(member).fit(points[~test], values[~test], start=starts.get(i))
+            as_surrogate(member).fit(points[~test], values[~test], start=starts.get(i))
             for i, member in enumerate(self.members)
         ]
         return EnsembleModel(models, points[test], values[test])

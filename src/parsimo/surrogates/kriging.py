@@ -18,7 +18,7 @@ from parsimo._settings import require_count
 from parsimo._types import Array
 from parsimo.surrogates.algebra import cholesky, rough_squared_distances, solve_factored
 from parsimo.surrogates.base import Model, Sample, ScaledModel, Surrogate
-from parsimo.surrogates.validation import evenly_spaced
+from parsimo.surrogates.neighbours import evenly_spaced
 
 JITTER = 1e-10
 MIN_SIGMA2 = 1e-30

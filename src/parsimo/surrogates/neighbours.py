@@ -1,4 +1,4 @@
-"""Training sets for local models."""
+"""Chooses the rows that a model is trained or tested on."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,3 +17,9 @@ def nearest(x: ArrayLike, point: ArrayLike, count: int, *, among: Mask | None = 
     if 0 < count < len(rows):
         rows = rows[squares[rows] <= np.partition(squares[rows], count - 1)[count - 1]]
     return rows[np.argsort(squares[rows], kind="stable")[: max(count, 0)]]
+
+
+def evenly_spaced(count: int, wanted: int) -> Indices:
+    """The middle rows of `wanted` equal stretches of `count` rows; all of them if there are no more."""
+    wanted = min(wanted, count)
+    return (2 * np.arange(wanted) + 1) * count // max(2 * wanted, 1)

@@ -35,6 +35,8 @@ class RBF(Surrogate):
         if self.degree not in (None, -1, 0, 1):
             raise ValueError(f"degree must be -1, 0, 1 or None, got {self.degree!r}")
         require_width(self.width)
+        if self.width is not None and not KERNELS[self.kernel].has_width:
+            raise ValueError(f"width must be None for the {self.kernel} kernel, which has none")
 
     def fit(self, x: ArrayLike, y: ArrayLike, *, start: Model | None = None) -> RadialModel:
         sample = Sample.of(x, y, merge_repeats=True)

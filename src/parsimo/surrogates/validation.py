@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from parsimo._settings import require_count
 from parsimo._types import Array, Indices
-from parsimo.surrogates.adapter import Regressor, adapted
-from parsimo.surrogates.base import Surrogate, finite_rows
+from parsimo.surrogates.base import finite_rows
+from parsimo.surrogates.names import SurrogateLike, as_surrogate
 
 
 def rmse(true: ArrayLike, predicted: ArrayLike) -> float:
@@ -37,14 +37,8 @@ def split(count: int, test_share: float, rng: np.random.Generator) -> tuple[Indi
     return rows[tests:], rows[:tests]
 
 
-def evenly_spaced(count: int, wanted: int) -> Indices:
-    """The middle rows of `wanted` equal stretches of `count` rows; all of them if there are no more."""
-    wanted = min(wanted, count)
-    return (2 * np.arange(wanted) + 1) * count // max(2 * wanted, 1)
-
-
 def holdout_error(
-    surrogate: Surrogate | Regressor,
+    surrogate: SurrogateLike,
     x: ArrayLike,
     y: ArrayLike,
     *,
@@ -54,11 +48,11 @@ def holdout_error(
     """The RMSE on a random `test_share` of the rows, of a model of the others; infinite for one row."""
     points, values = finite_rows(x, y)
     train, test = split(len(values), test_share, rng)
-    return rmse(values[test], adapted(surrogate).fit(points[train], values[train]).predict(points[test]))
+    return rmse(values[test], as_surrogate(surrogate).fit(points[train], values[train]).predict(points[test]))
 
 
 def cross_validation_error(
-    surrogate: Surrogate | Regressor,
+    surrogate: SurrogateLike,
     x: ArrayLike,
     y: ArrayLike,
     *,
@@ -79,7 +73,7 @@ def cross_validation_error(
     predicted = np.empty(count)
     for fold in range(min(folds, count)):
         test = fold_of == fold
-        predicted[test] = adapted(surrogate).fit(points[~test], values[~test]).predict(points[test])
+        predicted[test] = as_surrogate(surrogate).fit(points[~test], values[~test]).predict(points[test])
     return rmse(values, predicted)
 
 
