@@ -181,4 +181,10 @@ def _slice(problem: Problem, cut: Slice, best: Trial, output: str, view: list[fl
             size=10,
         )
     )
-    return figure(traces, plots.variable_axis(cut.name, variable), {"range": view}, 200, showlegend=False)
+    return figure(
+        traces,
+        plots.variable_axis(cut.name, variable) | {"nticks": 4},
+        {"range": view},
+        200,
+        showlegend=False,
+    )
