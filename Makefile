@@ -11,7 +11,7 @@ demo: .venv/.base
 	$(BIN)/parsimo report build/demo/truss.toml
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses auto
+	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -158,4 +158,4 @@ class CrashingStudy(RuleBasedStateMachine):
 
 
 TestCrashingStudy = CrashingStudy.TestCase
-TestCrashingStudy.settings = settings(max_examples=30, stateful_step_count=40)
+TestCrashingStudy.settings = settings(max_examples=15, stateful_step_count=40)

@@ -23,6 +23,7 @@ QUICK = {
     "predictions": 60,
 }
 BUDGET = 45
+GRID = {"a": parsimo.Integer(-3, 9), "b": parsimo.Values([0, 1, 2.5, 4])}
 
 
 def quickened(settings):
@@ -153,7 +154,7 @@ def test_handles_what_it_declares_and_refuses_the_rest_before_any_simulation(cas
     arguments = {
         Feature.LIMITS: {"n_constraints": 1},
         Feature.RULES: {"rules": ["x0 + x1 >= 3"]},
-        Feature.DISCRETE: {"bounds": {"a": parsimo.Integer(-3, 9), "b": parsimo.Values([0, 1, 2.5, 4])}},
+        Feature.DISCRETE: {"bounds": GRID | {"c": (0, 2)}},
         Feature.CATEGORICAL: {"bounds": {"a": (0, 2), "b": parsimo.Choice([3, 1, 2])}},
         Feature.NOISE: {"noisy": True},
     }.get(feature, {})
@@ -171,6 +172,12 @@ def test_handles_what_it_declares_and_refuses_the_rest_before_any_simulation(cas
     assert (result.nfev, result.feasible) == (25, True)
     if feature in (Feature.LIMITS, Feature.RULES):
         assert all(x.sum() >= 3 for x in (calls if feature is Feature.RULES else result.front.x))
+
+
+@pytest.mark.parametrize("name", ["ga", "sama-pr"])
+def test_a_population_that_has_converged_on_a_small_grid_still_spends_the_budget(name):
+    result = Case(name).minimize(bounds=GRID, budget=25)
+    assert len({tuple(trial.x.values()) for trial in result.history}) == 25
 
 
 @pytest.mark.parametrize("name", METHODS)

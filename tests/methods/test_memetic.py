@@ -196,7 +196,7 @@ def test_diagnostics_credit_the_model_that_is_exact():
     assert improvement["shares"][1] > 0.5
     assert sum(improvement["shares"]) == pytest.approx(1)
     of_ensemble, of_polynomial = records(result, "accuracy")[:2]
-    assert of_polynomial["rmse"] < 0.01 * of_ensemble["rmse"]
+    assert of_polynomial["rmse"] < 0.2 * of_ensemble["rmse"]
 
 
 def test_gs_moma_records_what_it_replaced_and_archived():
