@@ -47,8 +47,14 @@ def test_an_ill_conditioned_valley_is_followed_without_a_survey():
     assert "survey" not in phases(result)
 
 
+def test_a_goal_that_the_model_follows_costs_no_probe():
+    result = parsimo.minimize(lambda x: np.hypot(1, x - OPTIMUM).sum(), BOX, budget=70, seed=1)
+    assert "probe" not in phases(result)
+    assert result.fun < 5.001
+
+
 def test_ripples_are_seen_through():
-    results = [parsimo.minimize(rastrigin, BOX, budget=120, seed=seed) for seed in range(3)]
+    results = [parsimo.minimize(rastrigin, BOX, budget=120, seed=seed) for seed in range(7)]
     assert any("survey" in phases(result) for result in results)
     assert np.median([result.fun for result in results]) < 15
 
@@ -124,6 +130,16 @@ def test_under_noise_the_design_returned_is_better_than_the_noise():
     rng = np.random.default_rng(0)
     result = parsimo.minimize(lambda x: bowl(x) + rng.normal(), BOX, noisy=True, budget=120, seed=1)
     assert bowl(result.x) < 0.4
+
+
+def test_under_noise_samples_do_not_lie_flat_on_a_wall():
+    rng = np.random.default_rng(0)
+    result = parsimo.minimize(
+        lambda x: bowl(x) + rng.normal(), [(-5, 1.5), *BOX[1:]], noisy=True, budget=100, seed=1
+    )
+    sampled = [trial.x[0] for trial in result.history if trial.phase == "survey"]
+    assert len(sampled) > 30
+    assert np.mean(np.equal(sampled, 1.5)) < 0.1
 
 
 def test_eight_workers_waste_few_runs():

@@ -10,7 +10,7 @@ from parsimo.surrogates.learning import Sample, Shape
 from parsimo.surrogates.local_process import LocalProcess
 from parsimo.surrogates.trend_kernel import Hyper
 
-# Mostly flat, as an edge is from close by; the Matérn part digs small holes around stray failures.
+# Mostly flat, as an edge is from close by; the rational part digs small holes around stray failures.
 KERNEL = np.log(Hyper(length=0.7, linear=300, square=1, axial=1e-3, bowl=1, near=1e-2, far=1e-2))
 
 

@@ -11,6 +11,7 @@ from parsimo.surrogates.trend_kernel import Covariance, Hyper, upper_triangle
 from parsimo.surrogates.warps import LADDER, PLAIN, Warp, bend
 
 USUAL = np.log(Hyper(length=2, linear=0.3, square=0.1, axial=0.1, bowl=3, near=1e-3, far=1e-4))
+NOISY = np.log(Hyper(length=2, linear=1, square=0.3, axial=0.3, bowl=3, near=0.05, far=0.01))
 PRIOR_SD = np.array(Hyper(length=1.5, linear=5, square=5, axial=5, bowl=5, near=8, far=8))
 LOWEST = np.log(Hyper(length=0.4, linear=1e-4, square=1e-5, axial=1e-5, bowl=1e-4, near=1e-10, far=1e-10))
 HIGHEST = np.log(Hyper(length=15, linear=1e6, square=1e6, axial=1e6, bowl=1e6, near=10, far=10))
@@ -47,8 +48,8 @@ class Shape:
     polynomial: bool = False  # `hyper` is one of `POLYNOMIALS`
 
     @classmethod
-    def usual(cls, dimension: int) -> "Shape":
-        return cls(USUAL, metrics.identity(dimension))
+    def usual(cls, dimension: int, *, noisy: bool = False) -> "Shape":
+        return cls(NOISY if noisy else USUAL, metrics.identity(dimension))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ import numpy as np
 from parsimo._types import Array
 from parsimo.surrogates import metric as metrics
 from parsimo.surrogates.learning import Sample, Shape, factorise
-from parsimo.surrogates.trend_kernel import LEVEL, Hyper, covariance, matern, prior_variance
+from parsimo.surrogates.trend_kernel import LEVEL, Hyper, covariance, prior_variance, rational
 from parsimo.surrogates.warps import Warp, bend
 
-MIN_UNEXPLAINED = 1e-14  # of the Matérn variance; rounding can leave less than nothing
+MIN_UNEXPLAINED = 1e-14  # of the rational part's variance; rounding can leave less than nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ class Stack:
         z = self._map(bent)
         z2 = z * z
         q, dot = z2.sum(axis=1, keepdims=True), _each(self._z, z)
-        k, slope = matern(q + self._q - 2 * dot, hyper.length)
+        k, slope = rational(q + self._q - 2 * dot, hyper.length)
         k += (hyper.linear + hyper.square * dot) * dot + _each(self._curved, z2) + self._level
         values, weights, own = (k * self._weights).sum(axis=1), self._weights, 0.0
         if self._cautions is not None:

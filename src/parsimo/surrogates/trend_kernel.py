@@ -5,7 +5,7 @@
     hyper   the logs of the seven `Hyper` values
     alpha   K^-1 y
 
-    k(z, z') = Matern52(|z - z'| / length) + LEVEL
+    k(z, z') = 1 / (1 + SHARPNESS |z - z'|^2 / length^2) + LEVEL
                + linear (1 + z.z') + square (1 + (z.z')^2) + axial (1 + z^2.z'^2) + bowl (1 + q q')
 
 The diagonal gains `near + far q^2`, so that distant points may count for less. The signal variance
@@ -23,7 +23,7 @@ from parsimo._types import Array, Indices
 LEVEL = 2.0  # prior variance of the constant
 JITTER = 1e-13  # share of the diagonal added to it
 MIN_VARIANCE = 1e-200  # keeps the likelihood of a flat output finite
-ROOT5 = np.sqrt(5.0)
+SHARPNESS = 5 / 6  # near zero the correlation then falls as a Matérn 5/2 of the same length does
 
 
 class Hyper(NamedTuple):
@@ -41,28 +41,24 @@ def upper_triangle(dimension: int) -> tuple[Indices, ...]:
     return np.triu_indices(dimension, 1)
 
 
-def matern(squared_distance: Array, length: float | Array) -> tuple[Array, Array]:
-    """The Matérn 5/2 correlation, and its derivative in the squared distance."""
-    r = np.sqrt(np.maximum(squared_distance, 0))
-    r *= ROOT5 / length
-    decay = np.exp(-r)
-    slope = (1 + r) * decay
-    r *= r
-    r *= decay
-    r *= 1 / 3
-    r += slope
-    slope *= -5 / (6 * length**2)
-    return r, slope
+def rational(squared_distance: Array, length: float | Array) -> tuple[Array, Array]:
+    """The rational quadratic correlation, and its derivative in the squared distance.
+
+    It is a mixture of Gaussian ones of all lengths, so it suits an output with detail at several scales.
+    """
+    sharpness = SHARPNESS / length**2
+    correlation = 1 / (1 + sharpness * squared_distance)
+    return correlation, -sharpness * correlation * correlation
 
 
 def covariance(a: Array, b: Array, hyper: Hyper) -> tuple[Array, Array, Array]:
-    """k(a, b), its Matérn part's derivative in the squared distance, and a.b; each (len(a), len(b))."""
+    """k(a, b), its rational part's derivative in the squared distance, and a.b; each (len(a), len(b))."""
     dot, a2, b2 = a @ b.T, a * a, b * b
     qa, qb = a2.sum(axis=1), b2.sum(axis=1)
     squared_distance = -2 * dot
     squared_distance += qa[:, None]
     squared_distance += qb
-    k, slope = matern(squared_distance, hyper.length)
+    k, slope = rational(squared_distance, hyper.length)
     k += (hyper.linear + hyper.square * dot) * dot
     k += (hyper.axial * a2 + hyper.bowl * qa[:, None]) @ b2.T
     k += LEVEL + hyper.linear + hyper.square + hyper.axial + hyper.bowl
@@ -156,9 +152,9 @@ class Covariance:
         w -= np.outer(alpha, alpha / variance)
         own, total, wz, wz2 = w.diagonal(), w.sum(), w @ z, w @ z2
         wq, wdz, pull = wz2.sum(axis=1), (w * self._dot) @ z, w * self._slope
-        in_matern = 2 * (pull.sum(axis=1)[:, None] * z - pull @ z)
+        in_rational = 2 * (pull.sum(axis=1)[:, None] * z - pull @ z)
         in_hyper = [
-            -2 * (in_matern * z).sum(),
+            -2 * (in_rational * z).sum(),
             hyper.linear * (total + (wz * z).sum()),
             hyper.square * (total + (wdz * z).sum()),
             hyper.axial * (total + (wz2 * z2).sum()),
@@ -167,4 +163,6 @@ class Covariance:
             hyper.far * own @ q**2,
         ]
         radial = (hyper.bowl * wq + hyper.far * own * q)[:, None] + hyper.axial * wz2
-        return 0.5 * np.array(in_hyper), in_matern + hyper.linear * wz + 2 * (hyper.square * wdz + radial * z)
+        return 0.5 * np.array(in_hyper), in_rational + hyper.linear * wz + 2 * (
+            hyper.square * wdz + radial * z
+        )

@@ -14,6 +14,8 @@ from parsimo.search.ball import directions
 
 # Standard deviations taken off the goal's mean. Along a binding limit, doubt is mostly on its far side.
 OPTIMISM, BOUND_OPTIMISM = 1.0, 0.3
+TIMID, BOLD_OPTIMISM = 0.3, 1.5  # at a limit, a step of fewer radii is compared with one that keeps no margin
+SMOOTH_PACE = 1.5  # of the metric's learning, where no ripples can mislead it
 IDLE = 1e-7  # a step that moves no variable by more than this share of its range
 # In radii: a step this near a known point would teach nothing, and is moved aside by `SIDESTEP`.
 CROWDED, REPEATED, SIDESTEP, SIDESTEPS = 0.15, 1e-6, 0.4, 30
@@ -30,7 +32,7 @@ def descend(turn: Turn) -> Proposal:
     centre, improving = seen.points[best], best == len(turn.history) - 1
     if discrete and turn.rng.random() < SHIFT_SHARE:
         return _shift(turn, centre)
-    models = turn.fit(centre, attempt.radius, pace=1)
+    models = turn.fit(centre, attempt.radius, pace=1 if turn.now.rugged else SMOOTH_PACE)
     turn.rate(models)
     exact = modeller.goal_is_exact and not models.boundary
     if exact and not modeller.hard and (improving or len(turn.history) <= attempt.since):
@@ -39,6 +41,10 @@ def descend(turn: Turn) -> Proposal:
     bound = bool(seen.violation[models.rows[: 2 * turn.task.dimension + 2]].any())
     region = turn.region(centre, attempt.radius)
     point = turn.step(models, region, 0.0 if exact else BOUND_OPTIMISM if bound else OPTIMISM)
+    if bound and seen.violation[best] == 0 and region.reach(point) < TIMID:
+        bold = turn.step(models.with_margins(0.0, turn.now.daring), region, 0.0 if exact else BOLD_OPTIMISM)
+        rivals = np.array([point, bold])
+        point = rivals[models.promise(rivals, seen.goals[best, 0] - seen.resolution()).argmax()]
     flat = attempt.radius == MAX_RADIUS and np.ptp(models.goals[0].y) == 0 and not bound
     attempt.idle_steps = attempt.idle_steps + 1 if flat or np.abs(point - centre).max() < IDLE else 0
 

@@ -60,7 +60,8 @@ class Modeller:
         """Models of those of `rows` that are nearest to `centre`. See `learning.refine` for `pace`."""
         size, metric = self._space.size, self.metric()
         distance, quorum = metrics.lengths(metric, seen.points[rows] - centre), 2 * size + 2
-        wanted = POINTS_PER_VARIABLE * size if seen.goals.shape[1] == 1 else MAX_POINTS
+        wide = seen.goals.shape[1] > 1 or self._space.task.noisy
+        wanted = MAX_POINTS if wide else POINTS_PER_VARIABLE * size
         count = min(max(wanted, MIN_POINTS), MAX_POINTS)
         count = min(count, max(quorum, int((distance < HORIZON * radius).sum())))
         worked = seen.worked[rows]
@@ -98,7 +99,7 @@ class Modeller:
 
     def _learn(self, known: Shape | None, sample: Sample, pace: float) -> Shape:
         count, size = sample.steps.shape
-        shape = known or Shape.usual(size)
+        shape = known or Shape.usual(size, noisy=self._space.task.noisy)
         if known is None or (size <= count <= 2 * size + SPARE_POINTS and count < MAX_POINTS):
             shape = learning.reconsider(shape, sample, learning.POLYNOMIALS)
         elif self._fits % RECONSIDER_EVERY == 0:

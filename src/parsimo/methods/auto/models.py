@@ -3,14 +3,18 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from parsimo._types import Array, Indices
+from parsimo.search.infill import expected_improvement
 from parsimo.surrogates.local_process import LocalProcess
 
 MAX_LIMITS = 24  # modelled at once; the least pressing ones beyond that share a model of their maximum
 SLACK = 0.5  # a constraint is left out if this many of its ranges could be added without breaking it
 NARROW_BAND = 0.03  # of the output's spread nearby: aim for the middle of such a band
 MIRRORED = 1e-9  # two constraints this close to a correlation of -1 hold one output from both sides
+MIN_CHANCE = 1e-9  # of meeting a limit, so that one hopeless limit does not hide all else
+MIN_DEVIATION = 1e-100
 REST = -1  # stands for the constraints that share a model
 
 
@@ -42,6 +46,16 @@ class Models:
         return points[
             np.lexsort([self.goals[0].predict(points - self.centre, -optimism), self.excess(points)])
         ]
+
+    def promise(self, points: Array, target: float) -> Array:
+        """The first goal's expected improvement on `target`, times the chance of meeting the limits."""
+        steps, goal = points - self.centre, self.goals[0]
+        promise = expected_improvement(*goal.belief(steps), float(goal.level(target)))
+        for limit in self.limits:
+            mean, deviation = limit.process.belief(steps)
+            margin = (limit.level - mean) / np.maximum(deviation, MIN_DEVIATION)
+            promise *= np.maximum(ndtr(margin), MIN_CHANCE)
+        return promise
 
     def excess(self, points: Array) -> Array:
         """How far each of `points` (n, size) is predicted to be from feasible: 0 if it is."""

@@ -15,6 +15,7 @@ MAX_SENTINELS = 3  # different ones per output
 MAX_MAGNITUDE = 1e150  # so that differences and squares stay finite
 ROWS_FOR_UNITS = 50
 RECENT = 20
+ROWS_FOR_RESOLUTION, MIN_TIES = 60, 2
 THINNING_LAGS = 2
 MIN_ROWS = 3  # that worked, for a model
 
@@ -62,6 +63,11 @@ class Observations:
         return bool(
             self.violation[row] == 0 and self.goals[row, 0] in self.goals[max(row - RECENT, 0) : row, 0]
         )
+
+    def resolution(self) -> float:
+        """The step to which the first goal seems to be rounded; 0 if its latest values do not repeat."""
+        gaps = np.diff(np.sort(self.goals[self.worked, 0][-ROWS_FOR_RESOLUTION:]))
+        return float(gaps[gaps > 0].min()) if (gaps == 0).sum() >= MIN_TIES and gaps.any() else 0.0
 
     def thinned(self, spacing: float, end: int, kept: list[int]) -> Indices:
         """All rows, less those before `end` that lie within `spacing` of one just before them.

@@ -1,4 +1,4 @@
-"""The first results: a small design, then a few points on a line to tell rugged from smooth."""
+"""The first results: a small design, and if in doubt a few points on a line to tell rugged from smooth."""
 
 import numpy as np
 
@@ -14,6 +14,8 @@ MAX_DESIGN_SHARE = 0.25  # of the budget
 DESIGN_WIDTH = 0.7  # of the box, for one goal; a front needs the whole of it
 FILLER_CANDIDATES, FILLER_MEMORY = 10, 1000
 
+DOUBTFUL = 0.85  # the quality of the first descent's model at which the probe is worth its runs
+NARROW = 0.02  # a descent that has come down to this radius without doubt needs no probe
 PROBE_POINTS, MANY = 5, 8  # one more with so many variables
 PROBE_SPACING = 0.007  # as a radius
 CUBIC_TERMS = 4
@@ -45,11 +47,17 @@ def design(turn: Turn) -> Proposal:
 
 
 def probe(turn: Turn) -> Proposal | None:
-    """The next point of the probe; or None, once it has set `rugged` or while it waits for results."""
+    """The next point of the probe; or None while it is not due, waits for results, or sets `rugged`."""
     now, seen, places = turn.now, turn.seen, _places(turn.task)
     if not now.probe_ids and (plain := _plainly_rugged(turn)) is not None:
         _conclude(turn, rugged=plain)
         return None
+    if not now.probe_ids:
+        now.attempt.since = now.attempt.since or len(turn.history)
+        if now.attempt.radius < NARROW or now.attempts:
+            now.rugged = False
+        if now.rugged is False or now.attempt.quality > DOUBTFUL:
+            return None
     if len(now.probe_ids) == len(places):
         if not turn.history.pending.keys() & now.probe_ids:
             _conclude(turn, rugged=_probed_rugged(turn))
@@ -113,7 +121,8 @@ def _conclude(turn: Turn, *, rugged: bool) -> None:
     now.rugged, now.probe_line, now.attempt.since = rugged, None, len(turn.history)
     if rugged:
         leaders = seen.ranked(np.flatnonzero(seen.eligible))[: turn.task.dimension // 2 + 1]
-        now.attempt = Attempt(0, len(turn.history), centre=seen.points[leaders].mean(axis=0), quality=0.0)
+        radius, centre = min(2 * now.attempt.radius, FIRST_RADIUS), seen.points[leaders].mean(axis=0)
+        now.attempt = Attempt(0, len(turn.history), radius, centre, quality=0.0)
 
 
 def _on_line(ends: Array, share: float | Array) -> Array:

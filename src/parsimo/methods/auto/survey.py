@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from parsimo._types import Array, Indices
 from parsimo.methods.auto.progress import FIRST_RADIUS, MIN_RADIUS
 from parsimo.methods.auto.steps import Aim, along_rules, model_step
 from parsimo.methods.auto.turn import Turn
@@ -10,6 +11,7 @@ from parsimo.search.ball import directions
 
 PACE = 0.25  # of the metric's learning: ripples would teach it nonsense
 CANDIDATES = 30  # on the region's rim, of which the model picks one
+NOISY_OPTIMISM = 1.0  # standard deviations; without them, noise could hide a direction for good
 TREND_PULL = 0.3  # the centre moves this share of the way to the model's best point within half a radius
 LEADER_PULL, LEADER_MEMORY = 0.15, 4  # and, if the model is poor, to the best of so many results per variable
 CENTRE_SHARE = 0.15  # of the proposals, that try the model's best point itself
@@ -20,7 +22,7 @@ BLIND, HURRY = 0.4, 1.7  # a scale at which the quality is below the first is pa
 PLATEAU_GROWTH = 1.25
 MAX_RADIUS = 1.5 * FIRST_RADIUS
 # Under noise the radius settles where the quality is `CLEAR`: any smaller, and the noise would hide the trend.
-CLEAR, CLEARNESS_SCALE, SLOWEST, FASTEST = 0.5, 0.3, -0.5, 1.5
+CLEAR, CLEARNESS_SCALE, SLOWEST, FASTEST = 0.6, 0.3, -0.5, 1.5
 
 
 def survey(turn: Turn) -> Proposal:
@@ -42,14 +44,22 @@ def survey(turn: Turn) -> Proposal:
         centre += LEADER_PULL * (1 - max(attempt.quality, 0)) * (leader - centre)
 
     axes = along_rules(turn.region(centre, attempt.radius).axes(space.ordered), centre, space)
-    rim = space.reshuffled(centre + directions(rng, CANDIDATES, len(axes)) @ axes, attempt.radius, rng)
-    candidates = models.best_first(space.snap(rim))
+    moves = _turned_inward(directions(rng, CANDIDATES, len(axes)) @ axes, centre, space.continuous)
+    rim = space.snap(space.reshuffled(centre + moves, attempt.radius, rng))
+    candidates = models.best_first(rim, NOISY_OPTIMISM if turn.task.noisy else 0.0)
     if rng.random() < CENTRE_SHARE or turn.left <= LAST_RUNS:
         candidates = np.vstack([space.snap(target[None]), candidates])
     attempt.centre = space.with_categories_of(centre, candidates[0])
     attempt.surveyed += 1
     attempt.radius = min(max(attempt.radius * _narrowing(turn), MIN_RADIUS), MAX_RADIUS)
     return turn.propose(candidates, "survey")
+
+
+def _turned_inward(moves: Array, centre: Array, free: Indices) -> Array:
+    """Reverses what would leave the box. Clipped instead, the samples would lie flat on its wall."""
+    signs = np.ones_like(moves)
+    signs[:, free] = np.where(np.abs(centre + moves - 0.5)[:, free] > 0.5, -1, 1)
+    return signs * moves
 
 
 def _narrowing(turn: Turn) -> float:
