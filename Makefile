@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint test-package benchmark-tools
+.PHONY: demo test lint test-package benchmark-tools arena
 
 # Optimizes the ten-bar truss, afresh, in build/demo.
 demo: .venv/.base
@@ -23,6 +23,11 @@ test-package: .venv/.dev
 	.ci/package
 
 benchmark-tools: .venv/.benchmarks
+
+# Makes every figure of docs/comparison.md. With ARENA=--afresh it runs Parsimo anew.
+arena: .venv/.benchmarks
+	$(BIN)/python -m pip install --quiet --requirement benchmarks/arena/peers/requirements.txt
+	$(BIN)/python benchmarks/arena/repeat.py $(ARENA)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Parsimo needs Python 3.11 or later: make PYTHON=python3.11")'

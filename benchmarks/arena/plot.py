@@ -5,14 +5,14 @@ A case's targets are the final regrets of all the solvers on it.
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 from arena import Runs, final, load
+from page import NAMES
+from plan import PEERS, RESULTS
 
-HERE = Path(__file__).parent
 SUITES = ("d5", "d10", "d20", "d100", "constrained", "fronts", "simulators", "mixed", "failing")
 SHARES = np.linspace(0, 1, 51)
 
@@ -27,16 +27,16 @@ def reached(runs: Runs, everyone: list[Runs]) -> np.ndarray:
     return np.mean(hits, axis=0)
 
 
-def main(path: str) -> None:
+def draw(path: Path) -> None:
     figure, panels = plt.subplots(3, 3, figsize=(12, 10), sharex=True, sharey=True, layout="constrained")
-    names = sorted({file.stem for file in HERE.glob("peers/*/*.jsonl")})
+    names = sorted({file.stem for file in PEERS.glob("*/*.jsonl")})
     colours = dict(
         zip(names, plt.get_cmap("tab20").colors[::2] + plt.get_cmap("tab20").colors[1::2], strict=False)
     )
     lines = {}
     for suite, panel in zip(SUITES, panels.flat, strict=True):
-        ours = load(HERE / "results" / suite / "project.jsonl")
-        peers = {file.stem: load(file) for file in sorted((HERE / "peers" / suite).glob("*.jsonl"))}
+        ours = load(RESULTS / suite / "project.jsonl")
+        peers = {file.stem: load(file) for file in sorted((PEERS / suite).glob("*.jsonl"))}
         solvers = {name: runs for name, runs in peers.items() if runs.keys() >= ours.keys()} | {"auto": ours}
         for name, runs in solvers.items():
             curve = reached({key: runs[key] for key in ours}, list(solvers.values()))
@@ -49,9 +49,11 @@ def main(path: str) -> None:
         panel.set_title(suite)
     figure.supxlabel("share of the budget")
     figure.supylabel("share of the targets reached")
-    figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=7, frameon=False)
+    figure.legend(
+        lines.values(),
+        [NAMES.get(name, name) for name in lines],
+        loc="outside upper center",
+        ncols=7,
+        frameon=False,
+    )
     figure.savefig(path, dpi=75)
-
-
-if __name__ == "__main__":
-    main(sys.argv[1])

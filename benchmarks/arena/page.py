@@ -1,0 +1,149 @@
+"""Makes the tables of docs/comparison.md from the stored runs. The text outside the page's markers stays."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from arena import Runs, best_per_case, compare, load, speed_up
+from plan import CPU_RIVALS, EIGHT_WORKERS, HERE, PAPERS, PEERS, RESULTS, SIDE_BY_SIDE, VERDICTS
+
+PAGE = HERE.parents[1] / "docs" / "comparison.md"
+BLOCK = re.compile(r"<!-- generated: (\S+) -->\n.*?<!-- end -->", re.DOTALL)
+NAMES = {
+    "cma-es": "CMA-ES",
+    "lq-cma-es": "lq-CMA-ES",
+    "nevergrad-ngopt": "NGOpt",
+    "optuna-gp": "Optuna GP",
+    "optuna-tpe": "Optuna TPE",
+    "pybads": "PyBADS",
+    "pymoo": "pymoo",
+    "pysot-dycors": "DYCORS",
+    "random": "Random",
+    "scipy-cobyla": "COBYLA",
+    "scipy-cobyqa": "COBYQA",
+    "scipy-slsqp": "SLSQP",
+}
+TIMED = [verdict.suite for verdict in VERDICTS if verdict.suite != "noisy"]  # there only the end counts
+LOSS = 0.8  # a case is listed as lost below this speed-up
+Rows = Iterator[list[str]]
+
+
+def ours(suite: str, solver: str = "project") -> Runs:
+    return load(RESULTS / suite / f"{solver}.jsonl")
+
+
+def peers(suite: str) -> dict[str, Runs]:
+    return {NAMES[file.stem]: load(file) for file in sorted((PEERS / suite).glob("*.jsonl"))}
+
+
+def strongest(runs: Runs, suite: str) -> tuple[str, dict[str, float]]:
+    rows = {name: compare(runs, theirs) for name, theirs in peers(suite).items()}
+    return min(rows.items(), key=lambda item: item[1]["speed_up"])
+
+
+def tally(row: dict[str, float]) -> str:
+    return f"{row['wins']} / {row['ties']} / {row['losses']}"
+
+
+def summary() -> Rows:
+    yield ["Suite", "Strongest peer", "Speed-up", "Won / tied / lost", "Over the best peer per case"]
+    for suite in TIMED:
+        name, row = strongest(ours(suite), suite)
+        stored = peers(suite)
+        oracle = {key: stored[best][key] for key, best in best_per_case(ours(suite), stored).items()}
+        over_oracle = compare(ours(suite), oracle)["speed_up"]
+        yield [f"`{suite}`", name, f"**{row['speed_up']:.2f}**", tally(row), f"{over_oracle:.2f}"]
+
+
+def every_peer() -> Rows:
+    yield ["Peer", *(f"`{suite}`" for suite in TIMED)]
+    speed_ups = [
+        {name: f"{compare(ours(suite), runs)['speed_up']:.1f}" for name, runs in peers(suite).items()}
+        for suite in TIMED
+    ]
+    for name in NAMES.values():
+        yield [name, *(column.get(name, "") for column in speed_ups)]
+
+
+def noisy() -> Rows:
+    yield ["Peer", "Won / tied / lost", "Its regret over ours, median"]
+    for name, runs in peers("noisy").items():
+        row = compare(ours("noisy"), runs)
+        yield [name, tally(row), f"{row['regret']:.2f}"]
+
+
+def failures() -> Rows:
+    solvers = {"`auto`": ours("failing")} | peers("failing")
+    yield ["", *solvers]
+    shares = (
+        np.divide(*np.sum([(run["failures"], run["evaluations"]) for run in runs.values()], axis=0))
+        for runs in solvers.values()
+    )
+    yield ["Runs that failed", *(f"{share:.0%}" for share in shares)]
+
+
+def workers() -> Rows:
+    yield ["Suite", "Speed-up in runs over one worker", "Share of one worker's wall time"]
+    for suite in (verdict.suite for verdict in VERDICTS if EIGHT_WORKERS in verdict.ours):
+        ratio = compare(ours(suite, EIGHT_WORKERS), ours(suite))["speed_up"]
+        yield [f"`{suite}`", f"{ratio:.2f}", f"{1 / (8 * ratio):.2f}"]
+
+
+def papers() -> Rows:
+    yield ["Suite", *(f"`{method}`" for method in PAPERS)]
+    for verdict in (verdict for verdict in VERDICTS if set(verdict.ours) & set(PAPERS)):
+        suite, cells = verdict.suite, []
+        for method in PAPERS:
+            runs = ours(suite, method)
+            behind = runs and compare(ours(suite), runs)["speed_up"]
+            cells.append(f"{behind:.1f} ({strongest(runs, suite)[1]['speed_up']:.2f})" if runs else "")
+        yield [f"`{suite}`", *cells]
+
+
+def cpu() -> Rows:
+    yield ["Suite", "Peer", "Its ms per evaluation", "Ours", "Ratio"]
+    for suite, (rival, _) in CPU_RIVALS.items():
+        theirs, own = (
+            _milliseconds(load(SIDE_BY_SIDE / suite / f"{name}.jsonl")) for name in (rival, "project")
+        )
+        yield [f"`{suite}`", NAMES[rival], f"{theirs:.0f}", f"{own:.0f}", f"{own / theirs:.2f}"]
+
+
+def losses() -> Rows:
+    yield ["Suite", "Against", "Cases lost, with the speed-up"]
+    for suite in TIMED:
+        own, name = ours(suite), strongest(ours(suite), suite)[0]
+        theirs, logs = peers(suite)[name], {}
+        for key in own.keys() & theirs.keys():
+            logs.setdefault(key[0], []).append(np.log(speed_up(own[key], theirs[key])))
+        means = sorted((case, np.exp(np.mean(each))) for case, each in logs.items())
+        lost = [f"{case} {mean:.1f}" for case, mean in means if mean < LOSS]
+        yield [f"`{suite}`", name, ", ".join(lost) or "None"]
+
+
+def _milliseconds(runs: Runs) -> float:
+    return (
+        1e3
+        * sum(run["cpu_seconds"] for run in runs.values())
+        / sum(run["evaluations"] for run in runs.values())
+    )
+
+
+TABLES = {
+    table.__name__: table for table in (summary, every_peer, noisy, failures, workers, papers, cpu, losses)
+}
+
+
+def filled(text: str) -> str:
+    def block(match: re.Match[str]) -> str:
+        head, *body = TABLES[match[1]]()
+        lines = [f"| {' | '.join(row)} |" for row in (head, ["---"] * len(head), *body)]
+        return "\n".join([f"<!-- generated: {match[1]} -->", *lines, "<!-- end -->"])
+
+    return BLOCK.sub(block, text)
+
+
+def rewrite() -> None:
+    PAGE.write_text(filled(PAGE.read_text(encoding="utf-8")), encoding="utf-8")

@@ -1,0 +1,44 @@
+"""The runs behind docs/comparison.md, and where they are stored."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import NamedTuple
+
+HERE = Path(__file__).parent
+PEERS, RESULTS = HERE / "peers", HERE / "results"
+SIDE_BY_SIDE = RESULTS / "side-by-side"
+
+EIGHT_WORKERS = "project-8-workers"
+PAPERS = ("gs-soma", "gs-moma", "hsaga", "tenne")
+FIRST_INSTANCE_ONLY = ("optuna-gp", EIGHT_WORKERS, *PAPERS)
+
+
+class Verdict(NamedTuple):
+    suite: str
+    ours: tuple[str, ...] = ("project",)
+    instances: str = "1,2"
+
+    def instances_of(self, solver: str) -> str:
+        return "1" if solver in FIRST_INSTANCE_ONLY else self.instances
+
+
+ONE_GOAL = ("project", "gs-soma", "hsaga", "tenne")
+VERDICTS = (
+    Verdict("d5", ONE_GOAL),
+    Verdict("d10", (*ONE_GOAL, EIGHT_WORKERS)),
+    Verdict("d20", ONE_GOAL, instances="1"),
+    Verdict("d100", instances="1"),
+    Verdict("constrained", ("project", "hsaga", EIGHT_WORKERS)),
+    Verdict("fronts", ("project", "gs-moma", EIGHT_WORKERS)),
+    Verdict("simulators", ("project", "hsaga")),
+    Verdict("mixed"),
+    Verdict("failing"),
+    Verdict("noisy"),
+)
+# One case from each of BBOB's five groups; one front with two goals and one with three.
+CPU_RIVALS = {
+    "d10": ("pybads", ("f03", "f08", "f10", "f15", "f21")),
+    "d20": ("pybads", ("f03", "f08", "f10", "f15", "f21")),
+    "fronts": ("optuna-gp", ("zdt1", "dtlz2")),
+}
