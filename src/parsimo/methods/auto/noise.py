@@ -17,7 +17,7 @@ MODELLED = 300  # the rows nearest to the most promising contender
 NEIGHBOURS = 8  # whose median says how promising a contender is
 MIN_ROWS = 4
 ROUNDS, STEPS_PER_ROUND = 4, 4
-NOISY = np.log(Hyper(length=3, linear=1, square=0.1, axial=0.1, bowl=3, near=0.3, far=1e-2))
+FIRST_GUESS = np.log(Hyper(length=3, linear=1, square=0.1, axial=0.1, bowl=3, near=0.3, far=1e-2))
 
 
 def estimate_values(x: Array, y: Array) -> tuple[Array, Array]:
@@ -33,7 +33,7 @@ def estimate_values(x: Array, y: Array) -> tuple[Array, Array]:
         return y, np.full(len(y), y[usable].std() if len(usable) else 0.0)
     rows = usable[_in_contention(x[usable], y[usable])]
     sample = Sample(x[rows] - x[rows[0]], y[rows], np.zeros(x.shape[1]))
-    shape = replace(Shape.usual(x.shape[1]), hyper=NOISY)
+    shape = replace(Shape.usual(x.shape[1]), hyper=FIRST_GUESS)
     for _ in range(ROUNDS):
         for _ in range(STEPS_PER_ROUND):
             shape = learning.refine(shape, sample)
