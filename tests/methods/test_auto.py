@@ -142,6 +142,43 @@ def test_under_noise_samples_do_not_lie_flat_on_a_wall():
     assert np.mean(np.equal(sampled, 1.5)) < 0.1
 
 
+def test_under_noise_the_best_category_is_found_and_its_value_is_told_truly():
+    floors = dict(zip("abcdef", [1, 0.6, 2, 0, 1.4, 0.9], strict=True))
+    centres = dict(zip("abcdef", [0, 1, -1, -1.5, 0.5, 2], strict=True))
+    variables = {"x": (-3, 3), "y": (-3, 3), "kind": parsimo.Choice(list(floors))}
+
+    def truth(design):
+        centre = centres[design["kind"]]
+        return floors[design["kind"]] + (design["x"] - centre) ** 2 + (design["y"] + centre) ** 2 / 2
+
+    def solved(seed):
+        rng = np.random.default_rng(seed)
+        return parsimo.minimize(
+            lambda design: truth(design) + 0.1 * rng.normal(), variables, noisy=True, budget=100, seed=seed
+        )
+
+    results = [solved(seed) for seed in (1, 3, 7, 13, 19)]
+    assert sum(result.x["kind"] == "d" for result in results) >= 2
+    assert [result.fun for result in results] == pytest.approx([truth(each.x) for each in results], abs=0.2)
+
+
+def test_an_estimate_never_dives_far_below_its_draw():
+    rng = np.random.default_rng(0)
+    x = np.vstack([0.3 + 0.02 * rng.normal(size=(90, 3)), rng.random((10, 3))])
+    y = 30 * ((x - 0.3) ** 2).sum(axis=1) + 0.1 * rng.normal(size=100)
+    y[90:] += rng.uniform(0, 30, 10)  # no model fits the far ones
+    assert (y - estimate_values(x, y)[0]).max() < 0.8
+
+
+def test_a_working_start_is_a_foothold_in_a_box_that_mostly_fails():
+    def island(x):
+        return ((x - 0.3) ** 2).sum() if np.abs(x - 0.35).max() < 0.25 else np.nan
+
+    result = parsimo.minimize(island, [(0, 1)] * 6, x0=[0.4] * 6, budget=80, seed=1)
+    assert result.fun < 1e-8
+    assert len(result.history) == 80
+
+
 def test_eight_workers_waste_few_runs():
     study, rng, running, clock = parsimo.Study(BOX, budget=200, seed=1), np.random.default_rng(0), [], 0.0
     for turn in range(200 + 7):
@@ -183,6 +220,8 @@ def test_estimates_are_finite_for_little_or_odd_data(y):
         ([1, 2, 1e20, 1e30], 1e20),
         ([1, 2, 3, 999, 999, 999], 999),
         ([1, 2, 3, 999], np.inf),
+        ([1, 1, 2, 3, 3, 999, 999, 999], np.inf),  # the prices of four materials
+        ([*range(10), 9, 9, 999, 999, 999], 999),
         ([1e30, 2e30, 5e30], np.inf),
         ([0, 0, 1], np.inf),
         ([], np.inf),

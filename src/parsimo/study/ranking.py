@@ -30,8 +30,10 @@ def best(problem: Problem, trials: Iterable[Trial]) -> list[Pick]:
     values, errors = np.array([trial._minimized() for trial in ok]), None
     if problem.noisy:
         from parsimo.methods.auto.noise import estimate_values
+        from parsimo.methods.auto.space import Space
 
-        x = np.array([problem.space.encode(trial._record.design) for trial in ok])
+        designs = np.array([problem.space.encode(trial._record.design) for trial in ok])
+        x = Space(problem.task(len(ok))).points(designs)
         values, errors = np.transpose([estimate_values(x, column) for column in values.T], (1, 2, 0))
     scores = values if errors is None else values + _CAUTION * errors
     feasible = [row for row in rows if ok[row].feasible]

@@ -28,6 +28,9 @@ STRONG_TREND = 0.75
 JUMP_CANDIDATES, JUMP_OPTIMISM = 200, 2.0
 NEAR_JUMP, FAR_JUMP = 0.5, 0.8  # the shares of the candidates, nearest to known basins, that are dropped
 NEW_BASIN = 0.05
+FREE_FAILURES = 2  # of jumps in a row; after more, they go less far
+SCOUT_SHARE, SCOUT_END = 0.4, 0.3  # of the proposals, until this share of the budget is left
+SCOUT_OPTIMISM = 1.0
 
 
 def review(turn: Turn) -> None:
@@ -68,8 +71,29 @@ def jump(turn: Turn) -> Proposal:
         point = turn.step(models, turn.region(candidates[0], MAX_RADIUS, shaped=False), 0.0)
         if turn.distances(basins, point).min() > NEW_BASIN:
             candidates = np.vstack([point, candidates])
+    if (failures := len(turn.history) - now.attempt.start - FREE_FAILURES) > 0:
+        candidates = turn.retreat(candidates, turn.best, failures)
     now.attempt.since = len(turn.history)
     return turn.propose(candidates, "jump")
+
+
+def scouting(turn: Turn) -> bool:
+    """Under noise no basin is ever spent, so scouts try the other categories in place of jumps."""
+    task = turn.task
+    due = task.noisy and task.unordered.any() and turn.left > SCOUT_END * task.budget
+    return bool(due and turn.rng.random() < SCOUT_SHARE)
+
+
+def scout(turn: Turn) -> Proposal:
+    """The design with other categories than the best one's, for which hopeful models promise most."""
+    space, best = turn.space, turn.seen.points[turn.best]
+    candidates = space.snap(space.points(turn.rng.random((JUMP_CANDIDATES, turn.task.dimension))))
+    if not (same := space.same_categories(candidates, best[None])).all():
+        candidates = candidates[~same]
+    models = turn.fit(best, MAX_RADIUS, pace=0, coarse=True)
+    candidates = models.best_first(candidates, JUMP_OPTIMISM)
+    point = turn.step(models, turn.region(candidates[0], FIRST_RADIUS, shaped=False), SCOUT_OPTIMISM)
+    return turn.propose(np.vstack([point, candidates]), "scout")
 
 
 def _window(turn: Turn) -> int:
@@ -96,13 +120,22 @@ def _review_noisy(turn: Turn, rows: Indices) -> None:
     attempt, count = turn.now.attempt, len(turn.history)
     best = turn.seen.best(rows)
     if attempt.centre is not None:
-        if turn.seen.violation[best] > 0 or (
+        if best >= attempt.since and not turn.space.same_categories(
+            turn.seen.points[[best]], attempt.centre[None]
+        ):
+            _survey_again(turn, best)
+        elif turn.seen.violation[best] > 0 or (
             attempt.quality > ACCURATE and count - attempt.since > _window(turn)
         ):
             turn.now.attempt = replace(attempt, centre=None, since=count)
     elif attempt.quality < TRUSTED and turn.seen.violation[best] == 0:
-        radius = min(WIDEN * attempt.radius, FIRST_RADIUS)
-        turn.now.attempt = replace(attempt, centre=turn.seen.points[best], since=count, radius=radius)
+        _survey_again(turn, best)
+
+
+def _survey_again(turn: Turn, row: int) -> None:
+    attempt, centre = turn.now.attempt, turn.seen.points[row]
+    radius = min(WIDEN * attempt.radius, FIRST_RADIUS)
+    turn.now.attempt = replace(attempt, centre=centre, since=len(turn.history), radius=radius)
 
 
 def _polish_best(turn: Turn, own_best: int) -> None:

@@ -16,6 +16,9 @@ CONTENDERS = 40  # the lowest draws, always modelled
 MODELLED = 300  # the rows nearest to the most promising contender
 NEIGHBOURS = 8  # whose median says how promising a contender is
 MIN_ROWS = 4
+MAX_BAD_LUCK = (
+    6  # median errors of the model, about four deviations: the most that a draw is thought too high
+)
 ROUNDS, STEPS_PER_ROUND = 4, 4
 FIRST_GUESS = np.log(Hyper(length=3, linear=1, square=0.1, axial=0.1, bowl=3, near=0.3, far=1e-2))
 
@@ -40,9 +43,11 @@ def estimate_values(x: Array, y: Array) -> tuple[Array, Array]:
         shape = learning.reconsider(shape, sample, learning.POLYNOMIALS[:0])
     process = LocalProcess.fit(shape, sample, sample.steps[:0])
     level, deviation = process.belief(sample.steps)
-    modelled = process.raw(level)
+    misses = np.abs(process.raw(process.left_out()) - sample.y)
+    # Where the model fits poorly it takes its misfit for noise, and may dive far below the draws.
+    modelled = np.maximum(process.raw(level), sample.y - MAX_BAD_LUCK * np.median(misses))
     mean = np.maximum(y, np.median(modelled))
-    error = np.full(len(y), np.sqrt(np.mean((process.raw(process.left_out()) - sample.y) ** 2)))
+    error = np.full(len(y), np.sqrt(np.mean(misses**2)))
     mean[rows] = modelled
     error[rows] = (process.raw(level + deviation) - process.raw(level - deviation)) / 2
     return mean, error

@@ -10,6 +10,7 @@ from parsimo.problem.history import History
 # A highest value that stands this many times above the span of all the others is a signal of failure.
 SENTINEL_GAP, REPEATED_SENTINEL_GAP = 1e5, 20.0
 SENTINEL_REPEATS = 3
+FEW_VALUES = 10  # an output that repeats among fewer, such as a category's price, has gaps by nature
 HUGE = 1e9  # a sentinel even where the others have no span
 MAX_SENTINELS = 3  # different ones per output
 MAX_MAGNITUDE = 1e150  # so that differences and squares stay finite
@@ -92,8 +93,9 @@ def sentinel(values: Array) -> float:
         if not len(others):
             break
         highest, span = others.max(), np.ptp(others)
-        repeated = len(values) - len(others) >= SENTINEL_REPEATS
-        gap = REPEATED_SENTINEL_GAP if repeated and len(others) >= SENTINEL_REPEATS else SENTINEL_GAP
+        repeated = min(len(values) - len(others), len(others)) >= SENTINEL_REPEATS
+        alone = repeated and len(np.unique(others)) >= min(len(others), FEW_VALUES)
+        gap = REPEATED_SENTINEL_GAP if alone else SENTINEL_GAP
         if top > 0 and top - highest > gap * max(span, abs(highest)) and (span > 0 or top >= HUGE):
             found = top
         elif top < HUGE:

@@ -13,6 +13,7 @@ SPARE_POINTS = 3  # beyond one per variable: enough to tell whether an output is
 MAX_DESIGN_SHARE = 0.25  # of the budget
 DESIGN_WIDTH = 0.7  # of the box, for one goal; a front needs the whole of it
 FILLER_CANDIDATES, FILLER_MEMORY = 10, 1000
+FIRST_RETREATS = 2
 
 DOUBTFUL = 0.85  # the quality of the first descent's model at which the probe is worth its runs
 NARROW = 0.02  # a descent that has come down to this radius without doubt needs no probe
@@ -31,7 +32,10 @@ def design_size(task: Task) -> int:
 
 
 def design(turn: Turn) -> Proposal:
-    """The centre of the box, then a Latin hypercube, then whatever is far from all known points."""
+    """The centre of the box, then a Latin hypercube, then fillers far from all known points.
+
+    Where a few runs have worked and the others failed, the fillers keep near those few.
+    """
     now, task, space = turn.now, turn.task, turn.space
     widths = np.where((task.levels > 0) | (task.n_objectives > 1), 1, DESIGN_WIDTH)
     while now.design_left:
@@ -41,9 +45,13 @@ def design(turn: Turn) -> Proposal:
         x = 0.5 + np.vstack([spread * widths, np.zeros(task.dimension)])[now.design_left]
         if not turn.history.knows(x):
             return Proposal(x, "design")
-    candidates = space.snap(space.points(turn.rng.random((FILLER_CANDIDATES, task.dimension))))
+    candidates = space.points(turn.rng.random((FILLER_CANDIDATES, task.dimension)))
+    if turn.seen.eligible.any() and not turn.seen.worked.all():
+        foothold = np.flatnonzero(turn.seen.eligible)[-1]
+        failures = len(turn.history) - max(foothold + 1, design_size(task))
+        candidates = turn.retreat(candidates, foothold, max(failures, 0) + FIRST_RETREATS)
     known = np.vstack([turn.seen.points[-FILLER_MEMORY:], turn.seen.pending])
-    return turn.propose(farthest(candidates, known)[None], "design")
+    return turn.propose(farthest(space.snap(candidates), known)[None], "design")
 
 
 def probe(turn: Turn) -> Proposal | None:

@@ -25,6 +25,8 @@ def propose(turn: Turn) -> Proposal:
     if now.rugged is None and (probe := opening.probe(turn)):
         return probe
     attempts.review(turn)
+    if attempts.scouting(turn):
+        return attempts.scout(turn)
     if now.attempt.centre is not None:
         return survey(turn)
     return descend(turn) if len(turn.own_rows()) else attempts.jump(turn)

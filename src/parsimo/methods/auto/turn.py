@@ -20,6 +20,7 @@ from parsimo.surrogates import metric as metrics
 THINNING = 0.2  # in radii: the least spacing of earlier attempts' results in a model
 LATEST_PER_VARIABLE, MIN_LATEST = 3, 10  # the results by which a model's quality is judged
 QUALITY_RATE = 0.25
+RETREAT, MAX_RETREATS = 0.7, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,11 @@ class Turn:
             return point
         rest = Region(space.snap(point[None])[0], region.radius / 2, region.metric)
         return model_step(models, aim, rest, space.continuous, space, self.rng)
+
+    def retreat(self, points: Array, row: int, failures: int) -> Array:
+        """`points` drawn toward the run `row`, which worked: the nearer, the more `failures` there were."""
+        foothold = self.seen.points[row]
+        return self.space.snap(foothold + RETREAT ** min(failures, MAX_RETREATS) * (points - foothold))
 
     def is_new(self, point: Array) -> bool:
         return self.task.noisy or not self.history.knows(self.space.designs(point[None])[0])
