@@ -19,6 +19,8 @@ LAST_RUNS = 3  # as these all do, since only a design that was run can be return
 
 HALVINGS, MAX_SPAN = 9, 100  # of the radius, over the budget or over so many runs per variable
 BLIND, HURRY = 0.4, 1.7  # a scale at which the quality is below the first is passed this much faster
+# A narrow survey no longer moves variables with few levels, so their share of all slows the narrowing.
+FEW_LEVELS, LEVELS_BRAKE = 32, 0.7
 PLATEAU_GROWTH = 1.25
 MAX_RADIUS = 1.5 * FIRST_RADIUS
 # Under noise the radius settles where the quality is `CLEAR`: any smaller, and the noise would hide the trend.
@@ -65,6 +67,7 @@ def _turned_inward(moves: Array, centre: Array, free: Indices) -> Array:
 def _narrowing(turn: Turn) -> float:
     attempt, task = turn.now.attempt, turn.task
     halvings = HALVINGS / min(task.budget, MAX_SPAN * task.dimension)
+    halvings *= 1 - LEVELS_BRAKE * np.mean((task.levels > 0) & (task.levels <= FEW_LEVELS) & ~task.unordered)
     if task.noisy:
         halvings *= min(max((attempt.quality - CLEAR) / CLEARNESS_SCALE, SLOWEST), FASTEST)
     elif not len(turn.space.discrete_variables) and turn.seen.repeats(len(turn.history) - 1):
