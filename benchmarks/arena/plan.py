@@ -27,7 +27,7 @@ ONE_GOAL = ("project", "gs-soma", "hsaga", "tenne")
 VERDICTS = (
     Verdict("d5", ONE_GOAL),
     Verdict("d10", (*ONE_GOAL, EIGHT_WORKERS)),
-    Verdict("d20", ONE_GOAL, instances="1"),
+    Verdict("d20", ("project", "gs-soma", "hsaga"), instances="1"),
     Verdict("d100", instances="1"),
     Verdict("constrained", ("project", "hsaga", EIGHT_WORKERS)),
     Verdict("fronts", ("project", "gs-moma", EIGHT_WORKERS)),
