@@ -9,11 +9,9 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from arena import Runs, final, load
-from page import NAMES
-from plan import PEERS, RESULTS
+import page
+from arena import Runs, final
 
-SUITES = ("d5", "d10", "d20", "d100", "constrained", "fronts", "simulators", "mixed", "failing")
 SHARES = np.linspace(0, 1, 51)
 
 
@@ -29,14 +27,13 @@ def reached(runs: Runs, everyone: list[Runs]) -> np.ndarray:
 
 def draw(path: Path) -> None:
     figure, panels = plt.subplots(3, 3, figsize=(12, 10), sharex=True, sharey=True, layout="constrained")
-    names = sorted({file.stem for file in PEERS.glob("*/*.jsonl")})
+    names = page.NAMES.values()
     colours = dict(
         zip(names, plt.get_cmap("tab20").colors[::2] + plt.get_cmap("tab20").colors[1::2], strict=False)
     )
     lines = {}
-    for suite, panel in zip(SUITES, panels.flat, strict=True):
-        ours = load(RESULTS / suite / "project.jsonl")
-        peers = {file.stem: load(file) for file in sorted((PEERS / suite).glob("*.jsonl"))}
+    for suite, panel in zip(page.TIMED, panels.flat, strict=True):
+        ours, peers = page.ours(suite), page.peers(suite)
         solvers = {name: runs for name, runs in peers.items() if runs.keys() >= ours.keys()} | {"auto": ours}
         for name, runs in solvers.items():
             curve = reached({key: runs[key] for key in ours}, list(solvers.values()))
@@ -49,11 +46,5 @@ def draw(path: Path) -> None:
         panel.set_title(suite)
     figure.supxlabel("share of the budget")
     figure.supylabel("share of the targets reached")
-    figure.legend(
-        lines.values(),
-        [NAMES.get(name, name) for name in lines],
-        loc="outside upper center",
-        ncols=7,
-        frameon=False,
-    )
+    figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=7, frameon=False)
     figure.savefig(path, dpi=75)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from parsimo._types import Indices
+from parsimo._types import Array, Indices
 from parsimo.methods.auto.progress import ACCURATE, FIRST_RADIUS, MAX_RADIUS, MIN_RADIUS, Attempt
 from parsimo.methods.auto.turn import Turn
 from parsimo.methods.base import Proposal
@@ -57,7 +57,7 @@ def jump(turn: Turn) -> Proposal:
     whole box, unless that is a known basin.
     """
     now, space, seen = turn.now, turn.space, turn.seen
-    candidates = space.snap(space.points(turn.rng.random((JUMP_CANDIDATES, turn.task.dimension))))
+    candidates = _anywhere(turn)
     models = turn.fit(candidates[0], FIRST_RADIUS, pace=0, coarse=True).with_margins(
         -JUMP_OPTIMISM, now.daring
     )
@@ -87,13 +87,17 @@ def scouting(turn: Turn) -> bool:
 def scout(turn: Turn) -> Proposal:
     """The design with other categories than the best one's, for which hopeful models promise most."""
     space, best = turn.space, turn.seen.points[turn.best]
-    candidates = space.snap(space.points(turn.rng.random((JUMP_CANDIDATES, turn.task.dimension))))
+    candidates = _anywhere(turn)
     if not (same := space.same_categories(candidates, best[None])).all():
         candidates = candidates[~same]
     models = turn.fit(best, MAX_RADIUS, pace=0, coarse=True)
     candidates = models.best_first(candidates, JUMP_OPTIMISM)
     point = turn.step(models, turn.region(candidates[0], FIRST_RADIUS, shaped=False), SCOUT_OPTIMISM)
     return turn.propose(np.vstack([point, candidates]), "scout")
+
+
+def _anywhere(turn: Turn) -> Array:
+    return turn.space.snap(turn.space.points(turn.rng.random((JUMP_CANDIDATES, turn.task.dimension))))
 
 
 def _window(turn: Turn) -> int:

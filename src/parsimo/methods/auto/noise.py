@@ -16,9 +16,8 @@ CONTENDERS = 40  # the lowest draws, always modelled
 MODELLED = 300  # the rows nearest to the most promising contender
 NEIGHBOURS = 8  # whose median says how promising a contender is
 MIN_ROWS = 4
-MAX_BAD_LUCK = (
-    6  # median errors of the model, about four deviations: the most that a draw is thought too high
-)
+# The most that a draw is thought too high, in median errors of the model: about four deviations.
+MAX_BAD_LUCK = 6
 ROUNDS, STEPS_PER_ROUND = 4, 4
 FIRST_GUESS = np.log(Hyper(length=3, linear=1, square=0.1, axial=0.1, bowl=3, near=0.3, far=1e-2))
 

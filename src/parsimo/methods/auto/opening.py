@@ -57,15 +57,8 @@ def design(turn: Turn) -> Proposal:
 def probe(turn: Turn) -> Proposal | None:
     """The next point of the probe; or None while it is not due, waits for results, or sets `rugged`."""
     now, seen, places = turn.now, turn.seen, _places(turn.task)
-    if not now.probe_ids and (plain := _plainly_rugged(turn)) is not None:
-        _conclude(turn, rugged=plain)
+    if not now.probe_ids and not _in_doubt(turn):
         return None
-    if not now.probe_ids:
-        now.attempt.since = now.attempt.since or len(turn.history)
-        if now.attempt.radius < NARROW or now.attempts:
-            now.rugged = False
-        if now.rugged is False or now.attempt.quality > DOUBTFUL:
-            return None
     if len(now.probe_ids) == len(places):
         if not turn.history.pending.keys() & now.probe_ids:
             _conclude(turn, rugged=_probed_rugged(turn))
@@ -95,6 +88,19 @@ def ripple(values: Array) -> float:
 def _places(task: Task) -> Array:
     """Along the probe's line, from its far end to the best design so far, which is at 0 and known."""
     return np.linspace(1, 0, PROBE_POINTS + (task.dimension >= MANY), endpoint=False)
+
+
+def _in_doubt(turn: Turn) -> bool:
+    """Whether the probe should begin now. Sets `rugged` if it never need."""
+    now = turn.now
+    if (plain := _plainly_rugged(turn)) is not None:
+        _conclude(turn, rugged=plain)
+        return False
+    now.attempt.since = now.attempt.since or len(turn.history)
+    if now.attempt.radius < NARROW or now.attempts:
+        now.rugged = False
+        return False
+    return now.attempt.quality <= DOUBTFUL
 
 
 def _plainly_rugged(turn: Turn) -> bool | None:
