@@ -76,6 +76,25 @@ def test_limits_of_wildly_different_scales_are_met_exactly():
     assert result.fun == pytest.approx(1.724852, rel=1e-3)
 
 
+def test_a_basin_is_left_soon_after_the_last_printed_digit_has_settled():
+    def six_digits(x):
+        outputs = (
+            100 + np.exp(x / 2).sum() + x[0] * x[1],
+            (1 / x).sum() - 4,
+            2 - np.sqrt(x[0] * x[2]) - np.log(x[3]),
+        )
+        goal, *limits = (float(f"{output:.6g}") for output in outputs)
+        return goal, limits
+
+    def runs_at_the_bottom(seed):
+        result = parsimo.minimize(six_digits, [(0.5, 4)] * 6, n_constraints=2, budget=100, seed=seed)
+        assert result.fun == pytest.approx(114.504, abs=1.5e-3)
+        left = [trial.phase for trial in result.history].index("jump")
+        return sum(abs(six_digits(trial.x)[0] - result.fun) < 1.5e-3 for trial in list(result.history)[:left])
+
+    assert np.median([runs_at_the_bottom(seed) for seed in range(3)]) <= 13
+
+
 def test_a_narrow_band_is_found_and_followed():
     def on_a_sphere(x):
         return x.sum(), [x @ x - 4.001, 3.999 - x @ x]

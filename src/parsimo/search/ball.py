@@ -10,7 +10,7 @@ from parsimo._types import Array
 
 Smooth: TypeAlias = Callable[[Array], tuple[Array, Array]]  # a point (k,) to values (m,) and Jacobian (m, k)
 
-TOLERANCE = 1e-6
+TOLERANCE, FREE_TOLERANCE = 1e-6, 1e-4  # limits must be met precisely; without any, less will do
 BROKEN = 1e-4  # a limit exceeded by more than this was not met
 
 
@@ -41,10 +41,11 @@ def minimize_in_ball(
         size = np.sqrt(over @ over + BROKEN**2)
         return size[None], (over @ outputs(u)[1][1:] / size)[None]
 
-    u = _sqp(outputs, start, walls, count, first_equality, iterations)
+    options = {"maxiter": iterations, "ftol": TOLERANCE if count > 1 else FREE_TOLERANCE}
+    u = _sqp(outputs, start, walls, count, first_equality, options)
     if count > 1 and np.abs(excess(u)).max() > BROKEN:
         nearer = min(u, start, key=lambda point: float(squared_excess(point)[0][0]))
-        u = _sqp(_remembering(squared_excess), nearer, walls, 1, 1, iterations)
+        u = _sqp(_remembering(squared_excess), nearer, walls, 1, 1, options)
     return u
 
 
@@ -54,7 +55,7 @@ def _sqp(
     walls: tuple[Array, Array],
     count: int,
     first_equality: int,
-    iterations: int,
+    options: dict[str, float],
 ) -> Array:
     normals, room = walls
     limits, fixed = slice(1, first_equality), slice(first_equality, count)
@@ -75,7 +76,7 @@ def _sqp(
         jac=lambda u: outputs(u)[1][0].copy(),
         method="SLSQP",
         constraints=constraints,
-        options={"maxiter": iterations, "ftol": TOLERANCE},
+        options=options,
     ).x
     return u / max(float(np.linalg.norm(u)), 1.0) if np.isfinite(u).all() else start
 

@@ -10,7 +10,7 @@ from parsimo.methods.base import Context, Feature, Method, Search, State
 class Auto(Method):
     """The default: learns local models of every output, and needs no setting."""
 
-    state_version = 3
+    state_version = 4
 
     @property
     def name(self) -> str:

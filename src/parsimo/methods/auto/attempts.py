@@ -20,6 +20,8 @@ SETTLED, RUGGED_SETTLED = 3e-4, 3e-3  # the best design has moved less than this
 GATHERED = 10  # and a third of the latest results lie within this many times that
 PATIENCE, PLATEAU_PATIENCE = 5, 1  # windows of results without a better one
 FADING = 0.05  # and the latest window of results gained at most this share of what the one before did
+LAST_DIGITS = 1.5  # of the step to which the goal is rounded: results that differ by less are the same
+FINE = 0.02  # rounding by more than this share of an attempt's range makes plateaus, which may be crossed
 HOPELESS = 0.1  # a basin whose latest gain is below this share of its lag behind the best
 SAME_BASIN = 0.01
 MAX_BASINS = 20
@@ -182,7 +184,20 @@ def _exhausted(turn: Turn, rows: Indices) -> bool:
     patience = PLATEAU_PATIENCE if seen.repeats(count - 1) else PATIENCE
     stalled = count - max(best, attempt.since) > patience * _window(turn)
     has_room = turn.left > max(MIN_ROOM * turn.task.dimension, MIN_ROOM_SHARE * turn.task.budget)
-    return bool(has_room and (stalled or (still and gathered and fading and attempt.quality > ACCURATE)))
+    converged = still and gathered and fading and attempt.quality > ACCURATE
+    return bool(has_room and (stalled or converged or _at_last_digit(turn, rows)))
+
+
+def _at_last_digit(turn: Turn, rows: Indices) -> bool:
+    """Whether a rounded goal keeps coming back the same. No model is accurate there, so none can say so."""
+    seen, count = turn.seen, _window(turn) // 2
+    latest, earlier = rows[-count:], rows[:-count]
+    if turn.now.rugged or not len(earlier) or seen.violation[before := seen.best(earlier)] > 0:
+        return False
+    goals, rounding = seen.goals[:, 0], LAST_DIGITS * seen.resolution()
+    if not 0 < rounding < FINE * np.ptp(goals[rows]) or goals[before] - goals[seen.best(rows)] > rounding:
+        return False
+    return bool(np.median(np.abs(goals[latest] - goals[before])) <= rounding)
 
 
 def _in_better_basin(turn: Turn, row: int) -> bool:

@@ -15,8 +15,8 @@ from parsimo.surrogates.boundary import fit_boundary
 from parsimo.surrogates.learning import Sample, Shape
 from parsimo.surrogates.local_process import LocalProcess
 
-POINTS_PER_VARIABLE, MIN_POINTS, MAX_POINTS = 16, 40, 240
-HORIZON = 300  # radii, beyond which results are used only to make up a quorum
+POINTS_PER_VARIABLE, MIN_POINTS, MAX_POINTS = 12, 40, 240
+HORIZON = 50  # radii, beyond which results are used only to make up a quorum
 RECONSIDER_EVERY = 4  # fits; every other time, a full quadratic is tried as well
 SPARE_POINTS = 6  # all polynomials are tried at each fit, until one without cross terms has so many to spare
 EXACT = 1e-4  # a polynomial's error, over its output's spread, below which it is taken for the truth

@@ -15,7 +15,7 @@ from parsimo.surrogates.local_process import Stack
 MAX_AXES = 32  # with more free variables, the step is sought in a subspace
 SUBSPACE = 12
 ITERATIONS, ROUGH_ITERATIONS = 25, 4
-INSIDE = 3e-7  # by this share of its change across the region, a step keeps inside even an exact limit
+INSIDE = 1e-7  # by this share of its change across the region, a step keeps inside even an exact limit
 DIFFERENCE = 1e-6  # share of the radius, for the rules' slopes
 MIN_SLOPE = 1e-3  # of an output's spread, as its least change across the region
 

@@ -9,9 +9,10 @@ from parsimo.methods.auto.turn import Turn
 from parsimo.methods.base import Proposal
 from parsimo.search.ball import directions
 
-PACE = 0.25  # of the metric's learning: ripples would teach it nonsense
+PACE = 0.6  # of the metric's learning, which ripples mislead
 CANDIDATES = 30  # on the region's rim, of which the model picks one
-NOISY_OPTIMISM = 1.0  # standard deviations; without them, noise could hide a direction for good
+# Standard deviations; without them, ripples or noise could hide a direction for good.
+OPTIMISM, NOISY_OPTIMISM = 0.7, 1.0
 TREND_PULL = 0.3  # the centre moves this share of the way to the model's best point within half a radius
 LEADER_PULL, LEADER_MEMORY = 0.15, 4  # and, if the model is poor, to the best of so many results per variable
 CENTRE_SHARE = 0.15  # of the proposals, that try the model's best point itself
@@ -48,7 +49,7 @@ def survey(turn: Turn) -> Proposal:
     axes = along_rules(turn.region(centre, attempt.radius).axes(space.ordered), centre, space)
     moves = _turned_inward(directions(rng, CANDIDATES, len(axes)) @ axes, centre, space.continuous)
     rim = space.snap(space.reshuffled(centre + moves, attempt.radius, rng))
-    candidates = models.best_first(rim, NOISY_OPTIMISM if turn.task.noisy else 0.0)
+    candidates = models.best_first(rim, NOISY_OPTIMISM if turn.task.noisy else OPTIMISM)
     if rng.random() < CENTRE_SHARE or turn.left <= LAST_RUNS:
         candidates = np.vstack([space.snap(target[None]), candidates])
     attempt.centre = space.with_categories_of(centre, candidates[0])
