@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from parsimo.study.journal import FORMAT_VERSION
+from parsimo.journal.storage import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

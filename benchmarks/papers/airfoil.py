@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 BUMPS_PER_SURFACE = 10
 LEAST_THICKNESS = 0.1  # of the thickest point between 20% and 80% of the chord

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.papers import functions as f
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 Function = Callable[[Array], Any]
 

@@ -10,7 +10,7 @@ from benchmarks.papers.evidence import PRINTED_T_TESTS, Evidence, Printed
 from benchmarks.papers.plan import ONE_GOAL, SEVERAL_GOALS
 from benchmarks.papers.problems import PROBLEMS
 from benchmarks.papers.significance import BETTER, TIED, mann_whitney_level, notch_test, t_test
-from parsimo.methods.kriging_assisted import EAPS
+from parsimo.methods.papers.kriging_assisted import EAPS
 
 SS_SOMAS = ("ss-soma-gp", "ss-soma-pr", "ss-soma-rbf")
 SS_MOMAS = ("ss-moma-i", "ss-moma-ii")

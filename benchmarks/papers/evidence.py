@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from benchmarks.papers.results import Record, Results
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 Verdict = TypeVar("Verdict")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 WEIERSTRASS_TERMS = np.arange(21)
 AMPLITUDES, FREQUENCIES = 0.5**WEIERSTRASS_TERMS, 3.0**WEIERSTRASS_TERMS

@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 from scipy.spatial import KDTree
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 REFERENCE_MARGIN = 1.1  # the paper gives no reference point; ours is this multiple of the true front's extent
 

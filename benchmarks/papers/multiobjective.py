@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 CURVE_POINTS = 20_001  # samples of a front of two goals
 SURFACE_POINTS = 301  # samples along each angle of MF5's front

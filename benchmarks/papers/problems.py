@@ -8,7 +8,7 @@ from typing import Any
 
 from benchmarks.papers import airfoil, cec2005, multiobjective
 from benchmarks.papers import functions as f
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 Function = Callable[[Array], Any]
 

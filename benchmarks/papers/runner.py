@@ -16,7 +16,7 @@ from benchmarks.papers import metrics
 from benchmarks.papers.multiobjective import true_front
 from benchmarks.papers.plan import Experiment
 from benchmarks.papers.results import Record, summarize
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.methods import registry
 from parsimo.search import crowding_distance
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy import stats
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 BETTER, WORSE, TIED = "better", "worse", "tied"
 LEVEL = 0.05

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from parsimo.evaluators import logs
-from parsimo.evaluators.base import Job
-from parsimo.evaluators.readers import Reader, Unreadable
-from parsimo.evaluators.run_folder import Inputs, RunFolder
+from parsimo.simulation.folder import Inputs, RunFolder
+from parsimo.simulation.job import Job
+from parsimo.simulation.readers import logs
+from parsimo.simulation.readers.reader import Reader, Unreadable
 
 numbers = st.floats(allow_nan=False, allow_infinity=False)
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import parsimo
-from parsimo.methods.genetic import GA, NSGA2
-from parsimo.methods.hsaga import HSAGA, SAGA
-from parsimo.methods.kriging_assisted import EAPS, EICMAES
-from parsimo.methods.tenne import Tenne, TenneV1, TenneV2
+from parsimo.methods.papers.genetic import GA, NSGA2
+from parsimo.methods.papers.hsaga import HSAGA, SAGA
+from parsimo.methods.papers.kriging_assisted import EAPS, EICMAES
+from parsimo.methods.papers.tenne import Tenne, TenneV1, TenneV2
 from parsimo.search import DifferentialEvolution
 
 # Small enough to be past their first phase within a few dozen simulations.

@@ -16,10 +16,10 @@ from sklearn.linear_model import LinearRegression
 import parsimo
 from parsimo.methods import moma, msama, soma
 from parsimo.methods.base import Feature
-from parsimo.methods.genetic import GA, NSGA2
-from parsimo.methods.moma import GSMOMA, SSMOMA, replace_and_archive
-from parsimo.methods.msama import MA, MSAMA
-from parsimo.methods.soma import GSSOMA, SSSOMA
+from parsimo.methods.papers.genetic import GA, NSGA2
+from parsimo.methods.papers.moma import GSMOMA, SSMOMA, replace_and_archive
+from parsimo.methods.papers.msama import MA, MSAMA
+from parsimo.methods.papers.soma import GSSOMA, SSSOMA
 from parsimo.problem.history import Evaluation
 from parsimo.surrogates import Polynomial, Surrogate
 

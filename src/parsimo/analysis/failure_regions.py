@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import xlogy
 
-from parsimo._types import Array, Mask
+from parsimo.common.types import Array, Mask
 from parsimo.problem.space import Space
 from parsimo.problem.variables import Value
 

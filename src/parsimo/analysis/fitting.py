@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsimo._types import Array, Indices
+from parsimo.common.types import Array, Indices
 from parsimo.problem.space import Space
 from parsimo.study.trial import Trial
 from parsimo.surrogates.kriging import Kriging, KrigingModel

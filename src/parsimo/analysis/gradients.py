@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
-from parsimo._types import Array, Indices
 from parsimo.analysis.fitting import Data, feature_widths, features
+from parsimo.common.types import Array, Indices
 
 DRAWS = 30
 _POINTS_PER_VARIABLE, _SPARE_POINTS = 10, 5

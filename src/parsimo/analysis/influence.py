@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsimo._types import Array
 from parsimo.analysis.fitting import Fit, features
 from parsimo.analysis.model import FittedModel
+from parsimo.common.types import Array
 from parsimo.errors import StudyError
 from parsimo.problem.variables import Value
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from parsimo._threads import one_thread
-from parsimo._types import Array
 from parsimo.analysis.fitting import Data, Fit, features, fit
+from parsimo.common.threads import one_thread
+from parsimo.common.types import Array
 from parsimo.errors import InputError, StudyError, suggest
 from parsimo.problem.problem import Problem
 from parsimo.study.trial import Trial

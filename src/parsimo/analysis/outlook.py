@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsimo._text import shown
-from parsimo._types import Array
+from parsimo.common.text import shown
+from parsimo.common.types import Array
 from parsimo.problem.problem import Problem
 from parsimo.study.trial import Trial
 

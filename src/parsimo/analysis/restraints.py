@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import nnls
 
-from parsimo._threads import one_thread
-from parsimo._types import Array
 from parsimo.analysis.fitting import Data
 from parsimo.analysis.gradients import DRAWS, gradients
 from parsimo.analysis.influence import MAX_VARIABLES
+from parsimo.common.threads import one_thread
+from parsimo.common.types import Array
 from parsimo.problem.outputs import Limit
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Integer, Real, Values

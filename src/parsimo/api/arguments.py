@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.optimize import Bounds as ScipyBounds
 
-from parsimo._checks import whole
+from parsimo.common.checks import whole
 from parsimo.errors import InputError
-from parsimo.evaluators.function import Returns
+from parsimo.journal.storage import Journal
 from parsimo.methods.base import Method
 from parsimo.methods.registry import resolve
 from parsimo.problem.outputs import MAX_OUTPUTS, Output
@@ -18,10 +18,10 @@ from parsimo.problem.problem import Problem, present
 from parsimo.problem.rules import Rule
 from parsimo.problem.space import Space, check_count
 from parsimo.problem.variables import Design, Real, Variable
+from parsimo.simulation.function import Returns
 from parsimo.study.changes import adopt, refuse_other_problem
 from parsimo.study.engine import Engine
 from parsimo.study.intake import Earlier
-from parsimo.study.journal import Journal
 from parsimo.study.plan import Plan
 
 Bounds: TypeAlias = Iterable[Any] | Mapping[str, Any] | ScipyBounds

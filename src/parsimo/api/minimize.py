@@ -6,13 +6,13 @@ from concurrent.futures import Executor
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from parsimo._checks import duration, finite, whole
 from parsimo.api.arguments import Bounds, Folder, Rules, earlier_results, make_plan, make_returns, open_engine
 from parsimo.api.result import Result
 from parsimo.api.workers import prepare_workers
+from parsimo.common.checks import duration, finite, whole
 from parsimo.errors import InputError
-from parsimo.evaluators.function import ObjectiveEvaluator
 from parsimo.methods.base import Method
+from parsimo.simulation.function import ObjectiveEvaluator
 from parsimo.study.intake import take_in
 from parsimo.study.loop import Controls, Run
 from parsimo.study.trial import Trial

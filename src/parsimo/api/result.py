@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from parsimo._text import counted
-from parsimo._types import Array
 from parsimo.analysis.model import FittedModel
+from parsimo.common.text import counted
+from parsimo.common.types import Array
 from parsimo.problem.problem import Problem
 from parsimo.study.engine import Engine
 from parsimo.study.ranking import Pick, best, compromise, shortfall

@@ -5,9 +5,9 @@ import weakref
 from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
-from parsimo._checks import whole
 from parsimo.api.arguments import Bounds, Folder, Rules, earlier_results, make_plan, make_returns, open_engine
 from parsimo.api.result import Result
+from parsimo.common.checks import whole
 from parsimo.errors import StudyFinished
 from parsimo.methods.base import Method
 from parsimo.study.intake import take_in

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
 
-from parsimo._checks import duration, whole
-from parsimo.evaluators.base import Evaluator, InlineWorker, Workers
-from parsimo.evaluators.local import LocalWorkers, pack
+from parsimo.common.checks import duration, whole
+from parsimo.simulation.job import Evaluator
+from parsimo.workers.base import InlineWorker, Workers
+from parsimo.workers.local import LocalWorkers, pack
 
 
 def prepare_workers(
@@ -16,13 +17,13 @@ def prepare_workers(
     """Checks the arguments now. What it returns makes the workers, given the study's mark for processes."""
     seconds = None if timeout is None else duration("timeout", timeout)
     if (client := _dask_client(workers)) is not None:
-        from parsimo.evaluators.dask import DaskWorkers
-        from parsimo.evaluators.remote import Errand
+        from parsimo.workers.dask import DaskWorkers
+        from parsimo.workers.remote import Errand
 
         packed = pack(evaluator)
         return lambda mark: DaskWorkers(client, evaluator, Errand(packed=packed, timeout=seconds, mark=mark))
     if isinstance(workers, Executor):
-        from parsimo.evaluators.executor import ExecutorWorkers
+        from parsimo.workers.executor import ExecutorWorkers
 
         pool = ExecutorWorkers(workers, evaluator, seconds)
         return lambda _: pool

@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 
-from parsimo._text import printable
+from parsimo.common.text import printable
 from parsimo.errors import InputError, ParsimoError
 
 CANNOT_GO_ON, BAD_INPUT, INTERRUPTED = 1, 2, 130

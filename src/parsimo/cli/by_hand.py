@@ -7,19 +7,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from parsimo._numbers import parse_number
-from parsimo._text import counted
 from parsimo.cli.opening import find_study, make_plan, open_for_writing
 from parsimo.cli.screen import command_line, note, say, say_table
 from parsimo.cli.viewing import csv_stdout
+from parsimo.common.numbers import parse_number
+from parsimo.common.text import counted
 from parsimo.errors import InputError, StudyError, suggest
-from parsimo.evaluators.base import Outcome, failure
 from parsimo.files.export import write_designs
 from parsimo.files.importing import read_results
 from parsimo.files.study_file import StudyFile
+from parsimo.journal.storage import FILE_NAME, Journal
 from parsimo.problem.problem import Problem
+from parsimo.simulation.job import Outcome, failure
 from parsimo.study.intake import take_in
-from parsimo.study.journal import FILE_NAME, Journal
 from parsimo.study.trial import Trial
 
 if TYPE_CHECKING:

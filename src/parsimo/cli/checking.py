@@ -4,13 +4,13 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-from parsimo._text import counted, shown
 from parsimo.cli.opening import find_study, make_plan
 from parsimo.cli.screen import command_line, nearby, role, say, say_table
 from parsimo.cli.workers import Venue
+from parsimo.common.text import counted, shown
 from parsimo.errors import SetupError
-from parsimo.evaluators.base import Job, Outcome
 from parsimo.problem.problem import Problem
+from parsimo.simulation.job import Job, Outcome
 
 _DETAIL_LINES = 15
 

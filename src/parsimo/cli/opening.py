@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from parsimo.cli.screen import note
 from parsimo.errors import InputError, StudyError
 from parsimo.files.study_file import StudyFile, at, load
+from parsimo.journal.storage import FILE_NAME, Journal
 from parsimo.study.changes import Fingerprint, adopt, stale_because
 from parsimo.study.folders import set_aside
-from parsimo.study.journal import FILE_NAME, Journal
 from parsimo.study.snapshot import Snapshot
 
 if TYPE_CHECKING:

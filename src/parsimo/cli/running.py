@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from parsimo._checks import duration
-from parsimo._text import counted
 from parsimo.cli.opening import find_study, make_plan, open_for_writing
 from parsimo.cli.screen import command_line, note, say, say_answer
 from parsimo.cli.workers import Venue
+from parsimo.common.checks import duration
+from parsimo.common.text import counted
 
 
 def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: bool) -> None:

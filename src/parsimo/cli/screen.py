@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from parsimo._text import printable, shown
+from parsimo.common.text import printable, shown
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Integer, Real, Value, Variable

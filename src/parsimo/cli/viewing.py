@@ -8,9 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO
 
-from parsimo._text import counted, shown, spell_duration
 from parsimo.cli.opening import look_at, study_behind
 from parsimo.cli.screen import say, say_answer, say_table
+from parsimo.common.text import counted, shown, spell_duration
 from parsimo.errors import InputError
 from parsimo.files.export import write_trials
 from parsimo.problem.problem import Problem

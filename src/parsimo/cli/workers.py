@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from uuid import uuid4
 
 from parsimo.cli.screen import nearby, note
-from parsimo.evaluators.base import Workers
-from parsimo.evaluators.local import LocalWorkers, pack
-from parsimo.evaluators.remote import Errand
 from parsimo.files.cluster import Cluster, read_cluster
 from parsimo.files.simulation import Simulation, build
 from parsimo.files.study_file import StudyFile, at
+from parsimo.workers.base import Workers
+from parsimo.workers.local import LocalWorkers, pack
+from parsimo.workers.remote import Errand
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Venue:
             with closing(LocalWorkers(packed, count or 1, mark=mark, timeout=timeout, crash=crash)) as local:
                 yield local
             return
-        from parsimo.evaluators.dask import DaskWorkers
+        from parsimo.workers.dask import DaskWorkers
 
         probe = folder / f"probe-{uuid4().hex}" if self.cluster.shared_files else None
         errand = Errand(packed=packed, timeout=timeout, crash=crash, mark=mark, probe=probe)

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from parsimo._checks import duration, whole
+from parsimo.common.checks import duration, whole
 from parsimo.errors import InputError, StudyError, suggest
 
 KINDS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}

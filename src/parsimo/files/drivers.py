@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from parsimo.errors import InputError
-from parsimo.evaluators.protocols import Dakota, DriverProtocol, Nomad
-from parsimo.evaluators.readers import Reader
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice, Integer, Real, Values, Variable, is_number
+from parsimo.simulation.protocols import Dakota, DriverProtocol, Nomad
+from parsimo.simulation.readers.reader import Reader
 
 _CONTINUOUS, _INTEGER_RANGE, _INTEGER_SET, _STRING_SET, _REAL_SET = range(5)  # Dakota's order
 _TYPES = (float, int, int, str, float)

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from parsimo.errors import InputError, suggest
-from parsimo.evaluators.base import Outcome, failure
 from parsimo.files.export import spell, unguard
 from parsimo.files.spelling import Mark, decimal_mark, read_number
 from parsimo.files.study_file import at
 from parsimo.files.tables import Table, fold, open_table
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice, Value, is_number
+from parsimo.simulation.job import Outcome, failure
 from parsimo.study.intake import Earlier
 from parsimo.study.table import own_columns
 

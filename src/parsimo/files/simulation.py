@@ -9,19 +9,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
-from parsimo._checks import duration
-from parsimo._text import decode
+from parsimo.common.checks import duration
+from parsimo.common.text import decode
 from parsimo.errors import InputError, suggest
-from parsimo.evaluators.base import Blame, Job
-from parsimo.evaluators.command import CommandEvaluator
-from parsimo.evaluators.module import ModuleEvaluator
-from parsimo.evaluators.readers import Reader
-from parsimo.evaluators.run_folder import PARAMETERS, STDERR, STDOUT, Inputs
-from parsimo.evaluators.templates import RenderError, Text
 from parsimo.files.drivers import driver_protocol
 from parsimo.files.schema import OutputTable, SimulationTable
 from parsimo.files.study_file import StudyFile, at
 from parsimo.problem.problem import Problem
+from parsimo.simulation.command import CommandEvaluator
+from parsimo.simulation.folder import PARAMETERS, STDERR, STDOUT, Inputs
+from parsimo.simulation.job import Blame, Job
+from parsimo.simulation.module import ModuleEvaluator
+from parsimo.simulation.readers.reader import Reader
+from parsimo.simulation.templates import RenderError, Text
 
 MAX_TEMPLATE_BYTES = 1 << 26
 _COMMAND_ONLY = ("protocol", "stdin", "exit_codes")

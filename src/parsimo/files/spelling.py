@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Literal, TypeAlias
 
-from parsimo._numbers import parse_number
+from parsimo.common.numbers import parse_number
 from parsimo.errors import InputError
 
 Mark: TypeAlias = Literal[".", ","]

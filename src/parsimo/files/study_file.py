@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from parsimo._checks import duration
-from parsimo._text import decode
+from parsimo.common.checks import duration
+from parsimo.common.text import decode
 from parsimo.errors import InputError, suggest
 from parsimo.files.schema import OutputTable, StudyTable, VariableTable, validate
 from parsimo.problem.outputs import MAX_OUTPUTS, Output

@@ -19,7 +19,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
-from parsimo._text import sniff_encoding
+from parsimo.common.text import sniff_encoding
 from parsimo.errors import InputError, suggest
 from parsimo.files.export import unguard
 

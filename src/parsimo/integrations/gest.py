@@ -18,7 +18,7 @@ from gest_api.vocs import (
     MinimizeObjective,
 )
 
-from parsimo._checks import whole
+from parsimo.common.checks import whole
 from parsimo.errors import InputError
 from parsimo.integrations.open_ended import OpenEnded
 from parsimo.problem.outputs import Output

@@ -6,12 +6,12 @@ from dataclasses import replace
 from math import isfinite
 from typing import Any
 
-from parsimo.evaluators.base import Outcome, failure
+from parsimo.journal.storage import Journal
 from parsimo.methods import Auto
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Design
+from parsimo.simulation.job import Outcome, failure
 from parsimo.study.engine import Engine
-from parsimo.study.journal import Journal
 from parsimo.study.plan import Plan
 from parsimo.study.trial import Trial
 

@@ -11,7 +11,7 @@ from optuna.search_space import intersection_search_space
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from parsimo._checks import whole
+from parsimo.common.checks import whole
 from parsimo.integrations.open_ended import OpenEnded
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem

@@ -11,21 +11,22 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult, OptimizeWarning
 from scipy.sparse import issparse
 
-from parsimo._checks import finite, whole
-from parsimo._types import Array
 from parsimo.api.arguments import make_space
 from parsimo.api.result import Result
+from parsimo.common.checks import finite, whole
+from parsimo.common.types import Array
 from parsimo.errors import InputError
-from parsimo.evaluators.base import InlineWorker, Job, Outcome, failure, failure_from
 from parsimo.integrations.open_ended import usual_budget
+from parsimo.journal.storage import Journal
 from parsimo.methods import Auto
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
+from parsimo.simulation.job import Job, Outcome, failure, failure_from
 from parsimo.study.engine import Engine
-from parsimo.study.journal import Journal
 from parsimo.study.loop import Controls, Run
 from parsimo.study.plan import Plan
 from parsimo.study.trial import Trial
+from parsimo.workers.base import InlineWorker
 
 __all__ = ["method"]
 

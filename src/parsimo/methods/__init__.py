@@ -2,14 +2,14 @@
 
 from parsimo.methods.auto import Auto
 from parsimo.methods.base import Context, Feature, Method, Proposal, Search
-from parsimo.methods.genetic import GA, NSGA2
-from parsimo.methods.hsaga import HSAGA, SAGA
-from parsimo.methods.kriging_assisted import EAPS, EICMAES
-from parsimo.methods.moma import GSMOMA, SSMOMA
-from parsimo.methods.msama import MA, MSAMA
+from parsimo.methods.papers.genetic import GA, NSGA2
+from parsimo.methods.papers.hsaga import HSAGA, SAGA
+from parsimo.methods.papers.kriging_assisted import EAPS, EICMAES
+from parsimo.methods.papers.moma import GSMOMA, SSMOMA
+from parsimo.methods.papers.msama import MA, MSAMA
+from parsimo.methods.papers.soma import GSSOMA, SSSOMA
+from parsimo.methods.papers.tenne import Tenne, TenneV1, TenneV2
 from parsimo.methods.recipe import Lab, Recipe
-from parsimo.methods.soma import GSSOMA, SSSOMA
-from parsimo.methods.tenne import Tenne, TenneV1, TenneV2
 
 __all__ = [
     "EAPS",

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Protocol, TypeAlias
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.problem.history import Evaluation, History
 from parsimo.problem.task import Task
 

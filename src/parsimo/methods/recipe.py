@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.methods.base import Context, Method, Proposal, Search, State
 from parsimo.problem.history import Evaluation
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import Literal, NamedTuple
 
-from parsimo._checks import finite
+from parsimo.common.checks import finite
 from parsimo.errors import InputError
 from parsimo.problem.expression import Expression, parse_formula
 from parsimo.problem.variables import Design

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.errors import InputError
 from parsimo.problem.outputs import Output, Outputs
 from parsimo.problem.rules import Rule, Rules, numeric_names

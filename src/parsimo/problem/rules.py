@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.errors import InputError
 from parsimo.problem.expression import Comparison, parse_rule
 from parsimo.problem.space import Space

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.errors import InputError, suggest
 from parsimo.problem.variables import Choice, Design, Integer, Real, Value, Values, Variable, is_number
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parsimo._types import Array, Indices, Mask
+from parsimo.common.types import Array, Indices, Mask
 
 EQUALITY_TOLERANCE = 1e-9
 

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
-from parsimo._checks import finite, whole
+from parsimo.common.checks import finite, whole
 from parsimo.errors import InputError
 
 Value: TypeAlias = float | int | str | bool | None

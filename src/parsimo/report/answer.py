@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
-from parsimo._text import shown
+from parsimo.common.text import shown
+from parsimo.journal.record import Origin
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice, Real
 from parsimo.report.plots import BLUE, GREY, Figure, axis, dots, figure, numbers, thinned
 from parsimo.study.ranking import Pick
-from parsimo.study.record import Origin
 from parsimo.study.trial import Trial
 
 _MAX_CELLS = 20_000  # of all the front's designs together

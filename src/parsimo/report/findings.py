@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from parsimo._text import shown
 from parsimo.analysis.influence import GOOD, POOR, Influence, Slice
 from parsimo.analysis.outlook import Outlook
 from parsimo.analysis.restraints import Restraint
+from parsimo.common.text import shown
 from parsimo.problem.problem import Problem
 from parsimo.report import plots
 from parsimo.report.plots import (

@@ -10,13 +10,13 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
-from parsimo._text import spell_duration
-from parsimo._threads import one_thread
 from parsimo._version import __version__
 from parsimo.analysis.influence import influence
 from parsimo.analysis.model import FittedModel
 from parsimo.analysis.outlook import outlook
 from parsimo.analysis.restraints import near_miss, restraints
+from parsimo.common.text import spell_duration
+from parsimo.common.threads import one_thread
 from parsimo.errors import InputError
 from parsimo.report import answer, findings, runs
 from parsimo.report.diagnostics import diagnostic_figures

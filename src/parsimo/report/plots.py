@@ -6,7 +6,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from parsimo._text import printable
+from parsimo.common.text import printable
 from parsimo.problem.variables import Choice, Real, Variable
 
 Figure: TypeAlias = dict[str, Any]

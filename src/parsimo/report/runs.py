@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from parsimo._text import shown
 from parsimo.analysis.failure_regions import is_telling, splits
+from parsimo.common.text import shown
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice
 from parsimo.report import plots

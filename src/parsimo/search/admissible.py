@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import minimize
 
-from parsimo._types import Array, Indices
+from parsimo.common.types import Array, Indices
 from parsimo.problem.task import EQUALITY_TOLERANCE, RuleValues, Task
 
 NEARBY_TRIES = 24  # at distances that grow from FIRST_STEP to the whole box

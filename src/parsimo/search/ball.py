@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.optimize import minimize
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 Smooth: TypeAlias = Callable[[Array], tuple[Array, Array]]  # a point (k,) to values (m,) and Jacobian (m, k)
 

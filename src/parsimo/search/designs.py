@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 
 def latin_hypercube(count: int, dimension: int, rng: np.random.Generator) -> Array:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.problem.history import Evaluation
 from parsimo.search.inside_out import inside_out
 from parsimo.search.sqp import MARGIN, TOLERANCE

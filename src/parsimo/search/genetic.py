@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parsimo._settings import require, require_between, require_choice, require_count, require_share
-from parsimo._types import Array, Indices
+from parsimo.common.settings import require, require_between, require_choice, require_count, require_share
+from parsimo.common.types import Array, Indices
 from parsimo.search import variation
 from parsimo.search.selection import binary_tournament, linear_ranking, stochastic_universal_sampling
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 MAX_SCORE = 40.0  # standard deviations; beyond it the normal distribution is 0 or 1 to a float
 

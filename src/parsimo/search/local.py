@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parsimo._settings import require_count
-from parsimo._types import Array
+from parsimo.common.settings import require_count
+from parsimo.common.types import Array
 from parsimo.problem.history import Evaluation
 from parsimo.search.trust_region import LocalModels, TrustRegion, trust_region_search
 from parsimo.surrogates import RBF, SurrogateLike, as_surrogate, nearest

@@ -7,8 +7,8 @@ A row that is not finite is a failure, and comes last.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parsimo._settings import require
-from parsimo._types import Array, Indices, Mask
+from parsimo.common.settings import require
+from parsimo.common.types import Array, Indices, Mask
 
 
 def dominates(first: ArrayLike, second: ArrayLike) -> Mask:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parsimo._settings import require
-from parsimo._types import Array
+from parsimo.common.settings import require
+from parsimo.common.types import Array
 
 
 class Box:

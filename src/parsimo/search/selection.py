@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsimo._types import Array, Indices
+from parsimo.common.types import Array, Indices
 
 
 def ranks(cost: Array) -> Array:

@@ -12,8 +12,8 @@ from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from parsimo._settings import require_between, require_count, require_share
-from parsimo._types import Array
+from parsimo.common.settings import require_between, require_count, require_share
+from parsimo.common.types import Array
 from parsimo.search.genetic import Breeding
 from parsimo.search.regions import Box
 

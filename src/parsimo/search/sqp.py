@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.surrogates import Model
 
 TOLERANCE = 1e-8  # on the objective, in units of its first-order change across the box

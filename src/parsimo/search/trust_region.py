@@ -12,8 +12,8 @@ from operator import attrgetter
 
 import numpy as np
 
-from parsimo._settings import require, require_between, require_count, require_share
-from parsimo._types import Array
+from parsimo.common.settings import require, require_between, require_count, require_share
+from parsimo.common.types import Array
 from parsimo.problem.history import Evaluation, History
 from parsimo.search.sqp import minimize_model
 from parsimo.surrogates import Model, Surrogate, nearest

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from parsimo._types import Array, Mask
+from parsimo.common.types import Array, Mask
 
 Genes = TypeVar("Genes", bound=NDArray[Any])
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 from typing import Any
 
 from parsimo.errors import InputError, StudyError
+from parsimo.journal import plain
+from parsimo.journal.record import Origin, Status
+from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
-from parsimo.study import plain
-from parsimo.study.journal import Journal
-from parsimo.study.record import Origin, Status
 
 Fingerprint = Mapping[str, str]  # a digest for each part of the simulation, by the name that users know it by
 

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from parsimo.errors import InputError, StudyError
-from parsimo.evaluators.base import Outcome
+from parsimo.journal.record import Origin, Record, Status
+from parsimo.journal.storage import Journal
 from parsimo.problem.variables import Design
-from parsimo.study.journal import Journal
+from parsimo.simulation.job import Outcome
 from parsimo.study.plan import Plan
 from parsimo.study.proposer import NoDesignLeft, Proposer
-from parsimo.study.record import Origin, Record, Status
 from parsimo.study.trial import Trial
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from parsimo.evaluators.base import Outcome
 from parsimo.problem.variables import Design, same_design
+from parsimo.simulation.job import Outcome
 from parsimo.study.trial import Trial
 
 if TYPE_CHECKING:  # it loads SciPy, which a table that is refused never needs

@@ -6,12 +6,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from parsimo.evaluators.base import Blame, Job, Outcome, Workers
+from parsimo.simulation.job import Blame, Job, Outcome
 from parsimo.study.engine import Engine
 from parsimo.study.folders import set_aside
 from parsimo.study.ranking import Leaders
 from parsimo.study.triage import Triage
 from parsimo.study.trial import Trial
+from parsimo.workers.base import Workers
 
 POLL_SECONDS = 0.25
 MAX_LOSSES = 3  # a design that loses more workers than this is probably what kills them

@@ -13,7 +13,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from parsimo._text import printable, spell_duration
+from parsimo.common.text import printable, spell_duration
 from parsimo.study.failures import failure_kind
 from parsimo.study.loop import Run, Watcher
 from parsimo.study.trial import Trial

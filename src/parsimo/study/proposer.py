@@ -13,18 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from parsimo._threads import one_thread
-from parsimo._types import Array
 from parsimo._version import __version__
+from parsimo.common.threads import one_thread
+from parsimo.common.types import Array
 from parsimo.errors import ParsimoError
+from parsimo.journal import plain
+from parsimo.journal.record import Origin, Status
 from parsimo.methods.base import Context, Method, Search, State
 from parsimo.problem.history import History
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Design
 from parsimo.search.admissible import admissible
 from parsimo.search.designs import farthest
-from parsimo.study import plain
-from parsimo.study.record import Origin, Status
 from parsimo.study.trial import Trial
 
 _FILLER_CANDIDATES = 100

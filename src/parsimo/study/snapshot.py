@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from parsimo.errors import InputError
+from parsimo.journal.record import Status
+from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
 from parsimo.study.changes import Fingerprint, revised_after, stale_because
-from parsimo.study.journal import Journal
-from parsimo.study.record import Status
 from parsimo.study.trial import Trial
 
 

@@ -3,10 +3,10 @@
 from itertools import takewhile
 
 from parsimo.errors import SetupError
-from parsimo.evaluators.base import Blame
+from parsimo.journal.record import Status
+from parsimo.simulation.job import Blame
 from parsimo.study.engine import Engine
 from parsimo.study.failures import failure_kind
-from parsimo.study.record import Status
 from parsimo.study.trial import Trial
 
 PLAIN_FAULTS = 3  # failures in a row that look like a fault of the set-up

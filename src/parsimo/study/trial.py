@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
+from parsimo.journal.record import Origin, Record, Status
+from parsimo.journal.storage import RUNS
 from parsimo.problem.history import Evaluation
 from parsimo.problem.outputs import Limit
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Design
-from parsimo.study.journal import RUNS
-from parsimo.study.record import Origin, Record, Status
 
 
 class Trial:

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.surrogates.base import Model, Surrogate, finite_rows
 from parsimo.surrogates.polynomial import Polynomial
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 # Below this share of the points' squared norms, |a|^2 + |b|^2 - 2 a.b has lost half its digits.
 CANCELLATION = 1e-8

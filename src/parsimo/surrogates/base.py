@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 
 class Model(ABC):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import nnls
 
-from parsimo._types import Array, Mask
+from parsimo.common.types import Array, Mask
 from parsimo.surrogates.learning import Sample, Shape
 from parsimo.surrogates.local_process import LocalProcess
 from parsimo.surrogates.trend_kernel import Hyper

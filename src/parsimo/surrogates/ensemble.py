@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parsimo._settings import require_count
-from parsimo._types import Array
+from parsimo.common.settings import require_count
+from parsimo.common.types import Array
 from parsimo.surrogates.base import Model, Surrogate, finite_rows
 from parsimo.surrogates.kriging import Kriging
 from parsimo.surrogates.names import SurrogateLike, as_surrogate

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.surrogates.algebra import squared_distances
 from parsimo.surrogates.base import Sample, ScaledModel
 

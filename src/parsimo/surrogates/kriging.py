@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 from scipy.optimize import Bounds, minimize
 
-from parsimo._settings import require_count
-from parsimo._types import Array
+from parsimo.common.settings import require_count
+from parsimo.common.types import Array
 from parsimo.surrogates.algebra import cholesky, rough_squared_distances, solve_factored
 from parsimo.surrogates.base import Model, Sample, ScaledModel, Surrogate
 from parsimo.surrogates.neighbours import evenly_spaced

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.surrogates import metric as metrics
 from parsimo.surrogates.trend_kernel import Covariance, Hyper, upper_triangle
 from parsimo.surrogates.warps import LADDER, PLAIN, Warp, bend

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.surrogates import metric as metrics
 from parsimo.surrogates.learning import Sample, Shape, factorise
 from parsimo.surrogates.trend_kernel import LEVEL, Hyper, covariance, prior_variance, rational

@@ -5,7 +5,7 @@ It is a symmetric matrix (d, d) of determinant 1, or in many variables just its 
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 MAX_ROTATED = 32  # beyond this many variables, no budget could teach a rotation
 MAX_LOG_STRETCH = 8.0

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from parsimo._types import Indices, Mask
+from parsimo.common.types import Indices, Mask
 
 
 def nearest(x: ArrayLike, point: ArrayLike, count: int, *, among: Mask | None = None) -> Indices:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.surrogates.algebra import cholesky, solve_factored
 from parsimo.surrogates.base import Model, Sample, ScaledModel, Surrogate
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.surrogates.algebra import solve_symmetric, squared_distances
 from parsimo.surrogates.base import Model, Sample, Surrogate
 from parsimo.surrogates.kernels import CANDIDATE_WIDTHS, KERNELS, RadialModel, require_width

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.surrogates.algebra import cholesky, rough_squared_distances, solve_factored, squared_distances
 from parsimo.surrogates.base import Model, Sample, Surrogate
 from parsimo.surrogates.kernels import CANDIDATE_WIDTHS, RadialModel, require_width

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs, dtrtri, dtrtrs
 
-from parsimo._types import Array, Indices
+from parsimo.common.types import Array, Indices
 
 LEVEL = 2.0  # prior variance of the constant
 JITTER = 1e-13  # share of the diagonal added to it

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parsimo._settings import require_count
-from parsimo._types import Array, Indices
+from parsimo.common.settings import require_count
+from parsimo.common.types import Array, Indices
 from parsimo.surrogates.base import finite_rows
 from parsimo.surrogates.names import SurrogateLike, as_surrogate
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 
 # Box-Cox powers and offsets, from spreading out the highest values to spreading out the lowest.
 LADDER = (

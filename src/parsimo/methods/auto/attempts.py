@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from parsimo._types import Array, Indices
+from parsimo.common.types import Array, Indices
 from parsimo.methods.auto.progress import ACCURATE, FIRST_RADIUS, MAX_RADIUS, MIN_RADIUS, Attempt
 from parsimo.methods.auto.turn import Turn
 from parsimo.methods.base import Proposal

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from parsimo._types import Array, Indices
+from parsimo.common.types import Array, Indices
 from parsimo.methods.auto.models import Models
 from parsimo.methods.auto.progress import MAX_RADIUS, next_radius
 from parsimo.methods.auto.steps import Aim, Region, along_rules, model_step

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsimo._types import Array, Indices
+from parsimo.common.types import Array, Indices
 from parsimo.methods.auto.modeller import MAX_POINTS
 from parsimo.methods.auto.models import Models
 from parsimo.methods.auto.observations import Observations

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from parsimo._types import Array, Indices
+from parsimo.common.types import Array, Indices
 from parsimo.methods.auto.models import Limit, Models, pressing_constraints
 from parsimo.methods.auto.observations import Observations
 from parsimo.methods.auto.space import Space

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from parsimo._types import Array, Indices
+from parsimo.common.types import Array, Indices
 from parsimo.search.infill import expected_improvement
 from parsimo.surrogates.local_process import LocalProcess
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from parsimo._types import Array, Indices
+from parsimo.common.types import Array, Indices
 from parsimo.methods.auto.observations import MAX_MAGNITUDE, sentinel
 from parsimo.surrogates import learning
 from parsimo.surrogates.learning import Sample, Shape

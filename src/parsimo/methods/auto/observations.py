@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsimo._types import Array, Indices, Mask
+from parsimo.common.types import Array, Indices, Mask
 from parsimo.methods.auto.progress import Outcome
 from parsimo.methods.auto.space import Space
 from parsimo.problem.history import History

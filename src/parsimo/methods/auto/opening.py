@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.methods.auto.progress import FIRST_RADIUS, Attempt
 from parsimo.methods.auto.turn import Turn
 from parsimo.methods.base import Proposal

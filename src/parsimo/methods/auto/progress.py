@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.problem.task import Task
 
 # Radii are per variable, in the unit box: a region's radius is this times the root of their number.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsimo._types import Array, Indices, Mask
+from parsimo.common.types import Array, Indices, Mask
 from parsimo.problem.task import Task
 
 MAX_ONE_HOT = 12  # more categories than this get a binary code

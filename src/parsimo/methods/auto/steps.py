@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 
-from parsimo._types import Array, Indices
+from parsimo.common.types import Array, Indices
 from parsimo.methods.auto.models import Limit, Models
 from parsimo.methods.auto.space import Space
 from parsimo.search.ball import Smooth, directions, minimize_in_ball

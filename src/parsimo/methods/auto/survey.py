@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsimo._types import Array, Indices
+from parsimo.common.types import Array, Indices
 from parsimo.methods.auto.progress import FIRST_RADIUS, MIN_RADIUS
 from parsimo.methods.auto.steps import Aim, along_rules, model_step
 from parsimo.methods.auto.turn import Turn

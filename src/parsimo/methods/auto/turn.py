@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from parsimo._types import Array, Indices
+from parsimo.common.types import Array, Indices
 from parsimo.methods.auto.modeller import Modeller
 from parsimo.methods.auto.models import Models
 from parsimo.methods.auto.observations import Observations

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from parsimo._settings import require, require_between, require_count
-from parsimo._types import Array, Indices
+from parsimo.common.settings import require, require_between, require_count
+from parsimo.common.types import Array, Indices
 from parsimo.methods.base import Feature, Method
-from parsimo.methods.model_settings import require_model
-from parsimo.methods.population import best_known, successful_population
+from parsimo.methods.papers.model_settings import require_model
+from parsimo.methods.papers.population import best_known, successful_population
 from parsimo.methods.recipe import Lab, Recipe
 from parsimo.problem.history import History
 from parsimo.search.regions import Box

@@ -8,9 +8,9 @@ simulated before its local searches, as equation 7 needs its true value.
 from abc import abstractmethod
 from dataclasses import dataclass
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.methods.base import Feature, Method
-from parsimo.methods.memetic import (
+from parsimo.methods.papers.memetic import (
     MEMETIC_FEATURES,
     PERFECT,
     LocalSearches,

@@ -11,10 +11,10 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from parsimo._numbers import parse_number
-from parsimo.evaluators import logs
-from parsimo.evaluators.base import Blame, Outcome, Source, failure
-from parsimo.evaluators.run_folder import STDOUT, RunFolder
+from parsimo.common.numbers import parse_number
+from parsimo.simulation.folder import STDOUT, RunFolder
+from parsimo.simulation.job import Blame, Outcome, Source, failure
+from parsimo.simulation.readers import logs
 
 MAX_JSON = 1 << 26
 # Stray bytes may precede the name, and a unit may follow the value after a space.

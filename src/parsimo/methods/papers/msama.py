@@ -12,9 +12,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from parsimo._settings import require
+from parsimo.common.settings import require
 from parsimo.methods.base import Feature, Method
-from parsimo.methods.memetic import (
+from parsimo.methods.papers.memetic import (
     MEMETIC_FEATURES,
     PERFECT,
     LocalSearches,
@@ -22,7 +22,7 @@ from parsimo.methods.memetic import (
     best_of,
     local_model,
 )
-from parsimo.methods.population import distinct
+from parsimo.methods.papers.population import distinct
 from parsimo.methods.recipe import Lab
 from parsimo.problem.history import Evaluation
 from parsimo.search.trust_region import Extent

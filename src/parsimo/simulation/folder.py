@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from parsimo.evaluators.base import Blame, Job, Outcome, failure
-from parsimo.evaluators.templates import RenderError, Text
+from parsimo.simulation.job import Blame, Job, Outcome, failure
+from parsimo.simulation.templates import RenderError, Text
 
 PARAMETERS, STDOUT, STDERR = "parameters.json", "stdout.txt", "stderr.txt"
 _BACKDATE_SECONDS = 3  # more than any file system's tick, so that a rewritten input always shows

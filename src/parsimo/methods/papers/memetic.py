@@ -7,12 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from parsimo._settings import require, require_between, require_choice, require_count
-from parsimo._types import Array, Indices
+from parsimo.common.settings import require, require_between, require_choice, require_count
+from parsimo.common.types import Array, Indices
 from parsimo.methods.base import Feature
-from parsimo.methods.genetic import GeneticRecipe
-from parsimo.methods.memetic_diagnostics import Diagnostics
-from parsimo.methods.population import first_population
+from parsimo.methods.papers.genetic import GeneticRecipe
+from parsimo.methods.papers.memetic_diagnostics import Diagnostics
+from parsimo.methods.papers.population import first_population
 from parsimo.methods.recipe import Lab
 from parsimo.problem.history import Evaluation
 from parsimo.search.exact import exact_search

@@ -12,13 +12,13 @@ from typing import Any
 import cloudpickle
 
 from parsimo.errors import InputError, SetupError
-from parsimo.evaluators.base import Blame, Evaluator, Job, Outcome, failure
-from parsimo.evaluators.processes import ProcessTree, describe_exit, pause_if_shutting_down
-from parsimo.evaluators.worker import READY
+from parsimo.simulation.job import Blame, Evaluator, Job, Outcome, failure
+from parsimo.simulation.processes import ProcessTree, describe_exit, pause_if_shutting_down
+from parsimo.workers.program import READY
 
 # Not multiprocessing's start methods: they fork a threaded process or run the user's script again.
 _PROGRAM = (
-    "import sys; sys.path[:] = sys.argv[2:]; import parsimo.evaluators.worker as w; w.main(int(sys.argv[1]))"
+    "import sys; sys.path[:] = sys.argv[2:]; import parsimo.workers.program as w; w.main(int(sys.argv[1]))"
 )
 
 

@@ -12,12 +12,12 @@ from functools import partial
 
 import numpy as np
 
-from parsimo._settings import require, require_choice, require_count, require_share
-from parsimo._types import Array
+from parsimo.common.settings import require, require_choice, require_count, require_share
+from parsimo.common.types import Array
 from parsimo.methods.base import Feature, Method
-from parsimo.methods.genetic import GeneticRecipe
-from parsimo.methods.model_settings import require_model
-from parsimo.methods.population import distinct, fittest, positions, successful_population, violations
+from parsimo.methods.papers.genetic import GeneticRecipe
+from parsimo.methods.papers.model_settings import require_model
+from parsimo.methods.papers.population import distinct, fittest, positions, successful_population, violations
 from parsimo.methods.recipe import Lab
 from parsimo.problem.history import Evaluation
 from parsimo.search.infill import expected_improvement

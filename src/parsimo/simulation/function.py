@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from parsimo.errors import InputError
-from parsimo.evaluators.base import Blame, Job, Outcome, failure, failure_from
 from parsimo.problem.problem import present
+from parsimo.simulation.job import Blame, Job, Outcome, failure, failure_from
 
 
 @dataclass(frozen=True)

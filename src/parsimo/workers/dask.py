@@ -11,10 +11,10 @@ import distributed
 from distributed.comm import CommClosedError
 
 from parsimo.errors import SetupError, StudyError
-from parsimo.evaluators import shipping
-from parsimo.evaluators.base import Blame, Evaluator, Job, Outcome, failure
-from parsimo.evaluators.executor import FutureWorkers
-from parsimo.evaluators.remote import Errand, Reply, receive, run_errand
+from parsimo.simulation.job import Blame, Evaluator, Job, Outcome, failure
+from parsimo.workers import shipping
+from parsimo.workers.executor import FutureWorkers
+from parsimo.workers.remote import Errand, Reply, receive, run_errand
 
 _CENSUS_SECONDS = 1.0
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.methods.recipe import Lab
 from parsimo.problem.history import Evaluation, History
 from parsimo.search.designs import latin_hypercube

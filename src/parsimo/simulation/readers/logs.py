@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
-from parsimo._text import sniff_encoding
+from parsimo.common.text import sniff_encoding
 
 WINDOW = 1 << 22
 OVERLAP = 1 << 16  # the longest match that is sure to be found

@@ -9,9 +9,9 @@ from functools import partial
 from typing import Any
 
 from parsimo.errors import StudyError
-from parsimo.evaluators.base import Evaluator, Job, Outcome, timed
-from parsimo.evaluators.local import pack
-from parsimo.evaluators.remote import Errand, Reply, receive, run_errand
+from parsimo.simulation.job import Evaluator, Job, Outcome, timed
+from parsimo.workers.local import pack
+from parsimo.workers.remote import Errand, Reply, receive, run_errand
 
 
 class FutureWorkers:

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsimo._types import Array
+from parsimo.common.types import Array
 from parsimo.methods.base import Feature, Method
-from parsimo.methods.genetic import ParetoRecipe
-from parsimo.methods.memetic import (
+from parsimo.methods.papers.genetic import ParetoRecipe
+from parsimo.methods.papers.memetic import (
     MEMETIC_FEATURES,
     PERFECT,
     LocalSearches,

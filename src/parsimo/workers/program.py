@@ -10,8 +10,8 @@ from typing import Any
 
 import cloudpickle
 
-from parsimo.evaluators.base import failure_from, timed
-from parsimo.evaluators.processes import end_own_tree
+from parsimo.simulation.job import failure_from, timed
+from parsimo.simulation.processes import end_own_tree
 
 READY = "ready"
 

@@ -9,13 +9,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from parsimo.errors import SetupError
-from parsimo.evaluators import logs
-from parsimo.evaluators.base import Blame, Job, Outcome, Source, failure
-from parsimo.evaluators.processes import ProcessTree, describe_exit, pause_if_shutting_down
-from parsimo.evaluators.protocols import DriverProtocol
-from parsimo.evaluators.readers import Reader, Unreadable, gather, to_number
-from parsimo.evaluators.run_folder import STDERR, STDOUT, Inputs, RunFolder, failed_to_start
-from parsimo.evaluators.templates import RenderError, Text
+from parsimo.simulation.folder import STDERR, STDOUT, Inputs, RunFolder, failed_to_start
+from parsimo.simulation.job import Blame, Job, Outcome, Source, failure
+from parsimo.simulation.processes import ProcessTree, describe_exit, pause_if_shutting_down
+from parsimo.simulation.protocols import DriverProtocol
+from parsimo.simulation.readers import logs
+from parsimo.simulation.readers.reader import Reader, Unreadable, gather, to_number
+from parsimo.simulation.templates import RenderError, Text
 
 _SHELL_CANNOT_RUN = (126, 127)
 _MACHINE_SIGNS = re.compile(

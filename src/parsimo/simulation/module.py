@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
-from parsimo.evaluators.base import Blame, Job, Outcome, Source, failure, failure_from
-from parsimo.evaluators.command import sign_of_failure
-from parsimo.evaluators.readers import Reader, gather, lookup, to_number
-from parsimo.evaluators.run_folder import STDERR, STDOUT, Inputs, RunFolder, failed_to_start
-from parsimo.evaluators.templates import RenderError
+from parsimo.simulation.command import sign_of_failure
+from parsimo.simulation.folder import STDERR, STDOUT, Inputs, RunFolder, failed_to_start
+from parsimo.simulation.job import Blame, Job, Outcome, Source, failure, failure_from
+from parsimo.simulation.readers.reader import Reader, gather, lookup, to_number
+from parsimo.simulation.templates import RenderError
 
 
 @dataclass(frozen=True, kw_only=True)

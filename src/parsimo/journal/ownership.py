@@ -17,7 +17,7 @@ from uuid import uuid4
 import psutil
 
 from parsimo.errors import StudyError
-from parsimo.evaluators.processes import end_marked, is_running
+from parsimo.simulation.processes import end_marked, is_running
 
 HEARTBEAT = "heartbeat"
 BEAT_SECONDS = 10.0

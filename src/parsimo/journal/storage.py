@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from parsimo.errors import InputError, StudyError
-from parsimo.study import plain
-from parsimo.study.ownership import Heartbeat, Owner
-from parsimo.study.record import Origin, Record, Status
+from parsimo.journal import plain
+from parsimo.journal.ownership import Heartbeat, Owner
+from parsimo.journal.record import Origin, Record, Status
 
 FORMAT_VERSION = 1
 FILE_NAME = "journal.db"

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import NamedTuple
 from uuid import uuid4
 
-from parsimo.evaluators import shipping
-from parsimo.evaluators.base import Blame, Job, Outcome, failure, timed
-from parsimo.evaluators.local import LocalWorkers, pack
+from parsimo.simulation.job import Blame, Job, Outcome, failure, timed
+from parsimo.workers import shipping
+from parsimo.workers.local import LocalWorkers, pack
 
 _POLL_SECONDS = 0.25
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsimo._settings import require_count
-from parsimo._types import Array
+from parsimo.common.settings import require_count
+from parsimo.common.types import Array
 from parsimo.methods.base import Feature, Method
-from parsimo.methods.population import first_population, fittest, positions, standing
+from parsimo.methods.papers.population import first_population, fittest, positions, standing
 from parsimo.methods.recipe import Lab, Recipe
 from parsimo.problem.history import Evaluation
 from parsimo.search.genetic import Breeding

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from parsimo._numbers import parse_number
-from parsimo._text import counted
-from parsimo.evaluators import logs
-from parsimo.evaluators.base import Blame, Job
-from parsimo.evaluators.readers import Unreadable
-from parsimo.evaluators.run_folder import STDOUT, RunFolder
+from parsimo.common.numbers import parse_number
+from parsimo.common.text import counted
+from parsimo.simulation.folder import STDOUT, RunFolder
+from parsimo.simulation.job import Blame, Job
+from parsimo.simulation.readers import logs
+from parsimo.simulation.readers.reader import Unreadable
 
 _MAX_RESULTS = 1 << 24
 

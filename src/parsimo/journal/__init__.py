@@ -1,0 +1,1 @@
+"""Where a study is stored, and who may write it."""

@@ -1,0 +1,1 @@
+"""Finds the outputs in what a run left behind."""
