@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from parsimo.common.types import Array, Mask
+from parsimo.problem.scales import scale_of
 from parsimo.problem.space import Space
 from parsimo.problem.variables import Value
 
@@ -60,7 +61,7 @@ def splits(space: Space, x: Array, failed: Mask) -> Sequence[Split]:
                 Split(
                     name,
                     symbol,
-                    variable._decode(float(np.clip(cuts[i], 0, 1))),
+                    scale_of(variable).decode(float(np.clip(cuts[i], 0, 1))),
                     rates[0][i],
                     rates[1][i],
                     strength,

@@ -7,7 +7,7 @@ import numpy as np
 
 from parsimo.common.types import Array, Indices
 from parsimo.problem.space import Space
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 from parsimo.surrogates.kriging import Kriging, KrigingModel
 
 FOLDS = 5
@@ -36,19 +36,19 @@ class Data:
     """The successful trials that have a place in today's box."""
 
     space: Space
-    trials: Sequence[Trial]
+    trials: Sequence[JudgedTrial]
     x: Array  # (n, d)
 
     @classmethod
-    def of(cls, space: Space, trials: Sequence[Trial]) -> "Data":
-        ok = [trial for trial in trials if trial._is_ok]
-        x = np.reshape([space.encode(trial._record.design) for trial in ok], (len(ok), len(space.free)))
+    def of(cls, space: Space, trials: Sequence[JudgedTrial]) -> "Data":
+        ok = [trial for trial in trials if trial.is_ok]
+        x = np.reshape([space.encode(trial.record.design) for trial in ok], (len(ok), len(space.free)))
         placed = np.flatnonzero(np.isfinite(x).all(axis=1))
         return cls(space, [ok[row] for row in placed], x[placed])
 
     def values(self, output: str) -> Array:
         """(n,), with NaN where the output is missing or absurd."""
-        y = np.array([trial._outputs.get(output, np.nan) for trial in self.trials])
+        y = np.array([trial.numbers.get(output, np.nan) for trial in self.trials])
         if np.isfinite(y).any():
             deviations = np.abs(y - np.nanmedian(y))
             # An optimizer's runs crowd together, so what is typical is judged among the first, scattered ones too.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsimo.analysis.fitting import Fit, features
-from parsimo.analysis.model import FittedModel
+from parsimo.analysis.model import Models
 from parsimo.common.types import Array
 from parsimo.errors import StudyError
 from parsimo.problem.variables import Value
@@ -48,12 +48,12 @@ class Influence:
     slices: tuple[Slice, ...] = ()
 
 
-def influence(model: FittedModel, output: str) -> Influence:
-    count = len(model._centre)
+def influence(model: Models, output: str) -> Influence:
+    count = len(model.centre)
     if count > MAX_VARIABLES:
         return Influence(output, f"No model is fitted to more than {MAX_VARIABLES} variables.")
     try:
-        fit = model._fit(output)
+        fit = model.fit(output)
     except StudyError:
         fit = None
     needed = max(FEWEST_POINTS, count + 5)
@@ -66,15 +66,15 @@ def influence(model: FittedModel, output: str) -> Influence:
     if fit.r_squared < POOR:
         return Influence(output, "The model is poor: it cannot predict runs that it has not seen.", fit)
     importances = sorted(
-        _importances(model, fit, model._data.x[model._rows[output]]), key=lambda each: -each.share
+        _importances(model, fit, model.data.x[model.rows[output]]), key=lambda each: -each.share
     )
     slices = (_slice(model, fit, each.name) for each in importances[:MAX_SLICES])
     return Influence(output, None, fit, tuple(importances), tuple(slices))
 
 
-def _importances(model: FittedModel, fit: Fit, known: Array) -> list[Importance]:
+def _importances(model: Models, fit: Fit, known: Array) -> list[Importance]:
     """Jansen's total effects. One variable spans its range; the others stay at designs that were run."""
-    space, rng = model._problem.space, np.random.default_rng(0)
+    space, rng = model.problem.space, np.random.default_rng(0)
     base = known[np.arange(_DRAWS) % len(known)]
     evenly = (np.arange(_DRAWS) + 0.5) / _DRAWS
     draws = rng.permutation(evenly), rng.permutation(evenly)
@@ -96,15 +96,15 @@ def _importances(model: FittedModel, fit: Fit, known: Array) -> list[Importance]
     ]
 
 
-def _slice(model: FittedModel, fit: Fit, name: str) -> Slice:
-    space = model._problem.space
+def _slice(model: Models, fit: Fit, name: str) -> Slice:
+    space = model.problem.space
     column = list(space.free).index(name)
-    x = np.tile(model._centre, (_SLICE_POINTS, 1))
+    x = np.tile(model.centre, (_SLICE_POINTS, 1))
     x[:, column] = np.linspace(0, 1, _SLICE_POINTS)
     x = np.unique([space.snap(each) for each in x], axis=0)
     points = features(space, x)
     mean, margin = fit.whole.predict(points), 2 * fit.std(points)
     lower, upper = np.sort([fit.raw(mean - margin), fit.raw(mean + margin)], axis=0)
     return Slice(
-        name, [space.free[name]._decode(float(u)) for u in x[:, column]], fit.raw(mean), lower, upper
+        name, [space.scales[name].decode(float(u)) for u in x[:, column]], fit.raw(mean), lower, upper
     )

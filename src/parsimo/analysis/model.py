@@ -10,59 +10,66 @@ from parsimo.common.threads import one_thread
 from parsimo.common.types import Array
 from parsimo.errors import InputError, StudyError, suggest
 from parsimo.problem.problem import Problem
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 _SPACING = 0.01  # of the box's diagonal
 FEWEST_POINTS = 3
 
 
-class FittedModel:
-    """Predicts a study's outputs from its designs. Each output's model is fitted when it is first used.
+class Models:
+    """A model of each output, fitted when it is first used."""
 
-    `x` is one design as the objective takes it, or a list of them. `output` is a name, as in `Trial.outputs`;
-    by default the first goal.
-    """
-
-    def __init__(self, problem: Problem, trials: Sequence[Trial], best: Trial | None) -> None:
-        self._problem, self._data = problem, Data.of(problem.space, trials)
-        self._centre = problem.space.encode(best._record.design if best else problem.space.complete({}))
+    def __init__(self, problem: Problem, trials: Sequence[JudgedTrial], best: JudgedTrial | None) -> None:
+        self.problem, self.data = problem, Data.of(problem.space, trials)
+        self.centre = problem.space.encode(best.record.design if best else problem.space.complete({}))
         self._fits: dict[str, Fit] = {}
-        self._rows: dict[str, Any] = {}
+        self.rows: dict[str, Any] = {}
 
-    def predict(self, x: Any, output: str | None = None) -> Any:
-        """A number for one design, or an array for several."""
-        model, (points, is_one) = self._fit(output), self._features(x)
-        values = model.raw(model.whole.predict(points))
-        return float(values[0]) if is_one else values
-
-    def std(self, x: Any, output: str | None = None) -> Any:
-        """The standard error of `predict`, as the model judges it."""
-        model, (points, is_one) = self._fit(output), self._features(x)
-        errors = model.std(points) * (np.abs(model.raw(model.whole.predict(points))) if model.log_sign else 1)
-        return float(errors[0]) if is_one else errors
-
-    def accuracy(self, output: str | None = None) -> float:
-        """R² in five-fold cross-validation: 1 is perfect, and 0 no better than guessing the mean."""
-        return self._fit(output).r_squared
-
-    def _fit(self, output: str | None) -> Fit:
-        outputs, data = self._problem.outputs, self._data
+    def fit(self, output: str | None) -> Fit:
+        outputs, data = self.problem.outputs, self.data
         name = outputs.goals[0].name if output is None else output
         if name not in outputs.by_name:
             raise InputError(f"there is no output {name!r}. {suggest(str(name), outputs.by_name)}")
         if name not in self._fits:
-            y, spacing = data.values(name), _SPACING * max(len(self._centre), 1) ** 0.5
-            rows = data.spread_out(np.flatnonzero(np.isfinite(y)), self._centre, spacing)
+            y, spacing = data.values(name), _SPACING * max(len(self.centre), 1) ** 0.5
+            rows = data.spread_out(np.flatnonzero(np.isfinite(y)), self.centre, spacing)
             if len(rows) < FEWEST_POINTS:
                 raise StudyError(
                     f"a model of {name} needs at least {FEWEST_POINTS} successful runs of different designs"
                 )
             with one_thread():
-                self._fits[name], self._rows[name] = fit(features(data.space, data.x[rows]), y[rows]), rows
+                self._fits[name], self.rows[name] = fit(features(data.space, data.x[rows]), y[rows]), rows
         return self._fits[name]
 
+
+class FittedModel:
+    """Predicts a study's outputs from its designs.
+
+    `x` is one design as the objective takes it, or a list of them. `output` is a name, as in `Trial.outputs`;
+    by default the first goal.
+    """
+
+    def __init__(self, models: Models) -> None:
+        self._models = models
+
+    def predict(self, x: Any, output: str | None = None) -> Any:
+        """A number for one design, or an array for several."""
+        model, (points, is_one) = self._models.fit(output), self._features(x)
+        values = model.raw(model.whole.predict(points))
+        return float(values[0]) if is_one else values
+
+    def std(self, x: Any, output: str | None = None) -> Any:
+        """The standard error of `predict`, as the model judges it."""
+        model, (points, is_one) = self._models.fit(output), self._features(x)
+        errors = model.std(points) * (np.abs(model.raw(model.whole.predict(points))) if model.log_sign else 1)
+        return float(errors[0]) if is_one else errors
+
+    def accuracy(self, output: str | None = None) -> float:
+        """R² in five-fold cross-validation: 1 is perfect, and 0 no better than guessing the mean."""
+        return self._models.fit(output).r_squared
+
     def _features(self, x: Any) -> tuple[Array, bool]:
-        space = self._problem.space
+        space = self._models.problem.space
         if hasattr(x, "iterrows"):
             x = [row for _, row in x[list(space.variables)].iterrows()]
         is_one = isinstance(x, Mapping) or (

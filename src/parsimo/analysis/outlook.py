@@ -9,7 +9,7 @@ import numpy as np
 from parsimo.common.text import shown
 from parsimo.common.types import Array
 from parsimo.problem.problem import Problem
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 RECENT_SHARE = 0.25
 BRISK, SLOW = 0.01, 0.001  # a recent gain, as a share of the whole gain or of the value itself
@@ -27,14 +27,14 @@ class Outlook:
     values: Array  # the measure after so many; NaN before the first feasible design
 
 
-def outlook(problem: Problem, finished: Sequence[Trial], revised_after: int) -> Outlook:
+def outlook(problem: Problem, finished: Sequence[JudgedTrial], revised_after: int) -> Outlook:
     """`finished` are in the order in which they arrived. Only the search's runs on today's problem are judged."""
     goals, count = problem.outputs.goals, len(finished)
     rows = np.reshape(
-        [trial._minimized() if trial.feasible else [np.nan] * len(goals) for trial in finished],
+        [trial.minimized() if trial.feasible else [np.nan] * len(goals) for trial in finished],
         (count, len(goals)),
     )
-    own = [row for row, trial in enumerate(finished) if trial._is_paid and trial.id > revised_after]
+    own = [row for row, trial in enumerate(finished) if trial.is_paid and trial.id > revised_after]
     recent = max(round(RECENT_SHARE * len(own)), 1)
     earlier = own[-recent] if own else count
     if len(goals) == 1:
@@ -49,7 +49,7 @@ def outlook(problem: Problem, finished: Sequence[Trial], revised_after: int) -> 
         return Outlook(verdict, evidence, measure, counts, values)
 
     usual = 3 * len(problem.space.free) + 5
-    tried = {tuple(trial.variables.values()) for trial in finished if trial._allowed}
+    tried = {tuple(trial.variables.values()) for trial in finished if trial.allowed}
     if not problem.noisy and len(tried) == math.prod(problem.space.levels.tolist()) > 0:
         return told("Nothing is left to try", "Every possible design has been run.")
     if np.isnan(rows).all():

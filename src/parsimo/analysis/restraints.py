@@ -16,11 +16,12 @@ from parsimo.analysis.gradients import DRAWS, gradients
 from parsimo.analysis.influence import MAX_VARIABLES
 from parsimo.common.threads import one_thread
 from parsimo.common.types import Array
-from parsimo.problem.outputs import Limit
+from parsimo.problem.outputs import Limit, Output
 from parsimo.problem.problem import Problem
+from parsimo.problem.scales import scale_of
 from parsimo.problem.variables import Integer, Real, Values
 from parsimo.study.ranking import least_violating
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 NEAR = 0.005  # in the unit box: a limit or a rule that is nearer than this is active
 ON_BOUND = 0.0005
@@ -48,9 +49,13 @@ class Restraints:
     doubt: str | None = None  # why there are no estimates
 
 
-def restraints(problem: Problem, data: Data, best: Trial) -> Restraints:
-    x = problem.space.encode(best._record.design)
-    limits = [each for limit in problem.outputs.limits if (each := _tight(limit, data, best, x))]
+def restraints(problem: Problem, data: Data, best: JudgedTrial) -> Restraints:
+    x = problem.space.encode(best.record.design)
+    limits = [
+        each
+        for limit in problem.outputs.limits
+        if (each := _tight(problem.outputs.by_name[limit.name], limit, data, best, x))
+    ]
     bounds = _on_bounds(problem, x)
     rules, rule_slopes = _tight_rules(problem, x)
     active = [*limits, *bounds, *rules]
@@ -67,7 +72,9 @@ def restraints(problem: Problem, data: Data, best: Trial) -> Restraints:
                 return Restraints(active, "There are too few runs to estimate the gains.")
         slopes[name] = estimates
     exact = [
-        np.eye(len(x))[names.index(each.name)] * _outward(each) * _units_per_step(problem, each)
+        np.eye(len(x))[names.index(each.name)]
+        * _outward(each)
+        * problem.space.scales[each.name].rate(each.bound)
         for each in bounds
     ]
     normals = [slopes[each.name] * _outward(each) for each in limits]
@@ -109,9 +116,9 @@ def _outward(restraint: Restraint) -> float:
     return 1.0 if restraint.symbol == "<=" else -1.0
 
 
-def _tight(limit: Limit, data: Data, best: Trial, x: Array) -> Restraint | None:
+def _tight(output: Output, limit: Limit, data: Data, best: JudgedTrial, x: Array) -> Restraint | None:
     """The limit, if a short step would reach it, judged by how fast the output changes in the runs nearby."""
-    output, here = best._problem.outputs.by_name[limit.name], best._outputs[limit.name]
+    here = best.numbers[limit.name]
     distances, changes = np.linalg.norm(data.x - x, axis=1), np.abs(data.values(limit.name) - here)
     rows = np.flatnonzero(np.isfinite(changes) & (distances > 0))
     rows = rows[np.argsort(distances[rows])[: 3 * len(x) + 5]]
@@ -125,15 +132,13 @@ def _tight(limit: Limit, data: Data, best: Trial, x: Array) -> Restraint | None:
     )
 
 
-def near_miss(data: Data, best: Trial) -> Trial | None:
+def near_miss(data: Data, best: JudgedTrial) -> JudgedTrial | None:
     """The clearly better run that breaks its limits least. With discrete variables, a slack limit may block it."""
-    if not best.feasible or len(best._problem.outputs.goals) > 1 or not data.space.levels.any():
+    if not best.feasible or len(best.minimized()) > 1 or not data.space.levels.any():
         return None
-    bar = best._minimized()[0] - EASING * abs(best.fun)
+    bar = best.minimized()[0] - EASING * abs(best.fun)
     better = [
-        trial
-        for trial in data.trials
-        if trial._allowed and not trial.feasible and trial._minimized()[0] < bar
+        trial for trial in data.trials if trial.allowed and not trial.feasible and trial.minimized()[0] < bar
     ]
     return better[least_violating(better)] if better else None
 
@@ -142,8 +147,11 @@ def _on_bounds(problem: Problem, x: Array) -> list[Restraint]:
     found = []
     for (name, variable), u in zip(problem.space.free.items(), x, strict=True):
         for symbol, end in ((">=", 0.0), ("<=", 1.0)):
-            bound = variable._decode(end)
-            if isinstance(variable, Real | Integer | Values) and abs(u - variable._encode(bound)) < ON_BOUND:
+            bound = scale_of(variable).decode(end)
+            if (
+                isinstance(variable, Real | Integer | Values)
+                and abs(u - scale_of(variable).encode(bound)) < ON_BOUND
+            ):
                 assert isinstance(bound, int | float)
                 easing = 1.0 if isinstance(variable, Integer) else 0.0
                 if isinstance(variable, Real):
@@ -152,14 +160,6 @@ def _on_bounds(problem: Problem, x: Array) -> list[Restraint]:
                     )
                 found.append(Restraint(name, symbol, bound, "bound", easing))
     return found
-
-
-def _units_per_step(problem: Problem, restraint: Restraint) -> float:
-    """How fast the variable changes with its coordinate, at this bound."""
-    variable = problem.space.free[restraint.name]
-    if isinstance(variable, Real):
-        return restraint.bound * variable._log_span() if variable.log else variable.high - variable.low
-    return variable._levels
 
 
 def _tight_rules(problem: Problem, x: Array) -> tuple[list[Restraint], list[Array]]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from parsimo.analysis.model import FittedModel
+from parsimo.analysis.model import FittedModel, Models
 from parsimo.common.text import counted
 from parsimo.common.types import Array
 from parsimo.problem.problem import Problem
@@ -49,12 +49,14 @@ class Result:
             engine.diagnostics(),
             engine.revised_after,
         )
-        self.history: Sequence[Trial] = [trial for trial in self._account.trials if trial.status != "pending"]
+        self._finished = [trial for trial in self._account.trials if trial.status != "pending"]
+        self.history: Sequence[Trial] = self._finished
         self.diagnostics = self._account.diagnostics
-        self.nfev = sum(trial._is_paid for trial in self.history)
-        self._picks = best(problem, self.history)
+        self.nfev = sum(trial.is_paid for trial in self._finished)
+        self._picks = best(problem, self._finished)
         pick = compromise(problem, self._picks) if self._picks else None
-        self.best: Trial | None = pick.trial if pick else None
+        self._best = pick.trial if pick else None
+        self.best: Trial | None = self._best
         self.x: Any = pick.trial.x if pick else None
         self.fun: Any = _squeezed(pick.values if pick else [math.nan] * len(problem.outputs.goals))
         self.standard_error: Any = _squeezed(pick.errors) if pick and pick.errors else None
@@ -65,7 +67,7 @@ class Result:
     @cached_property
     def model(self) -> FittedModel:
         """Models of the outputs, to predict with."""
-        return FittedModel(self._problem, self.history, self.best)
+        return FittedModel(Models(self._problem, self._finished, self._best))
 
     def to_frame(self) -> "pandas.DataFrame":
         """The history, indexed by id, with the columns of `parsimo export`. Needs pandas."""
@@ -73,7 +75,7 @@ class Result:
             import pandas
         except ImportError:
             raise ImportError("to_frame needs pandas: pip install pandas") from None
-        return pandas.DataFrame(map(row, self.history), columns=header(self._problem)).set_index(
+        return pandas.DataFrame(map(row, self._finished), columns=header(self._problem)).set_index(
             header(self._problem)[0]
         )
 
@@ -84,7 +86,7 @@ class Result:
         return write_report(self._account, title, Path(path))
 
     def __repr__(self) -> str:
-        failed = sum(trial.status == "failed" for trial in self.history if trial._is_paid)
+        failed = sum(trial.status == "failed" for trial in self._finished if trial.is_paid)
         with np.printoptions(precision=6, threshold=20, linewidth=90):
             rows = {
                 "message": self.message,

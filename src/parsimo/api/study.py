@@ -94,7 +94,9 @@ class Study:
 
     def __iter__(self) -> Iterator[Trial]:
         """The pending trials, then new ones until there are no more."""
-        yield from (trial for trial in self.pending if trial._allowed and trial.id in self._engine.pending)
+        with self._lock:
+            waiting = list(self._engine.pending.values())
+        yield from (trial for trial in waiting if trial.allowed and trial.id in self._engine.pending)
         while True:
             try:
                 yield self.ask()

@@ -20,7 +20,7 @@ from parsimo.journal.storage import FILE_NAME, Journal
 from parsimo.problem.problem import Problem
 from parsimo.simulation.job import Outcome, failure
 from parsimo.study.intake import take_in
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 if TYPE_CHECKING:
     from parsimo.study.engine import Engine
@@ -67,7 +67,7 @@ def import_table(
 def ask(path: Path, count: int, keep: bool, fresh: bool) -> None:
     study = find_study(path)
     with open_for_writing(study, make_plan(study), keep=keep, fresh=fresh) as engine:
-        trials: list[Trial] = []
+        trials: list[JudgedTrial] = []
         while len(trials) < count and (trial := engine.ask(insist=True)):
             trials.append(trial)
     if len(trials) < count:
@@ -100,7 +100,7 @@ def discard(path: Path, ids: list[int], failed: bool) -> None:
     with _open_as_it_is(find_study(path)) as engine:
         chosen = {
             *ids,
-            *(id for id, trial in engine.trials.items() if failed and trial._record.reason is not None),
+            *(id for id, trial in engine.trials.items() if failed and trial.record.reason is not None),
         }
         engine.discard(chosen)
     say(f"Discarded {counted(len(chosen), 'trial')}. {engine.spent} of {engine.plan.budget} done.")

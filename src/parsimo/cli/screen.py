@@ -9,9 +9,10 @@ from pathlib import Path
 from parsimo.common.text import printable, shown
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
+from parsimo.problem.scales import scale_of
 from parsimo.problem.variables import Integer, Real, Value, Variable
 from parsimo.study.ranking import Pick, shortfall
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 _ON_BOUND = 1e-6  # of a variable's range
 
@@ -66,7 +67,7 @@ def say_answer(problem: Problem, picks: list[Pick]) -> None:
             say(f"Allowing for noise, its {goal.name} is {value:.7g} with a standard error of {error:.2g}.")
 
 
-def _say_design(title: str, problem: Problem, trial: Trial) -> None:
+def _say_design(title: str, problem: Problem, trial: JudgedTrial) -> None:
     say(f"{title} design: run {trial.id}" + (f", in {nearby(trial.folder)}" if trial.folder else ""))
     outputs, variables = problem.outputs.by_name, problem.space.free
     say_table(
@@ -84,5 +85,5 @@ def _say_design(title: str, problem: Problem, trial: Trial) -> None:
 def _place(variable: Variable | None, value: Value) -> str:
     if not isinstance(variable, Real | Integer):
         return ""
-    u, low, high = (variable._encode(each) for each in (value, variable.low, variable.high))
+    u, low, high = (scale_of(variable).encode(each) for each in (value, variable.low, variable.high))
     return "at its min" if u - low < _ON_BOUND else "at its max" if high - u < _ON_BOUND else ""

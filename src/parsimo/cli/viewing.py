@@ -17,7 +17,7 @@ from parsimo.problem.problem import Problem
 from parsimo.study.failures import group_failures
 from parsimo.study.ranking import Pick, best, shortfall
 from parsimo.study.snapshot import Snapshot
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 _PACE_RUNS = 50
 _SHOWN_REASONS = 5
@@ -81,8 +81,8 @@ def csv_stdout() -> TextIO:
     return sys.stdout
 
 
-def _facts(study: Snapshot, trials: list[Trial]) -> dict[str, Any]:
-    paid = [trial for trial in trials if trial._is_paid]
+def _facts(study: Snapshot, trials: list[JudgedTrial]) -> dict[str, Any]:
+    paid = [trial for trial in trials if trial.is_paid]
     counts = Counter(trial.status for trial in paid)
     done, state = counts["ok"] + counts["failed"], "stopped" if paid else "not started"
     durations = [trial.seconds for trial in paid[-_PACE_RUNS:] if trial.seconds is not None]

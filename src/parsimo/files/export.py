@@ -8,16 +8,16 @@ from typing import TextIO
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Value
 from parsimo.study.table import header, row
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
-def write_trials(trials: Iterable[Trial], problem: Problem, out: TextIO) -> None:
+def write_trials(trials: Iterable[JudgedTrial], problem: Problem, out: TextIO) -> None:
     _write(out, header(problem), map(row, trials))
 
 
-def write_designs(trials: Iterable[Trial], problem: Problem, out: TextIO) -> None:
+def write_designs(trials: Iterable[JudgedTrial], problem: Problem, out: TextIO) -> None:
     _write(out, ["id", *problem.space.variables], ([trial.id, *trial.variables.values()] for trial in trials))
 
 

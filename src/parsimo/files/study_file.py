@@ -14,6 +14,7 @@ from parsimo.errors import InputError, suggest
 from parsimo.files.schema import OutputTable, StudyTable, VariableTable, validate
 from parsimo.problem.outputs import MAX_OUTPUTS, Output
 from parsimo.problem.problem import Problem
+from parsimo.problem.scales import scale_of
 from parsimo.problem.space import Space, check_count, describe_range
 from parsimo.problem.variables import Choice, Integer, Real, Values, Variable
 
@@ -117,7 +118,7 @@ def _problem(table: StudyTable) -> Problem:
         with at(f"variables.{name}"):
             _check_name(name)
             variables[name] = variable = _variable(entry)
-            if entry.start is not None and not variable._holds(entry.start):
+            if entry.start is not None and not scale_of(variable).holds(entry.start):
                 raise InputError(f"start = {entry.start!r} is not {describe_range(variable)}")
     for name, output in table.outputs.items():
         with at(f"outputs.{name}"):

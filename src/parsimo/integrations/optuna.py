@@ -15,6 +15,7 @@ from parsimo.common.checks import whole
 from parsimo.integrations.open_ended import OpenEnded
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
+from parsimo.problem.scales import scale_of
 from parsimo.problem.space import Space
 from parsimo.problem.variables import Choice, Design, Integer, Real, Value, Values, Variable
 
@@ -81,7 +82,7 @@ class ParsimoSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
         if trial.number == 0:  # the space is not known yet, and `auto` would begin at its centre
-            return _to_optuna(param_distribution, _variable(param_distribution)._decode(0.5))
+            return _to_optuna(param_distribution, scale_of(_variable(param_distribution)).decode(0.5))
         return self._random.sample_independent(study, trial, param_name, param_distribution)
 
 
@@ -172,5 +173,5 @@ def _from_optuna(distribution: Any, value: Any) -> Value:
         return float(value)
     if distribution.log:
         ladder = _variable(distribution)
-        return ladder._decode(ladder._encode(value))
+        return scale_of(ladder).decode(scale_of(ladder).encode(value))
     return round((value - distribution.low) / distribution.step)

@@ -9,6 +9,7 @@ import numpy as np
 
 from parsimo.common.types import Array
 from parsimo.errors import InputError, suggest
+from parsimo.problem.scales import scale_of
 from parsimo.problem.variables import Choice, Design, Integer, Real, Value, Values, Variable, is_number
 
 MAX_VARIABLES = 1000
@@ -21,17 +22,19 @@ class Space:
     def __init__(self, variables: Mapping[str, Variable]) -> None:
         check_count(len(variables))
         self.variables = dict(variables)
-        self.free = {name: variable for name, variable in variables.items() if variable._levels != 1}
+        self.scales = {name: scale_of(variable) for name, variable in variables.items()}
+        self.free = {name: each for name, each in variables.items() if self.scales[name].levels != 1}
+        self._axes = {name: self.scales[name] for name in self.free}
         self._fixed = {
-            name: variable._decode(0.0) for name, variable in variables.items() if name not in self.free
+            name: scale.decode(0.0) for name, scale in self.scales.items() if name not in self.free
         }
-        self.levels = np.array([variable._levels for variable in self.free.values()], dtype=np.intp)
+        self.levels = np.array([scale.levels for scale in self._axes.values()], dtype=np.intp)
         self.unordered = np.array(
             [isinstance(variable, Choice) for variable in self.free.values()], dtype=bool
         )
         self.ratios = np.array([_ratio(variable) for variable in self.free.values()], dtype=float)
         reals = {index: each for index, each in enumerate(self.free.values()) if isinstance(each, Real)}
-        self._logarithmic = [(index, each) for index, each in reals.items() if each.log]
+        self._logarithmic = [(index, scale_of(each)) for index, each in reals.items() if each.log]
         self._linear_bounds = np.array([np.zeros(len(self.free)), np.ones(len(self.free))])
         for index, each in reals.items():
             self._linear_bounds[:, index] = each.low, each.high
@@ -39,17 +42,15 @@ class Space:
     def decode(self, x: Array, *, relaxed: bool = False) -> Design:
         """The design at `x` (d,), held within the box. `relaxed` does not round ordered levels."""
         design: Design = dict.fromkeys(self.variables) | self._fixed
-        for (name, variable), u in zip(self.free.items(), np.clip(x, 0, 1).tolist(), strict=True):
-            design[name] = variable._relax(u) if relaxed else variable._decode(u)
+        for (name, scale), u in zip(self._axes.items(), np.clip(x, 0, 1).tolist(), strict=True):
+            design[name] = scale.relax(u) if relaxed else scale.decode(u)
         return design
 
     def encode(self, design: Mapping[str, Value]) -> Array:
         """The coordinates (d,) of a design. One that has no place, even outside the box, gets a NaN."""
         if any(design.get(name) != value for name, value in self._fixed.items()):
             return np.full(len(self.free), math.nan)
-        return np.array(
-            [variable._encode(design.get(name)) for name, variable in self.free.items()], dtype=float
-        )
+        return np.array([scale.encode(design.get(name)) for name, scale in self._axes.items()], dtype=float)
 
     def snap(self, x: Array) -> Array:
         """`encode(decode(x))` to the last bit, but quicker: it is called several times for each proposal."""
@@ -57,21 +58,19 @@ class Space:
         values = np.where(u < 1, (low + u * (high - low)).clip(low, high), high)
         on_levels = (np.minimum(np.floor(u * counts), counts - 1) + 0.5) / counts
         snapped = np.where(self.levels > 0, on_levels, (values - low) / (high - low))
-        for index, variable in self._logarithmic:
-            snapped[index] = variable._encode(variable._decode(float(u[index])))
+        for index, scale in self._logarithmic:
+            snapped[index] = scale.encode(scale.decode(float(u[index])))
         return snapped
 
     def holds(self, design: Mapping[str, Value]) -> bool:
-        return all(
-            name in design and variable._holds(design[name]) for name, variable in self.variables.items()
-        )
+        return all(name in design and scale.holds(design[name]) for name, scale in self.scales.items())
 
     def complete(self, values: Mapping[str, Any]) -> Design:
         """A design from some of its values, checked; the other variables stand at their centres."""
         design = self.decode(np.full(len(self.free), 0.5))
         for name, value in values.items():
             design[name] = self.normalize(name, value)
-            if not self.variables[name]._holds(design[name]):
+            if not self.scales[name].holds(design[name]):
                 raise InputError(f"{name} = {value!r} is not {describe_range(self.variables[name])}")
         return design
 

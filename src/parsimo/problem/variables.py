@@ -1,7 +1,6 @@
-"""The kinds of variable, and how each maps to one coordinate of the unit box."""
+"""The kinds of variable."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -30,35 +29,8 @@ def same_design(one: Design, other: Design, tolerance: float) -> bool:
     )
 
 
-class Variable(ABC):
-    """A range of values. Its methods are Parsimo's own; users only construct one."""
-
-    @property
-    @abstractmethod
-    def _levels(self) -> int:
-        """How many values there are, or 0 for a continuum."""
-
-    @abstractmethod
-    def _decode(self, u: float) -> Value:
-        """The value at coordinate `u`, which lies in [0, 1]."""
-
-    @abstractmethod
-    def _encode(self, value: Value) -> float:
-        """The coordinate of `value`: outside [0, 1] if it is out of range, NaN if it has no place."""
-
-    @abstractmethod
-    def _holds(self, value: Value) -> bool: ...
-
-    def _relax(self, u: float) -> Value:
-        """As `_decode`, but passing smoothly from one ordered level to the next."""
-        return self._decode(u)
-
-    def _level(self, u: float) -> int:
-        return min(int(u * self._levels), self._levels - 1)
-
-    def _between_levels(self, u: float) -> float:
-        position = u * self._levels - 0.5
-        return round(position) if u == (self._level(u) + 0.5) / self._levels else position
+class Variable:
+    """A range of values."""
 
 
 @dataclass(frozen=True)
@@ -77,32 +49,6 @@ class Real(Variable):
         if self.log and self.low <= 0:
             raise InputError(f"a log scale needs a lower bound above 0, not {self.low}")
 
-    @property
-    def _levels(self) -> int:
-        return int(self.low == self.high)
-
-    def _decode(self, u: float) -> float:
-        if u <= 0 or u >= 1:
-            return self.low if u <= 0 else self.high
-        if self.log:
-            value = math.exp(math.log(self.low) + u * self._log_span())
-        else:
-            value = self.low + u * (self.high - self.low)
-        return min(max(value, self.low), self.high)
-
-    def _encode(self, value: Value) -> float:
-        if not is_number(value) or (self.log and value <= 0):
-            return math.nan
-        if self.log:
-            return (math.log(value) - math.log(self.low)) / self._log_span()
-        return (value - self.low) / (self.high - self.low)
-
-    def _holds(self, value: Value) -> bool:
-        return is_number(value) and self.low <= value <= self.high
-
-    def _log_span(self) -> float:
-        return math.log(self.high) - math.log(self.low) or math.ulp(1.0)
-
 
 @dataclass(frozen=True)
 class Integer(Variable):
@@ -115,24 +61,8 @@ class Integer(Variable):
         object.__setattr__(self, "low", whole("an integer's lower bound", self.low))
         object.__setattr__(self, "high", whole("an integer's upper bound", self.high))
         _check_order(self.low, self.high)
-        if self._levels > MAX_LEVELS:
+        if self.high - self.low >= MAX_LEVELS:
             raise InputError(f"an integer may span at most {MAX_LEVELS:.0e} values; use a real variable")
-
-    @property
-    def _levels(self) -> int:
-        return self.high - self.low + 1
-
-    def _decode(self, u: float) -> int:
-        return self.low + self._level(u)
-
-    def _encode(self, value: Value) -> float:
-        return (value - self.low + 0.5) / self._levels if is_number(value) else math.nan
-
-    def _holds(self, value: Value) -> bool:
-        return is_number(value) and self.low <= value <= self.high and value == int(value)
-
-    def _relax(self, u: float) -> float:
-        return self.low + self._between_levels(u)
 
 
 @dataclass(frozen=True)
@@ -150,24 +80,6 @@ class Values(Variable):
         numbers = [int(value) if isinstance(value, Integral) else float(value) for value in listed]
         object.__setattr__(self, "values", tuple(sorted(numbers)))
 
-    @property
-    def _levels(self) -> int:
-        return len(self.values)
-
-    def _decode(self, u: float) -> float:
-        return self.values[self._level(u)]
-
-    def _encode(self, value: Value) -> float:
-        if not is_number(value) or not self.values[0] <= value <= self.values[-1]:
-            return math.nan
-        return (float(np.interp(value, self.values, range(self._levels))) + 0.5) / self._levels
-
-    def _holds(self, value: Value) -> bool:
-        return is_number(value) and value in self.values
-
-    def _relax(self, u: float) -> float:
-        return float(np.interp(self._between_levels(u), range(self._levels), self.values))
-
 
 @dataclass(frozen=True)
 class Choice(Variable):
@@ -181,19 +93,6 @@ class Choice(Variable):
             if is_number(choice):
                 finite("a numeric choice", choice)
         object.__setattr__(self, "choices", tuple(listed))
-
-    @property
-    def _levels(self) -> int:
-        return len(self.choices)
-
-    def _decode(self, u: float) -> Value:
-        return self.choices[self._level(u)]
-
-    def _encode(self, value: Value) -> float:
-        return (self.choices.index(value) + 0.5) / self._levels if self._holds(value) else math.nan
-
-    def _holds(self, value: Value) -> bool:
-        return value in self.choices
 
 
 def _check_order(low: float, high: float) -> None:

@@ -12,21 +12,21 @@ from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice, Real
 from parsimo.report.plots import BLUE, GREY, Figure, axis, dots, figure, numbers, thinned
 from parsimo.study.ranking import Pick
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 _MAX_CELLS = 20_000  # of all the front's designs together
 _MAX_FRONT, _MAX_BEHIND, _MAX_PAIRS = 300, 1000, 6
 
 
-def baseline(trials: Sequence[Trial]) -> tuple[str, Trial | None]:
+def baseline(trials: Sequence[JudgedTrial]) -> tuple[str, JudgedTrial | None]:
     """What the best design is compared with."""
-    ok = [trial for trial in trials if trial._is_ok]
+    ok = [trial for trial in trials if trial.is_ok]
     # The last, as the study file's start may have been edited.
-    start = next((trial for trial in reversed(ok) if trial._record.origin is Origin.START), None)
+    start = next((trial for trial in reversed(ok) if trial.record.origin is Origin.START), None)
     return ("Start", start) if start else ("First run", ok[0] if ok else None)
 
 
-def describe(problem: Problem, pick: Pick, start: Trial | None) -> dict[str, Any]:
+def describe(problem: Problem, pick: Pick, start: JudgedTrial | None) -> dict[str, Any]:
     """One design as the page shows it: all text, so that picking another only swaps text."""
     trial, goals, folder = pick.trial, problem.outputs.goals, pick.trial.folder
     before = start.outputs | start.variables if start else {}
@@ -69,7 +69,7 @@ def offered(problem: Problem, picks: list[Pick], chosen: Pick) -> list[Pick]:
     return [chosen, *(pick for pick in thinned(picks, min(room, _MAX_FRONT)) if pick is not chosen)]
 
 
-def front_figures(problem: Problem, picks: list[Pick], trials: Sequence[Trial]) -> list[Figure]:
+def front_figures(problem: Problem, picks: list[Pick], trials: Sequence[JudgedTrial]) -> list[Figure]:
     on_front = {pick.trial.id for pick in picks}
     behind = thinned([trial for trial in trials if trial.feasible and trial.id not in on_front], _MAX_BEHIND)
     figures = []
@@ -95,7 +95,7 @@ def _around(values: list[Any]) -> list[float] | None:
     return [low - 0.1 * (high - low), high + 0.1 * (high - low)] if high > low else None
 
 
-def _change(goal: Output, value: float, start: Trial | None) -> str:
+def _change(goal: Output, value: float, start: JudgedTrial | None) -> str:
     if start is None or (before := start.outputs[goal.name]) is None or before == value:
         return ""
     direction = "down" if value < before else "up"
@@ -139,9 +139,10 @@ def _range(problem: Problem, name: str, before: Any, value: Any) -> dict[str, An
     variable = problem.space.free.get(name)
     if variable is None or isinstance(variable, Choice):
         return None
-    low, high = variable._decode(0.0), variable._decode(1.0)
-    first, last = variable._encode(low), variable._encode(high)
-    start, best = numbers(((variable._encode(each) - first) / (last - first) for each in (before, value)), 3)
+    scale = problem.space.scales[name]
+    low, high = scale.decode(0.0), scale.decode(1.0)
+    first, last = scale.encode(low), scale.encode(high)
+    start, best = numbers(((scale.encode(each) - first) / (last - first) for each in (before, value)), 3)
     return {
         "low": shown(low, _digits(problem, name)),
         "high": shown(high, _digits(problem, name)),

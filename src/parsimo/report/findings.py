@@ -10,6 +10,7 @@ from parsimo.analysis.outlook import Outlook
 from parsimo.analysis.restraints import Restraint
 from parsimo.common.text import shown
 from parsimo.problem.problem import Problem
+from parsimo.problem.scales import scale_of
 from parsimo.report import plots
 from parsimo.report.plots import (
     BLUE,
@@ -25,16 +26,16 @@ from parsimo.report.plots import (
     numbers,
     thinned,
 )
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 _MAX_DOTS, _MAX_STEPS, _MAX_BARS = 1500, 1000, 20
 _LOG_RATIO = 100.0
 
 
-def convergence(problem: Problem, finished: Sequence[Trial], outlook: Outlook) -> Figure | None:
+def convergence(problem: Problem, finished: Sequence[JudgedTrial], outlook: Outlook) -> Figure | None:
     counts, values = outlook.counts, outlook.values
     is_single = len(problem.outputs.goals) == 1
-    if not any(trial._is_ok if is_single else trial.feasible for trial in finished):
+    if not any(trial.is_ok if is_single else trial.feasible for trial in finished):
         return None
     steps = thinned(
         [i for i in range(len(values)) if i in (0, len(values) - 1) or values[i] != values[i - 1]], _MAX_STEPS
@@ -44,9 +45,7 @@ def convergence(problem: Problem, finished: Sequence[Trial], outlook: Outlook) -
         return figure(traces, axis("runs"), axis(outlook.measure), showlegend=False)
     for name, colour, is_feasible in (("feasible run", PALE, True), ("not feasible", GREY, False)):
         runs = [
-            (i, trial)
-            for i, trial in enumerate(finished, 1)
-            if trial._is_ok and trial.feasible == is_feasible
+            (i, trial) for i, trial in enumerate(finished, 1) if trial.is_ok and trial.feasible == is_feasible
         ]
         runs = thinned(runs, _MAX_DOTS)
         x, y, ids = (
@@ -58,7 +57,7 @@ def convergence(problem: Problem, finished: Sequence[Trial], outlook: Outlook) -
     # A few wild runs would flatten the curve, so the view is on the curve and the bulk of the runs.
     seen = [
         *values[np.isfinite(values)],
-        *np.quantile([trial.fun for trial in finished if trial._is_ok], [0.1, 0.9], method="nearest"),
+        *np.quantile([trial.fun for trial in finished if trial.is_ok], [0.1, 0.9], method="nearest"),
     ]
     low, high = min(seen), max(seen)
     is_log = low > 0 and high > _LOG_RATIO * low
@@ -84,14 +83,14 @@ def restraint_row(problem: Problem, restraint: Restraint) -> dict[str, Any]:
     }
 
 
-def miss(trial: Trial) -> str:
+def miss(trial: JudgedTrial) -> str:
     broken = ", ".join(
-        f"{limit} (it is {shown(trial.outputs[limit.name], 5)})" for limit in trial._broken_limits()
+        f"{limit} (it is {shown(trial.outputs[limit.name], 5)})" for limit in trial.broken_limits()
     )
     return f"Run {trial.id} reached {shown(trial.fun, 6)}, but breaks {broken}."
 
 
-def matters(problem: Problem, influence: Influence, best: Trial) -> dict[str, Any]:
+def matters(problem: Problem, influence: Influence, best: JudgedTrial) -> dict[str, Any]:
     section: dict[str, Any] = {"output": influence.output, "doubt": influence.doubt}
     if (fit := influence.fit) is not None:
         grade = "good" if fit.r_squared >= GOOD else "fair" if fit.r_squared >= POOR else "poor"
@@ -156,10 +155,12 @@ def _bars(influence: Influence) -> Figure:
     )
 
 
-def _slice(problem: Problem, cut: Slice, best: Trial, output: str, view: list[float | None] | None) -> Figure:
+def _slice(
+    problem: Problem, cut: Slice, best: JudgedTrial, output: str, view: list[float | None] | None
+) -> Figure:
     variable = problem.space.free[cut.name]
     x, mean = plots.places(variable, cut.places), numbers(cut.mean)
-    if variable._levels:
+    if scale_of(variable).levels:
         errors = {
             "array": numbers(cut.upper - cut.mean),
             "arrayminus": numbers(cut.mean - cut.lower),

@@ -12,7 +12,7 @@ from markupsafe import Markup
 
 from parsimo._version import __version__
 from parsimo.analysis.influence import influence
-from parsimo.analysis.model import FittedModel
+from parsimo.analysis.model import Models
 from parsimo.analysis.outlook import outlook
 from parsimo.analysis.restraints import near_miss, restraints
 from parsimo.common.text import spell_duration
@@ -22,7 +22,7 @@ from parsimo.report import answer, findings, runs
 from parsimo.report.diagnostics import diagnostic_figures
 from parsimo.study.ranking import Pick, best, compromise, shortfall
 from parsimo.study.snapshot import Account
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 _MAX_MODELLED_GOALS, _MAX_MODELLED_LIMITS = 4, 2
 
@@ -55,15 +55,15 @@ def write_report(account: Account, title: str, path: Path) -> Path:
 def _content(account: Account) -> dict[str, Any]:
     problem = account.problem
     finished = sorted(
-        (each for each in account.trials if each.status != "pending"), key=lambda each: each._record.told or 0
+        (each for each in account.trials if each.status != "pending"), key=lambda each: each.record.told or 0
     )
-    paid, picks = [trial for trial in finished if trial._is_paid], best(problem, finished)
+    paid, picks = [trial for trial in finished if trial.is_paid], best(problem, finished)
     prospects = outlook(problem, finished, account.revised_after)
     seconds = sum(trial.seconds or 0 for trial in paid)
     content = {
         "account": account,
         "done": len(paid),
-        "failed": sum(not trial._is_ok for trial in paid),
+        "failed": sum(not trial.is_ok for trial in paid),
         "imported": len(finished) - len(paid),
         "pending": len(account.trials) - len(finished),
         "simulated": spell_duration(seconds) if seconds >= 1 else None,
@@ -79,12 +79,12 @@ def _content(account: Account) -> dict[str, Any]:
     )
 
 
-def _about_the_best(account: Account, finished: list[Trial], picks: list[Pick]) -> dict[str, Any]:
+def _about_the_best(account: Account, finished: list[JudgedTrial], picks: list[Pick]) -> dict[str, Any]:
     problem = account.problem
     chosen, (start_name, start) = compromise(problem, picks), answer.baseline(finished)
     offered = answer.offered(problem, picks, chosen)
-    model = FittedModel(problem, finished, chosen.trial)
-    holding = restraints(problem, model._data, chosen.trial)
+    model = Models(problem, finished, chosen.trial)
+    holding = restraints(problem, model.data, chosen.trial)
     limited = [each.name for each in holding.active if each.kind == "limit"][:_MAX_MODELLED_LIMITS]
     modelled = dict.fromkeys([*(goal.name for goal in problem.outputs.goals[:_MAX_MODELLED_GOALS]), *limited])
     influences = [influence(model, name) for name in modelled]
@@ -96,7 +96,7 @@ def _about_the_best(account: Account, finished: list[Trial], picks: list[Pick]) 
         "front_size": len(picks),
         "front": answer.front_figures(problem, offered, finished) if is_front else [],
         "restraints": [findings.restraint_row(problem, each) for each in holding.active],
-        "near_miss": findings.miss(missed) if (missed := near_miss(model._data, chosen.trial)) else "",
+        "near_miss": findings.miss(missed) if (missed := near_miss(model.data, chosen.trial)) else "",
         "restraint_doubt": holding.doubt,
         "matters": [findings.matters(problem, each, chosen.trial) for each in influences],
         "parallel": runs.parallel_coordinates(

@@ -27,19 +27,19 @@ from parsimo.report.plots import (
     thinned,
 )
 from parsimo.study.failures import group_failures
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 _MAX_GROUPS, _MAX_DOTS, _MAX_LINES, _MAX_AXES, _MAX_BARS = 6, 1000, 120, 24, 2000
 _DETAIL_LINES = 8
 _TIME_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
-def failures(problem: Problem, finished: Sequence[Trial]) -> dict[str, Any] | None:
+def failures(problem: Problem, finished: Sequence[JudgedTrial]) -> dict[str, Any] | None:
     groups, space = list(group_failures(finished).items()), problem.space
     if not groups:
         return None
     x = np.reshape(
-        [space.encode(trial._record.design) for trial in finished], (len(finished), len(space.free))
+        [space.encode(trial.record.design) for trial in finished], (len(finished), len(space.free))
     )
     placed = np.isfinite(x).all(axis=1)
     ids, rows = np.array([trial.id for trial in finished])[placed], []
@@ -62,22 +62,22 @@ def failures(problem: Problem, finished: Sequence[Trial]) -> dict[str, Any] | No
         )
     section: dict[str, Any] = {"groups": rows, "others": sum(len(group) for _, group in groups[_MAX_GROUPS:])}
     if space.free and placed.any():
-        any_failure = np.array([not trial._is_ok for trial in finished])[placed]
+        any_failure = np.array([not trial.is_ok for trial in finished])[placed]
         names = [split.name for split in splits(space, x[placed], any_failure)[:2]]
         section["map"] = _failure_map(
-            problem, names, [trial for trial in finished if trial._is_ok], groups[:_MAX_GROUPS]
+            problem, names, [trial for trial in finished if trial.is_ok], groups[:_MAX_GROUPS]
         )
     return section
 
 
 def _failure_map(
-    problem: Problem, names: list[str], ok: list[Trial], groups: list[tuple[str, list[Trial]]]
+    problem: Problem, names: list[str], ok: list[JudgedTrial], groups: list[tuple[str, list[JudgedTrial]]]
 ) -> Figure:
-    def trace(name: str, trials: list[Trial], colour: str, **marker: Any) -> dict[str, Any]:
+    def trace(name: str, trials: list[JudgedTrial], colour: str, **marker: Any) -> dict[str, Any]:
         trials = thinned(trials, _MAX_DOTS)
         ids = [trial.id for trial in trials]
         x, *y = (
-            plots.places(problem.space.free[each], [trial._record.design.get(each) for trial in trials])
+            plots.places(problem.space.free[each], [trial.record.design.get(each) for trial in trials])
             for each in names
         )
         return dots(name, x, y[0] if y else ids, colour, ids, **marker)
@@ -92,32 +92,32 @@ def _failure_map(
 
 
 def parallel_coordinates(
-    problem: Problem, finished: Sequence[Trial], best: Sequence[Trial], names: list[str]
+    problem: Problem, finished: Sequence[JudgedTrial], best: Sequence[JudgedTrial], names: list[str]
 ) -> Figure | None:
     """Drawn as plain lines, as Plotly's own kind needs WebGL, which many office desktops lack."""
     space, goals = problem.space, problem.outputs.goals[:4]
     names, ok = (
         [name for name in space.free if name in names[:_MAX_AXES]],
-        [trial for trial in finished if trial._is_ok],
+        [trial for trial in finished if trial.is_ok],
     )
     if not ok or not names:
         return None
     # Goals go by rank, since a few wild values would press all the others together.
-    ranked = {goal.name: np.sort([trial._outputs[goal.name] for trial in ok]) for goal in goals}
+    ranked = {goal.name: np.sort([trial.numbers[goal.name] for trial in ok]) for goal in goals}
 
-    def heights(trial: Trial) -> list[float | None]:
-        row = [space.free[name]._encode(trial._record.design.get(name)) for name in names]
+    def heights(trial: JudgedTrial) -> list[float | None]:
+        row = [space.scales[name].encode(trial.record.design.get(name)) for name in names]
         row += [
-            np.searchsorted(each, trial._outputs[name]) / max(len(each) - 1, 1) if trial._is_ok else np.nan
+            np.searchsorted(each, trial.numbers[name]) / max(len(each) - 1, 1) if trial.is_ok else np.nan
             for name, each in ranked.items()
         ]
         return numbers([*row, np.nan], 3)
 
-    feasible = sorted((trial for trial in ok if trial.feasible), key=Trial._minimized)
+    feasible = sorted((trial for trial in ok if trial.feasible), key=JudgedTrial.minimized)
     leading = len(feasible) // 10 if len(goals) == 1 else 0
     layers = [
         ("not feasible", [trial for trial in ok if not trial.feasible], GREY, 0.5),
-        ("failed", [trial for trial in finished if not trial._is_ok], RED, 0.35),
+        ("failed", [trial for trial in finished if not trial.is_ok], RED, 0.35),
         ("feasible", feasible[leading:], PALE, 0.5),
         ("best tenth", feasible[:leading], BLUE, 0.6),
         ("best" if len(goals) == 1 else "front", list(best), ORANGE, 1),
@@ -130,8 +130,8 @@ def parallel_coordinates(
         traces += [drawn | {"opacity": opacity, "hoverinfo": "skip"}] if trials else []
     ends = [
         ("", "")
-        if isinstance(each := space.free[name], Choice) and each._levels > 2
-        else (each._decode(0.0), each._decode(1.0))
+        if isinstance(each := space.free[name], Choice) and len(each.choices) > 2
+        else (space.scales[name].decode(0.0), space.scales[name].decode(1.0))
         for name in names
     ]
     ends += [(float(each[0]), float(each[-1])) for each in ranked.values()]
@@ -159,11 +159,11 @@ def parallel_coordinates(
     }
 
 
-def timeline(finished: Sequence[Trial]) -> dict[str, Any] | None:
+def timeline(finished: Sequence[JudgedTrial]) -> dict[str, Any] | None:
     spans = [
-        (record.started, record.finished, trial._is_ok)
+        (record.started, record.finished, trial.is_ok)
         for trial in finished
-        if (record := trial._record).started is not None and record.finished is not None
+        if (record := trial.record).started is not None and record.finished is not None
     ]
     if not spans:
         return None

@@ -16,14 +16,14 @@ from parsimo.problem.variables import Design
 from parsimo.simulation.job import Outcome
 from parsimo.study.plan import Plan
 from parsimo.study.proposer import NoDesignLeft, Proposer
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 
 class Engine:
     def __init__(self, plan: Plan, journal: Journal) -> None:
         self.plan, self.problem, self.journal = plan, plan.problem, journal
-        self.trials: dict[int, Trial] = {}  # all but the discarded, by id
-        self.pending: dict[int, Trial] = {}
+        self.trials: dict[int, JudgedTrial] = {}  # all but the discarded, by id
+        self.pending: dict[int, JudgedTrial] = {}
         self.spent = 0  # finished trials that count against the budget
         self.exhausted = False  # no untried design is left
         self._last_id = self._tick = 0
@@ -40,7 +40,7 @@ class Engine:
     def can_ask(self) -> bool:
         return self.spent + len(self.pending) < self.plan.budget and not self.exhausted
 
-    def ask(self, *, insist: bool = False) -> Trial | None:
+    def ask(self, *, insist: bool = False) -> JudgedTrial | None:
         """The next trial; None if there is none, or for now while the method waits, unless we `insist`."""
         if not self.can_ask:
             return None
@@ -57,18 +57,20 @@ class Engine:
             self._start_is_due = False
             return trial
 
-    def follow(self, design: Design) -> Trial:
+    def follow(self, design: Design) -> JudgedTrial:
         """Takes a design that the caller chose as a pending trial, without disturbing the method."""
         with self._method_in_step() as proposer:
             return self._hand_out(proposer, design, Origin.FILLER, "given")
 
-    def tell(self, id: int, outcome: Outcome, *, attempts: int = 1, design: Design | None = None) -> Trial:
+    def tell(
+        self, id: int, outcome: Outcome, *, attempts: int = 1, design: Design | None = None
+    ) -> JudgedTrial:
         """`design` is what was really run, if not quite what was asked for."""
         if id not in self.pending:
             fault = "already has its result" if id in self.trials else "was never asked for"
             waiting = ", ".join(map(str, list(self.pending)[:20])) or "none"
             raise InputError(f"trial {id!r} {fault}. Pending: {waiting}")
-        record = self._finished(self.pending[id]._record, outcome, self._tick + 1, attempts)
+        record = self._finished(self.pending[id].record, outcome, self._tick + 1, attempts)
         if design is not None:
             record = replace(record, design=record.design | design)
         self.journal.write([record])
@@ -78,14 +80,14 @@ class Engine:
                 proposer.tell(trial, self._tick)
         return trial
 
-    def correct(self, id: int, outcome: Outcome) -> Trial:
+    def correct(self, id: int, outcome: Outcome) -> JudgedTrial:
         """Replaces a finished trial's result. The old one stays in the journal, as a discarded trial."""
-        old = self.trials[id]._record
+        old = self.trials[id].record
         aside = replace(old, id=self._last_id + 1, status=Status.DISCARDED)
         self._rewrite([aside, self._finished(old, outcome, self._tick + 1, old.attempts)])
         return self.trials[id]
 
-    def add(self, results: Iterable[tuple[Design, Outcome]]) -> list[Trial]:
+    def add(self, results: Iterable[tuple[Design, Outcome]]) -> list[JudgedTrial]:
         """Takes results from elsewhere, all or none. They cost no budget."""
         records = []
         for count, (design, outcome) in enumerate(results, 1):
@@ -101,7 +103,7 @@ class Engine:
         """Sets trials aside: they stay in the journal, but count neither as spent nor as known."""
         if unknown := [id for id in ids if id not in self.trials]:
             raise InputError(f"there is no trial {unknown[0]!r}; nothing was discarded")
-        if records := [replace(self.trials[id]._record, status=Status.DISCARDED) for id in ids]:
+        if records := [replace(self.trials[id].record, status=Status.DISCARDED) for id in ids]:
             self._rewrite(records)
             self._start_is_due = self.problem.start is not None and not self._has_tried_start()
 
@@ -121,7 +123,7 @@ class Engine:
         with suppress(StudyError):  # another writer may have taken over
             self._last_diagnostics = self.diagnostics()
 
-    def _hand_out(self, proposer: Proposer, design: Design, origin: Origin, phase: str) -> Trial:
+    def _hand_out(self, proposer: Proposer, design: Design, origin: Origin, phase: str) -> JudgedTrial:
         id, tick = self._last_id + 1, self._tick + 1
         record = Record(id=id, design=design, origin=origin, phase=phase, asked=tick, started=time.time())
         proposer.hand_out(trial := self._judged(record), tick)
@@ -154,7 +156,7 @@ class Engine:
         start = self.problem.start
         is_exact = start is not None and self.problem.allows(start)
         return any(
-            trial.variables == start if is_exact else trial._record.origin is Origin.START
+            trial.variables == start if is_exact else trial.record.origin is Origin.START
             for trial in self.trials.values()
         )
 
@@ -169,20 +171,20 @@ class Engine:
             self._proposer = None
             raise
 
-    def _judged(self, record: Record) -> Trial:
-        return Trial(record, self.problem, self.journal.folder)
+    def _judged(self, record: Record) -> JudgedTrial:
+        return JudgedTrial(record, self.problem, self.journal.folder)
 
-    def _note(self, trial: Trial) -> Trial:
-        record = trial._record
+    def _note(self, trial: JudgedTrial) -> JudgedTrial:
+        record = trial.record
         if (before := self.trials.get(record.id)) and not self.pending.pop(record.id, None):
-            self.spent -= before._is_paid
+            self.spent -= before.is_paid
         if record.status is Status.DISCARDED:
             self.trials.pop(record.id, None)
         elif record.status is Status.PENDING:
             self.trials[record.id] = self.pending[record.id] = trial
         else:
             self.trials[record.id] = trial
-            self.spent += trial._is_paid
+            self.spent += trial.is_paid
         self._last_id = max(self._last_id, record.id)
         self._tick = max(self._tick, record.asked, record.told or 0)
         return trial

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 _MEASUREMENT = re.compile(
     r"-?\d+\.\d+(?:[eE][+-]?\d+)?|\d{4,}"
@@ -15,7 +15,7 @@ def failure_kind(reason: str) -> str:
     return _MEASUREMENT.sub("#", reason)
 
 
-def group_failures(trials: Iterable[Trial]) -> dict[str, list[Trial]]:
+def group_failures(trials: Iterable[JudgedTrial]) -> dict[str, list[JudgedTrial]]:
     """The largest group first, each under the reason of its first trial."""
     groups = defaultdict(list)
     for trial in trials:

@@ -6,16 +6,16 @@ from collections.abc import Iterable
 from parsimo.study.engine import Engine
 from parsimo.study.loop import Run, Watcher
 from parsimo.study.ranking import best
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 
 class KeepFailedAndBest(Watcher):
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._kept = [trial for trial in engine.trials.values() if trial._is_ok and trial.folder]
+        self._kept = [trial for trial in engine.trials.values() if trial.is_ok and trial.folder]
 
-    def finished(self, run: Run, trial: Trial) -> None:
-        if trial._is_ok:
+    def finished(self, run: Run, trial: JudgedTrial) -> None:
+        if trial.is_ok:
             self._kept.append(trial)
         # With noise, or no feasible design, any run may yet turn out to be the answer.
         if run.leaders.trials and not self._engine.problem.noisy:
@@ -24,7 +24,7 @@ class KeepFailedAndBest(Watcher):
     def ended(self, run: Run) -> None:
         self._keep_only(pick.trial for pick in best(self._engine.problem, self._engine.trials.values()))
 
-    def _keep_only(self, leaders: Iterable[Trial]) -> None:
+    def _keep_only(self, leaders: Iterable[JudgedTrial]) -> None:
         ids = {trial.id for trial in leaders}
         for trial in self._kept:
             if trial.id not in ids and trial.folder:

@@ -9,7 +9,7 @@ import numpy as np
 
 from parsimo.problem.variables import Design, same_design
 from parsimo.simulation.job import Outcome
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 if TYPE_CHECKING:  # it loads SciPy, which a table that is refused never needs
     from parsimo.study.engine import Engine
@@ -65,8 +65,8 @@ def take_in(engine: "Engine", results: Iterable[Earlier]) -> Intake:
     ]
     intake.added, intake.answered = len(new), len(answers)
     intake.failed, intake.outside = (
-        sum(not each._is_ok for each in taken),
-        sum(not each._allowed for each in taken),
+        sum(not each.is_ok for each in taken),
+        sum(not each.allowed for each in taken),
     )
     return intake
 
@@ -77,11 +77,11 @@ class _Known:
     def __init__(self, engine: "Engine") -> None:
         self._engine = engine
         self.places, self.results = set[Hashable](), Counter[Hashable]()
-        self._alike: dict[Hashable, list[Trial]] = defaultdict(list)
+        self._alike: dict[Hashable, list[JudgedTrial]] = defaultdict(list)
         for trial in engine.trials.values():
             if trial.id not in engine.pending:
                 self._alike[_rounded(trial.variables.values())].append(trial)
-                self.add(*self.keys(trial.variables, trial._record.outputs, trial._record.reason is None))
+                self.add(*self.keys(trial.variables, trial.record.outputs, trial.record.reason is None))
 
     def keys(self, design: Design, outputs: Mapping[str, float], is_ok: bool) -> tuple[Hashable, Hashable]:
         """One for the design and whether it worked, and one with its values too."""
@@ -92,7 +92,7 @@ class _Known:
         self.places.add(place)
         self.results[whole] += 1
 
-    def trial_of(self, result: Earlier, answered: Mapping[int, object]) -> Trial | None:
+    def trial_of(self, result: Earlier, answered: Mapping[int, object]) -> JudgedTrial | None:
         """The trial that a result is about, if the study has it."""
         engine, space = self._engine, self._engine.problem.space
         waiting = [trial for id, trial in engine.pending.items() if id not in answered]

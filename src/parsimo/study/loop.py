@@ -11,7 +11,7 @@ from parsimo.study.engine import Engine
 from parsimo.study.folders import set_aside
 from parsimo.study.ranking import Leaders
 from parsimo.study.triage import Triage
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 from parsimo.workers.base import Workers
 
 POLL_SECONDS = 0.25
@@ -26,13 +26,15 @@ class Controls:
     time_limit: float | None = None  # seconds from the start of this run
     stall: int | None = None  # so many runs in a row have brought no improvement
     retries: int = 0  # further attempts at a design that fails
-    callback: Callable[[Trial], object] | None = None  # stops by returning True or raising StopIteration
+    callback: Callable[[JudgedTrial], object] | None = (
+        None  # stops by returning True or raising StopIteration
+    )
 
 
 class Watcher:
     """Follows a run. This one does nothing."""
 
-    def finished(self, run: "Run", trial: Trial) -> None:
+    def finished(self, run: "Run", trial: JudgedTrial) -> None:
         """A result has been stored."""
 
     def waiting(self, run: "Run") -> None:
@@ -50,7 +52,7 @@ class Run:
         self._folders = folders
         self.engine, self.workers, self.controls, self._watchers = engine, workers, controls, watchers
         self._triage = Triage(engine)
-        engine.discard([id for id, trial in engine.pending.items() if not trial._allowed])
+        engine.discard([id for id, trial in engine.pending.items() if not trial.allowed])
         self.running: dict[int, float] = {}  # when each trial in flight began, on the monotonic clock
         self.began = time.monotonic()
         self.leaders = Leaders(len(engine.problem.outputs.goals))
@@ -60,8 +62,8 @@ class Run:
         self._failures: Counter[int] = Counter()
         self._losses: Counter[int] = Counter()
         self._callback_said_stop = False
-        finished = (trial for trial in engine.trials.values() if trial._record.told is not None)
-        for trial in sorted(finished, key=lambda trial: trial._record.told or 0):
+        finished = (trial for trial in engine.trials.values() if trial.record.told is not None)
+        for trial in sorted(finished, key=lambda trial: trial.record.told or 0):
             self._count(trial)
 
     def to_the_end(self) -> None:
@@ -100,7 +102,7 @@ class Run:
             self._submit(trial)
             self._gather(0)  # a result that is in goes to disk, and to the method, before the next proposal
 
-    def _submit(self, trial: Trial) -> None:
+    def _submit(self, trial: JudgedTrial) -> None:
         folder = self.engine.journal.run_folder(trial.id) if self._folders else None
         if folder and folder.exists():
             set_aside(folder, "attempt")
@@ -146,13 +148,13 @@ class Run:
         tries[id] += 1
         return True
 
-    def _count(self, trial: Trial) -> None:
+    def _count(self, trial: JudgedTrial) -> None:
         improved = self.leaders.admit(trial)
-        if trial._is_paid:
-            self.failed += not trial._is_ok
+        if trial.is_paid:
+            self.failed += not trial.is_ok
             self._stalled = 0 if improved or not self.leaders.trials else self._stalled + 1
 
-    def _call_back(self, trial: Trial) -> None:
+    def _call_back(self, trial: JudgedTrial) -> None:
         try:
             if self.controls.callback and self.controls.callback(trial):
                 self._callback_said_stop = True

@@ -16,7 +16,7 @@ from rich.text import Text
 from parsimo.common.text import printable, spell_duration
 from parsimo.study.failures import failure_kind
 from parsimo.study.loop import Run, Watcher
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 _PACE_RUNS = 50  # the time left is judged by so many recent runs
 _LOG_SECONDS = 300.0  # between lines of a log in which nothing notable happens
@@ -47,7 +47,7 @@ class Progress(Watcher):
         if not self._console.is_terminal:
             self._log(run)
 
-    def finished(self, run: Run, trial: Trial) -> None:
+    def finished(self, run: Run, trial: JudgedTrial) -> None:
         self._run = run
         self._measure_pace(run, trial)
         kind = trial.reason and failure_kind(trial.reason)
@@ -68,7 +68,7 @@ class Progress(Watcher):
         self._logged, self._logged_standing = time.monotonic(), _standing(run, named=False)
         self._console.print(Text(f"{self._counts(run)}; {_standing(run)}"), soft_wrap=True)
 
-    def _measure_pace(self, run: Run, trial: Trial) -> None:
+    def _measure_pace(self, run: Run, trial: JudgedTrial) -> None:
         self._last_arrival = now = time.monotonic()
         since = self._arrivals[0] if len(self._arrivals) == _PACE_RUNS else run.began
         self._arrivals.append(now)

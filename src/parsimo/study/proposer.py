@@ -25,7 +25,7 @@ from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Design
 from parsimo.search.admissible import admissible
 from parsimo.search.designs import farthest
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 _FILLER_CANDIDATES = 100
 _FILLER_MEMORY = 1000
@@ -51,11 +51,11 @@ class Proposer:
         self._checkpoint: dict[str, Any] | None = None
         self._diagnostics: list[Diagnostic] = []
 
-    def resume(self, trials: Iterable[Trial], checkpoint: dict[str, Any] | None) -> None:
+    def resume(self, trials: Iterable[JudgedTrial], checkpoint: dict[str, Any] | None) -> None:
         events = sorted(
             (tick, is_result, trial.id, trial)
             for trial in trials
-            for is_result, tick in enumerate((trial._record.asked, trial._record.told))
+            for is_result, tick in enumerate((trial.record.asked, trial.record.told))
             if tick is not None
         )
         if checkpoint and checkpoint["signature"] == self._signature:
@@ -104,21 +104,21 @@ class Proposer:
             raise NoDesignLeft
         return space.decode(point)
 
-    def hand_out(self, trial: Trial, tick: int) -> None:
-        x = self._problem.space.encode(trial._record.design)
+    def hand_out(self, trial: JudgedTrial, tick: int) -> None:
+        x = self._problem.space.encode(trial.record.design)
         if np.isfinite(x).all():
             self._history.pending[trial.id] = x
-        is_new_proposal = trial._record.origin is Origin.METHOD and trial._record.status is Status.PENDING
+        is_new_proposal = trial.record.origin is Origin.METHOD and trial.record.status is Status.PENDING
         if is_new_proposal and self._search and (state := self._search.state()) is not None:
             self._save(state, tick)
 
-    def tell(self, trial: Trial, tick: int) -> None:
+    def tell(self, trial: JudgedTrial, tick: int) -> None:
         self._tick = tick
-        if (evaluation := trial._evaluation()) is None:
+        if (evaluation := trial.evaluation()) is None:
             self._history.pending.pop(trial.id, None)
-            self._history.spent += trial._is_paid
+            self._history.spent += trial.is_paid
             return
-        self._history.add(evaluation, paid=trial._is_paid)
+        self._history.add(evaluation, paid=trial.is_paid)
         if self._search:
             with one_thread():
                 self._search.tell(evaluation)
@@ -138,7 +138,7 @@ class Proposer:
         warnings.warn(message, RuntimeWarning, stacklevel=2)
         return self.fill(id), "fallback"
 
-    def _replay(self, events: list[tuple[int, int, int, Trial]], checkpoint: dict[str, Any]) -> bool:
+    def _replay(self, events: list[tuple[int, int, int, JudgedTrial]], checkpoint: dict[str, Any]) -> bool:
         past = sum(tick <= checkpoint["tick"] for tick, *_ in events)
         for tick, is_result, _, trial in events[:past]:
             (self.tell if is_result else self.hand_out)(trial, tick)
@@ -146,8 +146,8 @@ class Proposer:
         try:
             self._search = self._start(checkpoint["state"])
             for tick, is_result, id, trial in events[past:]:
-                is_proposal = not is_result and trial._record.origin is Origin.METHOD
-                if is_proposal and self.propose(id, tick) != (trial._record.design, trial.phase):
+                is_proposal = not is_result and trial.record.origin is Origin.METHOD
+                if is_proposal and self.propose(id, tick) != (trial.record.design, trial.phase):
                     return False
                 (self.tell if is_result else self.hand_out)(trial, tick)
         except (NoDesignLeft, LookupError, TypeError, ValueError):  # the state is only a cache

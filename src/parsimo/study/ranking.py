@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parsimo.problem.problem import Problem
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 _CAUTION = 1.0  # standard errors added to a noisy design's estimate, so that a well-known one is preferred
 
@@ -14,25 +14,25 @@ _CAUTION = 1.0  # standard errors added to a noisy design's estimate, so that a 
 class Pick(NamedTuple):
     """A best trial, with its goals in the user's sense: as simulated or, with noise, as estimated."""
 
-    trial: Trial
+    trial: JudgedTrial
     values: list[float]
     errors: list[float] | None  # standard errors of the estimates
 
 
-def best(problem: Problem, trials: Iterable[Trial]) -> list[Pick]:
+def best(problem: Problem, trials: Iterable[JudgedTrial]) -> list[Pick]:
     """The best feasible trial, or the front along its first goal. Failing that, the nearest to feasible."""
-    ok = [trial for trial in trials if trial._is_ok]
+    ok = [trial for trial in trials if trial.is_ok]
     if problem.noisy:
-        ok = [trial for trial in ok if np.isfinite(problem.space.encode(trial._record.design)).all()]
-    rows = [row for row, trial in enumerate(ok) if trial._allowed]
+        ok = [trial for trial in ok if np.isfinite(problem.space.encode(trial.record.design)).all()]
+    rows = [row for row, trial in enumerate(ok) if trial.allowed]
     if not rows:
         return []
-    values, errors = np.array([trial._minimized() for trial in ok]), None
+    values, errors = np.array([trial.minimized() for trial in ok]), None
     if problem.noisy:
         from parsimo.methods.auto.noise import estimate_values
         from parsimo.methods.auto.space import Space
 
-        designs = np.array([problem.space.encode(trial._record.design) for trial in ok])
+        designs = np.array([problem.space.encode(trial.record.design) for trial in ok])
         x = Space(problem.task(len(ok))).points(designs)
         values, errors = np.transpose([estimate_values(x, column) for column in values.T], (1, 2, 0))
     scores = values if errors is None else values + _CAUTION * errors
@@ -67,11 +67,11 @@ def shortfall(picks: list[Pick]) -> str:
     if not picks:
         return "No design within the bounds and rules has been simulated successfully."
     trial = picks[0].trial
-    broken = [f"{limit} (it is {trial.outputs[limit.name]:.6g})" for limit in trial._broken_limits()]
+    broken = [f"{limit} (it is {trial.outputs[limit.name]:.6g})" for limit in trial.broken_limits()]
     return f"No feasible design was found. The nearest breaks {', '.join(broken)}." if broken else ""
 
 
-def least_violating(trials: list[Trial]) -> int:
+def least_violating(trials: list[JudgedTrial]) -> int:
     constraints = np.array([trial.constraints for trial in trials])
     typical = np.median(np.abs(constraints), axis=0)
     return int((np.maximum(constraints, 0) / np.where(typical > 0, typical, 1)).sum(axis=1).argmin())
@@ -81,14 +81,14 @@ class Leaders:
     """The feasible trials that no other beats, kept up as results arrive. Noise is not allowed for."""
 
     def __init__(self, n_goals: int) -> None:
-        self.trials: list[Trial] = []
+        self.trials: list[JudgedTrial] = []
         self._values = np.empty((0, n_goals))
 
-    def admit(self, trial: Trial) -> bool:
+    def admit(self, trial: JudgedTrial) -> bool:
         """Whether the trial is an improvement."""
         if not trial.feasible:
             return False
-        values = trial._minimized()
+        values = trial.minimized()
         if (self._values <= values).all(axis=1).any():
             return False
         stays = np.flatnonzero((self._values < values).any(axis=1))

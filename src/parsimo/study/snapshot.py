@@ -10,7 +10,7 @@ from parsimo.journal.record import Status
 from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
 from parsimo.study.changes import Fingerprint, revised_after, stale_because
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Account:
     """All that a report is made from."""
 
     problem: Problem
-    trials: list[Trial]
+    trials: list[JudgedTrial]
     budget: int
     method: str
     diagnostics: list[dict[str, Any]]
@@ -45,10 +45,10 @@ class Snapshot:
             self.journal.close()
             raise
 
-    def trials(self) -> Iterator[Trial]:
+    def trials(self) -> Iterator[JudgedTrial]:
         for record in self.journal.records():
             if record.status is not Status.DISCARDED:
-                yield Trial(record, self.problem, self.journal.folder)
+                yield JudgedTrial(record, self.problem, self.journal.folder)
 
     def caveat(self, fingerprint: Fingerprint | None = None) -> str:
         """A warning if the results may no longer hold; else empty."""

@@ -2,7 +2,7 @@
 
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Value
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 _OWN = ("id", "status", "feasible", "reason", "phase", "seconds", "folder")
 
@@ -18,7 +18,7 @@ def header(problem: Problem) -> list[str]:
     ]
 
 
-def row(trial: Trial) -> list[Value]:
+def row(trial: JudgedTrial) -> list[Value]:
     seconds = None if trial.seconds is None else round(trial.seconds, 3)
     feasible = trial.feasible if trial.status == "ok" else None
     folder = f"{path.parent.name}/{path.name}" if (path := trial.folder) else None

@@ -7,7 +7,7 @@ from parsimo.journal.record import Status
 from parsimo.simulation.job import Blame
 from parsimo.study.engine import Engine
 from parsimo.study.failures import failure_kind
-from parsimo.study.trial import Trial
+from parsimo.study.trial import JudgedTrial
 
 PLAIN_FAULTS = 3  # failures in a row that look like a fault of the set-up
 FEWEST_BLIND_RUNS = 30  # with no success and no such sign, give up after this many runs,
@@ -27,13 +27,13 @@ class Triage:
         if suspects := engine.journal.get("suspects"):
             engine.discard([id for id in suspects if id in engine.trials])
             engine.journal.write(meta={"suspects": []})
-        finished = [trial for trial in engine.trials.values() if trial._is_paid and trial.status != "pending"]
-        self._successes = sum(trial._record.status is Status.OK for trial in finished)
+        finished = [trial for trial in engine.trials.values() if trial.is_paid and trial.status != "pending"]
+        self._successes = sum(trial.record.status is Status.OK for trial in finished)
         self._has_worked_today = False
         self._streak = [] if self._successes else [(trial, Blame.DESIGN) for trial in finished]
 
-    def note(self, trial: Trial, blame: Blame) -> None:
-        if trial._is_ok:
+    def note(self, trial: JudgedTrial, blame: Blame) -> None:
+        if trial.is_ok:
             self._successes, self._has_worked_today, self._streak = self._successes + 1, True, []
         else:
             self._streak.append((trial, blame))
@@ -50,11 +50,11 @@ class Triage:
                 self._stop(suspects, "The last")
             return
         patience = max(FEWEST_BLIND_RUNS, BLIND_SHARE * self._engine.plan.budget)
-        is_hopeless = at_end and not any(trial._is_ok for trial in self._engine.trials.values())
+        is_hopeless = at_end and not any(trial.is_ok for trial in self._engine.trials.values())
         if len(plain) >= PLAIN_FAULTS or len(self._streak) >= patience or is_hopeless:
             self._stop([trial for trial, _ in self._streak], "All")
 
-    def _sudden_faults(self) -> list[Trial]:
+    def _sudden_faults(self) -> list[JudgedTrial]:
         if len(self._streak) < (fewest := SUDDEN_FAULTS + len(self._engine.problem.space.free)):
             return []
         latest, kind = (
@@ -65,10 +65,10 @@ class Triage:
         usual_rate = 1 - self._successes / (self._engine.spent - len(alike) + 1)
         return alike if len(alike) >= fewest and usual_rate ** len(alike) < UNLIKELY else []
 
-    def _stop(self, suspects: list[Trial], which: str) -> None:
+    def _stop(self, suspects: list[JudgedTrial], which: str) -> None:
         # A formula that fails costs no result: mending it is enough.
         self._engine.journal.write(
-            meta={"suspects": [each.id for each in suspects if each._record.status is Status.FAILED]}
+            meta={"suspects": [each.id for each in suspects if each.record.status is Status.FAILED]}
         )
         last = suspects[-1]
         count = f"{which} {len(suspects)} runs" if len(suspects) > 1 else "The only run"

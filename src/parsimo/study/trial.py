@@ -1,6 +1,7 @@
 """A stored trial, judged by the problem as it stands today."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +69,7 @@ class Trial:
     @property
     def feasible(self) -> bool:
         """It was simulated, lies within the bounds and rules, and meets every limit."""
-        return self._is_eligible and not self._broken_limits()
+        return self.status == "ok" and self._allowed and not (self.constraints > 0).any()
 
     @property
     def reason(self) -> str | None:
@@ -100,33 +101,49 @@ class Trial:
         outcome = {"ok": f", fun={self.fun!r}", "failed": f", reason={self.reason!r}"}.get(self.status, "")
         return f"Trial(id={self.id}, status={self.status!r}, x={self.x!r}{outcome})"
 
-    @property
-    def _is_ok(self) -> bool:
-        return self._record.status is Status.OK and self._reason is None
-
-    @property
-    def _is_eligible(self) -> bool:
-        return self._is_ok and self._allowed
-
-    @property
-    def _is_paid(self) -> bool:
-        return self._record.origin is not Origin.IMPORTED
-
     def _value(self, name: str) -> float:
-        return self._outputs[name] if self._is_ok else math.nan
-
-    def _minimized(self) -> list[float]:
-        return [goal.sign * self._value(goal.name) for goal in self._problem.outputs.goals]
-
-    def _broken_limits(self) -> list[Limit]:
-        return [limit for limit in self._problem.outputs.limits if limit.excess(self._value(limit.name)) > 0]
+        return self._outputs[name] if self.status == "ok" else math.nan
 
     def _lacking(self) -> list[str]:
         return [name for name in self._problem.outputs.required if name not in self._record.outputs]
 
-    def _evaluation(self) -> Evaluation | None:
+
+class JudgedTrial(Trial):
+    """A trial as Parsimo's own code sees it. Users are promised only what `Trial` has."""
+
+    __slots__ = ()
+
+    @property
+    def record(self) -> Record:
+        return self._record
+
+    @property
+    def numbers(self) -> Mapping[str, float]:
+        """The outputs that have a value."""
+        return self._outputs
+
+    @property
+    def allowed(self) -> bool:
+        """It lies within the bounds and the rules."""
+        return self._allowed
+
+    @property
+    def is_ok(self) -> bool:
+        return self._record.status is Status.OK and self._reason is None
+
+    @property
+    def is_paid(self) -> bool:
+        return self._record.origin is not Origin.IMPORTED
+
+    def minimized(self) -> list[float]:
+        return [goal.sign * self._value(goal.name) for goal in self._problem.outputs.goals]
+
+    def broken_limits(self) -> list[Limit]:
+        return [limit for limit in self._problem.outputs.limits if limit.excess(self._value(limit.name)) > 0]
+
+    def evaluation(self) -> Evaluation | None:
         """The finished trial as methods see it; None if it says nothing about today's problem."""
         x = self._problem.space.encode(self._record.design)
         if not np.isfinite(x).all() or (self._record.status is Status.OK and self._lacking()):
             return None
-        return Evaluation(self.id, x, np.array(self._minimized()), self.constraints, self._allowed)
+        return Evaluation(self.id, x, np.array(self.minimized()), self.constraints, self._allowed)

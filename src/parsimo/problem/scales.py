@@ -1,0 +1,127 @@
+"""How each kind of variable maps to one coordinate of the unit box."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from parsimo.problem.variables import Choice, Integer, Real, Value, Values, Variable, is_number
+
+
+class Scale(ABC):
+    levels: int  # how many values there are, or 0 for a continuum
+
+    @abstractmethod
+    def decode(self, u: float) -> Value:
+        """The value at coordinate `u`, which lies in [0, 1]."""
+
+    @abstractmethod
+    def encode(self, value: Value) -> float:
+        """The coordinate of `value`: outside [0, 1] if it is out of range, NaN if it has no place."""
+
+    @abstractmethod
+    def holds(self, value: Value) -> bool: ...
+
+    def relax(self, u: float) -> Value:
+        """As `decode`, but passing smoothly from one ordered level to the next."""
+        return self.decode(u)
+
+    def rate(self, value: float) -> float:
+        """How fast the variable changes with its coordinate, at `value`; in levels, if it has them."""
+        return self.levels
+
+    def _level(self, u: float) -> int:
+        return min(int(u * self.levels), self.levels - 1)
+
+    def _between_levels(self, u: float) -> float:
+        position = u * self.levels - 0.5
+        return round(position) if u == (self._level(u) + 0.5) / self.levels else position
+
+
+def scale_of(variable: Variable) -> Scale:
+    match variable:
+        case Real():
+            return _RealScale(variable)
+        case Integer():
+            return _IntegerScale(variable)
+        case Values():
+            return _ValuesScale(variable)
+        case Choice():
+            return _ChoiceScale(variable)
+    raise TypeError(variable)
+
+
+class _RealScale(Scale):
+    def __init__(self, variable: Real) -> None:
+        self._low, self._high, self._log = variable.low, variable.high, variable.log
+        self._span = self._high - self._low
+        if self._log:
+            self._span = math.log(self._high) - math.log(self._low) or math.ulp(1.0)
+        self.levels = int(self._low == self._high)
+
+    def decode(self, u: float) -> float:
+        if u <= 0 or u >= 1:
+            return self._low if u <= 0 else self._high
+        value = math.exp(math.log(self._low) + u * self._span) if self._log else self._low + u * self._span
+        return min(max(value, self._low), self._high)
+
+    def encode(self, value: Value) -> float:
+        if not is_number(value) or (self._log and value <= 0):
+            return math.nan
+        return (math.log(value) - math.log(self._low) if self._log else value - self._low) / self._span
+
+    def holds(self, value: Value) -> bool:
+        return is_number(value) and self._low <= value <= self._high
+
+    def rate(self, value: float) -> float:
+        return value * self._span if self._log else self._span
+
+
+class _IntegerScale(Scale):
+    def __init__(self, variable: Integer) -> None:
+        self._low, self._high, self.levels = variable.low, variable.high, variable.high - variable.low + 1
+
+    def decode(self, u: float) -> int:
+        return self._low + self._level(u)
+
+    def encode(self, value: Value) -> float:
+        return (value - self._low + 0.5) / self.levels if is_number(value) else math.nan
+
+    def holds(self, value: Value) -> bool:
+        return is_number(value) and self._low <= value <= self._high and value == int(value)
+
+    def relax(self, u: float) -> float:
+        return self._low + self._between_levels(u)
+
+
+class _ValuesScale(Scale):
+    def __init__(self, variable: Values) -> None:
+        self._values, self.levels = variable.values, len(variable.values)
+
+    def decode(self, u: float) -> float:
+        return self._values[self._level(u)]
+
+    def encode(self, value: Value) -> float:
+        if not is_number(value) or not self._values[0] <= value <= self._values[-1]:
+            return math.nan
+        return (float(np.interp(value, self._values, range(self.levels))) + 0.5) / self.levels
+
+    def holds(self, value: Value) -> bool:
+        return is_number(value) and value in self._values
+
+    def relax(self, u: float) -> float:
+        return float(np.interp(self._between_levels(u), range(self.levels), self._values))
+
+
+class _ChoiceScale(Scale):
+    def __init__(self, variable: Choice) -> None:
+        self._choices, self.levels = variable.choices, len(variable.choices)
+
+    def decode(self, u: float) -> Value:
+        return self._choices[self._level(u)]
+
+    def encode(self, value: Value) -> float:
+        return (self._choices.index(value) + 0.5) / self.levels if self.holds(value) else math.nan
+
+    def holds(self, value: Value) -> bool:
+        return value in self._choices
