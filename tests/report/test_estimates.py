@@ -24,6 +24,10 @@ def gain_per_unit(text, restraint):
     return float(re.search(rf"{re.escape(restraint)}\|\w+\| ?\S+?\|\S+?\|(\S+?)\|", text)[1])
 
 
+def influence_in(result):
+    return influence(result.model._models, "objective")
+
+
 def sampled(objective, bounds, count):
     """A study of random designs."""
     x = np.random.default_rng(0).uniform(*np.transpose(bounds), (count, len(bounds)))
@@ -64,7 +68,7 @@ def test_an_optimum_inside_the_box_is_held_back_by_nothing(tmp_path):
 
 
 def importances(result):
-    return {each.name: each.share for each in influence(result.model, "objective").importances}
+    return {each.name: each.share for each in influence_in(result).importances}
 
 
 def test_importance_is_the_share_of_the_variance_and_inert_variables_have_none():
@@ -86,7 +90,7 @@ def test_a_slice_holds_the_truth_within_its_band():
         return np.sin(5 * x[0]) + x[1] ** 2
 
     result = sampled(objective, [(0, 1)] * 2, 30)
-    cut = influence(result.model, "objective").slices[0]
+    cut = influence_in(result).slices[0]
     truth = np.array([objective([place, result.x[1]]) for place in cut.places])
     assert cut.mean == pytest.approx(truth, abs=0.05)
     assert np.mean((cut.lower <= truth) & (truth <= cut.upper)) > 0.8
