@@ -14,8 +14,8 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 import parsimo
-from parsimo.methods import moma, msama, soma
 from parsimo.methods.base import Feature
+from parsimo.methods.papers import moma, msama, soma
 from parsimo.methods.papers.genetic import GA, NSGA2
 from parsimo.methods.papers.moma import GSMOMA, SSMOMA, replace_and_archive
 from parsimo.methods.papers.msama import MA, MSAMA
