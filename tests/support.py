@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import textwrap
 import time
 from contextlib import suppress
@@ -14,6 +15,9 @@ from pathlib import Path
 
 import psutil
 import pytest
+
+from parsimo.simulation.readers.reader import Reader
+from parsimo.simulation.readers.written import Written
 
 PARSIMO = [sys.executable, "-m", "parsimo"]
 PATIENCE = 100  # seconds; only a broken test waits this long
@@ -58,6 +62,13 @@ def is_alive(pid):
 
 def bowl(x):
     return float(((x - 0.3) ** 2).sum())
+
+
+def read_output(printed, **how):
+    """The output `f` of a run that printed this."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "stdout.txt").write_bytes(printed.encode() if isinstance(printed, str) else printed)
+        return Reader("f", **how).read(Written(Path(folder)))[0]
 
 
 class Project:

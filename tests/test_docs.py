@@ -66,7 +66,13 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_references_name_every_key_command_and_flag():
-    tables = (schema.StudyTable, schema.VariableTable, schema.OutputTable, schema.SimulationTable)
+    tables = (
+        schema.StudyTable,
+        schema.VariableTable,
+        schema.OutputTable,
+        schema.SimulationTable,
+        schema.StepTable,
+    )
     page = (ROOT / "docs/study-file.md").read_text("utf-8")
     assert [
         key for table in tables for key in table.model_fields if not re.search(rf"`\[?{key}\b", page)

@@ -1,13 +1,16 @@
 """A study stored in each format opens whole and goes on. The fixtures are never regenerated."""
 
 import shutil
+import signal
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from parsimo.journal.storage import FORMAT_VERSION
+from parsimo.journal.tables import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -33,3 +36,40 @@ def test_a_stored_study_opens_whole_and_goes_on(project, version):
         assert [new[key] for key in lasting] == [old[key] for key in lasting]
     status = project.status()
     assert (status["done"], status["pending"], status["imported"]) == (status["budget"], 0, 2)
+
+
+# With a cache of one page, each change reaches the file before the kill.
+KILLED_AT = """
+import os, sqlite3, sys
+from parsimo.cli import main
+
+def connect(*arguments, original=sqlite3.connect, **options):
+    database = original(*arguments, **options)
+    database.execute("PRAGMA cache_size = 1")
+    database.set_trace_callback(lambda sql: word in sql and os.kill(os.getpid(), 9))
+    return database
+
+word, sqlite3.connect, sys.argv[1:] = sys.argv[1], connect, ["run", "study.toml"]
+main()
+"""
+
+
+@pytest.mark.parametrize("statement", ["ADD COLUMN fidelity", "TABLE curves", "user_version =", "COMMIT"])
+def test_a_kill_in_mid_migration_spoils_nothing(project, statement):
+    shutil.copytree(FIXTURES / "format-1", project.folder, dirs_exist_ok=True)
+    killed = subprocess.run([sys.executable, "-c", KILLED_AT, statement], cwd=project.folder)
+    assert killed.returncode == -signal.SIGKILL
+    assert project("export").stdout == (project.folder / "export.csv").read_text("utf-8")
+    assert "The budget is spent. 14 runs" in project("run").stdout
+
+
+def test_run_folders_of_format_1_are_read_again(project):
+    shutil.copytree(FIXTURES / "format-1", project.folder, dirs_exist_ok=True)
+    before = project.rows()
+    project.edit("sag    = {}", "sag = { pattern = 'stress (\\S+)' }")
+    project("reread")
+    after = project.rows()
+    assert [row["sag"] for row in after if row["id"] == "9"] == [
+        row["stress"] for row in before if row["id"] == "9"
+    ]
+    assert [(row["status"], row["mass"]) for row in after] == [(row["status"], row["mass"]) for row in before]

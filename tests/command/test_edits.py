@@ -59,7 +59,8 @@ def test_bounds_limits_and_goals_are_judged_anew(done):
 
 def test_a_new_limit_on_a_new_output_leaves_old_results_stored(done):
     done.edit("g = {}", "g = {}\nh = { max = 2.0 }")
-    done("run", "--budget", 10)
+    assert "outputs.h is now needed, and was not read from 8 runs" in done("run", expect=1).stderr
+    done("run", "--budget", 10, "--keep-results")
     assert [row["reason"] for row in done.rows()] == ["has no value for h"] * 8 + [""] * 2
     done.edit("h = { max = 2.0 }", "h = {}")
     assert [row["status"] for row in done.rows()] == ["ok"] * 10

@@ -1,25 +1,15 @@
 import math
-import tempfile
 from contextlib import suppress
-from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import read_output as read
 
-from parsimo.simulation.folder import Inputs, RunFolder
-from parsimo.simulation.job import Job
 from parsimo.simulation.readers import logs
-from parsimo.simulation.readers.reader import Reader, Unreadable
+from parsimo.simulation.readers.values import Unreadable
 
 numbers = st.floats(allow_nan=False, allow_infinity=False)
-
-
-def read(data, **how):
-    with tempfile.TemporaryDirectory() as folder:
-        run = RunFolder(Inputs(Path(), {}, {}, {}), Job(1, {}, Path(folder, "run")))
-        (run.path / "stdout.txt").write_bytes(data)
-        return Reader("f", **how).read(run)[0]
 
 
 @given(
@@ -62,7 +52,10 @@ def test_a_match_is_found_wherever_the_log_is_cut_into_windows(before, after, en
         assert read(data) == read(data, pattern=r"TABLE\nf = (\S+)") == 271828.1828
 
 
-@given(st.binary(max_size=60), st.sampled_from([{}, {"pattern": "(.+)"}, {"key": "f"}, {"key": "0.f"}]))
+@given(
+    st.binary(max_size=60),
+    st.sampled_from([{}, {"pattern": "(.+)"}, {"key": "f"}, {"key": "0.f"}, {"column": 1, "take": "sum"}]),
+)
 def test_any_bytes_give_a_finite_number_or_a_reason(data, how):
     with suppress(Unreadable):
         assert math.isfinite(read(data, **how))
@@ -70,3 +63,51 @@ def test_any_bytes_give_a_finite_number_or_a_reason(data, how):
 
 def test_json_may_be_the_last_line_of_a_log():
     assert read(b'starting\n{"f": 1}\n{"f": {"a.b": [4, 5]}, "f.g": 6}\ndone', key="f.g") == 6
+
+
+@pytest.mark.parametrize(
+    ("line", "pattern"),
+    [
+        ("f = 1.2 e-3", None),
+        ("f = 1.2 E+03", None),
+        ("f = 1.2 D-03 N", None),
+        ("f = 1.2 x 10^-3", None),
+        ("f = 1.2 e-3", r"f = (\S+)"),
+        ("f = 1.2e-3", r"f = ([\d.]+)"),
+        ("f = 1.25", r"f = (\d+)"),
+        ("f = -1.25", r"([\d.]+)$"),
+        ("f = 11.25", r"f.*(\d\.\d+)"),
+    ],
+)
+def test_a_part_of_a_number_fails_and_the_line_is_quoted(line, pattern):
+    with pytest.raises(Unreadable) as caught:
+        read(f"{line}\n", pattern=pattern)
+    assert line in str(caught.value)
+
+
+@pytest.mark.parametrize("rest", ["eV", "dB", "deg", "e", "D", "(3 iterations)", "m2", "x"])
+def test_a_unit_is_no_exponent(rest):
+    assert read(f"f = 1.2 {rest}\n") == 1.2
+
+
+def test_matches_are_picked_or_reduced():
+    log = "".join(f"step {i}\nf = {value}\n" for i, value in enumerate([4, -9, 2, 3]))
+    assert [read(log, occurrence=each) for each in (None, 1, 2, -1, -4)] == [3, 4, -9, 3, 4]
+    assert [read(log, take="absmax"), read(log, take="mean", last=2)] == [9, 2.5]
+    with pytest.raises(Unreadable, match="4 matching lines, too few for occurrence = -5"):
+        read(log, occurrence=-5)
+
+
+def test_a_json_list_is_a_curve():
+    text = '{"t": [0, 2, 4], "f": [5, 6, 7.5], "bad": [1, null]}'
+    assert read(text, key="f", against="t").to_plain() == {"x": [0, 2, 4], "y": [5, 6, 7.5]}
+    assert read(text, key="f", take="max") == 7.5
+    with pytest.raises(Unreadable, match="at point 2, None is not a number"):
+        read(text, key="bad")
+
+
+def test_a_log_that_a_full_disk_cut_in_mid_number_is_not_read():
+    whole = "." * 4084 + "\nf = 2786.43e-3\n"
+    assert read(whole) == 2.78643
+    with pytest.raises(Unreadable, match="ends in mid-line"):
+        read(whole[:4096])

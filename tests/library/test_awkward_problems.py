@@ -1,4 +1,6 @@
 import itertools
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -134,3 +136,49 @@ def test_flat_and_rounded_outputs_do_not_collapse_the_search(objective):
     result = parsimo.minimize(objective, [(0, 1)] * 3, budget=50, seed=1)
     assert result.fun == objective(np.full(3, 0.3))
     assert len({tuple(trial.x.round(4)) for trial in result.history}) > 40
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        np.array,
+        lambda v: np.array([[v]]).view(np.matrix),
+        lambda v: np.array([[[v]]]),
+        Fraction,
+        Decimal,
+        np.float32,
+    ],
+)
+def test_whatever_is_one_number_counts_as_one(wrap):
+    result = parsimo.minimize(lambda x: wrap(0.25), [(0, 1)], budget=2)
+    assert [trial.fun for trial in result.history] == [0.25, 0.25]
+
+
+@pytest.mark.parametrize("rule", ["a + b <= 0.3", "0.3 - a >= b", lambda x: x["a"] + x["b"] - 0.3])
+def test_rounding_breaks_no_rule(rule):
+    tenths = parsimo.Values([0, 0.1, 0.2, 0.3])
+    result = parsimo.minimize(lambda x: -x["a"] * x["b"], {"a": tenths, "b": tenths}, rules=[rule], budget=20)
+    assert result.nfev == 10
+    assert sorted(result.x.values()) == [0.1, 0.2]
+
+
+def test_nor_does_rounding_meet_a_strict_one():
+    tenths = parsimo.Values([0.1, 0.7])
+    result = parsimo.minimize(lambda x: x["a"], {"a": tenths, "b": tenths}, rules=["a + b < 0.8"], budget=4)
+    assert [trial.x for trial in result.history] == [{"a": 0.1, "b": 0.1}]
+
+
+def test_a_start_that_just_misses_an_equality_is_told_by_how_much_and_how_to_go_on():
+    bounds, start = dict.fromkeys("abc", (0, 100)), dict.fromkeys("abc", 33.3)
+    with pytest.raises(
+        parsimo.InputError, match=r"by 0\.1: its sides are 99\.9 and 100.*write it as a range"
+    ):
+        parsimo.minimize(lambda x: x["a"], bounds, rules=["a + b + c == 100"], x0=start, budget=3)
+
+
+def test_a_rule_that_counts_the_shares_in_use():
+    result = parsimo.minimize(
+        lambda x: ((x - 0.5) ** 2).sum(), [(0, 1)] * 8, rules=[lambda x: (x > 0).sum() - 3], budget=40, seed=1
+    )
+    assert result.nfev == 40
+    assert max((trial.x > 0).sum() for trial in result.history) == 3

@@ -1,4 +1,5 @@
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
+import numpy as np
 import pytest
 from support import bowl, is_alive, wait_until
 
@@ -142,3 +144,33 @@ def test_finished_results_are_stored_when_a_callback_raises(tmp_path):
         )
     with parsimo.Study(BOX, budget=9, study=tmp_path) as study:
         assert study.result().nfev == 4
+
+
+def test_a_generator_that_every_worker_would_copy_is_named():
+    noise = np.random.default_rng()
+    with pytest.warns(RuntimeWarning, match="random generator 'noise'"):
+        parsimo.minimize(lambda x: noise.normal(), BOX, budget=2, workers=2)
+
+
+def test_the_global_generators_differ_between_workers():
+    result = parsimo.minimize(lambda x: np.random.random() + random.random(), BOX, budget=6, workers=3)  # noqa: NPY002
+    assert len({trial.fun for trial in result.history}) == 6
+
+
+@pytest.mark.parametrize("start_method", ["fork", "spawn"])
+def test_an_objective_may_map_its_scripts_function_over_a_pool(project, start_method):
+    script = f"""
+        import multiprocessing, parsimo
+
+        def square(v):
+            return v * v
+
+        def objective(x):
+            with multiprocessing.get_context({start_method!r}).Pool(1) as pool:
+                return sum(pool.map(square, x))
+
+        if __name__ == "__main__":
+            result = parsimo.minimize(objective, [(0, 1)] * 2, budget=2, workers=2)
+            assert [trial.fun for trial in result.history] == [sum(trial.x**2) for trial in result.history]
+    """
+    subprocess.run([sys.executable, project.write("script.py", script)], check=True, timeout=200)

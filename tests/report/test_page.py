@@ -1,6 +1,7 @@
 """The report in a real browser."""
 
 import json
+import resource
 from contextlib import contextmanager
 
 import numpy as np
@@ -132,3 +133,32 @@ def test_ten_thousand_evaluations_make_a_small_page(opened, tmp_path):
     assert path.stat().st_size < 6_000_000
     with opened(path) as page:
         assert page.locator("svg *").count() < 10_000
+
+
+def test_the_best_curve_is_drawn_over_the_starts_and_the_rest(project, opened):
+    project.study(
+        "for t in (1, 10, 100, 1000):\n    print(t, x * t * p['k'])",
+        top="[cases]\nhot = { k = 1 }\ncold = { k = 2 }",
+        variables="x = { min = 0.0, max = 1.0, start = 0.1 }",
+        outputs="f = { goal = 'maximize', formula = 'x' }\n"
+        "gain = { max = 1500, unit = '<b>dB', column = 2, against = 1 }",
+    )("run")
+    project("report")
+    x = project.best()[0]["variables"]["x"]
+    with opened(project.folder / "study.html") as page:
+        plots = page.locator(".plot", has_text="<b>dB")
+        assert plots.count() == 2
+        others, start, best, limit = plots.last.evaluate("plot => plot.data.map(trace => trace.y)")
+        assert others.count(None) == 4
+        assert start[:4] == pytest.approx([0.2, 2, 20, 200])
+        assert best[:4] == pytest.approx([2 * x * t for t in (1, 10, 100, 1000)], rel=1e-5)
+        assert limit == [1500, 1500]
+
+
+def test_a_page_that_cannot_be_written_whole_leaves_the_old_one(project):
+    project.study(budget=2)("run")
+    project("report")
+    before = {path: path.read_bytes() for path in project.folder.glob("*.html")}
+    cramped = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))}
+    assert "cannot write" in project("report", expect=2, **cramped).stderr
+    assert {path: path.read_bytes() for path in project.folder.glob("*.html")} == before

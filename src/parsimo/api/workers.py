@@ -1,21 +1,27 @@
 """Turns `minimize`'s `workers` and `timeout` into workers."""
 
+import multiprocessing
 import sys
+import warnings
 from collections.abc import Callable
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
 from parsimo.common.checks import duration, whole
-from parsimo.simulation.job import Evaluator
+from parsimo.errors import InputError
+from parsimo.simulation.function import ObjectiveEvaluator
 from parsimo.workers.base import InlineWorker, Workers
-from parsimo.workers.local import LocalWorkers, pack
+from parsimo.workers.local import LocalWorkers
+from parsimo.workers.packing import pack, shared_generators
 
 
 def prepare_workers(
-    workers: Any, timeout: float | str | None, evaluator: Evaluator
+    workers: Any, timeout: float | str | None, evaluator: ObjectiveEvaluator
 ) -> Callable[[str], Workers]:
     """Checks the arguments now. What it returns makes the workers, given the study's mark for processes."""
     seconds = None if timeout is None else duration("timeout", timeout)
+    if workers != 1 and not isinstance(workers, ThreadPoolExecutor):
+        _check_sharing(evaluator.objective)
     if (client := _dask_client(workers)) is not None:
         from parsimo.workers.dask import DaskWorkers
         from parsimo.workers.remote import Errand
@@ -32,6 +38,20 @@ def prepare_workers(
         return lambda _: InlineWorker(evaluator)
     packed = pack(evaluator)
     return lambda mark: LocalWorkers(packed, count, mark=mark, timeout=seconds)
+
+
+def _check_sharing(objective: Any) -> None:
+    if getattr(multiprocessing.current_process(), "_inheriting", False):  # each would start the study again
+        raise InputError(
+            'a process pool is running this script again; call minimize under if __name__ == "__main__":'
+        )
+    if names := shared_generators(objective):
+        warnings.warn(
+            f"every worker gets a copy of the random generator {', '.join(map(repr, names))}, and so draws the same "
+            "numbers. If the objective draws from it, make it inside the objective, as in numpy.random.default_rng()",
+            RuntimeWarning,
+            stacklevel=4,
+        )
 
 
 def _dask_client(workers: Any) -> Any:

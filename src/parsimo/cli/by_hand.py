@@ -1,13 +1,13 @@
 """`parsimo import`, `ask` and `tell`: results that do not come from `parsimo run`."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from parsimo.cli.opening import find_study, make_plan, open_for_writing
+from parsimo.cli.opening import find_study, make_plan, open_for_writing, pairs
 from parsimo.cli.screen import command_line, note, say, say_table
 from parsimo.cli.viewing import csv_stdout
 from parsimo.common.numbers import parse_number
@@ -15,8 +15,10 @@ from parsimo.common.text import counted
 from parsimo.errors import InputError, StudyError, suggest
 from parsimo.files.export import write_designs
 from parsimo.files.importing import read_results
+from parsimo.files.spelling import read_curve
 from parsimo.files.study_file import StudyFile
 from parsimo.journal.storage import FILE_NAME, Journal
+from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.problem import Problem
 from parsimo.simulation.job import Outcome, failure
 from parsimo.study.intake import take_in
@@ -39,7 +41,7 @@ def import_table(
     rows = read_results(
         file,
         study.problem,
-        renamed=_pairs(columns, [*study.problem.space.variables, *study.problem.outputs.by_name]),
+        renamed=pairs(columns, [*study.problem.space.variables, *study.problem.outputs.columns]),
         decimal=None if decimal is None else "," if decimal == "comma" else ".",
         encoding=encoding,
         sheet=sheet,
@@ -62,6 +64,10 @@ def import_table(
         f"extra columns were ignored: {', '.join(rows.ignored[:20])}": len(rows.ignored),
     }
     say_table([f"{count:,}", what] for what, count in counts.items() if count)
+    if intake.breach:
+        say(
+            f"The first of those outside breaks {intake.breach}. Results are judged anew when a rule is eased."
+        )
 
 
 def ask(path: Path, count: int, keep: bool, fresh: bool) -> None:
@@ -71,7 +77,7 @@ def ask(path: Path, count: int, keep: bool, fresh: bool) -> None:
         while len(trials) < count and (trial := engine.ask(insist=True)):
             trials.append(trial)
     if len(trials) < count:
-        why = "Every possible design has been handed out."
+        why = engine.exhaustion.replace("been tried", "been handed out")
         if not engine.exhausted:
             why = f"The budget of {engine.plan.budget} is handed out; raise it in {study.path} to go on."
         if not trials:
@@ -119,39 +125,27 @@ def _open_as_it_is(study: StudyFile) -> Iterator["Engine"]:
 
 
 def _outcome(problem: Problem, values: list[str], failed: str | None) -> Outcome:
-    measured, numbers = problem.outputs.measured, {}
-    for name, text in _pairs(values, measured).items():
+    measured, numbers = problem.outputs.stored, dict[str, Reading]()
+    for name, text in pairs(values, measured).items():
         if name in problem.space.variables:
             raise InputError(
                 f"{name} is a variable. To record another design than was asked for, use parsimo import."
             )
         if name not in measured:
-            why = "is worked out by its formula" if name in problem.outputs.by_name else "is not an output"
+            why = "is worked out by its formula" if name in problem.outputs.columns else "is not an output"
+            why = "has a value in each case" if name in problem.outputs.measured else why
             raise InputError(f"{name!r} {why}. {suggest(name, measured)}")
-        if (number := parse_number(text)) is None:
+        if (number := read_curve(text) or parse_number(text)) is None:
             raise InputError(
                 f"{name}={text} is not a number. Write it with a point and no unit, as in {name}=12.5"
             )
         numbers[name] = number
-    outputs = {name: number for name, number in numbers.items() if math.isfinite(number)}
+    outputs = {
+        name: number for name, number in numbers.items() if isinstance(number, Curve) or math.isfinite(number)
+    }
     if failed is None:
         if broken := [name for name in problem.outputs.required if name in numbers and name not in outputs]:
             failed = f"{broken[0]} is {numbers[broken[0]]}"
         elif missing := [f"{name}=..." for name in problem.outputs.required if name not in numbers]:
             raise InputError(f"give {' '.join(missing)} too, or --failed REASON if the experiment failed")
     return Outcome(outputs) if failed is None else replace(failure(failed or "failed"), outputs=outputs)
-
-
-def _pairs(words: list[str], names: Collection[str]) -> dict[str, str]:
-    """Splits each NAME=VALUE, where a name may itself hold "="."""
-    pairs = {}
-    for word in words:
-        name = max(
-            (each for each in names if word.startswith(f"{each}=")), key=len, default=word.partition("=")[0]
-        )
-        if name == word or name in pairs:
-            raise InputError(
-                f"{name} is given twice" if name in pairs else f"{word!r} should look like name=value"
-            )
-        pairs[name] = word[len(name) + 1 :]
-    return pairs

@@ -1,29 +1,47 @@
-"""`parsimo check`: one simulation, which is shown and not stored."""
+"""`parsimo check`: one design is simulated, and shown instead of stored."""
 
 import shutil
+from collections import deque
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from parsimo.cli.opening import find_study, make_plan
-from parsimo.cli.screen import command_line, nearby, role, say, say_table
+from parsimo.cli.opening import find_study, make_plan, pairs
+from parsimo.cli.screen import command_line, nearby, output_rows, say, say_table
 from parsimo.cli.workers import Venue
+from parsimo.common.numbers import parse_number
 from parsimo.common.text import counted, shown
-from parsimo.errors import SetupError
+from parsimo.errors import InputError, SetupError, suggest
+from parsimo.files.export import spell, unguard
+from parsimo.files.study_file import StudyFile
+from parsimo.journal.record import Origin, Record, Status
+from parsimo.problem.conditions import qualified
 from parsimo.problem.problem import Problem
-from parsimo.simulation.job import Job, Outcome
+from parsimo.problem.scales import scale_of
+from parsimo.problem.space import describe_range
+from parsimo.problem.variables import Choice, Design, Value
+from parsimo.simulation.job import Job, Outcome, Source
+from parsimo.study.recording import with_case
+from parsimo.study.trial import JudgedTrial
+
+if TYPE_CHECKING:
+    from parsimo.study.plan import Plan
 
 _DETAIL_LINES = 15
 
 
-def check(path: Path) -> None:
+def check(path: Path, values: list[str]) -> None:
     study = find_study(path)
     plan, problem = make_plan(study), study.problem
+    design = _design(plan, values)
     venue = Venue.checked(study) if study.table.simulation else None
     parts = {
         "variable": problem.space.variables,
         "goal": problem.outputs.goals,
         "limit": problem.outputs.limits,
         "rule": problem.rules.given,
+        "case": problem.conditions.cases,
     }
     say(
         f"{study.path} is valid: {', '.join(counted(len(each), noun) for noun, each in parts.items() if each)}."
@@ -32,38 +50,90 @@ def check(path: Path) -> None:
         say(f"It has no [simulation], so it is run by hand: {command_line('ask', path)}")
         return
 
-    if unused := venue.simulation.unused:
-        say(f"Note: no template or argument uses {', '.join(unused)}, so only parameters.json has that.")
-    folder, design = study.folder.absolute() / "check", plan.first_design()
+    for remark in venue.simulation.remarks:
+        say(f"Note: {remark}")
+    folder = study.folder.absolute() / "check"
     shutil.rmtree(folder, ignore_errors=True)
     folder.parent.mkdir(exist_ok=True)
     say(f"\nSimulating this design in {nearby(folder)}:")
     say_table([name, shown(value)] for name, value in design.items())
-    with venue.workers(1) as workers:
-        workers.submit(Job(0, design, folder))
-        while not (finished := workers.collect(1.0)):
-            pass
-    outcome = finished[0][1]
+    outcomes = _simulate(venue, design, folder)
 
-    values = problem.outputs.complete(outcome.outputs, design)
-    if outcome.sources:
-        say(f"\nIt took {(outcome.finished or 0) - (outcome.started or 0):.3g} s and gave:")
-        say_table(_rows(problem, values, outcome))
-    undefined = [
-        f"the formula for {name} has no finite value" for name in problem.outputs.judged if name not in values
-    ]
-    if outcome.reason is not None or undefined:
-        detail = "".join(f"\n  | {line}" for line in outcome.detail.splitlines()[-_DETAIL_LINES:])
-        raise SetupError(
-            f"the simulation failed: {outcome.reason or undefined[0]}{detail}\nIts files are in {nearby(folder)}"
+    record = Record(id=0, design=design, origin=Origin.FILLER, phase="check", asked=0)
+    for case, outcome in outcomes.items():
+        record = with_case(record, case, outcome, problem.conditions.case_names, 1, 1)
+    trial = JudgedTrial(record, problem, None)
+    sources = {
+        qualified(name, case): each for case in outcomes for name, each in outcomes[case].sources.items()
+    }
+    if sources:
+        say(f"\nIt took {trial.seconds or 0:.3g} s and gave:")
+        _say_readings(study, JudgedTrial(replace(record, status=Status.OK), problem, None), sources)
+    if trial.reason is not None:
+        detail = "".join(f"\n  | {line}" for line in trial.detail.splitlines()[-_DETAIL_LINES:])
+        raise SetupError(f"the simulation failed: {trial.reason}{detail}\nIts files are in {nearby(folder)}")
+    verdict = "It ran, but see the notes above." if venue.simulation.remarks else "The simulation works."
+    say(f"\n{verdict} Next: {command_line('run', path)}")
+
+
+def _design(plan: "Plan", values: list[str]) -> Design:
+    problem, given = plan.problem, {}
+    for name, text in pairs(values, problem.space.variables).items():
+        if name not in problem.space.variables:
+            raise InputError(f"{name!r} is not a variable. {suggest(name, problem.space.variables)}")
+        given[name] = _value(problem, name, text)
+    design = plan.first_design() | given
+    if breach := problem.rules.breach(design):
+        raise InputError(
+            f"this design breaks {breach}. Variables that are not given have their starting values"
         )
-    say(f"\nThe simulation works. Next: {command_line('run', path)}")
+    return design
 
 
-def _rows(problem: Problem, values: Mapping[str, float], outcome: Outcome) -> list[list[str]]:
-    rows = []
-    for name, output in problem.outputs.by_name.items():
-        source = outcome.sources.get(name)
-        origin = ": ".join(filter(None, source)) if source else f"= {output.formula}"
-        rows.append([name, shown(values.get(name)), role(output, values.get(name)), origin])
-    return rows
+def _value(problem: Problem, name: str, text: str) -> Value:
+    variable, number = problem.space.variables[name], parse_number(text)
+    listed = variable.choices if isinstance(variable, Choice) else ()
+    value = next((each for each in listed if unguard(spell(each)) == text), number)
+    if (value is None and text != "") or not scale_of(variable).holds(value):
+        raise InputError(f"{name}={text} is not {describe_range(variable)}")
+    return problem.space.normalize(name, value)
+
+
+def _simulate(venue: Venue, design: Design, folder: Path) -> dict[str, Outcome]:
+    """Every case, until one fails."""
+    cases = venue.study.problem.conditions.case_names
+    waiting, running, outcomes = deque(cases), 0, dict[str, Outcome]()
+    with venue.workers(min(venue.study.table.workers or 1, len(cases))) as workers:
+        while waiting or running:
+            while waiting and running < workers.capacity:
+                case, running = waiting.popleft(), running + 1
+                workers.submit(Job(0, design, folder / case, case, is_check=True))
+            for job, outcome in workers.collect(1.0):
+                outcomes[job.case], running = outcome, running - 1
+                if outcome.reason is not None:
+                    waiting.clear()
+    return {case: outcomes[case] for case in cases if case in outcomes}
+
+
+def _say_readings(study: StudyFile, trial: JudgedTrial, sources: Mapping[str, Source]) -> None:
+    rows, unpicked = [], []
+    for key, row in output_rows(study.problem, trial).items():
+        output, source = study.problem.outputs.columns[key], sources.get(key)
+        if source is None:
+            fault = f" ({trial.faults[key]})" if key in trial.faults else ""
+            rows.append([*row, f"= {output.formula}{fault}" if output.formula and key == output.name else ""])
+            continue
+        match = f"  (match {source.place:,} of {source.matches:,})" * (source.matches > 1)
+        match = (
+            "  (1 match)" if source.matches == 1 and not study.table.outputs[output.name].column else match
+        )
+        rows.append([*row, ": ".join(filter(None, (source.file, source.text))) + match])
+        if key == next(iter(study.problem.outputs.keys[output.name].values())):  # one case shows enough
+            rows += [["", "", "", f"  | {line}"] for line in source.lines]
+        if source.matches > 1 and study.table.outputs[output.name].occurrence is None:
+            unpicked.append(f"{key} matched {source.matches:,} times")
+    say_table(rows)
+    if unpicked:
+        say(
+            f"Note: {', '.join(unpicked[:10])}. The last match is read; to pick another, set occurrence = 1, or -2."
+        )

@@ -49,7 +49,7 @@ def parsimo(
 
 @app.command()
 def init(
-    example: Annotated[str, Argument(help="truss, airfoil, opamp or yagi.")] = "truss",
+    example: Annotated[str, Argument(help="truss, airfoil, opamp, yagi, diffuser or beam.")] = "truss",
     folder: Annotated[
         Path | None, Argument(metavar="[DIR]", help="Where to write it; here by default.")
     ] = None,
@@ -61,11 +61,16 @@ def init(
 
 
 @app.command()
-def check(study: Study) -> None:
-    """Validate a study, and show what one simulation gives."""
+def check(
+    study: Study,
+    values: Annotated[
+        list[str] | None, Argument(metavar="[NAME=VALUE]...", help="Variables that differ from the start.")
+    ] = None,
+) -> None:
+    """Validate a study, and show what the simulation gives for one design."""
     from parsimo.cli import checking
 
-    checking.check(study)
+    checking.check(study, values or [])
 
 
 @app.command()
@@ -80,6 +85,14 @@ def run(
     from parsimo.cli import running
 
     running.run(study, budget, workers, keep_results, fresh)
+
+
+@app.command()
+def reread(study: Study) -> None:
+    """Read the outputs again from the runs' folders, as the study file now says."""
+    from parsimo.cli import rereading
+
+    rereading.reread(study)
 
 
 @app.command()
@@ -99,11 +112,16 @@ def best(study: Stored, json: Json = False) -> None:
 
 
 @app.command()
-def export(study: Stored) -> None:
+def export(
+    study: Stored,
+    curves: Annotated[
+        bool, Option("--curves", help="Print the curves instead, a row for each point.")
+    ] = False,
+) -> None:
     """Print every run as CSV."""
     from parsimo.cli import viewing
 
-    viewing.export(study)
+    viewing.export(study, curves)
 
 
 @app.command()

@@ -1,15 +1,15 @@
 """From the STUDY argument to a study that can be read or written."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from parsimo.cli.screen import note
+from parsimo.cli.screen import command_line, note
 from parsimo.errors import InputError, StudyError
 from parsimo.files.study_file import StudyFile, at, load
 from parsimo.journal.storage import FILE_NAME, Journal
-from parsimo.study.changes import Fingerprint, adopt, stale_because
+from parsimo.study.changes import CASE, Fingerprint, adopt, is_mended_by_rereading, stale_because
 from parsimo.study.folders import set_aside
 from parsimo.study.snapshot import Snapshot
 
@@ -39,10 +39,16 @@ def study_behind(path: Path) -> StudyFile | None:
 
 
 def look_at(path: Path) -> Snapshot:
-    study = study_behind(path)
-    snapshot = Snapshot(study.folder, study.problem, study.table.budget) if study else Snapshot(path)
-    if caveat := snapshot.caveat():
-        note(caveat)
+    from parsimo.files.simulation import build
+
+    study, fingerprint = study_behind(path), None
+    with suppress(InputError, OSError):  # looking needs none of the simulation's files
+        fingerprint = build(study, in_passing=True).fingerprint if study else None
+    snapshot = (
+        Snapshot(study.folder, study.problem, study.table.budget, fingerprint) if study else Snapshot(path)
+    )
+    if snapshot.caveat:
+        note(snapshot.caveat)
     return snapshot
 
 
@@ -74,15 +80,42 @@ def open_for_writing(
     if keep and fresh:
         raise InputError("give --keep-results or --fresh, not both")
     if fresh and study.folder.exists():
-        Journal.claim(study.folder).close()  # refuses a live study
+        if (study.folder / FILE_NAME).exists():
+            Journal.claim(study.folder).close()  # refuses a live study
         note(f"The old results are now in {set_aside(study.folder, 'old')}.")
     with Journal.claim(study.folder, running=True) as journal:
         if not keep and (changes := stale_because(journal, study.problem, fingerprint)):
-            raise StudyError(
-                f"{study.path}: the stored results may be stale, because {', and '.join(changes[:10])}.\n"
-                "  If they still hold, add --keep-results.\n"
-                "  To start again, add --fresh: they are then moved aside, not deleted."
-            )
+            raise StudyError(_stale(study, changes))
         with at(study.path):
             adopt(journal, study.problem, fingerprint)
         yield Engine(plan, journal)
+
+
+def _stale(study: StudyFile, changes: list[str]) -> str:
+    lines = [f"{study.path}: the stored results may be stale, because {', and '.join(changes[:10])}."]
+    if any(map(is_mended_by_rereading, changes)):
+        lines.append(
+            f"To read them again from the runs' folders, at no cost: {command_line('reread', study.path)}"
+        )
+    if any(change.startswith("run") for change in changes):
+        lines.append(f"To set such runs aside: {command_line('discard', study.path)} ID...")
+    has_new_case = any(change.startswith(CASE) and change.endswith("added") for change in changes)
+    lines.append(
+        "If they still hold, add --keep-results." + " Each design is then run in the new case." * has_new_case
+    )
+    return "\n  ".join([*lines, "To start again, add --fresh: they are then moved aside, not deleted."])
+
+
+def pairs(words: list[str], names: Collection[str]) -> dict[str, str]:
+    """Splits each NAME=VALUE, where a name may itself hold "="."""
+    found = {}
+    for word in words:
+        name = max(
+            (each for each in names if word.startswith(f"{each}=")), key=len, default=word.partition("=")[0]
+        )
+        if name == word or name in found:
+            raise InputError(
+                f"{name} is given twice" if name in found else f"{word!r} should look like name=value"
+            )
+        found[name] = word[len(name) + 1 :]
+    return found

@@ -7,6 +7,9 @@ from parsimo.cli.screen import command_line, note, say, say_answer
 from parsimo.cli.workers import Venue
 from parsimo.common.checks import duration
 from parsimo.common.text import counted
+from parsimo.errors import StudyError
+from parsimo.files.fingerprint import Watch
+from parsimo.journal.storage import Journal
 
 
 def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: bool) -> None:
@@ -14,10 +17,12 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
     plan, table = make_plan(study, budget), study.table
     venue = Venue.checked(study)
 
+    from parsimo.study.early_ends import early_ends
     from parsimo.study.housekeeping import KeepFailedAndBest
     from parsimo.study.loop import Controls, Run, Watcher
     from parsimo.study.progress import showing_progress
     from parsimo.study.ranking import best
+    from parsimo.study.sameness import Sameness
 
     assert table.simulation is not None
     controls = Controls(
@@ -25,22 +30,56 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
         time_limit=None if table.time_limit is None else duration("time_limit", table.time_limit),
         stall=table.stall,
         retries=table.simulation.retries,
+        edits=venue.simulation.watch.edits,
     )
+    for remark in venue.simulation.remarks:
+        note(f"Note: {remark}")
     with open_for_writing(study, plan, venue.simulation.fingerprint, keep=keep, fresh=fresh) as engine:
         keeper = Watcher() if table.simulation.keep == "all" else KeepFailedAndBest(engine)
+        _note_changed_data(engine.journal, venue.simulation.watch, "since the last runs")
         try:
             with (
                 venue.workers(workers or table.workers, engine.journal.mark) as pool,
                 showing_progress() as progress,
             ):
-                ongoing = Run(engine, pool, controls, progress, keeper, folders=True)
+                sameness = Sameness(progress.warn)
+                ongoing = Run(engine, pool, controls, progress, keeper, sameness, folders=True)
                 ongoing.to_the_end()
         except KeyboardInterrupt:
             flags = [*(("--budget", budget) if budget else ()), *(("--workers", workers) if workers else ())]
             note(f"Interrupted, with {counted(engine.spent, 'result')} kept.")
             note(f"To resume: {command_line('run', path, *flags)}")
             raise
+        _note_changed_data(engine.journal, venue.simulation.watch, "while the study ran")
+    if ongoing.edits:
+        raise StudyError(_edited(path, ongoing.edits, ongoing.doubted))
     say(f"{ongoing.ending} {counted(engine.spent, 'run')}, {ongoing.failed} failed.")
     say_answer(study.problem, best(study.problem, engine.trials.values()))
     if engine.spent >= plan.budget:
         say(f"To go on: {command_line('run', path, '--budget', engine.spent + max(plan.budget // 2, 1))}")
+    for warning in filter(None, [*early_ends(engine), sameness.warning(ongoing, at_end=True)]):
+        note(warning)
+
+
+def _note_changed_data(journal: Journal, watch: Watch, when: str) -> None:
+    before, now = journal.get("data", {}), watch.data()
+    for name in (name for name in now if before.get(name, now[name]) != now[name]):
+        note(
+            f"Warning: {name} has changed {when}. If runs read it, they have had different versions. "
+            "List it under files, and such an edit stops the study."
+        )
+    if now != before:
+        journal.write(meta={"data": now})
+
+
+def _edited(path: Path, edits: list[str], doubted: list[int]) -> str:
+    lines = [f"{', and '.join(edits[:10])} while the study ran, so it has stopped."]
+    if doubted:
+        lines.append(
+            f"{counted(len(doubted), 'run')} in flight may have had either version. "
+            f"To set that aside: {command_line('discard', path, *doubted)}"
+        )
+    lines.append(
+        "To go on, undo the edit; or add --keep-results if the results so far still hold, or --fresh if not."
+    )
+    return "\n  ".join(lines)

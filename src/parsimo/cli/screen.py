@@ -6,7 +6,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from parsimo.common.text import printable, shown
+from parsimo.common.text import printable, shown, titled, with_unit
+from parsimo.problem.curves import Curve
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.scales import scale_of
@@ -40,7 +41,27 @@ def nearby(path: Path) -> str:
     return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else os.fspath(path)
 
 
-def role(output: Output, value: float | None) -> str:
+def output_rows(problem: Problem, trial: JudgedTrial) -> dict[str, list[str]]:
+    """By name or key: that, its value, and what is asked of it."""
+    rows = {}
+    for key, reading in trial.readings.items():
+        output, is_case = problem.outputs.columns[key], key not in problem.outputs.by_name
+        text = with_unit(reading.summary() if isinstance(reading, Curve) else shown(reading), output.unit)
+        if reading is None and any(
+            each in trial.curves for each in problem.outputs.keys[output.name].values()
+        ):
+            text = text if is_case else "a curve in each case"
+        role = _role(output, trial.numbers.get(key))
+        if is_case:
+            role = "NOT MET" * role.endswith("NOT MET")
+        elif len(problem.outputs.keys[key]) > 1:
+            is_largest = output.formula is None and reading is not None
+            role = f"{role}, worst case" if role else "largest case" * is_largest
+        rows[key] = ["  " * is_case + key, text, role]
+    return rows
+
+
+def _role(output: Output, value: float | None) -> str:
     """What is asked of an output, and whether `value` breaks that."""
     parts = [f"{limit.symbol} {limit.bound:.10g}" for limit in output.limits]
     if value is not None and any(limit.excess(value) > 0 for limit in output.limits):
@@ -53,7 +74,7 @@ def say_answer(problem: Problem, picks: list[Pick]) -> None:
         say(lack)
     if picks and not lack and len(problem.outputs.goals) > 1:
         say(f"The front has {len(picks)} design{'s' * (len(picks) > 1)}:")
-        goals = [goal.name for goal in problem.outputs.goals]
+        goals = [titled(goal.name, goal.unit) for goal in problem.outputs.goals]
         rows = [
             [str(pick.trial.id), *map(shown, [*pick.values, *pick.trial.variables.values()])]
             for pick in picks
@@ -69,10 +90,15 @@ def say_answer(problem: Problem, picks: list[Pick]) -> None:
 
 def _say_design(title: str, problem: Problem, trial: JudgedTrial) -> None:
     say(f"{title} design: run {trial.id}" + (f", in {nearby(trial.folder)}" if trial.folder else ""))
-    outputs, variables = problem.outputs.by_name, problem.space.free
+    variables, outputs, rows = problem.space.free, problem.outputs, output_rows(problem, trial)
+    for name, keys in outputs.keys.items():  # the cases are of interest where one of them decides
+        if len(keys) > 1 and (
+            name not in outputs.judged or len({rows[key][1] for key in keys.values()}) == 1
+        ):
+            rows = {key: row for key, row in rows.items() if key not in keys.values()}
     say_table(
         [
-            *([name, shown(value), role(outputs[name], value)] for name, value in trial.outputs.items()),
+            *rows.values(),
             ["", "", ""],
             *(
                 [name, shown(value), _place(variables.get(name), value)]

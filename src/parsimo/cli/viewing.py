@@ -4,16 +4,13 @@ import io
 import json
 import sys
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO
 
-from parsimo.cli.opening import look_at, study_behind
+from parsimo.cli.opening import look_at
 from parsimo.cli.screen import say, say_answer, say_table
-from parsimo.common.text import counted, shown, spell_duration
-from parsimo.errors import InputError
-from parsimo.files.export import write_trials
-from parsimo.problem.problem import Problem
+from parsimo.common.text import counted, shown, spell_duration, with_unit
+from parsimo.files.export import write_curves, write_trials
 from parsimo.study.failures import group_failures
 from parsimo.study.ranking import Pick, best, shortfall
 from parsimo.study.snapshot import Snapshot
@@ -28,9 +25,9 @@ def status(path: Path, as_json: bool) -> None:
         trials = list(study.trials())
         picks = best(study.problem, trials)
         facts = _facts(study, trials)
-    if as_json:
-        print(json.dumps({**facts, "best": [_plain(study.problem, pick) for pick in picks]}, indent=2))
-        return
+        if as_json:
+            print(json.dumps({**facts, "best": [_plain(study, pick) for pick in picks]}, indent=2))
+            return
     say(f"{path}: {facts['state']}" + (f", as {study.owner}" if study.owner else ""))
     left = "" if facts["seconds_left"] is None else f", about {spell_duration(facts['seconds_left'])} left"
     in_flight = f"{facts['pending']} {'running' if study.owner else 'pending'}"
@@ -43,7 +40,9 @@ def status(path: Path, as_json: bool) -> None:
     elif len(goals) > 1:
         say(f"The front has {counted(len(picks), 'design')}.")
     else:
-        say(f"Best {goals[0].name} = {shown(picks[0].values[0])}, in run {picks[0].trial.id}.")
+        say(
+            f"Best {goals[0].name} = {with_unit(shown(picks[0].values[0]), goals[0].unit)}, in run {picks[0].trial.id}."
+        )
     if facts["failures"]:
         say("Failures:")
         say_table([str(count), reason] for reason, count in list(facts["failures"].items())[:_SHOWN_REASONS])
@@ -52,26 +51,27 @@ def status(path: Path, as_json: bool) -> None:
 def show_best(path: Path, as_json: bool) -> None:
     with look_at(path) as study:
         picks = best(study.problem, study.trials())
-    if as_json:
-        print(json.dumps([_plain(study.problem, pick) for pick in picks], indent=2))
-    else:
-        say_answer(study.problem, picks)
+        if as_json:
+            print(json.dumps([_plain(study, pick) for pick in picks], indent=2))
+        else:
+            say_answer(study.problem, picks)
 
 
-def export(path: Path) -> None:
+def export(path: Path, curves: bool) -> None:
     with look_at(path) as study:
-        write_trials(study.trials(), study.problem, csv_stdout())
+        if curves:
+            write_curves(study.whole_trials(), csv_stdout())
+        else:
+            write_trials(
+                study.whole_trials(), study.problem, csv_stdout(), study.journal.has_several_inputs()
+            )
 
 
 def report(path: Path, output: Path | None) -> None:
-    from parsimo.files.simulation import build
     from parsimo.report.page import write_report
 
-    fingerprint = None
-    with suppress(InputError):  # a report needs none of the simulation's files
-        fingerprint = build(file).fingerprint if (file := study_behind(path)) else None
     with look_at(path) as study:
-        account, name = study.account(fingerprint), study.folder.name.removesuffix(".parsimo")
+        account, name = study.account(), study.folder.name.removesuffix(".parsimo")
     say(f"Wrote {write_report(account, name, output or study.folder.parent / f'{name}.html')}")
 
 
@@ -104,14 +104,16 @@ def _facts(study: Snapshot, trials: list[JudgedTrial]) -> dict[str, Any]:
     }
 
 
-def _plain(problem: Problem, pick: Pick) -> dict[str, Any]:
-    trial = pick.trial
-    plain = {
+def _plain(study: Snapshot, pick: Pick) -> dict[str, Any]:
+    problem, trial = study.problem, study.whole(pick.trial.record)
+    plain: dict[str, Any] = {
         "id": trial.id,
         "feasible": trial.feasible,
         "variables": trial.variables,
-        "outputs": trial.outputs,
+        "outputs": trial.outputs | {key: curve.to_plain() for key, curve in trial.curves.items()},
     }
+    if study.caveat:
+        plain["caveat"] = study.caveat
     if pick.errors is not None:
         estimates = zip(problem.outputs.goals, pick.values, pick.errors, strict=True)
         plain["estimates"] = {

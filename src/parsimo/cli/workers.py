@@ -10,7 +10,8 @@ from parsimo.files.cluster import Cluster, read_cluster
 from parsimo.files.simulation import Simulation, build
 from parsimo.files.study_file import StudyFile, at
 from parsimo.workers.base import Workers
-from parsimo.workers.local import LocalWorkers, pack
+from parsimo.workers.local import LocalWorkers
+from parsimo.workers.packing import pack
 from parsimo.workers.remote import Errand
 
 

@@ -42,6 +42,15 @@ def shown(value: object, digits: int = 7) -> str:
     return f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"  # 10500, not 1.05e+04
 
 
+def with_unit(text: str, unit: str | None) -> str:
+    return f"{text} {unit}" if unit and text != "-" else text
+
+
+def titled(name: str, unit: str | None) -> str:
+    """As a heading or an axis names an output."""
+    return f"{name} [{unit}]" if unit else name
+
+
 def spell_duration(seconds: float) -> str:
     minutes, second = divmod(round(seconds), 60)
     hours, minute = divmod(minutes, 60)

@@ -1,20 +1,34 @@
 """Writes trials as CSV that a spreadsheet can open safely and that imports again without loss."""
 
 import csv
+import json
 import re
 from collections.abc import Iterable
 from typing import TextIO
 
+from parsimo.problem.curves import Curve
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Value
 from parsimo.study.table import header, row
 from parsimo.study.trial import JudgedTrial
 
+MAX_CELL = 32_767  # characters, in a spreadsheet
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
-def write_trials(trials: Iterable[JudgedTrial], problem: Problem, out: TextIO) -> None:
-    _write(out, header(problem), map(row, trials))
+def write_trials(trials: Iterable[JudgedTrial], problem: Problem, out: TextIO, with_inputs: bool) -> None:
+    _write(out, header(problem, with_inputs), (row(trial, with_inputs) for trial in trials))
+
+
+def write_curves(trials: Iterable[JudgedTrial], out: TextIO) -> None:
+    """A row for each point."""
+    points: Iterable[list[Value]] = (
+        [trial.id, key, x, y]
+        for trial in trials
+        for key, curve in trial.curves.items()
+        for x, y in zip(curve.x.tolist(), curve.y.tolist(), strict=True)
+    )
+    _write(out, ["id", "output", "x", "y"], points)
 
 
 def write_designs(trials: Iterable[JudgedTrial], problem: Problem, out: TextIO) -> None:
@@ -30,13 +44,16 @@ def unguard(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def spell(value: Value) -> str:
+def spell(value: Value | Curve) -> str:
+    if isinstance(value, Curve):
+        text = json.dumps(value.to_plain(), separators=(",", ":")) if len(value) < MAX_CELL else ""
+        return text if 0 < len(text) <= MAX_CELL else str(value)
     if isinstance(value, bool):
         return str(value).lower()
     return guard(value) if isinstance(value, str) else "" if value is None else repr(value)
 
 
-def _write(out: TextIO, headings: list[str], rows: Iterable[list[Value]]) -> None:
+def _write(out: TextIO, headings: list[str], rows: Iterable[Iterable[Value | Curve]]) -> None:
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(map(guard, headings))
     writer.writerows(map(spell, each) for each in rows)

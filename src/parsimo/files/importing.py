@@ -9,9 +9,10 @@ from typing import Any
 
 from parsimo.errors import InputError, suggest
 from parsimo.files.export import spell, unguard
-from parsimo.files.spelling import Mark, decimal_mark, read_number
+from parsimo.files.spelling import Mark, decimal_mark, read_curve, read_number
 from parsimo.files.study_file import at
 from parsimo.files.tables import Table, fold, open_table
+from parsimo.problem.curves import Reading
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice, Value, is_number
 from parsimo.simulation.job import Outcome, failure
@@ -44,7 +45,7 @@ def read_results(
     sheet: str | None = None,
 ) -> Rows:
     """Every row, or an error that names the line. `renamed` gives the heading of a name that differs."""
-    names = [*problem.space.variables, *problem.outputs.measured]
+    names = [*problem.space.variables, *problem.outputs.stored]
     if unknown := [name for name in renamed if name not in names]:
         raise InputError(f"--column: the study has no {unknown[0]!r} to read. {suggest(unknown[0], names)}")
     headings = {name: renamed.get(name, name) for name in names}
@@ -84,7 +85,7 @@ class _RowReader:
             [each if each in spare else "" for each in table.header],
             {name: own[name] for name in ("id", "status", "reason")},
         )
-        expected = {fold(each) for each in (*own.values(), *problem.outputs.by_name)}
+        expected = {fold(each) for each in (*own.values(), *problem.outputs.columns)}
         self.ignored = [each for each in spare if fold(each) not in expected]
         self.unknown_choices: dict[str, None] = {}
         self._fixed = problem.space.complete({})
@@ -118,8 +119,8 @@ class _RowReader:
         }
         outputs = {
             name: value
-            for name in self._problem.outputs.measured
-            if math.isfinite(value := self._output(name, _cell(cells, self._columns.get(name))))
+            for name in self._problem.outputs.stored
+            if (value := self._output(name, _cell(cells, self._columns.get(name)))) is not None
         }
         lacking = [name for name in self._problem.outputs.required if name not in outputs]
         number = self._number(_cell(cells, self._notes.get("id")))
@@ -171,14 +172,18 @@ class _RowReader:
             self.unknown_choices[f"{name} = {text.strip()!r}"] = None
         return fits[0] if fits else text.strip()
 
-    def _output(self, name: str, cell: Any) -> float:
+    def _output(self, name: str, cell: Any) -> Reading | None:
         if (number := self._number(cell)) is not None:
-            return number
+            return number if math.isfinite(number) else None
+        if curve := read_curve(str(cell)):
+            return curve
+        if name in self._problem.outputs.required and re.fullmatch(r"[\d,]+ points", str(cell)):
+            raise InputError(f"{name} is a curve that was too long for its cell, and so cannot be imported")
         if name in self._problem.outputs.required and not _NO_VALUE.fullmatch(fold(str(cell))):
             raise InputError(
                 f"{name} is {str(cell)!r}, where a number belongs; leave it empty for a failed run"
             )
-        return math.nan
+        return None
 
     def _number(self, cell: Any) -> float | None:
         if isinstance(cell, str):

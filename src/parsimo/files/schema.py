@@ -3,7 +3,7 @@
 import reprlib
 from typing import Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from parsimo.errors import InputError, suggest
@@ -35,10 +35,32 @@ class OutputTable(Table):
     file: str | None = None
     pattern: str | None = None
     key: str | None = None
+    column: Any = None  # a heading or a number
+    against: Any = None
+    table: str | None = None
+    occurrence: int | None = None
+    take: Literal["first", "last", "min", "max", "absmax", "mean", "rms", "sum"] | None = None
+    last: int | None = Field(None, ge=1)
+    unit: str | None = None
+
+
+class StepTable(Table):
+    command: list[str] = Field(min_length=1)
+    name: str | None = None
+    timeout: Any = None
+    stdin: str | None = None
+    stdout: str | None = None
+    exit_codes: list[int] | None = Field(None, min_length=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_command(cls, given: Any) -> Any:
+        return given if isinstance(given, dict) else {"command": given}
 
 
 class SimulationTable(Table):
     command: list[str] | None = Field(None, min_length=1)
+    steps: list[StepTable] | None = Field(None, min_length=1)
     function: str | None = None
     protocol: Literal["dakota", "dakota-aprepro", "nomad"] | None = None
     templates: list[str] = []
@@ -62,6 +84,8 @@ class StudyTable(Table):
     target: float | None = Field(None, allow_inf_nan=False)
     time_limit: Any = None
     stall: int | None = Field(None, ge=1)
+    constants: dict[str, Any] = {}
+    cases: dict[str, dict[str, Any]] = {}
     variables: dict[str, VariableTable]
     outputs: dict[str, OutputTable]
     simulation: SimulationTable | None = None
@@ -78,6 +102,8 @@ _EXAMPLES = {
     "variables": "[variables], then a line such as width = { min = 0.1, max = 2.0 }",
     "outputs": '[outputs], then a line such as mass = { goal = "minimize" }',
     "command": 'command = ["solver", "--width", "{{ width }}"], as no shell splits it',
+    "steps": 'steps = [["mesher"], ["solver", "--width", "{{ width }}"]]',
+    "cases": "[cases], then a line such as cruise = { alpha = 2.0 }",
 }
 _KINDS = {
     "int_type": "a whole number",
@@ -98,6 +124,9 @@ _SYNONYMS = {
     "parameters": "variables",
     "regex": "pattern",
     "env": "environment",
+    "units": "unit",
+    "commands": "steps",
+    "reduce": "take",
 }
 
 
@@ -114,9 +143,11 @@ def _explain(fault: ErrorDetails) -> str:
     place, kind, given = fault["loc"], fault["type"], fault["input"]
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)[1:]
     last, table = str(place[-1]), _SECTIONS.get(str(place[0]), StudyTable) if len(place) > 1 else StudyTable
-    is_entry = len(place) == 2 and table in (VariableTable, OutputTable)
+    is_entry = len(place) == 2 and place[0] in ("variables", "outputs", "cases")
+    if len(place) > 2 and place[:2] == ("simulation", "steps"):
+        table, last = StepTable, "steps" if last == "command" else last
     if kind == "missing":
-        return f"{key} is missing. Write {_EXAMPLES[key]}."
+        return f"{key} is missing. Write {_EXAMPLES[last]}."
     if (kind == "extra_forbidden" or is_entry) and len(place) > 1 and last in StudyTable.model_fields:
         return f"{key}: {last} belongs at the top of the file, above the first [section]."
     if kind == "extra_forbidden":

@@ -1,29 +1,32 @@
 """Builds the evaluator that a study file's [simulation] describes, and checks its files."""
 
-import hashlib
-import json
 import os
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 
 from parsimo.common.checks import duration
 from parsimo.common.text import decode
 from parsimo.errors import InputError, suggest
 from parsimo.files.drivers import driver_protocol
-from parsimo.files.schema import OutputTable, SimulationTable
+from parsimo.files.fingerprint import Watch, fingerprint, inputs_digest
+from parsimo.files.readers import compiled, is_inside, make_reader
+from parsimo.files.schema import SimulationTable
+from parsimo.files.steps import make_steps
 from parsimo.files.study_file import StudyFile, at
 from parsimo.problem.problem import Problem
+from parsimo.simulation.collector import Collector
 from parsimo.simulation.command import CommandEvaluator
-from parsimo.simulation.folder import PARAMETERS, STDERR, STDOUT, Inputs
+from parsimo.simulation.folder import OWN_FILES, PARAMETERS, Inputs
 from parsimo.simulation.job import Blame, Job
 from parsimo.simulation.module import ModuleEvaluator
-from parsimo.simulation.readers.reader import Reader
+from parsimo.simulation.steps import Step
 from parsimo.simulation.templates import RenderError, Text
 
 MAX_TEMPLATE_BYTES = 1 << 26
+_MAX_SEARCHED = 1 << 18  # bytes of a copied file that is searched for forgotten braces
 _COMMAND_ONLY = ("protocol", "stdin", "exit_codes")
 
 
@@ -32,8 +35,9 @@ class Simulation:
     evaluator: CommandEvaluator | ModuleEvaluator
     timeout: float | None
     fingerprint: dict[str, str]
+    watch: Watch
     sample: Job
-    unused: list[str]  # variables that the templates leave out, though they use others
+    remarks: list[str]  # on what is allowed, but probably not meant
 
     @property
     def worker_timeout(self) -> float | None:
@@ -46,11 +50,12 @@ class Simulation:
         return Blame.DESIGN if isinstance(self.evaluator, ModuleEvaluator) else Blame.LOST
 
     def check_this_machine(self) -> None:
-        if isinstance(self.evaluator, CommandEvaluator):
-            self.evaluator.check_program(self.sample)
+        for step in self.evaluator.steps if isinstance(self.evaluator, CommandEvaluator) else ():
+            step.check_program(self.evaluator.inputs, self.sample)
 
 
-def build(study: StudyFile) -> Simulation:
+def build(study: StudyFile, *, in_passing: bool = False) -> Simulation:
+    """`in_passing` is for a command that only looks, and should not wait for large files to be digested."""
     table, problem = study.table.simulation, study.problem
     with at(study.path):
         if table is None:
@@ -60,44 +65,50 @@ def build(study: StudyFile) -> Simulation:
             )
         _check_keys(table)
         timeout = None if table.timeout is None else duration("simulation.timeout", table.timeout)
+        steps, collector = make_steps(table), _collector(table, study)
         inputs = _inputs(table, study.path.absolute().parent, study.folder.absolute())
-        readers = [_reader(name, study.table.outputs[name]) for name in problem.outputs.measured]
-        command = [Text(f"simulation.command[{i}]", each) for i, each in enumerate(table.command or [])]
-        sample = Job(0, problem.start or problem.space.complete({}), Path("run"))
-        unused = _check_templates(
-            [*command, *inputs.templates.values(), *inputs.environment.values()], inputs, problem, sample
+        inputs = replace(inputs, conditions=problem.conditions)
+        _check_stdin(steps, inputs)
+        sample = Job(
+            0, problem.start or problem.space.complete({}), Path("run"), problem.conditions.case_names[0]
         )
-        required, fingerprint = frozenset(problem.outputs.required), _fingerprint(table, inputs, readers)
-        if table.function is not None:
-            module = ModuleEvaluator(
-                function=table.function,
-                inputs=inputs,
-                readers=readers,
-                required=required,
-                fail_on=table.fail_on,
-            )
-            return Simulation(module, timeout, fingerprint, sample, unused)
-        protocol = driver_protocol(table.protocol, problem, readers) if table.protocol else None
-        if protocol:
-            order = [table.protocol, list(problem.space.variables), list(protocol.responses)]
-            fingerprint["the protocol or the order of its values"] = _digest(order)
-        evaluator = CommandEvaluator(
-            command=command,
-            inputs=inputs,
-            readers=readers,
-            required=required,
-            stdin=table.stdin,
-            timeout=timeout,
-            exit_codes=table.exit_codes,
-            fail_on=table.fail_on,
-            protocol=protocol,
+        words = [word for step in steps for word in step.command]
+        used = _check_templates(
+            [*words, *inputs.templates.values(), *inputs.environment.values()], inputs, problem, sample
         )
-        return Simulation(evaluator, timeout, fingerprint, sample, unused)
+        watch = Watch(inputs, steps, table.function, in_passing=in_passing)
+        parts = fingerprint(table, problem, inputs, collector, watch, used)
+        inputs = replace(inputs, digest=inputs_digest(parts))
+        evaluator = (
+            ModuleEvaluator(function=table.function, inputs=inputs, collector=collector)
+            if table.function is not None
+            else CommandEvaluator(steps=steps, inputs=inputs, collector=collector, timeout=timeout)
+        )
+        return Simulation(
+            evaluator, timeout, parts, watch, sample, [] if in_passing else _remarks(problem, inputs, used)
+        )
+
+
+def _collector(table: SimulationTable, study: StudyFile) -> Collector:
+    problem, has_function = study.problem, table.function is not None
+    readers = [
+        make_reader(name, study.table.outputs[name], has_function) for name in problem.outputs.measured
+    ]
+    return Collector(
+        readers=readers,
+        required={case: problem.outputs.required_in(case) for case in problem.conditions.case_names},
+        fail_on=table.fail_on,
+        protocol=driver_protocol(table.protocol, problem, readers) if table.protocol else None,
+        has_function=has_function,
+    )
 
 
 def _check_keys(table: SimulationTable) -> None:
-    if (table.command is None) == (table.function is None):
-        raise InputError('simulation: give either command = ["solver", ...] or function = "module:name"')
+    if [table.command, table.steps, table.function].count(None) != 2:
+        raise InputError(
+            'simulation: give either command = ["solver", ...], or steps = [["mesher"], ["solver"]], '
+            'or function = "module:name"'
+        )
     if table.function is not None:
         module, _, name = table.function.partition(":")
         if module.endswith(".py") or not all(
@@ -111,7 +122,7 @@ def _check_keys(table: SimulationTable) -> None:
             raise InputError(f"simulation.{stray[0]} is for a command, not a function; remove it")
     for index, pattern in enumerate(table.fail_on):
         with at(f"simulation.fail_on[{index}]"):
-            if _compile(pattern).search(""):
+            if compiled(pattern).search(""):
                 raise InputError(f"{pattern!r} matches even an empty text, so every run would fail")
     if odd := [name for name in table.environment if not name or "=" in name]:
         raise InputError(f"simulation.environment: {odd[0]!r} cannot name an environment variable")
@@ -135,16 +146,24 @@ def _inputs(table: SimulationTable, study_dir: Path, results: Path) -> Inputs:
             _check_free(target := target.removesuffix(".j2"), files | templates)
             with _readable(source):
                 templates[target] = Text(name, decode(source.read_bytes(), "surrogateescape"))
-    placed = [*files, *templates, PARAMETERS]
-    if table.stdin is not None and not any(PurePath(table.stdin).is_relative_to(each) for each in placed):
-        raise InputError(
-            f"simulation.stdin: the run's folder will have no {table.stdin!r}; list it under templates or files. "
-            + suggest(table.stdin, placed)
-        )
     environment = {
         name: Text(f"simulation.environment.{name}", value) for name, value in table.environment.items()
     }
     return Inputs(study_dir, files, templates, environment)
+
+
+def _check_stdin(steps: list[Step], inputs: Inputs) -> None:
+    """A later step may read what an earlier one wrote."""
+    placed = [*inputs.files, *inputs.templates, PARAMETERS]
+    if (
+        steps
+        and (stdin := steps[0].stdin) is not None
+        and not any(map(PurePath(stdin).is_relative_to, placed))
+    ):
+        raise InputError(
+            f"simulation.stdin: the run's folder will have no {stdin!r}; list it under templates or files. "
+            + suggest(stdin, placed)
+        )
 
 
 @contextmanager
@@ -161,75 +180,48 @@ def _locate(name: str, study_dir: Path) -> tuple[Path, str]:
     if not os.path.exists(source):  # noqa: PTH110 (unlike Path's, it takes any text)
         siblings = [each.name for each in source.parent.glob("*")]
         raise InputError(f"there is no {name!r} in {study_dir}. {suggest(source.name, siblings)}")
-    return source, os.path.normpath(name) if _is_inside(name) else source.resolve().name
+    return source, os.path.normpath(name) if is_inside(name) else source.resolve().name
 
 
 def _check_free(target: str, taken: Collection[str]) -> None:
-    if target in (*taken, PARAMETERS, STDOUT, STDERR):
+    if target in (*taken, *OWN_FILES):
         raise InputError(f"two files would be called {target!r} in the run's folder; rename one")
 
 
-def _is_inside(name: str) -> bool:
-    return not PurePath(name).is_absolute() and os.pardir not in PurePath(name).parts
+def _check_templates(texts: list[Text], inputs: Inputs, problem: Problem, sample: Job) -> set[str]:
+    """Returns the names that they use."""
+    used = {name for text in texts for name in text.check(inputs.parameters(sample))}
+    for case in problem.conditions.case_names:
+        context = inputs.context(replace(sample, case=case))
+        for text in texts:
+            try:
+                text.render(context)
+            except RenderError as error:
+                if not error.is_arithmetic:  # which may be this one design's fault
+                    raise InputError(str(error)) from None
+    return used
 
 
-def _reader(name: str, entry: OutputTable) -> Reader:
-    if entry.file is not None and not (entry.file and entry.file.isprintable() and _is_inside(entry.file)):
-        raise InputError(
-            f"outputs.{name}.file must be a path within the run's folder, not {entry.file!r}, "
-            "so that no run can read another's result"
+def _remarks(problem: Problem, inputs: Inputs, used: set[str]) -> list[str]:
+    remarks = []
+    unused = [name for name in problem.space.free if name not in used]
+    if "parameters" not in used and 0 < len(unused) < len(problem.space.free):
+        remarks.append(f"no template or argument uses {', '.join(unused)}, so only parameters.json has that.")
+    rendered = {(inputs.study_dir / text.label).resolve() for text in inputs.templates.values()}
+    copied = {path: name for name, path in inputs.copies().items() if path.is_file()}
+    variable = re.compile(rf"\{{\{{[^}}]*\b(?:{'|'.join(map(re.escape, problem.space.variables))})\b")
+    for path, name in copied.items():
+        is_template = name.endswith(".j2") or (
+            path.stat().st_size < _MAX_SEARCHED and variable.search(path.read_text("latin-1"))
         )
-    if entry.pattern is not None:
-        with at(f"outputs.{name}.pattern"):
-            if (groups := _compile(entry.pattern).groups) != 1:
-                raise InputError(
-                    f"it needs exactly one group in ( ) around the number, as in 'mass\\s+(\\S+)', and has {groups}. "
-                    "Write any other group as (?: )"
-                )
-    return Reader(name, entry.file, entry.pattern, entry.key)
-
-
-def _compile(pattern: str) -> re.Pattern[str]:
-    try:
-        return re.compile(pattern, re.MULTILINE)
-    except (re.error, RecursionError, OverflowError) as error:
-        raise InputError(
-            f"not a valid regular expression: {error}. Put \\ before a literal ( ) [ ] * + or ?"
-        ) from None
-
-
-def _check_templates(texts: list[Text], inputs: Inputs, problem: Problem, sample: Job) -> list[str]:
-    context, used = inputs.context(sample), set[str]()
-    for text in texts:
-        used |= text.check(problem.space.variables)
-        try:
-            text.render(context)
-        except RenderError as error:
-            if not error.is_arithmetic:  # which may be this one design's fault
-                raise InputError(str(error)) from None
-    names_some = "parameters" not in used and not used.isdisjoint(problem.space.free)
-    return [name for name in problem.space.free if name not in used] if names_some else []
-
-
-def _fingerprint(table: SimulationTable, inputs: Inputs, readers: list[Reader]) -> dict[str, str]:
-    parts = {"the command": _digest([table.command, table.function, table.stdin])}
-    parts |= {
-        f"the template {text.label}": _digest(text.source.replace("\r\n", "\n"))
-        for text in inputs.templates.values()
-    }
-    parts |= {f"environment.{name}": _digest(value) for name, value in table.environment.items()}
-    parts |= {f"the file {target}": _file_digest(source) for target, source in inputs.files.items()}
-    return parts | {f"outputs.{each.name}": _digest([each.file, each.pattern, each.key]) for each in readers}
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
-
-
-def _file_digest(path: Path) -> str:
-    with _readable(path):
-        if path.is_dir():
-            children = sorted(each for each in path.iterdir() if each.name != "__pycache__")
-            return _digest([[each.name, _file_digest(each)] for each in children])
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        if is_template and path.resolve() not in rendered and name not in inputs.templates:
+            remarks.append(
+                f"{name} is copied as it is, and not rendered. List it under templates to fill it in."
+            )
+    if not inputs.templates and used.isdisjoint({*problem.space.variables, "parameters"}):
+        remarks += [
+            f"{path.name} lies beside the study file, but is not listed under templates."
+            for path in sorted(inputs.study_dir.glob("*.j2"))
+            if path not in copied
+        ]
+    return remarks

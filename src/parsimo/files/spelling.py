@@ -1,11 +1,15 @@
 """Numbers as spreadsheets in any country spell them."""
 
+import json
+import math
 import re
 from collections.abc import Iterable
 from typing import Literal, TypeAlias
 
 from parsimo.common.numbers import parse_number
 from parsimo.errors import InputError
+from parsimo.problem.curves import MAX_POINTS, Curve
+from parsimo.problem.variables import is_number
 
 Mark: TypeAlias = Literal[".", ","]
 
@@ -25,6 +29,19 @@ def read_number(text: str, mark: Mark) -> float | None:
     if _GROUPED[mark].fullmatch(text):
         text = re.sub(f"[{other}{_SPACERS}]", "", text)
     return None if other in text else parse_number(text.replace(mark, "."))
+
+
+def read_curve(text: str) -> Curve | None:
+    """From a JSON list, or from {"x": [...], "y": [...]} as an export has it."""
+    try:
+        given = json.loads(text) if text.lstrip()[:1] in ("[", "{") else None
+        y, x = (given["y"], given.get("x")) if isinstance(given, dict) else (given, None)
+        if not all(is_number(each) and math.isfinite(each) for each in (*y, *(x or ()))):  # type: ignore[misc]
+            return None
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+        return None
+    curve = Curve.of(y, x)
+    return curve if 0 < len(curve) == len(curve.x) <= MAX_POINTS else None
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str | None) -> Mark:

@@ -1,5 +1,6 @@
 """Reads a study file into a problem and its settings."""
 
+import json
 import re
 import tomllib
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from parsimo.common.checks import duration
 from parsimo.common.text import decode
 from parsimo.errors import InputError, suggest
 from parsimo.files.schema import OutputTable, StudyTable, VariableTable, validate
+from parsimo.problem.conditions import Conditions
 from parsimo.problem.outputs import MAX_OUTPUTS, Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.scales import scale_of
@@ -20,6 +22,7 @@ from parsimo.problem.variables import Choice, Integer, Real, Values, Variable
 
 MAX_BYTES = 1_000_000
 _MAX_KEY_PARTS = 50  # the TOML parser's time grows with the square of this
+READING_KEYS = ("file", "pattern", "key", "column", "against", "table", "occurrence", "take", "last")
 _RESERVED = ("id", "status")  # the first columns of an export
 
 
@@ -125,7 +128,50 @@ def _problem(table: StudyTable) -> Problem:
             _check_name(name)
             outputs.append(_output(name, output))
     start = {name: entry.start for name, entry in table.variables.items() if entry.start is not None}
-    return Problem(Space(variables), outputs, rules=table.rules, start=start, noisy=table.noisy)
+    for place, values in {
+        "constants": table.constants,
+        **{f"cases.{k}": v for k, v in table.cases.items()},
+    }.items():
+        for name, value in values.items():
+            with at(f"{place}.{name}"):
+                _check_constant(name, value)
+    conditions = Conditions(table.constants, table.cases)
+    problem = Problem(
+        Space(variables), outputs, rules=table.rules, conditions=conditions, start=start, noisy=table.noisy
+    )
+    _check_shapes(table, problem)
+    return problem
+
+
+def _check_constant(name: str, value: Any) -> None:
+    if name in StudyTable.model_fields.keys() - {"seed", "target"}:
+        raise InputError(
+            f"{name} belongs at the top of the file, above the first [section]. As a name, choose another"
+        )
+    _check_name(name)
+    try:
+        json.dumps(value, allow_nan=False)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"it must be a finite number, text, true or false, or a list of those, not {value}"
+        ) from None
+
+
+def _check_shapes(table: StudyTable, problem: Problem) -> None:
+    """JSON, a function or an import may give a list, but a pattern never does, and a whole column always."""
+    entries = {name: table.outputs[name] for name in problem.outputs.measured}
+    whole = {name: entry for name, entry in entries.items() if entry.take is None and entry.pattern is None}
+    curves = [name for name, entry in whole.items() if entry.column is not None or entry.against is not None]
+    prints_numbers = table.simulation is not None and table.simulation.function is None
+    unknown = [
+        name for name, entry in whole.items() if entry.key is not None or not (prints_numbers or entry.file)
+    ]
+    curves = sorted(problem.outputs.formulas.check_shapes(curves, unknown))
+    if goals := [goal.name for goal in problem.outputs.goals if goal.name in curves]:
+        raise InputError(
+            f'outputs.{goals[0]} is a curve, and a goal needs one number. Reduce it with take = "last" or the like, '
+            "or in a formula, as with max()"
+        )
 
 
 def _check_name(name: str) -> None:
@@ -158,9 +204,12 @@ def _variable(entry: VariableTable) -> Variable:
 
 
 def _output(name: str, entry: OutputTable) -> Output:
-    ways = [key for key in ("formula", "pattern", "key") if getattr(entry, key) is not None]
-    if entry.formula is not None and entry.file is not None:
-        ways.append("file")
+    given = entry.model_fields_set
+    ways: list[str] = [key for key in ("formula", "pattern", "key", "column") if key in given]
+    if "formula" in given:
+        ways += [key for key in READING_KEYS if key in given and key not in ways]
     if len(ways) > 1:
         raise InputError(f"{ways[0]} and {ways[1]} do not go together; keep one")
-    return Output(name, **entry.model_dump(include={"goal", "min", "max", "equals", "tolerance", "formula"}))
+    if entry.unit is not None and not entry.unit.isprintable():
+        raise InputError("a unit cannot hold control characters")
+    return Output(name, **entry.model_dump(exclude=set(READING_KEYS)))

@@ -1,8 +1,11 @@
 """One trial as the journal stores it: in the user's names and units, and not yet judged."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from typing import Any
 
+from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.variables import Design
 
 
@@ -31,10 +34,23 @@ class Record:
     asked: int
     told: int | None = None
     status: Status = Status.PENDING
-    outputs: dict[str, float] = field(default_factory=dict)
+    outputs: Mapping[str, Reading | None] = field(default_factory=dict)  # None: a curve left in the journal
     reason: str | None = None
     detail: str = ""
     started: float | None = None  # seconds since 1970
     finished: float | None = None
     worker: str | None = None
     attempts: int = 0
+    cases: Mapping[str, Sequence[float]] | None = None  # when each that has been simulated began and ended
+    inputs: str | None = None  # a digest of the files and commands that it was simulated with
+    fidelity: str | None = None  # the level, in a study that has several
+    absent: Sequence[str] | None = None  # the variables that this design does not have
+    handles: Mapping[str, Any] | None = None  # by case, how to find a run that outlives its study's process
+
+    def without_curves(self) -> "Record":
+        if not any(type(each) is Curve for each in self.outputs.values()):
+            return self
+        return replace(
+            self,
+            outputs={key: None if isinstance(each, Curve) else each for key, each in self.outputs.items()},
+        )

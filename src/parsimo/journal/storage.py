@@ -1,47 +1,31 @@
-"""The SQLite file that holds a study. docs/architecture.md describes the format."""
+"""The SQLite file that holds a study."""
 
 import json
 import sqlite3
-import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import fields
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 from parsimo.errors import InputError, StudyError
-from parsimo.journal import plain
+from parsimo.journal import plain, tables
 from parsimo.journal.ownership import Heartbeat, Owner
-from parsimo.journal.record import Origin, Record, Status
+from parsimo.journal.record import Record
+from parsimo.journal.tables import COLUMNS, FORMAT_VERSION
 
-FORMAT_VERSION = 1
 FILE_NAME = "journal.db"
 RUNS = "runs"
-_APPLICATION_ID = 0x5052534D  # "PRSM"
 _BUSY_SECONDS = 600  # a result is worth a long wait for a slow reader
 _PAGE = 2000  # rows per read, so that no reader holds up the writer for long
-_COLUMNS = [each.name for each in fields(Record)]
-_SCHEMA = (
-    "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    """CREATE TABLE trials (
-        id INTEGER PRIMARY KEY, design TEXT NOT NULL, origin TEXT NOT NULL, phase TEXT NOT NULL,
-        asked INTEGER NOT NULL, told INTEGER, status TEXT NOT NULL, outputs TEXT NOT NULL,
-        reason TEXT, detail TEXT NOT NULL, started REAL, finished REAL, worker TEXT, attempts INTEGER NOT NULL
-    )""",
-    """CREATE TABLE diagnostics (
-        tick INTEGER NOT NULL, position INTEGER NOT NULL, entry TEXT NOT NULL, PRIMARY KEY (tick, position)
-    ) WITHOUT ROWID""",
-    f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
-)
 
 
 class Journal:
     """Any number of readers, and one writer. A write is on disk when the call returns."""
 
-    def __init__(self, folder: Path | None, mode: str) -> None:
+    def __init__(self, folder: Path | None, mode: str, is_rebuilt: bool = False) -> None:
         """Use `read` or `claim`."""
-        self.folder = folder
+        self.folder, self._is_rebuilt = folder, is_rebuilt
         self.owner: Owner | None = None
         self._heartbeat: Heartbeat | None = None
         self._path = folder / FILE_NAME if folder else None
@@ -62,22 +46,25 @@ class Journal:
     def read(cls, folder: Path) -> Self:
         """Opens a study to look at, even while it runs. One that has not begun reads as empty."""
         if not (folder / FILE_NAME).exists():
+            _refuse_if_lost(folder)
             return cls.claim(None)
         # Not "ro": after a crash, even a reader must be able to roll back the unfinished write.
         return cls(folder.absolute(), "rw")
 
     @classmethod
-    def claim(cls, folder: Path | None, *, running: bool = False) -> Self:
+    def claim(cls, folder: Path | None, *, running: bool = False, rebuilding: bool = False) -> Self:
         """Opens or creates a study as its only writer; in memory, without a folder."""
         if folder is not None:
             folder = folder.absolute()
             if folder.exists() and not folder.is_dir():
                 raise InputError(f"{folder} is a file, but a study is kept in a folder; give another path")
+            if not rebuilding and not (folder / FILE_NAME).exists():
+                _refuse_if_lost(folder)
             try:
                 folder.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise InputError(f"cannot create the study's folder {folder}: {error.strerror}") from None
-        journal = cls(folder, "rwc")
+        journal = cls(folder, "rwc", rebuilding)
         try:
             journal._take_over(running)
         except BaseException:
@@ -107,8 +94,8 @@ class Journal:
         """What the writer's processes carry, so that the next writer can end any that outlive it."""
         return self.owner.mark if self.owner else ""
 
-    def run_folder(self, id: int) -> Path | None:
-        return self.folder / RUNS / f"{id:06}" if self.folder else None
+    def run_folder(self, id: int, case: str = "") -> Path | None:
+        return self.folder / RUNS / f"{id:06}" / case if self.folder else None
 
     def get(self, key: str, default: Any = None) -> Any:
         with self._explained():
@@ -124,15 +111,41 @@ class Journal:
         with self._explained():
             return self._database.execute("SELECT max(id) FROM trials").fetchone()[0] or 0
 
+    def has_several_inputs(self) -> bool:
+        """Whether its runs were simulated with different versions of the inputs."""
+        with self._explained():
+            if self._database.execute("PRAGMA user_version").fetchone()[0] < 2:
+                return False
+            query = "SELECT count(DISTINCT inputs) FROM trials WHERE status != 'discarded'"
+            return self._database.execute(query).fetchone()[0] > 1
+
     def records(self) -> Iterator[Record]:
-        query, last = f"SELECT {', '.join(_COLUMNS)} FROM trials WHERE id > ? ORDER BY id LIMIT {_PAGE}", 0
+        """Their curves are left in the journal; see `whole`."""
+        query, last = f"SELECT * FROM trials WHERE id > ? ORDER BY id LIMIT {_PAGE}", 0
         while True:
             with self._explained():
-                page = [_from_row(row) for row in self._database.execute(query, (last,)).fetchall()]
+                page = [tables.from_row(row) for row in self._database.execute(query, (last,)).fetchall()]
             if not page:
                 return
             yield from page
             last = page[-1].id
+
+    def whole(self, record: Record) -> Record:
+        """The record with its curves."""
+        if None not in record.outputs.values():
+            return record
+        query, outputs = "SELECT x, y FROM curves WHERE trial = ? AND key = ?", dict(record.outputs)
+        with self._explained():
+            for key in [key for key, value in outputs.items() if value is None]:
+                row = self._database.execute(query, (record.id, key)).fetchone()
+                outputs[key] = tables.from_curve_row(row, record.id)
+        return replace(record, outputs=outputs)
+
+    def back_up(self, name: str) -> None:
+        """Copies the journal as it stands, into its folder."""
+        assert self.folder is not None
+        with self._explained():
+            self._database.execute("VACUUM INTO ?", (str(self.folder / name),))
 
     def diagnostics(self) -> list[dict[str, Any]]:
         with self._explained():
@@ -147,8 +160,13 @@ class Journal:
     ) -> None:
         """Stores all of these or none."""
         with self._transaction():
-            marks = ", ".join("?" * len(_COLUMNS))
-            self._database.executemany(f"REPLACE INTO trials VALUES ({marks})", map(_to_row, records))
+            for record in records:
+                self._database.execute(
+                    f"REPLACE INTO trials VALUES ({', '.join('?' * len(COLUMNS))})", tables.to_row(record)
+                )
+                self._database.executemany(
+                    "REPLACE INTO curves VALUES (?, ?, ?, ?)", tables.to_curve_rows(record)
+                )
             if meta:
                 self._put(meta)
             entries = ((tick, position, plain.dumps(entry)) for tick, position, entry in diagnostics)
@@ -169,13 +187,13 @@ class Journal:
             self._database.execute(f"PRAGMA journal_size_limit = {1 << 20}")
             self._database.execute("PRAGMA synchronous = FULL")
         with self._transaction():
-            if not self._database.execute("PRAGMA user_version").fetchone()[0]:
-                for statement in _SCHEMA:
-                    self._database.execute(statement)
+            version = self._database.execute("PRAGMA user_version").fetchone()[0]
+            if version and self.folder and (previous := self._stored_owner()):
+                previous.make_way(self.folder)
+            if version < FORMAT_VERSION:
+                tables.migrate(self._database, version)
             if self.folder is None:
                 return
-            if previous := self._stored_owner():
-                previous.make_way(self.folder)
             owner = Owner.this_process(running)
             self._put({"owner": owner._asdict()})
             self._heartbeat = Heartbeat(self.folder)
@@ -184,15 +202,15 @@ class Journal:
     def _has_tables(self) -> bool:
         """Refuses a file that is not a sound journal of a known format."""
         with self._explained():
-            application, version, tables = self._database.execute(
+            application, version, count = self._database.execute(
                 "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"
                 " FROM pragma_application_id, pragma_user_version"
             ).fetchone()
-            if tables == 0:
-                if self.folder and any((self.folder / RUNS).glob("*")):
+            if count == 0:
+                if self.folder and has_runs(self.folder) and not self._is_rebuilt:
                     raise sqlite3.DatabaseError("it is empty, though the study has run folders")
                 return False
-            if application != _APPLICATION_ID or version < 1:
+            if application != tables.APPLICATION_ID or version < 1:
                 raise sqlite3.DatabaseError("it is not a Parsimo journal")
             if version > FORMAT_VERSION:
                 raise StudyError(
@@ -207,6 +225,8 @@ class Journal:
     def _transaction(self) -> Iterator[None]:
         with self._explained():
             try:
+                if self.owner and self._path and not self._path.exists():
+                    raise sqlite3.OperationalError("it is gone")
                 self._database.execute("BEGIN IMMEDIATE")
                 if self.owner and self._stored_owner() != self.owner:
                     raise StudyError(f"{self.folder} has been opened for writing elsewhere; go on from there")
@@ -223,43 +243,38 @@ class Journal:
         except sqlite3.ProgrammingError:
             raise StudyError("the study has been closed; open it again to go on") from None
         except (sqlite3.DatabaseError, json.JSONDecodeError) as error:
+            if self.owner and (_is_moved(error) or (self._path and not self._path.exists())):
+                raise StudyError(
+                    f"{self._path} was deleted or moved while the study ran, and the results are no longer there. "
+                    "Put it back if you have it. If not, parsimo reread rebuilds it from any run folders that are left."
+                ) from None
             if getattr(error, "sqlite_errorname", "").startswith(_PASSING_FAULTS):
                 raise StudyError(
                     f"cannot use {self._path}: {error}. Every result recorded so far is kept. Check the free "
                     "space and the permissions there, then run the study again."
                 ) from None
             raise StudyError(
-                f"{self._path} is damaged ({error}). The file was left as it is. Restore a copy of it, or move "
-                "its folder away to start afresh."
+                f"{self._path} is damaged ({error}). The file was left as it is. Restore a copy of it; or move it "
+                "away, and rebuild it from the run folders with parsimo reread."
             ) from None
+
+
+def has_runs(folder: Path) -> bool:
+    return any((folder / RUNS).glob("*"))
+
+
+def _refuse_if_lost(folder: Path) -> None:
+    if has_runs(folder):
+        raise StudyError(
+            f"{folder} has run folders but no {FILE_NAME}. Put it back if you have it, or rebuild it from the "
+            "folders with parsimo reread. To start again, move the whole folder away."
+        )
+
+
+def _is_moved(error: Exception) -> bool:
+    return getattr(error, "sqlite_errorname", "") == "SQLITE_READONLY_DBMOVED"
 
 
 _PASSING_FAULTS = tuple(
     f"SQLITE_{name}" for name in ("FULL", "IOERR", "BUSY", "LOCKED", "CANTOPEN", "READONLY", "PERM", "NOMEM")
 )
-
-
-def _to_row(record: Record) -> list[Any]:
-    row = {name: getattr(record, name) for name in _COLUMNS}
-    return list(
-        (row | {"design": plain.dumps(record.design), "outputs": plain.dumps(record.outputs)}).values()
-    )
-
-
-def _from_row(row: tuple[Any, ...]) -> Record:
-    entries = dict(zip(_COLUMNS, row, strict=True))
-    try:
-        entries.update(
-            design=_named(entries["design"]),
-            outputs=_named(entries["outputs"]),
-            origin=Origin(entries["origin"]),
-            status=Status(entries["status"]),
-        )
-    except (ValueError, TypeError, AttributeError):
-        raise sqlite3.DatabaseError(f"trial {entries['id']} cannot be read") from None
-    return Record(**entries)
-
-
-def _named(text: str) -> dict[str, Any]:
-    # One copy of each name serves all rows, which halves the memory of a long history.
-    return {sys.intern(name): value for name, value in json.loads(text).items()}

@@ -1,17 +1,18 @@
-"""What a simulation gives: goals, limits, recorded values, and formulas over them."""
+"""What a simulation gives: goals, limits, recorded values, and their worst over cases and points."""
 
-import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from graphlib import CycleError, TopologicalSorter
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 from parsimo.common.checks import finite
 from parsimo.errors import InputError
-from parsimo.problem.expression import Expression, parse_formula
+from parsimo.problem.conditions import Conditions
+from parsimo.problem.curves import Curve, Reading
+from parsimo.problem.formulas import Formulas
 from parsimo.problem.variables import Design
 
 MAX_OUTPUTS = 1000
+_NOTHING: Mapping[str, Any] = {}  # shared, as a long history has many valuations
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Output:
     equals: float | None = None
     tolerance: float | None = None
     formula: str | None = None
+    unit: str | None = None  # only shown
 
     def __post_init__(self) -> None:
         for key in ("min", "max", "equals", "tolerance"):
@@ -56,6 +58,16 @@ class Output:
         if high is not None:
             yield Limit(self.name, "<=", high)
 
+    @property
+    def is_judged(self) -> bool:
+        return bool(self.goal) or any(self.limits)
+
+    def worst(self, least: float, most: float) -> float:
+        """By its goal, or else by its limits. With neither, the most."""
+        if self.goal or not self.is_judged:
+            return least if self.goal == "maximize" else most
+        return max(most, least, key=lambda value: max(limit.excess(value) for limit in self.limits))
+
 
 class Limit(NamedTuple):
     name: str
@@ -70,10 +82,34 @@ class Limit(NamedTuple):
         return f"{self.name} {self.symbol} {self.bound:.10g}"
 
 
-class Outputs:
-    """All outputs of a problem, in the user's order."""
+@dataclass(frozen=True, slots=True)
+class Valuation:
+    """All that a design's stored outputs give."""
 
-    def __init__(self, outputs: Sequence[Output], numeric_variables: Collection[str]) -> None:
+    numbers: Mapping[str, float]  # by name or key; for several cases or a limited curve, the worst
+    curves: Mapping[str, Curve]
+    spans: Mapping[str, tuple[float, float]]  # the least and most of all cases and points
+    faults: Mapping[str, str]  # why an output has no value
+
+    @classmethod
+    def as_stored(cls, stored: Mapping[str, Reading | None]) -> "Valuation":
+        """With nothing worked out, as for a run that failed."""
+        curves = {key: each for key, each in stored.items() if isinstance(each, Curve)}
+        numbers = {key: each for key, each in stored.items() if not isinstance(each, Curve | None)}
+        return cls(numbers, curves or _NOTHING, _NOTHING, _NOTHING)
+
+    def against(self, limit: Limit) -> float:
+        """The value that decides whether a limit is met."""
+        span = self.spans.get(limit.name)
+        return self.numbers[limit.name] if span is None else span[limit.symbol == "<="]
+
+
+class Outputs:
+    """All outputs of a problem, in the user's order. A key names an output's value in one case, as `cd.cruise`."""
+
+    def __init__(
+        self, outputs: Sequence[Output], numeric_variables: Collection[str], conditions: Conditions
+    ) -> None:
         if len(outputs) > MAX_OUTPUTS:
             raise InputError(f"there are {len(outputs):,} outputs; at most {MAX_OUTPUTS:,} are supported")
         self.by_name = {output.name: output for output in outputs}
@@ -82,40 +118,63 @@ class Outputs:
             raise InputError('no output has a goal; give one goal = "minimize" or goal = "maximize"')
         self.limits = [limit for output in outputs for limit in output.limits]
         self.measured = [output.name for output in outputs if output.formula is None]
-        self._formulas = self._ordered_formulas({*numeric_variables, *self.by_name})
-        self.judged = [output.name for output in outputs if output.goal or any(output.limits)]
-        self.required = self._measured_behind(self.judged)
+        self.judged = [output.name for output in outputs if output.is_judged]
+        self.formulas = Formulas(
+            {output.name: output.formula for output in outputs}, numeric_variables, conditions
+        )
+        self.keys = self.formulas.keys  # of each output, by case
+        self.stored = [key for name in self.measured for key in self.keys[name].values()]
+        needed = self.formulas.behind(self.judged)
+        self.required = [key for key in self.stored if key in needed]
+        self.columns = {  # every name that has a value, and the output that it belongs to
+            key: output for output in outputs for key in (output.name, *self.keys[output.name].values())
+        }
+        self._is_plain = not conditions.cases and len(self.measured) == len(outputs)
 
-    def complete(self, measured: Mapping[str, float], design: Design) -> dict[str, float]:
-        """Every output that has a finite value, formulas included."""
-        values = {name: measured[name] for name in self.measured if name in measured}
-        if not self._formulas:
-            return values
-        known = design | values
-        for name, formula in self._formulas.items():
-            if math.isfinite(value := formula(known)):
-                known[name] = values[name] = value
-        return {name: values[name] for name in self.by_name if name in values}
+    def required_in(self, case: str) -> frozenset[str]:
+        """The outputs without which a simulation of this case has failed."""
+        required = set(self.required)
+        return frozenset(name for name in self.measured if self.keys[name][case] in required)
 
-    def _ordered_formulas(self, names: Collection[str]) -> dict[str, Expression]:
-        formulas = {}
+    def evaluate(self, stored: Mapping[str, Reading], design: Design) -> Valuation:
+        """Works out the formulas, and the worst of each output's cases and points."""
+        if self._is_plain and not any(type(each) is Curve for each in stored.values()):
+            return Valuation(cast("Mapping[str, float]", stored), _NOTHING, _NOTHING, _NOTHING)
+        readings = {key: stored[key] for key in self.stored if key in stored}
+        worked_out, faults = self.formulas.work_out(readings, design)
+        readings |= worked_out
+        numbers: dict[str, float] = {}
+        all_curves: dict[str, Curve] = {}
+        all_spans: dict[str, tuple[float, float]] = {}
         for name, output in self.by_name.items():
-            if output.formula is not None:
-                try:
-                    formulas[name] = parse_formula(output.formula, names)
-                except InputError as error:
-                    raise InputError(f"outputs.{name}.formula: {error}") from None
-        try:
-            order = list(
-                TopologicalSorter({name: each.names for name, each in formulas.items()}).static_order()
-            )
-        except CycleError as error:
-            raise InputError(f"outputs: the formulas go in a circle: {' -> '.join(error.args[1])}") from None
-        return {name: formulas[name] for name in order if name in formulas}
+            found = {key: readings[key] for key in self.keys[name].values() if key in readings}
+            curves = {key: each for key, each in found.items() if isinstance(each, Curve)}
+            all_curves.update(curves)
+            if curves and output.goal:
+                faults[name] = f"{name} is a curve, where a goal needs one number; reduce it, as with max()"
+                continue
+            spans = {key: _span(each) for key, each in found.items() if output.is_judged or key not in curves}
+            numbers.update({key: output.worst(*span) for key, span in spans.items()})
+            if len(spans) == len(self.keys[name]):
+                lows, highs = zip(*spans.values(), strict=True)
+                all_spans[name] = span = min(lows), max(highs)
+                numbers[name] = output.worst(*span)
+        self._follow_worst_cases(numbers)
+        return Valuation(numbers, all_curves, all_spans, faults)
 
-    def _measured_behind(self, names: Collection[str]) -> list[str]:
-        needed = set(names)
-        for name, formula in reversed(self._formulas.items()):
-            if name in needed:
-                needed |= formula.names
-        return [name for name in self.measured if name in needed]
+    def _follow_worst_cases(self, numbers: dict[str, float]) -> None:
+        """A formula that is only recorded is given in the worst case of the judged output that it is made from."""
+        for name, keys in self.keys.items():
+            if len(keys) > 1 and name in numbers and name not in self.judged:
+                uses = self.formulas.uses(name)
+                for leader in [each for each in self.judged if each in uses and len(self.keys[each]) > 1][:1]:
+                    worst = [
+                        case for case in keys if numbers.get(self.keys[leader][case]) == numbers.get(leader)
+                    ]
+                    numbers[name] = numbers[keys[worst[0]]] if worst else numbers[name]
+
+
+def _span(reading: Reading) -> tuple[float, float]:
+    return (
+        (float(reading.y.min()), float(reading.y.max())) if isinstance(reading, Curve) else (reading, reading)
+    )

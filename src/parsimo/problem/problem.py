@@ -9,6 +9,7 @@ import numpy as np
 
 from parsimo.common.types import Array
 from parsimo.errors import InputError
+from parsimo.problem.conditions import Conditions
 from parsimo.problem.outputs import Output, Outputs
 from parsimo.problem.rules import Rule, Rules, numeric_names
 from parsimo.problem.space import Space
@@ -23,6 +24,7 @@ class Problem:
         outputs: Sequence[Output],
         *,
         rules: Sequence[Rule] = (),
+        conditions: Conditions | None = None,
         start: Any = None,
         noisy: bool = False,
         positional: bool = False,
@@ -30,17 +32,29 @@ class Problem:
         """`start` may give only some variables. `positional` shows designs as arrays, not dicts."""
         if shared := [output.name for output in outputs if output.name in space.variables]:
             raise InputError(f"{shared[0]!r} names both a variable and an output; rename one")
+        self.conditions = conditions = conditions or Conditions()
+        for kind, names in {
+            "a variable": space.variables,
+            "an output": [each.name for each in outputs],
+        }.items():
+            if shared := [name for name in (*conditions.constants, *conditions.case_keys) if name in names]:
+                raise InputError(
+                    f"{shared[0]!r} names both {kind} and a value of [constants] or [cases]; rename one"
+                )
         self.space, self.noisy, self.positional = space, noisy, positional
-        self.outputs = Outputs(outputs, numeric_names(space))
-        self.rules = Rules(rules, space)
+        self.outputs = Outputs(outputs, numeric_names(space), conditions)
+        self.rules = Rules(rules, space, conditions.shared_numbers)
         try:
             self.start_values = {} if start is None else space.by_name(start)
             self.start = space.complete(self.start_values) if self.start_values else None
         except InputError as error:
             raise InputError(f"the starting design: {error}") from None
         is_whole = self.start_values.keys() >= space.free.keys()
-        if self.start and is_whole and (broken := self.rules.broken_by(self.start)):
-            raise InputError(f"the starting design breaks the rule {broken[0]!r}; change one or the other")
+        if self.start and is_whole and (breach := self.rules.breach(self.start)):
+            raise InputError(
+                f"the starting design breaks {breach}. Change the design or the rule, or give only some of the "
+                "starting values: the design is then moved to the nearest that obeys"
+            )
 
     def allows(self, design: Design) -> bool:
         return self.space.holds(design) and self.rules.met_by(design)
@@ -78,12 +92,21 @@ class Problem:
             "rules": self.rules.written,
             "noisy": self.noisy,
             "positional": self.positional,
+            **{key: value for key, value in asdict(self.conditions).items() if value},
         }
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Problem":
         space, outputs = Space.from_plain(plain["variables"]), [Output(**each) for each in plain["outputs"]]
-        return cls(space, outputs, rules=plain["rules"], noisy=plain["noisy"], positional=plain["positional"])
+        conditions = Conditions(plain.get("constants", {}), plain.get("cases", {}))
+        return cls(
+            space,
+            outputs,
+            rules=plain["rules"],
+            conditions=conditions,
+            noisy=plain["noisy"],
+            positional=plain["positional"],
+        )
 
 
 def present(design: Design, names: Sequence[str], positional: bool) -> Array | Design:

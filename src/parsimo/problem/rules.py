@@ -1,8 +1,9 @@
 """Conditions on a design that are known without simulating it."""
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from copy import copy
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,12 +12,14 @@ from parsimo.common.types import Array
 from parsimo.errors import InputError
 from parsimo.problem.expression import Comparison, parse_rule
 from parsimo.problem.space import Space
-from parsimo.problem.task import RuleValues
-from parsimo.problem.variables import Choice, Design, Value, is_number
+from parsimo.problem.task import EQUALITY_TOLERANCE, RuleValues
+from parsimo.problem.variables import Choice, Design, Real, is_number
 
 Rule: TypeAlias = str | Callable[[Design], Any]  # a function gives one or more numbers, met where <= 0
 _SCALE_SAMPLES = 16
 _TINY = 1e-300
+_ROUNDING = 4 * sys.float_info.epsilon  # of a decimal number, and of a few operations on it
+_SURELY_MORE = 1e-9  # of a rule's typical size: a gap beyond this is not looked at for rounding
 
 
 def numeric_names(space: Space) -> set[str]:
@@ -29,25 +32,22 @@ def numeric_names(space: Space) -> set[str]:
 
 
 class Rules:
-    """A written rule is divided by its typical size in the box, so that an equality's tolerance has no unit."""
+    """Rounding breaks no rule: 0.1 + 0.2 <= 0.3 holds.
 
-    def __init__(self, rules: Sequence[Rule], space: Space) -> None:
-        self.given, self._space = list(rules), space
-        self._functions = [rule for rule in rules if callable(rule)]
-        self._comparisons: list[tuple[str, Comparison, float]] = []
-        if not rules:
-            return
-        names, points = (
-            numeric_names(space),
-            np.random.default_rng(0).random((_SCALE_SAMPLES, len(space.free))),
-        )
-        samples = [space.decode(x) for x in points]
+    A search can move a real variable by the last digit, so for it, rules on such a variable are `exact`.
+    """
+
+    def __init__(self, rules: Sequence[Rule], space: Space, constants: Mapping[str, float]) -> None:
+        self.given, self._space, self._constants = list(rules), space, constants
+        self._functions = [_Function(rule, space) for rule in rules if callable(rule)]
+        self._comparisons: list[_Comparison] = []
+        names, samples = numeric_names(space) | constants.keys(), _samples(space) if self.written else []
         for text in self.written:
             try:
                 comparisons = parse_rule(text, names)
             except InputError as error:
                 raise InputError(f"rule {_shorten(text)!r}: {error}") from None
-            self._comparisons += [(text, each, _typical_size(each, samples)) for each in comparisons]
+            self._comparisons += [_Comparison(each, space, constants, samples) for each in comparisons]
 
     def __bool__(self) -> bool:
         return bool(self.given)
@@ -56,56 +56,139 @@ class Rules:
     def written(self) -> list[str]:
         return [rule for rule in self.given if isinstance(rule, str)]
 
+    @property
+    def names(self) -> set[str]:
+        """All that the written rules use."""
+        return {name for each in self._comparisons for name in each.names}
+
     def at(self, x: Array) -> RuleValues:
         """The rules at a point of the unit box. Functions only ever see values that a design can have."""
         relaxed = self._space.decode(x, relaxed=True) if self._comparisons else {}
-        return self._values(relaxed, self._space.decode(x) if self._functions else {})
+        return self._values(relaxed, self._space.decode(x) if self._functions else {}, exact=True)
 
-    def met_by(self, design: Design) -> bool:
-        return not self or self._values(design, design).met
+    def met_by(self, design: Design, *, exact: bool = False) -> bool:
+        return not self or self._values(design, design, exact).met
 
     def broken_by(self, design: Design) -> list[str]:
         """The rules that a design breaks, as the user wrote them."""
         return [label for label, single in self.each() if not single.met_by(design)]
 
+    def breach(self, design: Design) -> str:
+        """Words for the first rule that a design breaks, and by how much; empty if there is none."""
+        for label, single in self.each():
+            if not single.met_by(design):
+                misses = [each.miss(design) for each in single._comparisons or single._functions]
+                return f"the rule {label!r}{next(filter(None, misses), '')}"
+        return ""
+
     def each(self) -> Iterator[tuple[str, "Rules"]]:
         """Every rule on its own, with a label for it."""
         for index, rule in enumerate(self.given):
-            single = copy(self)
-            single.given, single._functions = [rule], [rule] if callable(rule) else []
-            single._comparisons = [each for each in self._comparisons if each[0] is rule]
-            yield _shorten(rule) if isinstance(rule, str) else f"rules[{index}]", single
+            label = _shorten(rule) if isinstance(rule, str) else f"rules[{index}]"
+            yield label, Rules([rule], self._space, self._constants)
 
-    def _values(self, for_written: Design, for_functions: Design) -> RuleValues:
+    def _values(self, for_written: Design, for_functions: Design, exact: bool) -> RuleValues:
         inequalities: list[float] = []
         equalities: list[float] = []
-        for _, comparison, size in self._comparisons:
-            (equalities if comparison.symbol == "==" else inequalities).append(
-                _gap(comparison, for_written) / size
-            )
+        for each in self._comparisons:
+            (equalities if each.is_equality else inequalities).append(each.value(for_written, exact))
         for function in self._functions:
-            inequalities.extend(_call(function, for_functions))
+            inequalities.extend(function.values(for_functions, exact))
         return RuleValues(np.array(inequalities, dtype=float), np.array(equalities, dtype=float))
 
 
-def _gap(comparison: Comparison, design: Mapping[str, Value]) -> float:
-    left, right = comparison.left(design), comparison.right(design)
-    gap = right - left if comparison.symbol.startswith(">") else left - right
-    is_strict = comparison.symbol in ("<", ">")
-    return max(math.ulp(left), 1e-200) if is_strict and gap == 0 else gap
+class _Comparison:
+    """Its value is divided by its typical size in the box, so that an equality's tolerance has no unit."""
+
+    def __init__(
+        self, parsed: Comparison, space: Space, constants: Mapping[str, float], samples: list[Design]
+    ) -> None:
+        self._parsed, self._constants = parsed, constants
+        self.names, self.is_equality = parsed.left.names | parsed.right.names, parsed.symbol == "=="
+        self._is_continuous = any(isinstance(space.free.get(name), Real) for name in self.names)
+        self._size = _typical_size([self._gap(self._known(design)) for design in samples])
+
+    def value(self, design: Design, exact: bool) -> float:
+        known = self._known(design)
+        gap, is_strict = self._gap(known), self._parsed.symbol in ("<", ">")
+        is_doubtful = 0 < (-gap if is_strict else gap) < _SURELY_MORE * self._size
+        if is_doubtful and not (exact and self._is_continuous) and abs(gap) <= self._rounding(known):
+            gap = 0.0
+        if is_strict and gap == 0:
+            gap = max(math.ulp(self._parsed.left(known)), 1e-200)
+        return gap / self._size
+
+    def miss(self, design: Design) -> str:
+        value, known = self.value(design, exact=False), self._known(design)
+        if math.isnan(value):
+            return ", which is undefined there"
+        if abs(value) <= EQUALITY_TOLERANCE if self.is_equality else value <= 0:
+            return ""
+        left, right = self._parsed.left(known), self._parsed.right(known)
+        gap = abs(left - right)
+        words = f" by {gap:.3g}: its sides are {left:.10g} and {right:.10g}"
+        low, high = right - 1.5 * gap, right + 1.5 * gap
+        return (
+            f"{words}. If that is near enough, write it as a range, {low:.10g} <= ... <= {high:.10g}"
+            if self.is_equality
+            else words
+        )
+
+    def _known(self, design: Design) -> Mapping[str, Any]:
+        return {**self._constants, **design} if self._constants else design
+
+    def _gap(self, known: Mapping[str, Any]) -> float:
+        left, right = self._parsed.left(known), self._parsed.right(known)
+        return right - left if self._parsed.symbol.startswith(">") else left - right
+
+    def _rounding(self, known: Mapping[str, Any]) -> float:
+        """How far the gap moves with the last digits of its sides, and of the values in it."""
+        gap, sides = self._gap(known), (self._parsed.left(known), self._parsed.right(known))
+        nudged = (self._gap({**known, name: known[name] * (1 + _ROUNDING)}) for name in self.names)
+        moves = [move for each in nudged if (move := abs(each - gap)) < _SURELY_MORE * self._size]
+        return sum(moves) + _ROUNDING * max(map(abs, sides))
 
 
-def _typical_size(comparison: Comparison, samples: list[Design]) -> float:
-    gaps = [gap for design in samples if _TINY < (gap := abs(_gap(comparison, design))) < math.inf]
-    return float(np.median(gaps)) if gaps else 1.0
+class _Function:
+    def __init__(self, function: Callable[[Design], Any], space: Space) -> None:
+        self._function, self._space = function, space
+        self._is_continuous = not space.levels.any()
+
+    def values(self, design: Design, exact: bool) -> Array:
+        values = self._call(design)
+        if (exact and self._is_continuous) or not (values > 0).any():
+            return values
+        # It cannot be nudged off its levels, so rounding is judged by the size of its arguments and values.
+        largest = sum(abs(each) for each in design.values() if type(each) is float)
+        is_doubtful = (values > 0) & (values <= _ROUNDING * max(largest, largest**2))
+        if is_doubtful.any():
+            sizes = self._sizes if len(self._sizes) == len(values) else 0
+            values[is_doubtful & (values <= 16 * _ROUNDING * sizes)] = 0
+        return values
+
+    def miss(self, design: Design) -> str:
+        return f" by {worst:.3g}" if (worst := self.values(design, exact=False).max(initial=0)) > 0 else ""
+
+    @cached_property
+    def _sizes(self) -> Array:
+        samples = [self._call(design) for design in _samples(self._space)]
+        return np.array([_typical_size(each, otherwise=0.0) for each in zip(*samples, strict=False)])
+
+    def _call(self, design: Design) -> Array:
+        returned = self._function(design)
+        values = np.asarray(returned)
+        if values.dtype.kind not in "iuf" and not is_number(returned):
+            raise InputError(f"a rule must return numbers that are <= 0 where it is met, not {returned!r}")
+        return values.astype(float).ravel()
 
 
-def _call(function: Callable[[Design], Any], design: Design) -> Array:
-    returned = function(design)
-    values = np.asarray(returned)
-    if values.dtype.kind not in "iuf" and not is_number(returned):
-        raise InputError(f"a rule must return numbers that are <= 0 where it is met, not {returned!r}")
-    return values.astype(float).ravel()
+def _samples(space: Space) -> list[Design]:
+    return [space.decode(x) for x in np.random.default_rng(0).random((_SCALE_SAMPLES, len(space.free)))]
+
+
+def _typical_size(gaps: Sequence[float], otherwise: float = 1.0) -> float:
+    sizes = [abs(gap) for gap in gaps if _TINY < abs(gap) < math.inf]
+    return float(np.median(sizes)) if sizes else otherwise
 
 
 def _shorten(text: str) -> str:

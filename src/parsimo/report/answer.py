@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
-from parsimo.common.text import shown
+from parsimo.common.text import shown, titled, with_unit
 from parsimo.journal.record import Origin
+from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice, Real
@@ -29,7 +30,7 @@ def baseline(trials: Sequence[JudgedTrial]) -> tuple[str, JudgedTrial | None]:
 def describe(problem: Problem, pick: Pick, start: JudgedTrial | None) -> dict[str, Any]:
     """One design as the page shows it: all text, so that picking another only swaps text."""
     trial, goals, folder = pick.trial, problem.outputs.goals, pick.trial.folder
-    before = start.outputs | start.variables if start else {}
+    before: dict[str, Any] = {**start.readings, **start.variables} if start else {}
     errors: Sequence[float | None] = pick.errors or [None] * len(goals)
     return {
         "id": trial.id,
@@ -37,18 +38,25 @@ def describe(problem: Problem, pick: Pick, start: JudgedTrial | None) -> dict[st
         "goals": [
             {
                 "name": goal.name,
-                "value": shown(value, 6) + (f" ± {error:.2g}" if error is not None else ""),
+                "value": with_unit(
+                    shown(value, 6) + (f" ± {error:.2g}" if error is not None else ""), goal.unit
+                ),
                 "change": _change(goal, value, start),
             }
             for goal, value, error in zip(goals, pick.values, errors, strict=True)
         ],
         "outputs": [
             {
-                "cells": [name, _demand(output), shown(before.get(name), 5), shown(value, 5)],
-                **_margin(output, value),
+                "cells": [
+                    titled(key, output.unit),
+                    _demand(output),
+                    _shown(before.get(key)),
+                    _shown(reading),
+                ],
+                **_margin(output, trial.numbers.get(key)),
             }
-            for (name, output), value in zip(
-                problem.outputs.by_name.items(), trial.outputs.values(), strict=True
+            for (key, output), reading in zip(
+                problem.outputs.columns.items(), trial.readings.values(), strict=True
             )
         ],
         "variables": [
@@ -65,7 +73,7 @@ def describe(problem: Problem, pick: Pick, start: JudgedTrial | None) -> dict[st
 
 
 def offered(problem: Problem, picks: list[Pick], chosen: Pick) -> list[Pick]:
-    room = _MAX_CELLS // (len(problem.space.variables) + len(problem.outputs.by_name))
+    room = _MAX_CELLS // (len(problem.space.variables) + len(problem.outputs.columns))
     return [chosen, *(pick for pick in thinned(picks, min(room, _MAX_FRONT)) if pick is not chosen)]
 
 
@@ -84,10 +92,15 @@ def front_figures(problem: Problem, picks: list[Pick], trials: Sequence[JudgedTr
             | {"hoverinfo": "skip"},
         ]
         across, up = (
-            axis(goal.name, range=_around(values)) for goal, values in zip(goals, (x, y), strict=True)
+            axis(titled(goal.name, goal.unit), range=_around(values))
+            for goal, values in zip(goals, (x, y), strict=True)
         )
         figures.append(figure(traces, across, up, 380) | {"front": True})
     return figures
+
+
+def _shown(reading: Reading | None) -> str:
+    return reading.summary() if isinstance(reading, Curve) else shown(reading, 5)
 
 
 def _around(values: list[Any]) -> list[float] | None:

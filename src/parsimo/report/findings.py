@@ -84,9 +84,7 @@ def restraint_row(problem: Problem, restraint: Restraint) -> dict[str, Any]:
 
 
 def miss(trial: JudgedTrial) -> str:
-    broken = ", ".join(
-        f"{limit} (it is {shown(trial.outputs[limit.name], 5)})" for limit in trial.broken_limits()
-    )
+    broken = ", ".join(f"{limit} (it is {shown(trial.against(limit), 5)})" for limit in trial.broken_limits())
     return f"Run {trial.id} reached {shown(trial.fun, 6)}, but breaks {broken}."
 
 

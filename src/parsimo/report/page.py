@@ -1,10 +1,12 @@
 """Puts the report together."""
 
+import shutil
 from datetime import datetime
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined
@@ -19,6 +21,7 @@ from parsimo.common.text import spell_duration
 from parsimo.common.threads import one_thread
 from parsimo.errors import InputError
 from parsimo.report import answer, findings, runs
+from parsimo.report.curves import curve_figures
 from parsimo.report.diagnostics import diagnostic_figures
 from parsimo.study.ranking import Pick, best, compromise, shortfall
 from parsimo.study.snapshot import Account
@@ -46,10 +49,26 @@ def write_report(account: Account, title: str, path: Path) -> Path:
         plotly=Markup(_plotly()),
     )
     try:
-        path.write_text(page, encoding="utf-8", errors="replace")
+        _replace(path, page)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     return path
+
+
+def _replace(path: Path, page: str) -> None:
+    """Whole or not at all, so that a full disk does not cost the old page."""
+    if path.exists() and not path.is_file():  # a pipe, say
+        path.write_text(page, encoding="utf-8", errors="replace")
+        return
+    target = path.resolve()
+    draft = target.with_name(f".{uuid4().hex}.html")
+    try:
+        draft.write_text(page, encoding="utf-8", errors="replace")
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _content(account: Account) -> dict[str, Any]:
@@ -93,6 +112,7 @@ def _about_the_best(account: Account, finished: list[JudgedTrial], picks: list[P
     return {
         "start_name": start_name,
         "designs": [answer.describe(problem, pick, start) for pick in offered],
+        "curves": curve_figures(problem, chosen.trial, (start_name, start), finished),
         "front_size": len(picks),
         "front": answer.front_figures(problem, offered, finished) if is_front else [],
         "restraints": [findings.restraint_row(problem, each) for each in holding.active],

@@ -160,11 +160,7 @@ def parallel_coordinates(
 
 
 def timeline(finished: Sequence[JudgedTrial]) -> dict[str, Any] | None:
-    spans = [
-        (record.started, record.finished, trial.is_ok)
-        for trial in finished
-        if (record := trial.record).started is not None and record.finished is not None
-    ]
+    spans = [(start, end, trial.is_ok) for trial in finished for start, end in trial.spans]
     if not spans:
         return None
     spans = sorted(spans)[-_MAX_BARS:]

@@ -21,16 +21,29 @@ UNDEFINED = 1e6  # the breach charged where a rule has no value
 MARGINS = (1e-9, 0.0)  # aim just inside first; then at the edge, for rules that leave no inside
 MAX_LEVEL_SWEEPS = 50
 MAX_PAIR_MOVES = 400
+ANCHORS = 5
 
 
 def admissible(
-    task: Task, x: Array, is_taken: Callable[[Array], bool], rng: np.random.Generator
+    task: Task,
+    x: Array,
+    is_taken: Callable[[Array], bool],
+    rng: np.random.Generator,
+    known: Array | None = None,
 ) -> Array | None:
-    """`x` (d,) itself if it will do, else a point near it, else any; None if there seems to be none."""
-    for candidate in _candidates(task, x, rng):
+    """`x` (d,) itself if it will do, else a point near it, else any; None if there seems to be none.
+
+    `known` (n, d) are points that have been tried.
+    """
+    for candidate in _candidates(task, x, rng, known):
         if not is_taken(candidate) and (task.rules is None or task.allows(task.snap(candidate))):
             return candidate
     return None
+
+
+def is_enumerable(levels: Indices) -> bool:
+    """Whether `admissible` looks at every design before it gives up."""
+    return 0 < math.prod(levels.tolist()) <= MAX_ENUMERATED
 
 
 def breach(values: RuleValues) -> float:
@@ -53,23 +66,49 @@ def repair(task: Task, x: Array, rng: np.random.Generator) -> Array:
     return x
 
 
-def _candidates(task: Task, x: Array, rng: np.random.Generator) -> Iterator[Array]:
+def _candidates(task: Task, x: Array, rng: np.random.Generator, known: Array | None) -> Iterator[Array]:
     d = task.dimension
     yield x
-    yield repair(task, x, rng)
-    size = math.prod(task.levels.tolist())  # 0 if any coordinate is continuous
+    yield (repaired := repair(task, x, rng))
+    if not task.allows(repaired) and not task.levels.all():
+        yield from _past_flat_rules(task, x, rng, known)
     one_level = np.where(task.levels > 0, 1 / np.maximum(task.levels, 1), 0)
     for step in np.geomspace(FIRST_STEP, 1, NEARBY_TRIES if d else 0):
         moved = (rng.random(d) < step) | (np.arange(d) == rng.integers(d))
         nearby = x + moved * rng.choice([-1, 1], d) * np.maximum(step * rng.random(d), one_level)
         yield repair(task, np.clip(nearby, 0, 1), rng)
-    if 0 < size <= MAX_ENUMERATED:
-        grid = (np.indices(task.levels.tolist()).reshape(d, size).T + 0.5) / task.levels
+    if is_enumerable(task.levels):
+        grid = (
+            np.indices(task.levels.tolist()).reshape(d, math.prod(task.levels.tolist())).T + 0.5
+        ) / task.levels
         yield from grid[np.argsort(np.abs(grid - x).sum(axis=1), kind="stable")]
         return
     yield from rng.random((RANDOM_DRAWS, d))
     for _ in range(RANDOM_REPAIRS):
         yield repair(task, rng.random(d), rng)
+
+
+def _past_flat_rules(task: Task, x: Array, rng: np.random.Generator, known: Array | None) -> Iterator[Array]:
+    """A rule that counts, as in "at most 3 are not zero", has no slope to follow, and holds only on thin faces.
+
+    So coordinates of `x` are given the values of a corner, or of a design that obeys: the nearest first.
+    """
+    known = np.empty((0, len(x))) if known is None else known
+    nearest = known[np.argsort(np.abs(known - x).sum(axis=1))[:ANCHORS]]
+    anchors = [np.zeros_like(x), x.round(), np.ones_like(x), np.full_like(x, 0.5)]
+    found = []
+    for anchor in (*anchors, *filter(task.allows, nearest)):
+        point = x.copy()
+        for coordinate in np.argsort(np.abs(anchor - x)):
+            point[coordinate] = anchor[coordinate]
+            if task.allows(task.snap(point)):
+                found.append(point)
+                break
+    found.sort(key=lambda point: float(((point - x) ** 2).sum()))
+    yield from found
+    for point in found:  # these may have been tried; what is left of `x` in them can move
+        for step in np.geomspace(FIRST_STEP, 1, 5):
+            yield np.clip(point + (point == x) * rng.normal(0, step, len(x)), 0, 1)
 
 
 def _project(task: Task, x: Array, moving: Indices) -> Array:

@@ -1,4 +1,4 @@
 """What one run is: its folder, its programs or function, and how its outputs are read.
 
-A worker process imports these modules, so they stay light: no SciPy, and NumPy only where needed.
+A worker process imports these modules, so they stay light: NumPy at most.
 """

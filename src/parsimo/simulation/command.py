@@ -1,167 +1,117 @@
-"""Runs a program for each design, in a folder of its own, and reads what it gives."""
+"""Runs a program, or several in turn, for each design, in a folder of its own."""
 
+import math
 import os
-import re
 import shutil
 import subprocess
-from collections.abc import Collection, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
+import time
+from collections.abc import Hashable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
 
-from parsimo.errors import SetupError
-from parsimo.simulation.folder import STDERR, STDOUT, Inputs, RunFolder, failed_to_start
-from parsimo.simulation.job import Blame, Job, Outcome, Source, failure
+from parsimo.simulation.collector import Collector, explained, in_step
+from parsimo.simulation.folder import Inputs, RunFolder, failed_to_start
+from parsimo.simulation.job import Job, Outcome, failure
+from parsimo.simulation.leftovers import Results, outlast
 from parsimo.simulation.processes import ProcessTree, describe_exit, pause_if_shutting_down
-from parsimo.simulation.protocols import DriverProtocol
 from parsimo.simulation.readers import logs
-from parsimo.simulation.readers.reader import Reader, Unreadable, gather, to_number
-from parsimo.simulation.templates import RenderError, Text
-
-_SHELL_CANNOT_RUN = (126, 127)
-_MACHINE_SIGNS = re.compile(
-    r"No space left on device|Disk quota exceeded|^ModuleNotFoundError|can't open file", re.M
-)
-_CODE_SIGNS = re.compile(
-    r"^(Name|UnboundLocal|Syntax|Indentation|Import|Attribute|Key|Type)Error\b|^usage:|No such file or directory"
-    r"|: (command )?not found$|Permission denied|[Ss]yntax error|(unrecognized|invalid|unknown) option",
-    re.MULTILINE,
-)
-_MISSING_INPUT = re.compile(
-    r"(cannot|can't|could not|unable to) (open|find) (the )?(input )?file", re.IGNORECASE
-)
+from parsimo.simulation.readers.logs import Log
+from parsimo.simulation.readers.written import STDERR, STDOUT
+from parsimo.simulation.steps import Step
+from parsimo.simulation.templates import RenderError
 
 
 @dataclass(frozen=True, kw_only=True)
 class CommandEvaluator:
-    command: Sequence[Text]
+    steps: Sequence[Step]
     inputs: Inputs
-    readers: Sequence[Reader]
-    required: Collection[str]
-    stdin: str | None
-    timeout: float | None
-    exit_codes: Collection[int] | None  # None: the protocol's, or only 0
-    fail_on: Sequence[str]
-    protocol: DriverProtocol | None
+    collector: Collector
+    timeout: float | None  # of all the steps together
 
     def __call__(self, job: Job) -> Outcome:
         try:
-            run = RunFolder(self.inputs, job)
-            arguments = [argument.render(run.context) for argument in self.command]
-            arguments[0] = self._locate(arguments[0], run.environment.get("PATH")) or arguments[0]
-            arguments = _with_interpreter(arguments, run)
-            exit_code = self._execute(
-                self.protocol.prepare(run, job, arguments) if self.protocol else arguments, run
-            )
+            run = RunFolder(self.inputs, job, self.collector.files)
         except (OSError, ValueError, RenderError) as error:
             return failed_to_start(error)
-        outcome = self._judge(exit_code, run)
-        return outcome if outcome.reason is None else explained(outcome, run, exit_code)
+        deadline = time.monotonic() + (self.timeout or math.inf)
+        for step in self.steps:
+            try:
+                exit_code, fault = _Execution(self, step, run, job).to_the_end(deadline)
+            except (OSError, ValueError, RenderError) as error:
+                exit_code, fault = None, failed_to_start(error)
+            if fault:
+                break
+        fault = in_step(fault, step.label) if fault else None
+        return self.collector.conclude(run, job, fault, step=step.label, exit_code=exit_code)
 
-    def check_program(self, job: Job) -> None:
-        """Raises `SetupError` if this machine lacks the program."""
-        context = self.inputs.context(job)
-        program, path = self.command[0].render(context), self.inputs.environment.get("PATH")
-        if "run_dir" in self.command[0].source or self._locate(
-            program, path.render(context) if path else None
-        ):
-            return
-        if (self.inputs.study_dir / program).is_file():
-            mend = "Make it executable (chmod +x), or put its interpreter first in the command"
-        elif " " in program.strip():
-            mend = "Give the program and each argument as an item of its own"
+
+class _Execution:
+    """One step of one run."""
+
+    def __init__(self, evaluator: CommandEvaluator, step: Step, run: RunFolder, job: Job) -> None:
+        self._evaluator, self._step, self._run, self._job = evaluator, step, run, job
+        self._collector, self._is_last = evaluator.collector, step is evaluator.steps[-1]
+        self._logs = [run.path / name for name in step.logs]
+        self._passed_on = [0, 0]  # bytes of each log
+
+    def to_the_end(self, run_deadline: float) -> tuple[int | None, Outcome | None]:
+        """The exit code, and the failure if there is one."""
+        deadline = min(run_deadline, time.monotonic() + (self._step.timeout or math.inf))
+        tree, why = self._start(), None
+        if (exit_code := tree.wait(deadline - time.monotonic())) is None:
+            why = f"timed out after {self._step.timeout if deadline < run_deadline else self._evaluator.timeout:g} s"
+        elif self._accepts(exit_code):
+            why = outlast(tree.leftovers, Results(self._result_files, self._logs[0], self._values), deadline)
         else:
-            mend = "Install it, or give its full path; {{ study_dir }} is the study file's folder"
-        raise SetupError(f"simulation.command: cannot find or run the program {program!r}. {mend}.")
+            pause_if_shutting_down(exit_code)
+        tree.end() if why else tree.end_group()
+        self._pass_logs_on(is_final=True)
+        fault = failure(why) if why else None
+        if exit_code is not None and not fault and not (self._is_last and self._accepts(exit_code)):
+            fault = self._collector.sign_of_failure(self._run.written())
+            fault = fault or (None if self._accepts(exit_code) else failure(describe_exit(exit_code)))
+        return exit_code, fault and explained(fault, self._logs[0], self._logs[1], exit_code)
 
-    def _locate(self, program: str, search_path: str | None) -> str | None:
-        """Looks among the run's own files, then on the PATH, then beside the study file."""
-        own = os.path.normpath(program)
-        if any(
-            own == target or own.startswith(target + os.sep)
-            for target in (*self.inputs.files, *self.inputs.templates)
-        ):
-            return os.curdir + os.sep + own
-        on_path = None if os.sep in program or "/" in program else shutil.which(program, path=search_path)
-        return os.path.abspath(on_path) if on_path else shutil.which(str(self.inputs.study_dir / program))  # noqa: PTH100
-
-    def _execute(self, arguments: list[str], run: RunFolder) -> int | None:
-        """The exit code; None for a timeout."""
+    def _start(self) -> ProcessTree:
+        run, step, protocol = self._run, self._step, self._collector.protocol
+        arguments = step.arguments(run, self._evaluator.inputs)
+        arguments = protocol.prepare(run, self._job, arguments) if protocol else arguments
+        self._logs[0].parent.mkdir(parents=True, exist_ok=True)
         with ExitStack() as files:
-            tree = ProcessTree(
+            return ProcessTree(
                 arguments,
                 os.environ | run.environment,
                 cwd=run.path,
-                stdin=files.enter_context((run.path / self.stdin).open("rb"))
-                if self.stdin
+                stdin=files.enter_context((run.path / step.stdin).open("rb"))
+                if step.stdin
                 else subprocess.DEVNULL,
-                stdout=files.enter_context((run.path / STDOUT).open("wb")),
-                stderr=files.enter_context((run.path / STDERR).open("wb")),
+                stdout=files.enter_context(self._logs[0].open("wb")),
+                stderr=files.enter_context(self._logs[1].open("wb")),
             )
-        exit_code = tree.wait(self.timeout)
-        if exit_code is not None:
-            pause_if_shutting_down(exit_code)
-        return exit_code
-
-    def _judge(self, exit_code: int | None, run: RunFolder) -> Outcome:
-        if exit_code is None:
-            return failure(f"timed out after {self.timeout:g} s")
-        if sign := sign_of_failure(self.fail_on, self.readers, run):
-            return sign
-        if not self._accepts(exit_code):
-            return failure(describe_exit(exit_code))
-        try:
-            label, given = self.protocol.results(run) if self.protocol else ("", {})
-        except Unreadable as error:
-            return failure(str(error), blame=error.blame)
-
-        def read(reader: Reader) -> tuple[float, Source]:
-            if reader.name in given:
-                return to_number(given[reader.name]), Source(label, given[reader.name])
-            return reader.read(run)
-
-        return gather(self.readers, self.required, read)
 
     def _accepts(self, exit_code: int) -> bool:
-        if self.exit_codes is not None:
-            return exit_code in self.exit_codes
-        return self.protocol.accepts(exit_code) if self.protocol else exit_code == 0
+        if self._step.exit_codes is not None:
+            return exit_code in self._step.exit_codes
+        protocol = self._collector.protocol
+        return protocol.accepts(exit_code) if protocol else exit_code == 0
 
+    def _pass_logs_on(self, is_final: bool = False) -> None:
+        """The run's stdout and stderr are those of all its steps, in order."""
+        for index, name in enumerate((STDOUT, STDERR) if self._step.number else ()):
+            with suppress(FileNotFoundError), (self._run.path / name).open("ab") as whole:
+                if index or not self._step.stdout:
+                    with self._logs[index].open("rb") as own:
+                        own.seek(self._passed_on[index])
+                        shutil.copyfileobj(own, whole)
+                        self._passed_on[index] = own.tell()
+                    if is_final and not self._is_last and logs.open_end(Log(self._logs[index])):
+                        whole.write(b"\n")
 
-def _with_interpreter(arguments: list[str], run: RunFolder) -> list[str]:
-    """A script without a #! line is run by sh, as it would be from a shell."""
-    try:
-        with (run.path / arguments[0]).open("rb") as file:
-            start = file.read(256)
-    except OSError:
-        return arguments
-    if start.startswith(b"#!") and start.partition(b"\n")[0].endswith(b"\r"):
-        raise ValueError(f"{arguments[0]} has Windows line ends; save it with Unix ones")
-    is_bare_script = os.name == "posix" and not start.startswith(b"#!") and b"\0" not in start
-    return ["/bin/sh", *arguments] if is_bare_script else arguments
+    def _result_files(self) -> list[Path]:
+        return [log.path for log in self._collector.logs(self._run.written())]
 
-
-def sign_of_failure(fail_on: Sequence[str], readers: Sequence[Reader], run: RunFolder) -> Outcome | None:
-    """Looks for `fail_on` in stdout, stderr and the files that outputs are read from."""
-    for name in dict.fromkeys([STDOUT, STDERR, *(reader.file for reader in readers if reader.file)]):
-        if (path := run.path / name).is_file() and not run.is_untouched_input(path):
-            for pattern in fail_on:
-                if match := logs.any_match(path, re.compile(pattern, re.MULTILINE)):
-                    return failure(f"{name} says: {logs.lines_of(match)}")
-    return None
-
-
-def explained(outcome: Outcome, run: RunFolder, exit_code: int | None) -> Outcome:
-    """Adds the simulator's last words to a failure, and what they say of its cause."""
-    assert outcome.reason is not None
-    errors, reason, blame = logs.tail(run.path / STDERR), outcome.reason, outcome.blame
-    printed = logs.tail(run.path / STDOUT)
-    if exit_code in _SHELL_CANNOT_RUN or (exit_code and _MACHINE_SIGNS.search(errors)):
-        blame = Blame.MACHINE
-    elif exit_code is not None and (
-        _CODE_SIGNS.search(errors) or _MISSING_INPUT.search(f"{errors}\n{printed}")
-    ):
-        blame = Blame.CODE
-    if errors and reason.startswith("exit code"):
-        reason = f"{reason}: {errors.splitlines()[-1]}"
-    bounded = failure(reason, outcome.detail or errors or printed, blame)
-    return replace(bounded, outputs=outcome.outputs, sources=outcome.sources)
+    def _values(self) -> Hashable | None:
+        self._pass_logs_on()
+        outcome = self._collector.read(self._run.written(), self._job.case)
+        return tuple(outcome.outputs.items()) if outcome.reason is None and self._is_last else None

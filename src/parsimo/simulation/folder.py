@@ -1,21 +1,27 @@
-"""The new folder in which a run works, and what is put there before it starts."""
+"""The new folder in which a run works, what is put there before it starts, and what became of that."""
 
+import io
 import json
 import os
 import shutil
 import stat
 import sys
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
+from parsimo.problem.conditions import Conditions
 from parsimo.simulation.job import Blame, Job, Outcome, failure
+from parsimo.simulation.manifest import MANIFEST, Manifest
+from parsimo.simulation.readers.written import STDERR, STDOUT, Written, matching
 from parsimo.simulation.templates import RenderError, Text
 
-PARAMETERS, STDOUT, STDERR = "parameters.json", "stdout.txt", "stderr.txt"
+PARAMETERS = "parameters.json"
+OWN_FILES = (PARAMETERS, STDOUT, STDERR, MANIFEST)
 _BACKDATE_SECONDS = 3  # more than any file system's tick, so that a rewritten input always shows
+_SEAL = b"\n"  # ends an old result, to tell a run that adds to it from one that writes the same again
 
 
 @dataclass(frozen=True)
@@ -26,50 +32,159 @@ class Inputs:
     files: Mapping[str, Path]
     templates: Mapping[str, Text]
     environment: Mapping[str, Text]
+    conditions: Conditions = field(default_factory=Conditions)
+    digest: str | None = None
+
+    def parameters(self, job: Job) -> dict[str, Any]:
+        return {**job.design, **self.conditions.of(job.case)}
 
     def context(self, job: Job) -> dict[str, Any]:
-        """What templates can use. A variable hides a built-in name."""
+        """What templates can use. A user's name hides a built-in one."""
         places = {"python": sys.executable, "study_dir": str(self.study_dir), "run_dir": str(job.folder)}
-        return {**places, "run_id": job.id, "parameters": dict(job.design), **job.design}
+        parameters = self.parameters(job)
+        return {**places, "run_id": job.id, "case": job.case, "parameters": parameters, **parameters}
+
+    def copies(self) -> dict[str, Path]:
+        return {name: path for target, source in self.files.items() for name, path in walk(target, source)}
+
+    def contents(self, job: Job) -> dict[str, Path | bytes]:
+        """Every file and folder that a run starts with: the one that it copies, or its bytes."""
+        context = self.context(job)
+        return {
+            **self.copies(),
+            **{
+                name: text.render(context).encode(errors="surrogateescape")
+                for name, text in self.templates.items()
+            },
+            PARAMETERS: f"{json.dumps(self.parameters(job), indent=2)}\n".encode(),
+        }
 
 
 class RunFolder:
-    def __init__(self, inputs: Inputs, job: Job) -> None:
+    def __init__(self, inputs: Inputs, job: Job, results: Collection[str] = ()) -> None:
+        """`results` are the files that outputs will be read from."""
         assert job.folder is not None
         self.path, self.context = job.folder, inputs.context(job)
         self.path.mkdir(parents=True)
-        for target, source in inputs.files.items():
-            self._copy(source, self.path / target)
-        for target, template in inputs.templates.items():
-            (path := self.path / target).parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(template.render(self.context).encode(errors="surrogateescape"))
-            if template.source.startswith("#!"):
-                path.chmod(path.stat().st_mode | stat.S_IXUSR)
-        (self.path / PARAMETERS).write_text(json.dumps(dict(job.design), indent=2) + "\n")
+        self._manifest = Manifest(design=dict(job.design), inputs=inputs.digest, started=time.time())
+        self._manifest.save(self.path)
+        contents = inputs.contents(job)
+        for name, content in contents.items():
+            _place(content, self.path / name)
+        self._contents = {name: content for name, content in contents.items() if (self.path / name).is_file()}
+        old_results = {name for each in results for name in matching(self.path, each)}
+        self._sealed = {
+            name for name in old_results if isinstance(contents.get(name), Path) and _seal(self.path / name)
+        }
         self.environment = {name: value.render(self.context) for name, value in inputs.environment.items()}
-        self.environment |= {"PARSIMO_ID": str(job.id), "PWD": str(self.path)}
+        self.environment |= {"PARSIMO_ID": str(job.id), "PARSIMO_CASE": job.case, "PWD": str(self.path)}
         earlier = time.time() - _BACKDATE_SECONDS
-        self._inputs = {}
-        for path in self.path.rglob("*"):
-            os.utime(path, (earlier, earlier))
-            self._inputs[path] = path.stat().st_mtime_ns
+        for name in contents:
+            os.utime(self.path / name, (earlier, earlier))
+        self._stamps = {name: stamp(self.path / name) for name in self._contents}
 
-    def is_untouched_input(self, path: Path) -> bool:
+    def written(self) -> Written:
         """A stale result among the inputs must never be taken for this run's."""
-        return self._inputs.get(path) == path.stat().st_mtime_ns
+        untouched, appended = set(), {}
+        for name, before in self._stamps.items():
+            if (now := stamp(self.path / name)) == before:
+                untouched.add(name)
+            elif now and before and (name in self._sealed or now[0] > before[0]):
+                seal = _SEAL * (name in self._sealed)
+                appended[name] = shared_start(self.path / name, self._contents[name], seal)
+        return Written(self.path, untouched, {name: size for name, size in appended.items() if size})
 
-    def _copy(self, source: Path, target: Path) -> None:
-        if source.is_dir():
-            target.mkdir(parents=True, exist_ok=True)
-            for child in source.iterdir():
-                self._copy(child, target / child.name)
-        else:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(source, target)
-            target.chmod(source.stat().st_mode | stat.S_IWUSR)
+    def close(self, fault: Outcome | None, **facts: Any) -> Manifest:
+        """Notes in the folder how the run ended. `fault` is a failure of the run itself."""
+        written = self.written()
+        manifest = replace(
+            self._manifest,
+            finished=time.time(),
+            fault=(str(fault.reason), fault.detail, fault.blame.value) if fault else None,
+            untouched=sorted(written.untouched),
+            appended=dict(written.appended),
+            **facts,
+        )
+        if self.path.is_dir():  # a wrapper may tidy away even its own folder
+            manifest.save(self.path)
+        return manifest
+
+
+def infer_manifest(inputs: Inputs, job: Job) -> Manifest | None:
+    """For a run that ended well before there were manifests, from its folder and today's inputs."""
+    assert job.folder is not None
+    try:
+        design, contents = json.loads((job.folder / PARAMETERS).read_text()), inputs.contents(job)
+        placed, printed = ((job.folder / name).stat().st_mtime for name in (PARAMETERS, STDOUT))
+        stamps = {name: path.stat() for name, path in walk(".", job.folder) if path.is_file()}
+    except (OSError, ValueError, RenderError):
+        return None
+    has_true_times = printed - placed > _BACKDATE_SECONDS / 2  # a copy of the folder may have lost them
+    untouched, appended = [], {}
+    for name, status in ((name.removeprefix("./"), status) for name, status in stamps.items()):
+        old = shared_start(job.folder / name, contents[name]) if name in contents else 0
+        if status.st_mtime <= placed if has_true_times else 0 < old == status.st_size:
+            untouched.append(name)
+        elif 0 < old < status.st_size:
+            appended[name] = old
+    return Manifest(design=design, finished=printed, exit_code=0, untouched=untouched, appended=appended)
 
 
 def failed_to_start(error: OSError | ValueError | RenderError) -> Outcome:
     if isinstance(error, RenderError):
         return failure(str(error), blame=Blame.DESIGN if error.is_arithmetic else Blame.CODE)
     return failure(f"could not start: {error}", blame=Blame.MACHINE)
+
+
+def walk(name: str, source: Path) -> Iterator[tuple[str, Path]]:
+    yield name, source
+    if source.is_dir():
+        for child in sorted(source.iterdir()):
+            yield from walk(f"{name}/{child.name}", child)
+
+
+def stamp(path: Path) -> tuple[int, int] | None:
+    """A file's size and time, which change when it is written."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def shared_start(path: Path, content: Path | bytes, seal: bytes = b"") -> int:
+    """The length of `content` and its seal, if the file begins with them; else 0."""
+    try:
+        with path.open("rb") as file, _opened(content) as original:
+            while block := original.read(1 << 20):
+                if file.read(len(block)) != block:
+                    return 0
+            return file.tell() if file.read(len(seal)) == seal else 0
+    except OSError:
+        return 0
+
+
+def _opened(content: Path | bytes) -> BinaryIO:
+    return content.open("rb") if isinstance(content, Path) else io.BytesIO(content)
+
+
+def _place(content: Path | bytes, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if isinstance(content, bytes):
+        target.write_bytes(content)
+        if content.startswith(b"#!"):
+            target.chmod(target.stat().st_mode | stat.S_IXUSR)
+    elif content.is_dir():
+        target.mkdir(exist_ok=True)
+    else:
+        shutil.copyfile(content, target)
+        target.chmod(content.stat().st_mode | stat.S_IWUSR)
+
+
+def _seal(path: Path) -> bool:
+    with path.open("r+b") as file:
+        start = file.read(1 << 16)
+        if is_sealed := b"\0" not in start and any(digit in start for digit in b"0123456789"):
+            file.seek(0, os.SEEK_END)
+            file.write(_SEAL)
+    return is_sealed

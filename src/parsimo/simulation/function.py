@@ -63,7 +63,7 @@ class Returns:
             return [part]
         try:
             if not isinstance(part, str | bytes) and not np.iscomplexobj(part):
-                return np.ma.filled(np.ma.asarray(part, dtype=float), np.nan).ravel().tolist()
+                return np.asarray(np.ma.filled(np.ma.asarray(part, dtype=float), np.nan)).ravel().tolist()
         except OverflowError:
             return [math.inf]
         except (TypeError, ValueError):

@@ -10,6 +10,9 @@ from enum import Enum
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+from parsimo.problem.conditions import ONLY_CASE
+from parsimo.problem.curves import Reading
+
 MAX_REASON = 300
 MAX_DETAIL = 4000
 
@@ -28,6 +31,8 @@ class Job:
     id: int
     design: Mapping[str, Any]
     folder: Path | None = None  # does not exist yet; None where runs keep no files
+    case: str = ONLY_CASE
+    is_check: bool = False  # somebody will look at where each value was read
 
 
 class Source(NamedTuple):
@@ -35,11 +40,14 @@ class Source(NamedTuple):
 
     file: str
     text: str
+    lines: tuple[str, ...] = ()  # more of what was taken
+    place: int = 0  # which match it is, from 1,
+    matches: int = 0  # and of how many; 0 if they were not counted
 
 
 @dataclass(frozen=True)
 class Outcome:
-    outputs: Mapping[str, float] = field(default_factory=dict)  # finite values only
+    outputs: Mapping[str, Reading] = field(default_factory=dict)  # finite values only
     reason: str | None = None  # why it failed, in a line; None for a success
     detail: str = ""  # a traceback, or the end of the simulator's messages
     blame: Blame = Blame.DESIGN
@@ -47,6 +55,7 @@ class Outcome:
     started: float | None = None
     finished: float | None = None
     worker: str | None = None
+    inputs: str | None = None  # a digest of the files and commands that it was simulated with
 
 
 Evaluator: TypeAlias = Callable[[Job], Outcome]

@@ -2,18 +2,17 @@
 
 import importlib
 import os
-import reprlib
 import sys
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
-from parsimo.simulation.command import sign_of_failure
-from parsimo.simulation.folder import STDERR, STDOUT, Inputs, RunFolder, failed_to_start
-from parsimo.simulation.job import Blame, Job, Outcome, Source, failure, failure_from
-from parsimo.simulation.readers.reader import Reader, gather, lookup, to_number
+from parsimo.simulation.collector import Collector
+from parsimo.simulation.folder import Inputs, RunFolder, failed_to_start
+from parsimo.simulation.job import Job, Outcome, failure_from
+from parsimo.simulation.readers.written import STDERR, STDOUT
 from parsimo.simulation.templates import RenderError
 
 
@@ -21,9 +20,7 @@ from parsimo.simulation.templates import RenderError
 class ModuleEvaluator:
     function: str
     inputs: Inputs
-    readers: Sequence[Reader]
-    required: Collection[str]
-    fail_on: Sequence[str]
+    collector: Collector
 
     def load(self) -> Callable[[dict[str, Any]], Any]:
         module, _, name = self.function.partition(":")
@@ -35,34 +32,17 @@ class ModuleEvaluator:
 
     def __call__(self, job: Job) -> Outcome:
         try:
-            run = RunFolder(self.inputs, job)
+            run = RunFolder(self.inputs, job, self.collector.files)
         except (OSError, ValueError, RenderError) as error:
             return failed_to_start(error)
         os.environ.update(run.environment)
         try:
             function = self.load()
             with chdir(run.path), _captured():
-                returned = function(dict(job.design))
+                returned = function(self.inputs.parameters(job))
         except (Exception, SystemExit) as error:
-            return failure_from(error)
-        return sign_of_failure(self.fail_on, self.readers, run) or self._read(returned, run)
-
-    def _read(self, returned: Any, run: RunFolder) -> Outcome:
-        from_result = [reader for reader in self.readers if reader.file is None and reader.pattern is None]
-        if from_result and not isinstance(returned, Mapping):
-            if returned is None:
-                return failure("returned None")
-            why = f"returned {reprlib.repr(returned)}, not a dict such as {{{from_result[0].name!r}: 1.0}}"
-            return failure(why, blame=Blame.CODE)
-
-        def read(reader: Reader) -> tuple[float, Source]:
-            if reader not in from_result:
-                return reader.read(run)
-            key = reader.key or reader.name
-            value = lookup(returned, key, "the returned dict")
-            return to_number(value), Source("returned", f"{key}: {reprlib.repr(value)}")
-
-        return gather(self.readers, self.required, read)
+            return self.collector.conclude(run, job, failure_from(error))
+        return self.collector.conclude(run, job, None, returned=returned)
 
 
 @contextmanager

@@ -36,19 +36,31 @@ class ProcessTree:
             options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
         else:
             options["start_new_session"] = True
+        self._strangers = set(psutil.pids())
         self.process = subprocess.Popen(arguments, env={**environment, MARKS: marks}, **options)
 
-    def wait(self, timeout: float | None) -> int | None:
-        """The exit code, or None after ending the tree at the timeout. Nothing is left running in its group."""
+    def wait(self, timeout: float) -> int | None:
+        """The exit code, or None at the timeout."""
         # Popen.wait polls when it has a timeout, and would hear of the end up to 50 ms late.
         waiter = threading.Thread(target=self.process.wait, daemon=True)
         waiter.start()
-        waiter.join(timeout and min(timeout, threading.TIMEOUT_MAX))
-        if waiter.is_alive():
-            self.end()
-            return None
-        self._end_group()
-        return self.process.returncode
+        waiter.join(min(max(timeout, 0), threading.TIMEOUT_MAX))
+        return None if waiter.is_alive() else self.process.returncode
+
+    def leftovers(self) -> list[psutil.Process]:
+        """What still runs of the tree, once its root has ended."""
+        for _ in range(2):  # a daemon may fork and end between being listed and being looked at
+            found = []
+            for pid in set(psutil.pids()) - self._strangers:
+                with suppress(psutil.Error, OSError):
+                    is_in_group = sys.platform != "win32" and os.getpgid(pid) == self.process.pid
+                    if is_running(process := psutil.Process(pid)) and (
+                        is_in_group or _bears(process, self.mark)
+                    ):
+                        found.append(process)
+            if found:
+                break
+        return found
 
     def end(self) -> None:
         """Kills the process and everything that it started."""
@@ -56,13 +68,14 @@ class ProcessTree:
         if self.process.poll() is None:
             with suppress(psutil.Error):
                 descendants = psutil.Process(self.process.pid).children(recursive=True)
-        self._end_group()
+        self.end_group()
         self.process.kill()
         self.process.wait()
         _kill(descendants)
         end_marked(self.mark)
 
-    def _end_group(self) -> None:
+    def end_group(self) -> None:
+        """Kills all but the daemons, such as a licence server that later runs will use."""
         if sys.platform != "win32":
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.process.pid, signal.SIGKILL)

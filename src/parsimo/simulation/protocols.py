@@ -4,14 +4,15 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from parsimo.common.numbers import parse_number
 from parsimo.common.text import counted
-from parsimo.simulation.folder import STDOUT, RunFolder
+from parsimo.simulation.folder import RunFolder
 from parsimo.simulation.job import Blame, Job
 from parsimo.simulation.readers import logs
-from parsimo.simulation.readers.reader import Unreadable
+from parsimo.simulation.readers.values import Unreadable
+from parsimo.simulation.readers.written import STDOUT, Written
 
 _MAX_RESULTS = 1 << 24
 
@@ -19,6 +20,13 @@ _MAX_RESULTS = 1 << 24
 @dataclass(frozen=True)
 class DriverProtocol(ABC):
     responses: Sequence[str]  # the outputs that the driver gives, in its order
+
+    RESULTS: ClassVar[str]
+
+    @property
+    def sources(self) -> Sequence[str]:
+        """The files that may hold the responses."""
+        return [self.RESULTS]
 
     @abstractmethod
     def prepare(self, run: RunFolder, job: Job, arguments: list[str]) -> list[str]:
@@ -28,7 +36,7 @@ class DriverProtocol(ABC):
     def accepts(self, exit_code: int) -> bool: ...
 
     @abstractmethod
-    def results(self, run: RunFolder) -> tuple[str, dict[str, str]]:
+    def results(self, written: Written) -> tuple[str, dict[str, str]]:
         """The file that was read, and the text of each response. Raises `Unreadable`."""
 
     def _paired(self, values: list[str], label: str) -> tuple[str, dict[str, str]]:
@@ -76,11 +84,13 @@ class Dakota(DriverProtocol):
     def accepts(self, exit_code: int) -> bool:
         return 0 <= exit_code < 255
 
-    def results(self, run: RunFolder) -> tuple[str, dict[str, str]]:
-        path = run.path / self.RESULTS
-        if not path.is_file() or run.is_untouched_input(path):
-            raise Unreadable(f"the driver did not write {self.RESULTS}")
-        text = logs.head(path, _MAX_RESULTS).strip()
+    def results(self, written: Written) -> tuple[str, dict[str, str]]:
+        try:
+            log, _ = written.find(self.RESULTS)
+        except Unreadable:
+            raise Unreadable(f"the driver did not write {self.RESULTS}") from None
+        logs.check_whole(log, self.RESULTS)
+        text = logs.head(log, _MAX_RESULTS).strip()
         if text[:4].lower() == "fail":
             raise Unreadable(f"the driver reported {text.splitlines()[0]}")
         values: list[str] = []
@@ -103,7 +113,11 @@ class Dakota(DriverProtocol):
 
 @dataclass(frozen=True)
 class Nomad(DriverProtocol):
-    INPUT = "x.txt"
+    INPUT, RESULTS = "x.txt", "x.txt.output"  # the second replaces stdout under BB_REDIRECTION no
+
+    @property
+    def sources(self) -> Sequence[str]:
+        return [self.RESULTS, STDOUT]
 
     def prepare(self, run: RunFolder, job: Job, arguments: list[str]) -> list[str]:
         (run.path / self.INPUT).write_text(" ".join(map(repr, job.design.values())) + "\n")
@@ -112,8 +126,11 @@ class Nomad(DriverProtocol):
     def accepts(self, exit_code: int) -> bool:
         return exit_code == 0
 
-    def results(self, run: RunFolder) -> tuple[str, dict[str, str]]:
-        path = run.path / f"{self.INPUT}.output"  # written instead of stdout under BB_REDIRECTION no
-        is_written = path.is_file() and not run.is_untouched_input(path)
-        first_line = logs.head(path if is_written else run.path / STDOUT, _MAX_RESULTS).partition("\n")[0]
-        return self._paired(first_line.split(), f"the first line of {path.name if is_written else 'stdout'}")
+    def results(self, written: Written) -> tuple[str, dict[str, str]]:
+        try:
+            log, label = written.find(self.RESULTS)
+        except Unreadable:
+            log, label = written.find(None)
+        logs.check_whole(log, label)
+        first_line = logs.head(log, _MAX_RESULTS).partition("\n")[0]
+        return self._paired(first_line.split(), f"the first line of {label}")

@@ -11,7 +11,7 @@ from jinja2.sandbox import SandboxedEnvironment
 
 from parsimo.errors import InputError, suggest
 
-BUILT_IN = ("python", "study_dir", "run_dir", "run_id", "parameters")
+BUILT_IN = ("python", "study_dir", "run_dir", "run_id", "case", "parameters")
 _MATH = ("pi", "e", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh",
          "cosh", "tanh", "hypot", "degrees", "radians", "floor", "ceil")  # fmt: skip
 

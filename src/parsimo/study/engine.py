@@ -13,9 +13,11 @@ from parsimo.errors import InputError, StudyError
 from parsimo.journal.record import Origin, Record, Status
 from parsimo.journal.storage import Journal
 from parsimo.problem.variables import Design
+from parsimo.search.admissible import is_enumerable
 from parsimo.simulation.job import Outcome
 from parsimo.study.plan import Plan
 from parsimo.study.proposer import NoDesignLeft, Proposer
+from parsimo.study.recording import finished, with_case
 from parsimo.study.trial import JudgedTrial
 
 
@@ -39,6 +41,18 @@ class Engine:
     @property
     def can_ask(self) -> bool:
         return self.spent + len(self.pending) < self.plan.budget and not self.exhausted
+
+    @property
+    def exhaustion(self) -> str:
+        """Why no design is left. Only a space that can be listed is known to be used up."""
+        if is_enumerable(self.problem.space.levels):
+            return "Every possible design has been tried."
+        if self.problem.rules:
+            return (
+                "No further design that obeys the rules was found, though there may be some. A rule is easier to "
+                "meet if it varies smoothly with the variables, or is built into them."
+            )
+        return "No design that has not been tried was found."
 
     def ask(self, *, insist: bool = False) -> JudgedTrial | None:
         """The next trial; None if there is none, or for now while the method waits, unless we `insist`."""
@@ -70,21 +84,22 @@ class Engine:
             fault = "already has its result" if id in self.trials else "was never asked for"
             waiting = ", ".join(map(str, list(self.pending)[:20])) or "none"
             raise InputError(f"trial {id!r} {fault}. Pending: {waiting}")
-        record = self._finished(self.pending[id].record, outcome, self._tick + 1, attempts)
+        record = finished(self.pending[id].record, outcome, self._tick + 1, attempts)
         if design is not None:
             record = replace(record, design=record.design | design)
-        self.journal.write([record])
-        trial = self._note(self._judged(record))
-        if self._proposer:
-            with self._method_in_step() as proposer:
-                proposer.tell(trial, self._tick)
-        return trial
+        return self._store(record)
+
+    def tell_case(self, id: int, case: str, outcome: Outcome, attempts: int = 1) -> JudgedTrial | None:
+        """Stores one simulation. Returns its trial, if that is finished by it."""
+        before, cases = self.trials[id].record, self.problem.conditions.case_names
+        trial = self._store(with_case(before, case, outcome, cases, self._tick + 1, attempts))
+        return trial if trial.record.told != before.told else None
 
     def correct(self, id: int, outcome: Outcome) -> JudgedTrial:
         """Replaces a finished trial's result. The old one stays in the journal, as a discarded trial."""
-        old = self.trials[id].record
+        old = self.journal.whole(self.trials[id].record)
         aside = replace(old, id=self._last_id + 1, status=Status.DISCARDED)
-        self._rewrite([aside, self._finished(old, outcome, self._tick + 1, old.attempts)])
+        self._rewrite([aside, finished(old, outcome, self._tick + 1, old.attempts)])
         return self.trials[id]
 
     def add(self, results: Iterable[tuple[Design, Outcome]]) -> list[JudgedTrial]:
@@ -93,7 +108,7 @@ class Engine:
         for count, (design, outcome) in enumerate(results, 1):
             id, tick = self._last_id + count, self._tick + count
             record = Record(id=id, design=design, origin=Origin.IMPORTED, phase="imported", asked=tick)
-            records.append(replace(self._finished(record, outcome, tick, 0), finished=None))
+            records.append(replace(finished(record, outcome, tick, 0), finished=None))
         if records:
             self._rewrite(records)
             self._start_is_due = self._start_is_due and not self._has_tried_start()
@@ -122,6 +137,15 @@ class Engine:
         """Lets results be read after the journal is closed."""
         with suppress(StudyError):  # another writer may have taken over
             self._last_diagnostics = self.diagnostics()
+
+    def _store(self, record: Record) -> JudgedTrial:
+        is_news = record.id in self.pending and record.status is not Status.PENDING
+        self.journal.write([record])
+        trial = self._note(self._judged(record))
+        if self._proposer and is_news:
+            with self._method_in_step() as proposer:
+                proposer.tell(trial, self._tick)
+        return trial
 
     def _hand_out(self, proposer: Proposer, design: Design, origin: Origin, phase: str) -> JudgedTrial:
         id, tick = self._last_id + 1, self._tick + 1
@@ -172,7 +196,8 @@ class Engine:
             raise
 
     def _judged(self, record: Record) -> JudgedTrial:
-        return JudgedTrial(record, self.problem, self.journal.folder)
+        whole = self.journal.whole(record) if record.status is Status.OK else record
+        return JudgedTrial(whole, self.problem, self.journal.folder).lightened()
 
     def _note(self, trial: JudgedTrial) -> JudgedTrial:
         record = trial.record
@@ -188,18 +213,3 @@ class Engine:
         self._last_id = max(self._last_id, record.id)
         self._tick = max(self._tick, record.asked, record.told or 0)
         return trial
-
-    @staticmethod
-    def _finished(record: Record, outcome: Outcome, tick: int, attempts: int) -> Record:
-        return replace(
-            record,
-            told=tick,
-            status=Status.OK if outcome.reason is None else Status.FAILED,
-            outputs=dict(outcome.outputs),
-            reason=outcome.reason,
-            detail=outcome.detail,
-            started=outcome.started or record.started,
-            finished=outcome.finished or time.time(),
-            worker=outcome.worker,
-            attempts=attempts,
-        )

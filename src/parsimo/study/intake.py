@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.variables import Design, same_design
 from parsimo.simulation.job import Outcome
 from parsimo.study.trial import JudgedTrial
@@ -31,6 +32,7 @@ class Intake:
     answered: int = 0  # results of pending trials
     failed: int = 0  # of those added or answered
     outside: int = 0  # of the same: beyond the bounds or the rules
+    breach: str = ""  # the first of those to break a rule, in words
     unanswered: int = 0
     duplicates: int = 0
     conflicting: int = 0  # of the duplicates: with other values than the known ones
@@ -68,6 +70,8 @@ def take_in(engine: "Engine", results: Iterable[Earlier]) -> Intake:
         sum(not each.is_ok for each in taken),
         sum(not each.allowed for each in taken),
     )
+    breaches = (problem.rules.breach(each.record.design) for each in taken if not each.allowed)
+    intake.breach = next(filter(None, breaches), "")
     return intake
 
 
@@ -81,9 +85,17 @@ class _Known:
         for trial in engine.trials.values():
             if trial.id not in engine.pending:
                 self._alike[_rounded(trial.variables.values())].append(trial)
-                self.add(*self.keys(trial.variables, trial.record.outputs, trial.record.reason is None))
+                self.add(
+                    *self.keys(
+                        trial.variables,
+                        engine.journal.whole(trial.record).outputs,
+                        trial.record.reason is None,
+                    )
+                )
 
-    def keys(self, design: Design, outputs: Mapping[str, float], is_ok: bool) -> tuple[Hashable, Hashable]:
+    def keys(
+        self, design: Design, outputs: Mapping[str, Reading | None], is_ok: bool
+    ) -> tuple[Hashable, Hashable]:
         """One for the design and whether it worked, and one with its values too."""
         place = tuple(design.values()), is_ok
         return place, (place, is_ok and _rounded(map(outputs.get, self._engine.problem.outputs.required)))
@@ -114,4 +126,5 @@ class _Known:
 
 
 def _rounded(values: Iterable[object]) -> Hashable:
-    return tuple(float(f"{value:.9g}") if isinstance(value, float) else value for value in values)
+    plain = (hash(value) if isinstance(value, Curve) else value for value in values)
+    return tuple(float(f"{value:.9g}") if isinstance(value, float) else value for value in plain)

@@ -13,7 +13,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from parsimo.common.text import printable, spell_duration
+from parsimo.common.text import printable, spell_duration, with_unit
 from parsimo.study.failures import failure_kind
 from parsimo.study.loop import Run, Watcher
 from parsimo.study.trial import JudgedTrial
@@ -53,9 +53,10 @@ class Progress(Watcher):
         kind = trial.reason and failure_kind(trial.reason)
         if trial.reason and kind not in self._reasons and len(self._reasons) < _SHOWN_REASONS:
             self._reasons.add(kind)
-            self._console.print(
-                Text(f"run {trial.id} failed: {printable(trial.reason)}", "yellow"), soft_wrap=True
-            )
+            self.warn(f"run {trial.id} failed: {trial.reason}")
+
+    def warn(self, text: str) -> None:
+        self._console.print(Text(printable(text), "yellow"), soft_wrap=True)
 
     def __rich__(self) -> RenderableType:
         if (run := self._run) is None:
@@ -73,9 +74,8 @@ class Progress(Watcher):
         since = self._arrivals[0] if len(self._arrivals) == _PACE_RUNS else run.began
         self._arrivals.append(now)
         self._durations.append(trial.seconds or 0.0)
-        if len(self._arrivals) < 2 * min(
-            run.workers.capacity, _PACE_RUNS // 2
-        ):  # first results come in a bunch
+        # The first results come in a bunch.
+        if len(self._arrivals) < 2 * min(run.workers.capacity, _PACE_RUNS // 2):
             self._pace = fmean(self._durations) / max(run.workers.capacity, 1)
         else:
             self._pace = (now - since) / len(self._arrivals)
@@ -97,7 +97,8 @@ def _standing(run: Run, named: bool = True) -> str:
         return "no feasible design yet"
     if len(goals) > 1:
         return f"{len(leaders)} on the front"
-    return f"best {printable(goals[0].name)} = {leaders[0].fun:.7g}" + named * f" (run {leaders[0].id})"
+    best = with_unit(f"{leaders[0].fun:.7g}", goals[0].unit)
+    return printable(f"best {goals[0].name} = {best}") + named * f" (run {leaders[0].id})"
 
 
 class _ForgivingConsole(Console):

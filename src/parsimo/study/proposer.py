@@ -98,9 +98,13 @@ class Proposer:
         def is_taken(point: Array) -> bool:
             is_repeat = not self._task.noisy and self._history.knows(point)
             # The trip through the unit box can tip a design on a rule's edge to the other side.
-            return is_repeat or not self._problem.rules.met_by(space.decode(point))
+            return is_repeat or not self._problem.rules.met_by(space.decode(point), exact=True)
 
-        if (point := admissible(self._task, x, is_taken, self._trial_rng(id))) is None:
+        if (
+            point := admissible(
+                self._task, x, is_taken, self._trial_rng(id), self._history.x[-_FILLER_MEMORY:]
+            )
+        ) is None:
             raise NoDesignLeft
         return space.decode(point)
 

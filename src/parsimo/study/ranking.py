@@ -67,7 +67,7 @@ def shortfall(picks: list[Pick]) -> str:
     if not picks:
         return "No design within the bounds and rules has been simulated successfully."
     trial = picks[0].trial
-    broken = [f"{limit} (it is {trial.outputs[limit.name]:.6g})" for limit in trial.broken_limits()]
+    broken = [f"{limit} (it is {trial.against(limit):.6g})" for limit in trial.broken_limits()]
     return f"No feasible design was found. The nearest breaks {', '.join(broken)}." if broken else ""
 
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from parsimo.errors import InputError
-from parsimo.journal.record import Status
+from parsimo.journal.record import Record, Status
 from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
-from parsimo.study.changes import Fingerprint, revised_after, stale_because
+from parsimo.study.changes import Fingerprint, is_mended_by_rereading, revised_after, stale_because
 from parsimo.study.trial import JudgedTrial
 
 
@@ -28,8 +29,15 @@ class Account:
 
 
 class Snapshot:
-    def __init__(self, folder: Path, problem: Problem | None = None, budget: int = 0) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        problem: Problem | None = None,
+        budget: int = 0,
+        fingerprint: Fingerprint | None = None,
+    ) -> None:
         """Judges the trials by `problem`, or else by the one that they were last run for."""
+        self._fingerprint = fingerprint
         self.folder, self.journal = folder if folder.name else folder.resolve(), Journal.read(folder)
         try:
             stored = self.journal.get("problem")
@@ -46,16 +54,26 @@ class Snapshot:
             raise
 
     def trials(self) -> Iterator[JudgedTrial]:
-        for record in self.journal.records():
-            if record.status is not Status.DISCARDED:
-                yield JudgedTrial(record, self.problem, self.journal.folder)
+        """With only sketches of their curves."""
+        return (trial.lightened() for trial in self.whole_trials())
 
-    def caveat(self, fingerprint: Fingerprint | None = None) -> str:
+    def whole_trials(self) -> Iterator[JudgedTrial]:
+        return (self.whole(each) for each in self.journal.records() if each.status is not Status.DISCARDED)
+
+    def whole(self, record: Record) -> JudgedTrial:
+        return JudgedTrial(self.journal.whole(record), self.problem, self.journal.folder)
+
+    @cached_property
+    def caveat(self) -> str:
         """A warning if the results may no longer hold; else empty."""
-        changes = stale_because(self.journal, self.problem, fingerprint)
-        return f"These results may be stale, because {', and '.join(changes[:10])}." if changes else ""
+        if not (changes := stale_because(self.journal, self.problem, self._fingerprint)):
+            return ""
+        mend = " parsimo reread reads them again from the runs' folders." * any(
+            map(is_mended_by_rereading, changes)
+        )
+        return f"These results may be stale, because {', and '.join(changes[:10])}.{mend}"
 
-    def account(self, fingerprint: Fingerprint | None) -> Account:
+    def account(self) -> Account:
         return Account(
             self.problem,
             list(self.trials()),
@@ -64,7 +82,7 @@ class Snapshot:
             self.journal.diagnostics(),
             revised_after(self.journal, self.problem),
             self.owner is not None,
-            self.caveat(fingerprint),
+            self.caveat,
         )
 
     def __enter__(self) -> Self:

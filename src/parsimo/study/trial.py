@@ -1,37 +1,43 @@
 """A stored trial, judged by the problem as it stands today."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self, cast
 
 import numpy as np
 
 from parsimo.common.types import Array
 from parsimo.journal.record import Origin, Record, Status
 from parsimo.journal.storage import RUNS
+from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.history import Evaluation
-from parsimo.problem.outputs import Limit
+from parsimo.problem.outputs import Limit, Valuation
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Design
+
+_SKETCH_POINTS = 300
 
 
 class Trial:
     """One design and what became of it."""
 
-    __slots__ = ("_allowed", "_outputs", "_problem", "_reason", "_record", "_study_folder")
+    __slots__ = ("_allowed", "_problem", "_reason", "_record", "_study_folder", "_values")
 
     def __init__(self, record: Record, problem: Problem, study_folder: Path | None) -> None:
+        """The `record` of a success must have its curves."""
         self._record, self._problem, self._study_folder = record, problem, study_folder
         self._allowed = problem.allows(record.design)
         self._reason = record.reason
-        self._outputs = record.outputs
-        if record.status is Status.OK:
-            self._outputs = problem.outputs.complete(record.outputs, record.design)
-            if lacking := self._lacking():
-                self._reason = f"has no value for {lacking[0]}"
-            elif undefined := [name for name in problem.outputs.judged if name not in self._outputs]:
-                self._reason = f"the formula for {undefined[0]} has no finite value"
+        if record.status is not Status.OK:
+            self._values = Valuation.as_stored(record.outputs)
+            return
+        self._values = problem.outputs.evaluate(cast("Mapping[str, Reading]", record.outputs), record.design)
+        if lacking := self._lacking():
+            self._reason = f"has no value for {lacking[0]}"
+        elif undefined := [name for name in problem.outputs.judged if name not in self._values.numbers]:
+            self._reason = self._values.faults[undefined[0]]
 
     @property
     def id(self) -> int:
@@ -48,7 +54,7 @@ class Trial:
 
     @property
     def outputs(self) -> dict[str, float | None]:
-        return {name: self._outputs.get(name) for name in self._problem.outputs.by_name}
+        return {name: self._values.numbers.get(name) for name in self._problem.outputs.columns}
 
     @property
     def status(self) -> str:
@@ -64,7 +70,7 @@ class Trial:
     @property
     def constraints(self) -> Array:
         """Met where <= 0. NaN unless the status is "ok"."""
-        return np.array([limit.excess(self._value(limit.name)) for limit in self._problem.outputs.limits])
+        return np.array([self._excess(limit) for limit in self._problem.outputs.limits])
 
     @property
     def feasible(self) -> bool:
@@ -88,8 +94,7 @@ class Trial:
 
     @property
     def seconds(self) -> float | None:
-        started, finished = self._record.started, self._record.finished
-        return None if started is None or finished is None else finished - started
+        return sum(end - start for start, end in spans) if (spans := self._spans()) else None
 
     @property
     def folder(self) -> Path | None:
@@ -102,7 +107,16 @@ class Trial:
         return f"Trial(id={self.id}, status={self.status!r}, x={self.x!r}{outcome})"
 
     def _value(self, name: str) -> float:
-        return self._outputs[name] if self.status == "ok" else math.nan
+        return self._values.numbers[name] if self.status == "ok" else math.nan
+
+    def _excess(self, limit: Limit) -> float:
+        return limit.excess(self._values.against(limit)) if self.status == "ok" else math.nan
+
+    def _spans(self) -> list[Sequence[float]]:
+        record = self._record
+        if record.started is None or record.finished is None:
+            return []
+        return list(record.cases.values()) if record.cases else [(record.started, record.finished)]
 
     def _lacking(self) -> list[str]:
         return [name for name in self._problem.outputs.required if name not in self._record.outputs]
@@ -120,7 +134,44 @@ class JudgedTrial(Trial):
     @property
     def numbers(self) -> Mapping[str, float]:
         """The outputs that have a value."""
-        return self._outputs
+        return self._values.numbers
+
+    @property
+    def curves(self) -> Mapping[str, Curve]:
+        """Only sketches, once the trial is `lightened`."""
+        return self._values.curves
+
+    @property
+    def readings(self) -> dict[str, Reading | None]:
+        """Every output, as a curve if it is one."""
+        return {name: self.curves.get(name, value) for name, value in self.outputs.items()}
+
+    @property
+    def faults(self) -> Mapping[str, str]:
+        """Why a formula has no value."""
+        return self._values.faults
+
+    @property
+    def spans(self) -> list[Sequence[float]]:
+        """When each of its simulations began and ended."""
+        return self._spans()
+
+    @property
+    def lacking(self) -> list[str]:
+        """What the goals and limits need, and a run that succeeded did not record."""
+        return self._lacking() if self._record.status is Status.OK else []
+
+    def lightened(self) -> Self:
+        """Lets go of the curves, which a long history has no room for."""
+        self._record = self._record.without_curves()
+        if self.curves:
+            sketches = {key: curve.sketch(_SKETCH_POINTS) for key, curve in self.curves.items()}
+            self._values = replace(self._values, curves=sketches)
+        return self
+
+    def against(self, limit: Limit) -> float:
+        """The value, of all cases and points, that decides whether a limit is met."""
+        return self._values.against(limit)
 
     @property
     def allowed(self) -> bool:
@@ -139,11 +190,11 @@ class JudgedTrial(Trial):
         return [goal.sign * self._value(goal.name) for goal in self._problem.outputs.goals]
 
     def broken_limits(self) -> list[Limit]:
-        return [limit for limit in self._problem.outputs.limits if limit.excess(self._value(limit.name)) > 0]
+        return [limit for limit in self._problem.outputs.limits if self._excess(limit) > 0]
 
     def evaluation(self) -> Evaluation | None:
         """The finished trial as methods see it; None if it says nothing about today's problem."""
         x = self._problem.space.encode(self._record.design)
-        if not np.isfinite(x).all() or (self._record.status is Status.OK and self._lacking()):
+        if not np.isfinite(x).all() or self.lacking:
             return None
         return Evaluation(self.id, x, np.array(self.minimized()), self.constraints, self._allowed)

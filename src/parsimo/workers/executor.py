@@ -10,7 +10,7 @@ from typing import Any
 
 from parsimo.errors import StudyError
 from parsimo.simulation.job import Evaluator, Job, Outcome, timed
-from parsimo.workers.local import pack
+from parsimo.workers.packing import pack
 from parsimo.workers.remote import Errand, Reply, receive, run_errand
 
 

@@ -9,10 +9,8 @@ from dataclasses import replace
 from multiprocessing import connection
 from typing import Any
 
-import cloudpickle
-
-from parsimo.errors import InputError, SetupError
-from parsimo.simulation.job import Blame, Evaluator, Job, Outcome, failure
+from parsimo.errors import SetupError
+from parsimo.simulation.job import Blame, Job, Outcome, failure
 from parsimo.simulation.processes import ProcessTree, describe_exit, pause_if_shutting_down
 from parsimo.workers.program import READY
 
@@ -20,16 +18,6 @@ from parsimo.workers.program import READY
 _PROGRAM = (
     "import sys; sys.path[:] = sys.argv[2:]; import parsimo.workers.program as w; w.main(int(sys.argv[1]))"
 )
-
-
-def pack(evaluator: Evaluator) -> bytes:
-    try:
-        return cloudpickle.dumps(evaluator)
-    except Exception as error:
-        raise InputError(
-            f"the objective cannot be sent to a worker process ({error}). Open files, locks and connections "
-            "inside it, or use one worker and no timeout, or pass a ThreadPoolExecutor as workers"
-        ) from error
 
 
 class LocalWorkers:

@@ -15,7 +15,8 @@ from uuid import uuid4
 
 from parsimo.simulation.job import Blame, Job, Outcome, failure, timed
 from parsimo.workers import shipping
-from parsimo.workers.local import LocalWorkers, pack
+from parsimo.workers.local import LocalWorkers
+from parsimo.workers.packing import pack
 
 _POLL_SECONDS = 0.25
 

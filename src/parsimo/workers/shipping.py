@@ -1,32 +1,25 @@
 """Carries a simulation's inputs to a worker with no shared file system, and the run's files back."""
 
 import io
-import os
-import re
 import zipfile
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from parsimo.simulation.beside import named_beside
+from parsimo.simulation.folder import walk
+
 MAX_RETURNED = 1 << 26  # bytes of a run's folder that come back, the smallest files first
-_BESIDE_STUDY = re.compile(r"\{\{-?\s*study_dir\s*-?\}\}/([^\s\"';{]+)")
 
 
 def pack_inputs(evaluator: Any) -> bytes:
     """The `files`, whatever the command or a template names under the study's folder, and the modules there."""
-    inputs, command = evaluator.inputs, [each.source for each in getattr(evaluator, "command", [])]
-    texts = [*command, *(each.source for each in (*inputs.templates.values(), *inputs.environment.values()))]
-    named = [name for text in texts for name in _BESIDE_STUDY.findall(text)]
-    named += [each.rpartition("}}/")[2] for each in command]  # a whole argument may hold spaces
+    inputs, steps = evaluator.inputs, getattr(evaluator, "steps", [])
+    named = named_beside(inputs, steps, getattr(evaluator, "function", None))
     named += [each.name for each in inputs.study_dir.glob("*.py")]
-    named += re.split("[.:]", getattr(evaluator, "function", ""))[:1]
     entries = {f"files/{target}": source for target, source in inputs.files.items()}
-    for name in map(os.path.normpath, named):
-        is_inside = not name.startswith((os.pardir, os.sep)) and name != os.curdir
-        if is_inside and os.access(inputs.study_dir / name, os.F_OK):
-            entries[f"study/{name}"] = inputs.study_dir / name
-    return _zipped({inner: path for name, source in entries.items() for inner, path in _walk(name, source)})
+    entries |= {f"study/{name}": inputs.study_dir / name for name in named}
+    return _zipped({inner: path for name, source in entries.items() for inner, path in walk(name, source)})
 
 
 def unpack_inputs(evaluator: Any, data: bytes, folder: Path) -> Any:
@@ -50,13 +43,6 @@ def unpack(data: bytes, folder: Path) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for entry in archive.infolist():
             Path(archive.extract(entry, folder)).chmod(entry.external_attr >> 16 & 0o777 | 0o600)
-
-
-def _walk(name: str, source: Path) -> Iterator[tuple[str, Path]]:
-    yield name, source
-    if source.is_dir():
-        for child in source.iterdir():
-            yield from _walk(f"{name}/{child.name}", child)
 
 
 def _zipped(entries: dict[str, Path]) -> bytes:

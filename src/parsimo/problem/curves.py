@@ -1,0 +1,123 @@
+"""An output that is a row of values, and what formulas can do with one."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from parsimo.common.types import Array
+
+MAX_POINTS = 1_000_000
+_PRINTED = 1e-6  # solvers print about seven digits, so that 1000 may come out as 999.9999
+
+
+class Undefined(ValueError):
+    """A formula has no value, for a reason that is worth telling."""
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    y: Array  # (n,), finite, and at least one
+    abscissa: Array | None = None  # (n,); without one, the points are numbered from 0
+
+    @classmethod
+    def of(cls, y: Any, abscissa: Any = None) -> "Curve":
+        return cls(np.array(y, dtype=float), None if abscissa is None else np.array(abscissa, dtype=float))
+
+    @property
+    def x(self) -> Array:
+        return np.arange(len(self.y), dtype=float) if self.abscissa is None else self.abscissa
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Curve) and np.array_equal(self.y, other.y) and np.array_equal(self.x, other.x)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.y + 0.0).tobytes())  # adding 0 turns -0 into 0
+
+    def __str__(self) -> str:
+        return f"{len(self):,} point{'s' * (len(self) > 1)}"
+
+    def summary(self) -> str:
+        """Words that hold for a sketch of it too."""
+        return f"curve, {self.y.min():.5g} to {self.y.max():.5g}"
+
+    def to_plain(self) -> dict[str, list[float]]:
+        return {"x": self.x.tolist(), "y": self.y.tolist()}
+
+    def part(self, rows: Any) -> "Curve":
+        return Curve(self.y[rows], self.x[rows])
+
+    def sketch(self, most: int) -> "Curve":
+        """About `most` points for a picture: the ends, and the lowest and highest of each stretch."""
+        if len(self) <= most:
+            return self
+        stretches = np.array_split(np.arange(len(self)), most // 2)
+        rows = [each[pick(self.y[each])] for each in stretches for pick in (np.argmin, np.argmax)]
+        return self.part(np.unique([0, *rows, len(self) - 1]))
+
+
+Reading: TypeAlias = float | Curve
+
+
+def pointwise(function: Callable[..., Any], arguments: Sequence[Reading]) -> Curve:
+    """Applies a function of arrays to curves with the same points, and to numbers."""
+    curves = [each for each in arguments if isinstance(each, Curve)]
+    abscissae = [each.abscissa for each in curves if each.abscissa is not None]
+    if len(lengths := sorted({len(each) for each in curves})) > 1:
+        raise Undefined(f"it combines curves of {lengths[0]:,} and {lengths[-1]:,} points")
+    if any(not np.allclose(each, abscissae[0], rtol=_PRINTED, atol=0) for each in abscissae[1:]):
+        raise Undefined("it combines curves whose points lie at different places")
+    with np.errstate(all="ignore"):
+        y = np.asarray(function(*(each.y if isinstance(each, Curve) else each for each in arguments)))
+    curve = Curve(y, abscissae[0] if abscissae else None)
+    if not np.isfinite(y).all():
+        raise Undefined(f"it is undefined at {curve.x[np.argmin(np.isfinite(y))]:g}")
+    return curve
+
+
+def at(curve: Curve, place: float) -> float:
+    """Interpolates linearly, and never beyond the ends."""
+    x, y = (curve.x, curve.y) if curve.x[0] <= curve.x[-1] else (curve.x[::-1], curve.y[::-1])
+    if (np.diff(x) < 0).any():
+        raise Undefined("at() needs a curve whose abscissa only rises or only falls")
+    if not _lowered(x[0]) <= place <= _raised(x[-1]):
+        raise Undefined(f"{place:g} lies outside the curve, which runs from {x[0]:g} to {x[-1]:g}")
+    return float(np.interp(place, x, y))
+
+
+def crossing(curve: Curve, level: float) -> float:
+    """Where the curve first reaches the level."""
+    x, gaps = curve.x, curve.y - level
+    if gaps[0] == 0:
+        return float(x[0])
+    if not (beyond := np.sign(gaps) != np.sign(gaps[0])).any():
+        raise Undefined(f"the curve never reaches {level:g}")
+    i = int(beyond.argmax())
+    return float(x[i] + (x[i - 1] - x[i]) * gaps[i] / (gaps[i] - gaps[i - 1]))
+
+
+def between(curve: Curve, low: float, high: float) -> Curve:
+    """The points from `low` to `high`. None is made up at the ends."""
+    x = curve.x
+    # On a fine grid far from 0, the allowance for printing must not take in a neighbour.
+    steps = np.abs(np.diff(x))
+    most = steps[steps > 0].min(initial=math.inf) / 2
+    inside = (x >= max(_lowered(low), low - most)) & (x <= min(_raised(high), high + most))
+    if not inside.any():
+        raise Undefined(f"the curve has no point from {low:g} to {high:g}")
+    return curve.part(inside)
+
+
+def _lowered(place: float) -> float:
+    return place - _PRINTED * abs(place)
+
+
+def _raised(place: float) -> float:
+    return place + _PRINTED * abs(place)

@@ -1,0 +1,141 @@
+"""The outputs that are worked out from others, in each case or once for all."""
+
+import math
+from collections import ChainMap
+from collections.abc import Collection, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from parsimo.errors import InputError
+from parsimo.problem.conditions import ONLY_CASE, Conditions, qualified
+from parsimo.problem.curves import Curve, Reading, Undefined
+from parsimo.problem.expression import Expression, parse_formula
+from parsimo.problem.variables import Design
+
+
+class Formulas:
+    """One that uses a plain output, or a key of the cases, is worked out in each case."""
+
+    def __init__(
+        self, outputs: Mapping[str, str | None], variables: Collection[str], conditions: Conditions
+    ) -> None:
+        """`outputs` has each output's formula, or None for one that is measured."""
+        self._conditions = conditions
+        self._owners = {qualified(name, case): name for name in outputs for case in conditions.cases}
+        if twice := [key for key in self._owners if key in outputs or key in variables]:
+            raise InputError(
+                f"{twice[0]!r} also names one case of the output {self._owners[twice[0]]!r}; rename it"
+            )
+        known = {*variables, *outputs, *self._owners, *conditions.numeric_names}
+        self._expressions = self._in_order(
+            {name: _parsed(name, text, known) for name, text in outputs.items() if text is not None}
+        )
+        by_case = {*conditions.case_keys, *(name for name in outputs if name not in self._expressions)}
+        for name, expression in self._expressions.items():
+            if shared := [
+                key for key in expression.names if key in self._owners and self._owners[key] not in by_case
+            ]:
+                owner = self._owners[shared[0]]
+                raise InputError(
+                    f"outputs.{name}.formula: {owner} is the same in every case, so write just {owner}"
+                )
+            if not by_case.isdisjoint(expression.names):
+                by_case.add(name)
+        self.keys = {
+            name: {
+                case: qualified(name, case)
+                for case in (conditions.case_names if name in by_case else [ONLY_CASE])
+            }
+            for name in outputs
+        }
+
+    def uses(self, name: str) -> Collection[str]:
+        return self._expressions[name].names if name in self._expressions else ()
+
+    @property
+    def names(self) -> set[str]:
+        """All that the formulas use."""
+        return {name for expression in self._expressions.values() for name in expression.names}
+
+    def behind(self, names: Collection[str]) -> set[str]:
+        """The keys of these outputs, and of all that they are made from."""
+        needed = {key for name in names for key in self.keys[name].values()}
+        for name, expression in reversed(self._expressions.items()):
+            for case, key in self.keys[name].items():
+                if key in needed:
+                    needed |= {self._key(each, case) for each in expression.names}
+        return needed
+
+    def work_out(
+        self, readings: Mapping[str, Reading], design: Design
+    ) -> tuple[dict[str, Reading], dict[str, str]]:
+        """The finite values by key, and by output why any other has none."""
+        values: dict[str, Reading] = {}
+        faults: dict[str, str] = {}
+        for name, expression in self._expressions.items():
+            for case, key in self.keys[name].items():
+                known = ChainMap[str, Any](values, readings, design, self._conditions.of(case))  # type: ignore[arg-type]
+                used = {each: known.get(self._key(each, case)) for each in expression.names}
+                try:
+                    values[key] = self._value(expression, used)
+                except Undefined as why:
+                    owners = sorted(self._owners.get(each, each) for each in used if used[each] is None)
+                    inherited = next((faults[each] for each in owners if each in faults), None)
+                    own = f"the formula for {key} has no finite value" + (f": {why}" if str(why) else "")
+                    faults.setdefault(name, inherited if inherited and ": " in inherited else own)
+        return values, faults
+
+    def check_shapes(self, curves: Collection[str], unknown: Collection[str]) -> set[str]:
+        """Refuses a formula that reduces what cannot be a curve. Returns all outputs that are sure to be curves.
+
+        `curves` are the measured outputs that are, and `unknown` those that may be.
+        """
+        sure, possible = set(curves), {*curves, *unknown}
+        for name, expression in self._expressions.items():
+            for function, names in expression.reduced:
+                if possible.isdisjoint(self._owners.get(each, each) for each in names):
+                    raise InputError(f"outputs.{name}.formula: {self._needs_curve(function)}")
+            passed = {self._owners.get(each, each) for each in expression.passed}
+            for group in (sure, possible):
+                if not group.isdisjoint(passed):
+                    group.add(name)
+        return sure
+
+    def _value(self, expression: Expression, used: Mapping[str, Any]) -> Reading:
+        if None in used.values():
+            raise Undefined
+        for function, names in expression.reduced if self._conditions.cases else ():
+            # mean(cd) would look like a mean over the cases, and be none.
+            if not any(isinstance(used[each], Curve) for each in names):
+                raise Undefined(self._needs_curve(function))
+        value = expression.reading(used)
+        if not isinstance(value, Curve) and not math.isfinite(value):
+            raise Undefined
+        return value
+
+    def _needs_curve(self, function: str) -> str:
+        why = f"{function}() takes {'at least 2 arguments or ' * (function in ('min', 'max'))}a curve, not a number"
+        cases = " and ".join(qualified("NAME", case) for case in list(self._conditions.cases)[:2])
+        return f"{why}. To combine the cases, name each, as in {cases}" if cases else why
+
+    def _key(self, name: str, case: str) -> str:
+        """What a name in a formula stands for, in this case."""
+        return self.keys[name].get(case, name) if name in self.keys else name
+
+    def _in_order(self, expressions: dict[str, Expression]) -> dict[str, Expression]:
+        uses = {
+            name: {self._owners.get(key, key) for key in each.names} for name, each in expressions.items()
+        }
+        try:
+            return {
+                name: expressions[name] for name in TopologicalSorter(uses).static_order() if name in uses
+            }
+        except CycleError as error:
+            raise InputError(f"outputs: the formulas go in a circle: {' -> '.join(error.args[1])}") from None
+
+
+def _parsed(name: str, text: str, known: Collection[str]) -> Expression:
+    try:
+        return parse_formula(text, known)
+    except InputError as error:
+        raise InputError(f"outputs.{name}.formula: {error}") from None

@@ -1,0 +1,52 @@
+"""Each curve of the best design, over the start's and those of the other runs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from parsimo.common.text import titled
+from parsimo.problem.curves import Curve
+from parsimo.problem.problem import Problem
+from parsimo.report.plots import BLUE, GREY, INK, RED, Figure, axis, figure, label, line, numbers, thinned
+from parsimo.study.trial import JudgedTrial
+
+_MAX_CURVES, _MAX_OTHERS, _POINTS_OF_OTHERS = 12, 40, 100
+_LOG_SPAN = 100  # an abscissa that spans this factor, in about equal ratios, gets a log axis
+
+
+def curve_figures(
+    problem: Problem, best: JudgedTrial, start: tuple[str, JudgedTrial | None], trials: Sequence[JudgedTrial]
+) -> dict[str, Figure]:
+    """Those with a limit come first."""
+    keys = sorted(best.curves, key=lambda key: not problem.outputs.columns[key].is_judged)[:_MAX_CURVES]
+    start_name, first = start
+    figures = {}
+    for key in keys:
+        output, curve = problem.outputs.columns[key], best.curves[key]
+        others = [
+            trial for trial in trials if trial.is_ok and key in trial.curves and trial not in (best, first)
+        ]
+        sketches = [trial.curves[key].sketch(_POINTS_OF_OTHERS) for trial in thinned(others, _MAX_OTHERS)]
+        traces = [
+            _lines("other runs", sketches, GREY, width=1) | {"opacity": 0.6, "hoverinfo": "skip"}
+        ] * bool(others)
+        if first and first is not best and key in first.curves:
+            traces.append(_lines(start_name.lower(), [first.curves[key]], INK, dash="dash"))
+        traces.append(_lines(f"best, run {best.id}", [curve], BLUE, width=3))
+        ends = numbers([curve.x.min(), curve.x.max()])
+        traces += [line(label(limit), ends, [limit.bound] * 2, RED, dash="dot") for limit in output.limits]
+        across = axis("point" * (curve.abscissa is None), type="log" if _is_logarithmic(curve) else "linear")
+        figures[key] = figure(traces, across, axis(titled(key, output.unit)))
+    return figures
+
+
+def _lines(name: str, curves: Sequence[Curve], colour: str, **style: object) -> Figure:
+    x, y = ([value for curve in curves for value in (*numbers(getattr(curve, side)), None)] for side in "xy")
+    return line(name, x, y, colour, **style) | (
+        {"mode": "markers"} if all(len(each) == 1 for each in curves) else {}
+    )
+
+
+def _is_logarithmic(curve: Curve) -> bool:
+    low, high = curve.x.min(), curve.x.max()
+    return bool(low > 0 and high > _LOG_SPAN * low and np.median(curve.x) < (low + high) / 8)

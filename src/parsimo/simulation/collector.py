@@ -1,0 +1,153 @@
+"""Judges a run that has ended by what is in its folder: at once, or when it is read again."""
+
+import re
+import reprlib
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from parsimo.problem.curves import Reading
+from parsimo.simulation.folder import RunFolder
+from parsimo.simulation.job import Blame, Job, Outcome, Source, failure
+from parsimo.simulation.manifest import Manifest
+from parsimo.simulation.protocols import DriverProtocol
+from parsimo.simulation.readers import logs
+from parsimo.simulation.readers.headings import is_ruler
+from parsimo.simulation.readers.logs import Log
+from parsimo.simulation.readers.reader import Reader, gather
+from parsimo.simulation.readers.values import Unreadable, to_number
+from parsimo.simulation.readers.written import STDERR, STDOUT, Written, matching
+
+_SHELL_CANNOT_RUN = (126, 127)
+_MACHINE_SIGNS = re.compile(
+    r"No space left on device|Disk quota exceeded|^ModuleNotFoundError|can't open file", re.M
+)
+_CODE_SIGNS = re.compile(
+    r"^(Name|UnboundLocal|Syntax|Indentation|Import|Attribute|Key|Type)Error\b|^usage:|No such file or directory"
+    r"|: (command )?not found$|Permission denied|[Ss]yntax error|(unrecognized|invalid|unknown) option",
+    re.MULTILINE,
+)
+_ERROR = re.compile(r"\b(ERROR|FATAL)\b")
+_MISSING_INPUT = re.compile(
+    r"(cannot|can't|could not|unable to) (open|find) (the )?(input )?file", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Collector:
+    readers: Sequence[Reader]
+    required: Mapping[str, Collection[str]]  # by case
+    fail_on: Sequence[str] = ()
+    protocol: DriverProtocol | None = None
+    has_function: bool = False
+
+    @property
+    def files(self) -> list[str]:
+        """Those that outputs are read from, stdout aside."""
+        named = [reader.file for reader in self.readers if reader.file]
+        return list(dict.fromkeys([*named, *([self.protocol.RESULTS] if self.protocol else [])]))
+
+    def without(self, names: Collection[str]) -> "Collector":
+        readers = [reader for reader in self.readers if reader.name not in names]
+        needs_protocol = self.protocol and any(reader.is_plain for reader in readers)
+        return replace(self, readers=readers, protocol=self.protocol if needs_protocol else None)
+
+    def out_of_reach(self, folder: Path, manifest: Manifest | None) -> set[str]:
+        """The outputs for which a folder has nothing to read, as when its large files have been cleared away."""
+
+        def is_there(reader: Reader) -> bool:
+            if self.has_function and not reader.searches_text:
+                return manifest is not None and manifest.returned is not None
+            given = self.protocol.sources if self.protocol and reader.is_plain else ()
+            return manifest is not None and any(
+                matching(folder, name) for name in given or [reader.file or STDOUT]
+            )
+
+        return {reader.name for reader in self.readers if not is_there(reader)}
+
+    def conclude(self, run: RunFolder, job: Job, fault: Outcome | None, **facts: Any) -> Outcome:
+        try:
+            manifest = run.close(fault, **facts)
+        except OSError as error:
+            return failure(f"cannot write in the run's folder: {error.strerror}", blame=Blame.MACHINE)
+        return self.judge(run.path, manifest, job.case, counting=job.is_check)
+
+    def judge(self, folder: Path, manifest: Manifest, case: str, *, counting: bool = False) -> Outcome:
+        if (outcome := manifest.failure) is None:
+            written = manifest.written(folder)
+            sign = self.sign_of_failure(written)
+            outcome = (
+                in_step(sign, manifest.step)
+                if sign
+                else self.read(written, case, manifest.returned, counting)
+            )
+            if outcome.reason is not None and not self.has_function:
+                outcome = explained(outcome, folder / STDOUT, folder / STDERR, manifest.exit_code)
+        return replace(outcome, inputs=manifest.inputs)
+
+    def sign_of_failure(self, written: Written) -> Outcome | None:
+        """Looks for `fail_on` in stdout, stderr and the files that outputs are read from."""
+        for log, label in self.logs(written, STDOUT, STDERR).items() if self.fail_on else ():
+            for pattern in self.fail_on:
+                if match := next(logs.matches(log, re.compile(pattern, re.MULTILINE)), None):
+                    return failure(f"{label} says: {logs.lines_of(match)}")
+        return None
+
+    def logs(self, written: Written, *others: str) -> dict[Log, str]:
+        """Those of `files` and of the `others` that the run has written."""
+        found: dict[Log, str] = {}
+        for name in (*others, *self.files):
+            with suppress(Unreadable):
+                found.setdefault(*written.find(name, renamed_too=True))
+        return found
+
+    def read(self, written: Written, case: str, returned: Any = None, counting: bool = False) -> Outcome:
+        from_result = [reader for reader in self.readers if self.has_function and not reader.searches_text]
+        if from_result and not isinstance(returned, Mapping):
+            if returned is None:
+                return failure("returned None")
+            why = f"returned {reprlib.repr(returned)}, not a dict such as {{{from_result[0].name!r}: 1.0}}"
+            return failure(why, blame=Blame.CODE)
+        try:
+            label, given = self.protocol.results(written) if self.protocol else ("", {})
+        except Unreadable as error:
+            return failure(str(error), blame=error.blame)
+
+        def read(reader: Reader) -> tuple[Reading, Source]:
+            if reader.name in given:
+                return to_number(given[reader.name]), Source(label, given[reader.name])
+            if reader in from_result:
+                return reader.read_entry(returned, "the returned dict", "returned")
+            return reader.read(written, counting=counting)
+
+        return gather(self.readers, self.required[case], read)
+
+
+def in_step(fault: Outcome, step: str) -> Outcome:
+    return failure(f"{step}: {fault.reason}", fault.detail, fault.blame) if step else fault
+
+
+def explained(outcome: Outcome, stdout: Path, stderr: Path, exit_code: int | None) -> Outcome:
+    """Adds the simulator's last words to a failure, and what they say of its cause."""
+    assert outcome.reason is not None
+    errors, reason, blame = logs.tail(Log(stderr)), outcome.reason, outcome.blame
+    printed = logs.tail(Log(stdout))
+    if exit_code in _SHELL_CANNOT_RUN or (exit_code and _MACHINE_SIGNS.search(errors)):
+        blame = Blame.MACHINE
+    elif (
+        blame is Blame.DESIGN
+        and exit_code is not None
+        and (_CODE_SIGNS.search(errors) or _MISSING_INPUT.search(f"{errors}\n{printed}"))
+    ):
+        blame = Blame.CODE
+    if errors and reason.startswith("exit code"):
+        words = errors.splitlines()[-1]
+        if is_ruler(words):  # it closes a notice, such as MPI's, which hides what the solver said
+            errors = f"{errors}\n{printed}".rstrip()
+            worded = [line for line in errors.splitlines() if line and not is_ruler(line)] or [words]
+            words = next(filter(_ERROR.search, reversed(worded)), worded[-1])
+        reason = f"{reason}: {words}"
+    bounded = failure(reason, outcome.detail or errors or printed, blame)
+    return replace(bounded, outputs=outcome.outputs, sources=outcome.sources)

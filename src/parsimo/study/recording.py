@@ -1,0 +1,64 @@
+"""Enters outcomes into a trial's record."""
+
+import time
+from collections.abc import Collection
+from dataclasses import replace
+
+from parsimo.journal.record import Record, Status
+from parsimo.problem.conditions import ONLY_CASE, qualified
+from parsimo.simulation.job import Outcome
+
+
+def finished(record: Record, outcome: Outcome, tick: int, attempts: int) -> Record:
+    """With the outcome of the whole design."""
+    return replace(
+        record,
+        told=tick,
+        status=Status.OK if outcome.reason is None else Status.FAILED,
+        outputs=dict(outcome.outputs),
+        reason=outcome.reason,
+        detail=outcome.detail,
+        started=outcome.started or record.started,
+        finished=outcome.finished or time.time(),
+        worker=outcome.worker,
+        attempts=attempts,
+        cases=None,
+        inputs=outcome.inputs,
+    )
+
+
+def with_case(
+    record: Record, case: str, outcome: Outcome, cases: Collection[str], tick: int, attempts: int
+) -> Record:
+    """With the outcome of one of its `cases`. The design is finished by the last, or by the first to fail."""
+    if case == ONLY_CASE:
+        return finished(record, outcome, tick, attempts)
+    end = outcome.finished or time.time()
+    spans = {**(record.cases or {}), case: (outcome.started or end, end)}
+    record = replace(
+        record,
+        outputs={**record.outputs, **{qualified(name, case): each for name, each in outcome.outputs.items()}},
+        cases=spans,
+        started=min(start for start, _ in spans.values()),
+        worker=outcome.worker or record.worker,
+        attempts=max(record.attempts, attempts),
+        inputs=outcome.inputs or record.inputs,
+    )
+    if record.status is not Status.PENDING or (outcome.reason is None and missing_cases(record, cases)):
+        return record
+    return replace(
+        record,
+        told=tick,
+        status=Status.OK if outcome.reason is None else Status.FAILED,
+        reason=outcome.reason and f"case {case}: {outcome.reason}",
+        detail=outcome.detail,
+        finished=max(end for _, end in spans.values()),
+    )
+
+
+def missing_cases(record: Record, cases: Collection[str]) -> list[str]:
+    return [case for case in cases if case not in (record.cases or ())]
+
+
+def reopened(record: Record) -> Record:
+    return replace(record, status=Status.PENDING, told=None, finished=None, reason=None, detail="")

@@ -1,0 +1,201 @@
+"""Reads the outputs again from the runs' folders: into the journal, or into a new one if that is lost."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import count
+from pathlib import Path
+
+from parsimo.errors import StudyError
+from parsimo.journal.record import Origin, Record, Status
+from parsimo.journal.storage import RUNS, Journal
+from parsimo.problem.conditions import ONLY_CASE, qualified
+from parsimo.problem.curves import Reading
+from parsimo.problem.problem import Problem
+from parsimo.simulation.collector import Collector
+from parsimo.simulation.folder import Inputs, infer_manifest
+from parsimo.simulation.job import Job, Outcome
+from parsimo.simulation.manifest import Manifest
+from parsimo.study.changes import OUTPUT, Fingerprint
+from parsimo.study.recording import reopened, with_case
+
+
+@dataclass
+class Tally:
+    read: int = 0
+    changed: int = 0
+    mended: int = 0  # had failed
+    broken: dict[int, str] = field(default_factory=dict)  # had worked; why not now
+    emptied: dict[str, str] = field(default_factory=dict)  # outputs that a success had and has lost, and why
+    gone: int = 0  # their folders
+    lacking: list[int] = field(default_factory=list)  # they are left without a value that is needed
+    unfinished: int = 0
+    backup: str | None = None
+
+
+class Rereading:
+    def __init__(
+        self,
+        journal: Journal,
+        problem: Problem,
+        collector: Collector,
+        inputs: Inputs,
+        fingerprint: Fingerprint,
+    ) -> None:
+        self._journal, self._problem, self._collector, self._inputs = journal, problem, collector, inputs
+        self._fingerprint, self._cases = fingerprint, problem.conditions.case_names
+        self._before: Fingerprint = journal.get("simulation") or fingerprint
+        self._edited = {
+            name
+            for name in problem.outputs.measured
+            if self._before.get(OUTPUT + name) not in (None, fingerprint[OUTPUT + name])
+        }
+        self._tally = Tally()
+
+    def revise(self) -> Tally:
+        """All runs or none. The journal as it was stays beside it, unless nothing changes."""
+        journal, tally = self._journal, self._tally
+        assert journal.folder is not None
+        name = next(
+            name
+            for n in count(1)
+            if not (journal.folder / (name := f"journal.before-reread-{n}.db")).exists()
+        )
+        readers = {part: digest for part, digest in self._fingerprint.items() if part.startswith(OUTPUT)}
+        meta = {"simulation": {**self._before, **readers}, "required": self._problem.outputs.required}
+        try:
+            journal.back_up(name)
+            journal.write(self._revised(), meta)
+            tally.backup = name if tally.changed else None
+        finally:
+            if not tally.backup:
+                (journal.folder / name).unlink(missing_ok=True)
+        if tally.changed:
+            failed = {each.id for each in journal.records() if each.status is Status.FAILED}
+            suspects = [id for id in journal.get("suspects", []) if id in failed]
+            journal.write(meta={"checkpoint": None, "suspects": suspects})
+        return tally
+
+    def rebuild(self) -> Tally:
+        assert self._journal.folder is not None
+        doubted: dict[str, str] = {}
+        folders = sorted(each for each in (self._journal.folder / RUNS).iterdir() if each.name.isdecimal())
+        meta = {
+            "problem": self._problem.to_plain(),
+            "simulation": dict(self._fingerprint),
+            "doubted": doubted,
+        }
+        self._journal.write((self._rebuilt(folder, doubted) for folder in folders), meta)
+        return self._tally
+
+    def _revised(self) -> Iterator[Record]:
+        tally, worked, works, why = self._tally, False, False, ""
+        ticks = count(1 + max((each.told or each.asked for each in self._journal.records()), default=0))
+        for stored in self._journal.records():
+            # What has no worker was imported or told by hand, or ended with its process.
+            if stored.status is Status.DISCARDED or stored.worker is None:
+                continue
+            old = self._journal.whole(stored)
+            new = self._reread(old, old.told or next(ticks))
+            lacking = [key for key in self._problem.outputs.required if key not in new.outputs]
+            worked |= old.status is Status.OK
+            works |= new.status is not Status.FAILED and (new.status is Status.PENDING or not lacking)
+            if new.status is Status.OK and lacking:
+                tally.lacking.append(new.id)
+                why = why or f"Run {new.id} has no file to read {lacking[0]} from"
+            if (old.status is Status.FAILED) != (new.status is Status.FAILED):
+                tally.mended += new.reason is None
+                if new.reason:
+                    tally.broken[new.id], why = new.reason, f"Run {new.id}: {new.reason}"
+            if (new.status, new.reason, new.outputs) != (old.status, old.reason, old.outputs):
+                tally.changed += 1
+                yield new
+        if worked and not works:
+            tally.changed = 0
+            raise StudyError(f"no run that worked can be read in this way, so nothing was changed. {why}")
+
+    def _reread(self, old: Record, tick: int) -> Record:
+        cases = [case for case in self._cases if case in (old.cases or [ONLY_CASE])]
+        manifests = {case: self._manifest(old, case) for case in cases}
+        self._tally.read += any(manifests.values())
+        self._tally.gone += not all(manifests.values())
+        if not cases or (old.status is Status.FAILED and not all(manifests.values())):
+            return old
+        # Values of outputs or cases that the study file no longer has stay, in case it gets them back.
+        todays = {qualified(name, case) for name in self._problem.outputs.measured for case in cases}
+        new = replace(
+            reopened(old), cases=None, outputs={k: v for k, v in old.outputs.items() if k not in todays}
+        )
+        others = new.outputs
+        due = cases if old.status is Status.OK else self._cases
+        for case in cases:
+            outcome = self._outcome(old, case, manifests[case])
+            new = with_case(new, case, outcome, due, tick, old.attempts)
+        if new.status is not Status.PENDING:
+            new = replace(new, started=old.started, finished=old.finished or new.finished)
+        outputs = {**others, **new.outputs}
+        return replace(new, outputs=outputs, cases=old.cases, worker=old.worker, inputs=old.inputs)
+
+    def _outcome(self, old: Record, case: str, manifest: Manifest | None) -> Outcome:
+        """Where a success has lost its file, an old value stays if it was read in today's way."""
+        folder, collector = self._folder(old.id, case), self._collector
+        out_of_reach = set() if old.status is Status.FAILED else collector.out_of_reach(folder, manifest)
+        kept: dict[str, Reading] = {
+            name: value
+            for name in out_of_reach - self._edited
+            if (value := old.outputs.get(qualified(name, case))) is not None
+        }
+        outcome = collector.without(out_of_reach).judge(folder, manifest, case) if manifest else Outcome()
+        for name, source in outcome.sources.items() if outcome.reason is None else ():
+            if name not in outcome.outputs and qualified(name, case) in old.outputs:
+                self._tally.emptied.setdefault(name, f"run {old.id}: {source.text}")
+        return replace(outcome, outputs={**outcome.outputs, **kept})
+
+    def _manifest(self, record: Record, case: str) -> Manifest | None:
+        folder = self._folder(record.id, case)
+        manifest = Manifest.load(folder)
+        # Format 1 left none, so only the journal knows whether the run itself went well.
+        readers = tuple(f"{name}: " for name in self._problem.outputs.measured)
+        if (
+            manifest is None
+            and record.inputs is None
+            and (record.reason is None or record.reason.startswith(readers))
+        ):
+            manifest = infer_manifest(self._inputs, Job(record.id, record.design, folder, case))
+            if record.reason and self._collector.has_function:
+                return None
+        is_own = (
+            manifest
+            and manifest.finished
+            and all(record.design.get(k) == v for k, v in manifest.design.items())
+        )
+        return manifest if is_own else None
+
+    def _rebuilt(self, folder: Path, doubted: dict[str, str]) -> Record:
+        id, names = int(folder.name), self._problem.space.variables
+        manifests = {
+            case: each for case in self._cases if (each := Manifest.load(folder / case)) and each.design
+        }
+        design = next((each.design for each in manifests.values()), {})
+        origin = Origin.START if design == self._problem.start else Origin.METHOD
+        phase = "start" if origin is Origin.START else "rebuilt"
+        record = Record(id=id, design=design, origin=origin, phase=phase, asked=2 * id - 1)
+        if design.keys() != names.keys():
+            self._tally.gone += 1
+            return replace(record, status=Status.DISCARDED)  # so that its number is not used again
+        for case, manifest in manifests.items():
+            if manifest.finished:
+                outcome = self._collector.judge(folder / case, manifest, case)
+                outcome = replace(
+                    outcome, started=manifest.started, finished=manifest.finished, worker="unknown"
+                )
+                record = with_case(record, case, outcome, self._cases, 2 * id, 1)
+                if manifest.inputs != self._inputs.digest:
+                    doubted[str(id)] = "had other inputs than today's"
+        self._tally.read += record.status is not Status.PENDING
+        self._tally.unfinished += record.status is Status.PENDING
+        return record
+
+    def _folder(self, id: int, case: str) -> Path:
+        folder = self._journal.run_folder(id, case)
+        assert folder is not None
+        return folder
