@@ -8,29 +8,32 @@ from contextlib import suppress
 import pytest
 from support import PARSIMO, need
 
-from parsimo.examples import PROGRAMS
+from parsimo.examples import EXAMPLES
 
 # From the simulators themselves, driven without Parsimo; the truss's are the textbook's for equal areas.
 FIRST_OUTPUTS = {
     "truss": {"weight": 8392.94, "sag2": 3.93957 / 2, "stress1": 19.5365 / 2, "stress3": -20.4635 / 2},
     "airfoil": {"cl": 0.3358, "cd": 0.00624, "ratio": 53.81, "thickness": 0.12},
     "opamp": {"unity": 1.713997e7, "power": 4.183246e-4},
-    "yagi": {"gain": 10.42},
+    "yagi": {"gain": 10.42, "resistance": 68.235},
+    "diffuser": {"p_inlet": 0.21248},
+    "beam": {"mass": 60 * 80 * 1000 * 7.85e-6, "deflection": 3.0886},  # beam theory gives 3.10
 }
 
 
-@pytest.mark.parametrize("name", PROGRAMS)
+@pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_runs_as_it_is(project, name):
-    if PROGRAMS[name]:
-        need(PROGRAMS[name])
-    project.call("init", name, "my study")
-    shown = project.call("check", "my study", env=os.environ | {"DISPLAY": ":99"}).stdout
+    if EXAMPLES[name]:
+        need(*EXAMPLES[name])
+    folder = "study" if name == "diffuser" else "my study"  # OpenFOAM takes no space in a path
+    project.call("init", name, folder)
+    shown = project.call("check", folder, env=os.environ | {"DISPLAY": ":99"}).stdout
     for output, value in FIRST_OUTPUTS[name].items():
         assert float(re.search(rf"^  {output} +(\S+)", shown, re.MULTILINE)[1]) == pytest.approx(
             value, rel=1e-3
         )
-    project.call("run", f"my study/{name}.toml", "--budget", 4)
-    assert json.loads(project.call("status", "my study", "--json").stdout)["done"] == 4
+    project.call("run", f"{folder}/{name}.toml", "--budget", 4)
+    assert json.loads(project.call("status", folder, "--json").stdout)["done"] == 4
 
 
 @pytest.mark.parametrize(
@@ -38,12 +41,14 @@ def test_an_example_runs_as_it_is(project, name):
     [
         ("truss", lambda got: 5060 < got["weight"] < 1.01 * 5060.85),
         ("airfoil", lambda got: got["ratio"] >= 170),
+        ("diffuser", lambda got: got["recovery"] > 0.4),
+        ("beam", lambda got: got["mass"] < 20),
     ],
-    ids=["truss", "airfoil"],
+    ids=["truss", "airfoil", "diffuser", "beam"],
 )
 def test_the_main_job(project, name, is_good):
-    if PROGRAMS[name]:
-        need(PROGRAMS[name])
+    if EXAMPLES[name]:
+        need(*EXAMPLES[name])
     project.call("init", name)
     study = project.folder / f"{name}.toml"
     study.write_text("seed = 1\n" * ("seed" not in study.read_text()) + study.read_text())

@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from parsimo.cli.screen import command_line, say
-from parsimo.examples import PROGRAMS, write_example
+from parsimo.examples import EXAMPLES, write_example
 
 
 def init(example: str, folder: Path) -> None:
     written = write_example(example, folder)
     say(f"Wrote {', '.join(map(str, written))}")
-    if (program := PROGRAMS[example]) and not shutil.which(program):
-        say(f"It needs {program}, which is not installed. On Debian or Ubuntu: apt-get install {program}")
+    if (solver := EXAMPLES[example]) and not shutil.which(solver.program):
+        say(
+            f"It needs {solver.program}, which is not installed. On Debian or Ubuntu: apt-get install {solver.package}"
+        )
     say(f"Try one simulation:  {command_line('check', written[0])}")
     say(f"Optimize:            {command_line('run', written[0])}")
 
