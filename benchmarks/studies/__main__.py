@@ -1,4 +1,4 @@
-"""Usage: python -m benchmarks.studies {kills,busy,overhead,scale,limits,startup}"""
+"""Usage: python -m benchmarks.studies {kills,busy,overhead,scale,limits,tables,startup}"""
 
 import argparse
 import tempfile
@@ -12,6 +12,7 @@ MEASURES = {
     "overhead": costs.overhead,
     "scale": costs.scale,
     "limits": costs.limits,
+    "tables": costs.tables,
     "startup": costs.startup,
 }
 

@@ -89,6 +89,31 @@ def limits(folder: Path) -> None:
         print(f"{label:32}: exit code {cost.exit_code} after {cost.wall:.2f} s, {cost.cpu:.2f} s of CPU")
 
 
+def tables(folder: Path) -> None:
+    """`check` on a solver that only links to a table which is there already."""
+    folder.mkdir(exist_ok=True)
+    study, table = folder / "study.toml", folder / "table.dat"
+    study.write_text(
+        "budget = 1\n[variables]\nx = { min = 0, max = 1 }\n[outputs]\n"
+        'f = { goal = "minimize", file = "table.dat", column = "Cd", take = "mean" }\n'
+        f'[simulation]\ncommand = ["ln", "-s", "{table}"]\n'
+    )
+    dialects = {
+        "plain": ("# Time Cd Cl Cm", "{}\t{:.6e}\t{:.6e}\t{:.6e}\n"),
+        "with vectors": ("# Time Cd (U_x U_y)", "{}\t{:.6e}\t({:.6e} {:.6e})\n"),
+    }
+    for label, (header, row) in dialects.items():
+        rows = np.random.default_rng(1).normal(size=(20_000, 3))
+        block = "".join(row.format(1, *each) for each in rows)
+        for megabytes in (10, 100, 1000):
+            with table.open("w") as file:
+                print(header, file=file)
+                file.writelines(block for _ in range(round(megabytes * 1e6 / len(block))))
+            cost = _cost([*PARSIMO, "check", study])
+            print(f"{label:12} {table.stat().st_size / 1e6:5.0f} MB: {cost}", flush=True)
+            assert cost.exit_code == 0
+
+
 def startup(folder: Path, repeats: int = 15) -> None:
     commands = {
         "parsimo --help": [*PARSIMO, "--help"],
