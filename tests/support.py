@@ -15,7 +15,9 @@ from pathlib import Path
 
 import psutil
 import pytest
+from typer.testing import CliRunner
 
+from parsimo.cli.commands import app
 from parsimo.simulation.readers.reader import Reader
 from parsimo.simulation.readers.written import Written
 
@@ -33,6 +35,11 @@ with open(os.path.join(here, "calls.log"), "a") as log:
     log.write(f"{run} {os.getpid()}\\n")
 """
 BOWL = 'print("f =", (x - 0.3) ** 2 + (y - 0.6) ** 2)'
+GATED = f"""
+print("waiting", flush=True)
+while not (os.path.exists(f"{{here}}/go") or os.path.exists(f"{{here}}/go {{run}}")):
+    time.sleep(0.05)
+{BOWL}"""
 COMMAND = 'command = ["{{ python }}", "-S", "{{ study_dir }}/sim.py"]'
 XY = "x = { min = 0.0, max = 1.0 }\ny = { min = 0.0, max = 1.0 }"
 GOAL = 'f = { goal = "minimize" }'
@@ -43,6 +50,11 @@ def need(program, package=None):
         return path
     message = f"needs {program}: apt-get install {package or program}"
     return pytest.fail(message) if os.environ.get("CI") else pytest.skip(message)
+
+
+def tuned(statements):
+    """`parsimo run`, with a long wait shortened."""
+    return [sys.executable, "-c", f"{statements}\nfrom parsimo.cli import main\nmain()", "run", "study.toml"]
 
 
 def wait_until(condition):
@@ -117,9 +129,10 @@ class Project:
         return self.call(command, "study.toml", *arguments, **options)
 
     def start(self, *arguments, program=(*PARSIMO, "run", "study.toml"), **options):
+        environment = options.pop("env", os.environ) | {"TEST_PROJECT": str(self.folder)}
         with (self.folder / "run.log").open("w") as log:
             process = subprocess.Popen(
-                [*program, *arguments], cwd=self.folder, stdout=log, stderr=log, **options
+                [*program, *arguments], cwd=self.folder, stdout=log, stderr=log, env=environment, **options
             )
         self._started.append(process)
         return process
@@ -133,15 +146,36 @@ class Project:
                     child.kill()
             process.kill()
             process.wait()
+        for process in (
+            psutil.process_iter(["environ"]) if self._started else ()
+        ):  # detached runs and batch jobs
+            with suppress(psutil.Error):
+                if (process.info["environ"] or {}).get("TEST_PROJECT") == str(self.folder):
+                    process.kill()
+
+    def log(self):
+        return (self.folder / "run.log").read_text()
+
+    def states(self):
+        time.sleep(0.1)  # it is asked in loops
+        return {each["id"]: each["state"] for each in self.status()["simulations"]}
+
+    def _look(self, command, *arguments):
+        """In this process, as the start of another costs a second."""
+        done = CliRunner().invoke(
+            app, [command, str(self.folder / "study.toml"), *arguments], catch_exceptions=False
+        )
+        assert done.exit_code == 0, done.output
+        return done.stdout
 
     def rows(self):
-        return list(csv.DictReader(io.StringIO(self("export").stdout)))
+        return list(csv.DictReader(io.StringIO(self._look("export"))))
 
     def best(self):
-        return json.loads(self("best", "--json").stdout)
+        return json.loads(self._look("best", "--json"))
 
     def status(self):
-        return json.loads(self("status", "--json").stdout)
+        return json.loads(self._look("status", "--json"))
 
     def calls(self):
         """The id and the process of each simulation that has begun."""

@@ -1,13 +1,14 @@
 """A real Dask scheduler and workers on this machine."""
 
 import os
+import subprocess
 import sys
 import time
 
 import distributed
 import psutil
 import pytest
-from support import BOWL, Project, is_alive, wait_until
+from support import BOWL, GATED, Project, is_alive, tuned, wait_until
 
 import parsimo
 
@@ -130,30 +131,46 @@ def test_minimize_takes_a_client_or_its_executor(cluster):
     assert cluster.client.submit(abs, -1).result() == 1
 
 
-def test_batch_jobs_are_submitted_through_dask_jobqueue(project):
-    # Stands in for Slurm's two commands; benchmarks/slurm.sh runs the real one.
-    project.write(
-        "bin/sbatch",
-        '#!/bin/sh\ncp "$1" "$0.$$"\nbash "$0.$$" >/dev/null 2>&1 &\necho Submitted batch job $!\n',
-    ).chmod(0o755)
-    project.write("bin/scancel", '#!/bin/sh\npkill -P "$1"; kill "$1"; true\n').chmod(0o755)
-    table = """
-        [cluster]
-        kind = "slurm"
-        cores = 2
-        memory = "1GB"
-        walltime = "00:10:00"
-        queue = "short"
-        scheduler_options = { host = "127.0.0.1" }
-        worker_extra_args = ["--host", "127.0.0.1", "--no-dashboard"]
-    """
-    project.study(budget=4, top="workers = 2", simulation=table)
+DASK_JOBS = """
+    [cluster]
+    kind = "slurm"
+    cores = 8
+    memory = "1GB"
+    walltime = "00:10:00"
+    queue = "short"
+    scheduler_options = { host = "127.0.0.1" }
+    worker_extra_args = ["--host", "127.0.0.1", "--no-dashboard"]
+"""
+BRISK = tuned("from parsimo.workers import dask_jobs as d; d.QUERY_SECONDS = d.RESTART_SECONDS = 0.3")
+
+
+def test_a_dask_job_that_dies_unborn_is_replaced_and_gets_its_share_of_the_runs(project, spool):
+    dies = "until [ -e calls.log ]; do sleep 1; done; exit"
+    once = f"job_script_prologue = ['mkdir first || ! mkdir second || {{ {dies}; }}']"
+    driver = project.study(GATED, budget=2, top="workers = 2", simulation=DASK_JOBS + once).start(
+        program=BRISK
+    )
+    project.wait_for_calls(2)
+    project.write("go", "")
+    assert driver.wait() == 0
+    assert len(spool.scripts()) == 3
+    assert "#SBATCH -p short" in spool.scripts()[0]
+
+
+def test_a_dask_job_of_two_processes_is_replaced_when_it_expires(project, spool):
+    study = project.study(GATED, budget=1, top="workers = 2", simulation=DASK_JOBS + "processes = 2")
+    driver = study.start(program=BRISK)
+    project.wait_for_calls(1)
+    subprocess.run(["scancel", spool.lines("jobs")[0]], check=True)
+    wait_until(lambda: len(spool.lines("jobs")) == 2)
+    project.write("go", "")
+    assert driver.wait() == 0
+
+
+def test_batch_jobs_are_submitted_through_dask_jobqueue(project, spool):
+    project.study(budget=2, simulation=DASK_JOBS)
     assert "there is no sbatch here" in project("run", expect=1, env=os.environ | {"PATH": "/nowhere"}).stderr
-    with_slurm = os.environ | {"PATH": f"{project.folder / 'bin'}:{os.environ['PATH']}"}
-    project("run", env=with_slurm)
-    assert [row["status"] for row in project.rows()] == ["ok"] * 4
-    scripts = [path.read_text() for path in project.folder.glob("bin/sbatch.*")]
-    assert len(scripts) == 2
-    assert "#SBATCH -p short" in scripts[0]
-    project.write("bin/sbatch", "#!/bin/sh\necho 'invalid partition: short' >&2; exit 1\n")
-    assert "invalid partition" in project("run", "--budget", 5, expect=1, env=with_slurm).stderr
+    project("run")
+    assert [row["status"] for row in project.rows()] == ["ok"] * 2
+    spool.set("refusal", "invalid partition: short")
+    assert "invalid partition" in project("run", "--budget", 3, expect=1).stderr

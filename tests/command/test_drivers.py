@@ -29,11 +29,11 @@ mild steel alloy
 """
 
 
-def driver(project, body, protocol, *, arguments="", **study):
+def driver(project, body, protocol, *, arguments="", keys="", **study):
     project.write("driver", f"#!/bin/sh\n{body}\n").chmod(0o755)
     study = {"variables": VARIABLES, "outputs": OUTPUTS, "budget": 1} | study
     project.study(
-        command=f'command = ["./driver"{arguments}]', simulation=f'protocol = "{protocol}"', **study
+        command=f'command = ["./driver"{arguments}]', simulation=f'protocol = "{protocol}"\n{keys}', **study
     )
     project("run")
     return project.results / "runs" / "000001"
@@ -107,3 +107,62 @@ def test_nomad_reads_the_first_line_in_the_files_order(project):
 def test_what_a_protocol_cannot_carry_is_refused(project, protocol, variables, said):
     project.study(variables=variables, simulation=f'protocol = "{protocol}"')
     assert said in project("run", expect=2).stderr
+
+
+def test_uncertain_and_state_variables_and_constants_follow_the_design(project):
+    variables = (
+        VARIABLES
+        + 'load = { min = 2.5, max = 2.5, category = "state" }\nwind = { values = [3], category = "uncertain" }'
+    )
+    top = "[constants]\nmesh = 'fine'\nrho = 1.25"
+    folder = driver(project, 'cp "$1" seen; echo 1 -1 4 > "$2"', "dakota", variables=variables, top=top)
+    tags = [line.split()[-1] for line in (folder / "seen").read_text().splitlines()]
+    assert tags[1:9] == ["width", "ribs", "alloy", "gauge", "wind", "load", "rho", "mesh"]
+    assert [tag for tag in tags if tag.startswith("DVV")] == ["DVV_1:width"]
+    project.edit(', category = "state"', "")
+    assert "load is fixed, and goes into params.in ahead of gauge" in project("run", expect=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "keys", "seen"),
+    [
+        (', "{PARAMETERS}"', "verbatim = false", "params.in params.in results.out"),
+        (', "-v"', "verbatim = true", "-v"),
+    ],
+)
+def test_verbatim_decides_whether_the_names_are_appended(project, arguments, keys, seen):
+    folder = driver(
+        project, 'echo "$@" > seen; echo 1 -1 4 > results.out', "dakota", arguments=arguments, keys=keys
+    )
+    assert (folder / "seen").read_text() == f"{seen}\n"
+
+
+def test_copied_and_linked_files_land_flat_and_helpers_are_on_the_path(project):
+    project.write("templatedir/helper.sh", "#!/bin/sh\ncat a.dat b.dat; other.sh").chmod(0o755)
+    project.write("other.sh", "#!/bin/sh\necho 4").chmod(0o755)
+    shared = [project.write(f"data/{name}.dat", text) for name, text in (("a", "1 "), ("b", "-1 "))]
+    before = [(path.read_bytes(), path.stat().st_mtime_ns) for path in shared]
+    keys = 'copy_files = ["templatedir/*"]\nlink_files = ["data/?.dat"]'
+    folder = driver(project, 'helper.sh > "$2"', "dakota", keys=keys)
+    assert project.best()[0]["outputs"] == {"mass": 1, "stress": -1, "span": 4}
+    assert [(folder / name).is_symlink() for name in ("helper.sh", "a.dat")] == [False, True]
+    assert [(path.read_bytes(), path.stat().st_mtime_ns) for path in shared] == before
+
+
+@pytest.mark.parametrize("command", ['["$sh bb.sh"]', '["$sh", "bb.sh"]', '["sh", "bb.sh"]'])
+def test_nomad_finds_the_words_of_its_command_beside_the_study(project, command):
+    project.write("bb.sh", 'cut -d " " -f 1 "$1"')
+    project.study(budget=1, command=f"command = {command}", simulation='protocol = "nomad"')("run")
+    assert project.rows()[0]["f"] == project.rows()[0]["x"]
+
+
+def test_a_tabular_file_has_strings_with_spaces_and_ten_digits(project):
+    variables = f"""
+        alloy = {{ choices = ["cast", "cast iron"] }}
+        gauge = {{ values = [{1 / 3}, 1] }}
+        width = {{ min = 0, max = {2 / 3} }}
+    """
+    project.study(variables=variables, command=None)
+    rows = "1 NO_ID cast iron 0.3333333333 0.6666666667 5\n2 NO_ID cast 1 0.5 7\n"
+    project("import", project.write("tabular.dat", f"%eval_id interface alloy gauge width f\n{rows}"))
+    assert project.best()[0]["variables"] == {"alloy": "cast iron", "gauge": 1 / 3, "width": 2 / 3}

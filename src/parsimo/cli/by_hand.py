@@ -21,6 +21,7 @@ from parsimo.journal.storage import FILE_NAME, Journal
 from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.problem import Problem
 from parsimo.simulation.job import Outcome, failure
+from parsimo.study.in_flight import end_flights
 from parsimo.study.intake import take_in
 from parsimo.study.trial import JudgedTrial
 
@@ -122,6 +123,8 @@ def _open_as_it_is(study: StudyFile) -> Iterator["Engine"]:
         raise InputError(f"{study.path} has no trials yet. Begin with: {command_line('ask', study.path)}")
     with Journal.claim(study.folder, running=True) as journal:
         yield Engine(plan, journal)
+        if ended := end_flights(journal, study.problem.conditions.case_names):
+            note(f"Ended what was left of {counted(ended, 'simulation')}.")
 
 
 def _outcome(problem: Problem, values: list[str], failed: str | None) -> Outcome:

@@ -22,6 +22,9 @@ from parsimo.problem.scales import scale_of
 from parsimo.problem.space import describe_range
 from parsimo.problem.variables import Choice, Design, Value
 from parsimo.simulation.job import Job, Outcome, Source
+from parsimo.simulation.readers import logs
+from parsimo.simulation.readers.logs import Log
+from parsimo.simulation.script import SCRIPT_LOG
 from parsimo.study.recording import with_case
 from parsimo.study.trial import JudgedTrial
 
@@ -59,6 +62,11 @@ def check(path: Path, values: list[str]) -> None:
     say_table([name, shown(value)] for name, value in design.items())
     outcomes = _simulate(venue, design, folder)
 
+    if printed := logs.tail(Log(folder / next(iter(outcomes)) / SCRIPT_LOG)):
+        say(
+            "\nThe job's prologue printed:"
+            + "".join(f"\n  | {line}" for line in printed.splitlines()[-_DETAIL_LINES:])
+        )
     record = Record(id=0, design=design, origin=Origin.FILLER, phase="check", asked=0)
     for case, outcome in outcomes.items():
         record = with_case(record, case, outcome, problem.conditions.case_names, 1, 1)

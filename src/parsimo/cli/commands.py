@@ -88,6 +88,19 @@ def run(
 
 
 @app.command()
+def stop(
+    study: Stored,
+    now: Annotated[
+        bool, Option("--now", help="End the runs in flight too, detached ones and batch jobs.")
+    ] = False,
+) -> None:
+    """Have a running study start nothing new, and finish the runs in flight."""
+    from parsimo.cli import stopping
+
+    stopping.stop(study, now)
+
+
+@app.command()
 def reread(study: Study) -> None:
     """Read the outputs again from the runs' folders, as the study file now says."""
     from parsimo.cli import rereading

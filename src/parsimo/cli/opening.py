@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from parsimo.cli.screen import command_line, note
+from parsimo.common.text import counted
 from parsimo.errors import InputError, StudyError
 from parsimo.files.study_file import StudyFile, at, load
 from parsimo.journal.storage import FILE_NAME, Journal
-from parsimo.study.changes import CASE, Fingerprint, adopt, is_mended_by_rereading, stale_because
+from parsimo.study.changes import CASE, Fingerprint, adopt, doubt, is_mended_by_rereading, stale_because
 from parsimo.study.folders import set_aside
+from parsimo.study.in_flight import activities, end_flights
 from parsimo.study.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -36,6 +38,14 @@ def study_behind(path: Path) -> StudyFile | None:
         return find_study(path)
     has_file = path.suffix == ".parsimo" and path.with_suffix(".toml").is_file()
     return load(path.with_suffix(".toml")) if has_file else None
+
+
+def results_folder(path: Path) -> Path:
+    """Found without reading the study file, which may be half edited."""
+    if (path / FILE_NAME).exists():
+        return path
+    folder = path.with_suffix(".parsimo") if path.is_file() else None
+    return folder if folder and folder.is_dir() else find_study(path).folder
 
 
 def look_at(path: Path) -> Snapshot:
@@ -74,20 +84,36 @@ def open_for_writing(
     *,
     keep: bool = False,
     fresh: bool = False,
+    scripts: str | None = None,
 ) -> Iterator["Engine"]:
+    """`scripts` tells when the simulation's scripts were last written."""
     from parsimo.study.engine import Engine
 
     if keep and fresh:
         raise InputError("give --keep-results or --fresh, not both")
     if fresh and study.folder.exists():
         if (study.folder / FILE_NAME).exists():
-            Journal.claim(study.folder).close()  # refuses a live study
+            with Journal.claim(study.folder) as journal:  # refuses a live study
+                if alive := sum(each.is_alive for each in activities(journal)):
+                    raise StudyError(
+                        f"{counted(alive, 'simulation')} of the old study would still run. "
+                        f"First: {command_line('stop', study.path, '--now')}"
+                    )
         note(f"The old results are now in {set_aside(study.folder, 'old')}.")
     with Journal.claim(study.folder, running=True) as journal:
+        exposed = [
+            record.id
+            for record in journal.with_handles()
+            if scripts
+            and any(each.get("scripts") != scripts for each in journal.own_handles(record).values())
+        ]
+        if exposed:  # even if the edit has been undone
+            doubt(journal, exposed, "had begun before a script was last written")
         if not keep and (changes := stale_because(journal, study.problem, fingerprint)):
             raise StudyError(_stale(study, changes))
         with at(study.path):
             adopt(journal, study.problem, fingerprint)
+        end_flights(journal, study.problem.conditions.case_names)
         yield Engine(plan, journal)
 
 

@@ -1,6 +1,9 @@
 """`parsimo run`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from parsimo.cli.opening import find_study, make_plan, open_for_writing
 from parsimo.cli.screen import command_line, note, say, say_answer
@@ -10,6 +13,12 @@ from parsimo.common.text import counted
 from parsimo.errors import StudyError
 from parsimo.files.fingerprint import Watch
 from parsimo.journal.storage import Journal
+from parsimo.simulation.job import Job
+from parsimo.workers.flights import Handle
+
+if TYPE_CHECKING:
+    from parsimo.study.engine import Engine
+    from parsimo.study.loop import Run
 
 
 def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: bool) -> None:
@@ -34,22 +43,26 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
     )
     for remark in venue.simulation.remarks:
         note(f"Note: {remark}")
-    with open_for_writing(study, plan, venue.simulation.fingerprint, keep=keep, fresh=fresh) as engine:
+    fingerprint, scripts = venue.simulation.fingerprint, venue.simulation.watch.scripts_written
+    with open_for_writing(study, plan, fingerprint, keep=keep, fresh=fresh, scripts=scripts()) as engine:
+
+        def remember(job: Job, handle: Handle) -> None:
+            engine.note_handle(job, {**handle, "scripts": scripts()})
+
         keeper = Watcher() if table.simulation.keep == "all" else KeepFailedAndBest(engine)
         _note_changed_data(engine.journal, venue.simulation.watch, "since the last runs")
-        try:
-            with (
-                venue.workers(workers or table.workers, engine.journal.mark) as pool,
-                showing_progress() as progress,
-            ):
-                sameness = Sameness(progress.warn)
-                ongoing = Run(engine, pool, controls, progress, keeper, sameness, folders=True)
-                ongoing.to_the_end()
-        except KeyboardInterrupt:
-            flags = [*(("--budget", budget) if budget else ()), *(("--workers", workers) if workers else ())]
-            note(f"Interrupted, with {counted(engine.spent, 'result')} kept.")
-            note(f"To resume: {command_line('run', path, *flags)}")
-            raise
+        flags: list[object] = [
+            *(("--budget", budget) if budget else ()),
+            *(("--workers", workers) if workers else ()),
+        ]
+        with (
+            _saying_what_is_left(engine, path, flags) as runs,
+            venue.workers(workers or table.workers, engine.journal.mark, remember) as pool,
+            showing_progress() as progress,
+        ):
+            sameness = Sameness(progress.warn)
+            runs.append(ongoing := Run(engine, pool, controls, progress, keeper, sameness))
+            ongoing.to_the_end()
         _note_changed_data(engine.journal, venue.simulation.watch, "while the study ran")
     if ongoing.edits:
         raise StudyError(_edited(path, ongoing.edits, ongoing.doubted))
@@ -59,6 +72,31 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
         say(f"To go on: {command_line('run', path, '--budget', engine.spent + max(plan.budget // 2, 1))}")
     for warning in filter(None, [*early_ends(engine), sameness.warning(ongoing, at_end=True)]):
         note(warning)
+
+
+@contextmanager
+def _saying_what_is_left(engine: "Engine", path: Path, flags: list[object]) -> Iterator[list["Run"]]:
+    runs: list[Run] = []
+    try:
+        yield runs
+    except (KeyboardInterrupt, StudyError) as error:
+        is_interrupt = isinstance(error, KeyboardInterrupt)
+        lasting = sum(len(getattr(each.workers, "flights", ())) for each in runs)
+        if is_interrupt:
+            note(f"Interrupted, with {counted(engine.spent, 'result')} kept.")
+        if lasting:
+            end = command_line("stop", path, "--now")
+            note(
+                f"Left running: {counted(lasting, 'simulation')}, which a resume takes up. To end that: {end}"
+            )
+        elif is_interrupt and (cut := sum(len(each.running) for each in runs)):
+            gently = command_line("stop", path)
+            note(
+                f"Cut short: {counted(cut, 'simulation')}. To let runs finish, use this from another terminal: {gently}"
+            )
+        if is_interrupt:
+            note(f"To resume: {command_line('run', path, *flags)}")
+        raise
 
 
 def _note_changed_data(journal: Journal, watch: Watch, when: str) -> None:

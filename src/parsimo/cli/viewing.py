@@ -11,7 +11,9 @@ from parsimo.cli.opening import look_at
 from parsimo.cli.screen import say, say_answer, say_table
 from parsimo.common.text import counted, shown, spell_duration, with_unit
 from parsimo.files.export import write_curves, write_trials
+from parsimo.simulation.job import Simulation
 from parsimo.study.failures import group_failures
+from parsimo.study.in_flight import DIED, ENDED, Activity, activities
 from parsimo.study.ranking import Pick, best, shortfall
 from parsimo.study.snapshot import Snapshot
 from parsimo.study.trial import JudgedTrial
@@ -24,7 +26,10 @@ def status(path: Path, as_json: bool) -> None:
     with look_at(path) as study:
         trials = list(study.trials())
         picks = best(study.problem, trials)
+        pending = [trial.record for trial in trials if trial.status == "pending"]
+        simulations = activities(study.journal, pending, study.problem.conditions.case_names)
         facts = _facts(study, trials)
+        facts["simulations"] = [each._asdict() for each in simulations]
         if as_json:
             print(json.dumps({**facts, "best": [_plain(study, pick) for pick in picks]}, indent=2))
             return
@@ -34,6 +39,7 @@ def status(path: Path, as_json: bool) -> None:
     imported = f"; {facts['imported']:,} imported" if facts["imported"] else ""
     done = f"{facts['done']:,} of {counted(facts['budget'], 'run')} done"
     say(f"{done}, {facts['failed']:,} failed, {in_flight}{left}{imported}.")
+    say_table(map(_activity_row, simulations))
     goals = study.problem.outputs.goals
     if lack := shortfall(picks):
         say(lack)
@@ -46,6 +52,13 @@ def status(path: Path, as_json: bool) -> None:
     if facts["failures"]:
         say("Failures:")
         say_table([str(count), reason] for reason, count in list(facts["failures"].items())[:_SHOWN_REASONS])
+
+
+def _activity_row(activity: Activity) -> list[str]:
+    state = {ENDED: "ended, to be read", DIED: "died, to be repeated"}.get(activity.state, activity.state)
+    age = "" if activity.seconds is None else f" for {spell_duration(activity.seconds)}"
+    job = f", job {activity.job}" if activity.job else ""
+    return [str(Simulation(activity.id, activity.case)), state + age + job, activity.step, activity.last_line]
 
 
 def show_best(path: Path, as_json: bool) -> None:

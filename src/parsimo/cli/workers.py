@@ -1,65 +1,113 @@
 """The workers that a study file asks for: on this machine, or on its cluster."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import cast
 from uuid import uuid4
 
 from parsimo.cli.screen import nearby, note
+from parsimo.errors import InputError
 from parsimo.files.cluster import Cluster, read_cluster
+from parsimo.files.per_run import PerRun, read_per_run
 from parsimo.files.simulation import Simulation, build
 from parsimo.files.study_file import StudyFile, at
+from parsimo.simulation.command import CommandEvaluator
+from parsimo.simulation.job import Job
 from parsimo.workers.base import Workers
+from parsimo.workers.batch import BatchJobs
+from parsimo.workers.detached import KIND, DetachedRuns
+from parsimo.workers.flights import Handle, Trackers
+from parsimo.workers.folders import FolderWorkers, Launching
 from parsimo.workers.local import LocalWorkers
 from parsimo.workers.packing import pack
 from parsimo.workers.remote import Errand
+from parsimo.workers.scheduler import Scheduler
 
 
 @dataclass(frozen=True)
 class Venue:
     study: StudyFile
     simulation: Simulation
-    cluster: Cluster | None
+    cluster: Cluster | PerRun | None
+    detach: bool
 
     @classmethod
     def checked(cls, study: StudyFile) -> "Venue":
-        simulation = build(study)
+        simulation, table = build(study), study.table.cluster
+        assert study.table.simulation is not None
+        detach, cluster = study.table.simulation.detach, cast("Cluster | PerRun | None", None)
         with at(study.path):
-            cluster = (
-                None if study.table.cluster is None else read_cluster(study.table.cluster, simulation.timeout)
-            )
-        if cluster is None:
-            simulation.check_this_machine()
-        return cls(study, simulation, cluster)
+            if table is None:
+                simulation.check_this_machine()
+            elif table.get("per_run", False) is not False:
+                cluster = read_per_run(table, study.table.simulation, simulation.timeout)
+                Scheduler(cluster.kind).check_this_machine()
+            elif detach:
+                raise InputError(
+                    "simulation.detach: Dask's runs end with their study. Use cluster.per_run = true"
+                )
+            else:
+                cluster = read_cluster(table, simulation.timeout)
+        return cls(study, simulation, cluster, detach)
 
     @contextmanager
-    def workers(self, count: int | None, mark: str = "") -> Iterator[Workers]:
-        simulation, folder = self.simulation, self.study.folder.absolute()
-        packed, timeout, crash = pack(simulation.evaluator), simulation.worker_timeout, simulation.crash
-        if self.cluster is None:
-            with closing(LocalWorkers(packed, count or 1, mark=mark, timeout=timeout, crash=crash)) as local:
-                yield local
+    def workers(
+        self, count: int | None, mark: str = "", remember: Callable[[Job, Handle], None] | None = None
+    ) -> Iterator[FolderWorkers]:
+        """Runs outlive this process only if there is a way to `remember` them."""
+        trackers, collector = Trackers(self.study.folder.absolute()), self.simulation.evaluator.collector
+        with self._starter(count, mark, trackers, self.detach and remember is not None) as starter:
+            workers = FolderWorkers(starter, collector, trackers, remember or (lambda *_: None))
+            try:
+                yield workers
+            finally:
+                workers.close()
+                trackers.end([] if remember else workers.flights)
+
+    @contextmanager
+    def _starter(
+        self, count: int | None, mark: str, trackers: Trackers, detach: bool
+    ) -> Iterator[Workers | Launching]:
+        simulation, cluster = self.simulation, self.cluster
+        if isinstance(cluster, PerRun):
+            jobs, evaluator = (
+                cast("BatchJobs", trackers.of(cluster.kind)),
+                cast("CommandEvaluator", simulation.evaluator),
+            )
+            yield Launching(partial(jobs.launch, evaluator, cluster.shape), count or 1)
             return
+        errand = Errand(
+            packed=pack(simulation.evaluator), timeout=simulation.worker_timeout, crash=simulation.crash
+        )
+        if detach:
+            yield Launching(partial(cast("DetachedRuns", trackers.of(KIND)).launch, errand), count or 1)
+        elif cluster is None:
+            yield LocalWorkers(
+                errand.packed, count or 1, mark=mark, timeout=errand.timeout, crash=errand.crash
+            )
+        else:
+            with self._on_dask(cluster, replace(errand, mark=mark), count) as remote:
+                yield remote
+
+    @contextmanager
+    def _on_dask(self, cluster: Cluster, errand: Errand, count: int | None) -> Iterator[Workers]:
         from parsimo.workers.dask import DaskWorkers
 
-        probe = folder / f"probe-{uuid4().hex}" if self.cluster.shared_files else None
-        errand = Errand(packed=packed, timeout=timeout, crash=crash, mark=mark, probe=probe)
+        folder = self.study.folder.absolute()
+        probe = folder / f"probe-{uuid4().hex}" if cluster.shared_files else None
         try:
             if probe:
                 probe.touch()
-            with self.cluster.connect(count or 1, folder) as client:
+            with cluster.connect(count or 1, folder) as (client, jobs):
                 if not client.nthreads():
-                    logs = (
-                        f" If none does, see the jobs' logs in {nearby(folder)}/cluster-logs."
-                        if self.cluster.kind
-                        else ""
-                    )
+                    logs = f" If none does, see the jobs' logs in {nearby(folder)}/cluster-logs." * bool(jobs)
                     note(f"The cluster has no workers yet. Runs will begin as they join.{logs}")
-                limit = (count or 1) if self.cluster.kind else count
-                with closing(
-                    DaskWorkers(client, simulation.evaluator, errand, limit, self.cluster.resources)
-                ) as remote:
-                    yield remote
+                limit = (count or 1) if jobs else count
+                yield DaskWorkers(
+                    client, self.simulation.evaluator, replace(errand, probe=probe), limit, jobs
+                )
         finally:
             if probe:
                 probe.unlink(missing_ok=True)

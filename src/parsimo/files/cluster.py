@@ -5,7 +5,7 @@ import logging
 import math
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,9 +13,9 @@ from typing import Any
 
 from parsimo.common.checks import duration, whole
 from parsimo.errors import InputError, StudyError, suggest
+from parsimo.workers.dask_jobs import SLOT, DaskJobs
 
 KINDS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}
-_SLOT = "parsimo"  # a Dask resource of which each worker process has one, so that a run gets all its cores
 _CONNECT_SECONDS = 15
 _NOT_OURS_TO_PASS = {
     "self",
@@ -38,19 +38,17 @@ class Cluster:
     options: Mapping[str, Any]
     shared_files: bool  # False: always send the inputs; True: do so only for a worker that cannot see them
 
-    @property
-    def resources(self) -> dict[str, float] | None:
-        return {_SLOT: 1} if self.kind else None
-
     @contextmanager
-    def connect(self, workers: int, folder: Path) -> Iterator[Any]:
+    def connect(self, workers: int, folder: Path) -> Iterator[tuple[Any, DaskJobs | None]]:
+        """A client, and the batch jobs behind it if they are ours."""
         import distributed
 
         for name in ("distributed", "tornado.application"):  # what matters of their tracebacks, we report
             logging.getLogger(name).setLevel(logging.CRITICAL)
         with ExitStack() as stack:
             try:
-                target = self.address or stack.enter_context(self._batch_jobs(workers, folder))
+                jobs = stack.enter_context(self._batch_jobs(workers, folder)) if self.kind else None
+                target = jobs.cluster if jobs else self.address
                 client = distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
             except (OSError, RuntimeError, ValueError) as error:
                 where = (
@@ -58,10 +56,10 @@ class Cluster:
                 )
                 raise StudyError(f"cluster: cannot {where}: {error.__cause__ or error}") from None
             stack.callback(client.close)
-            yield client
+            yield client, jobs
 
     @contextmanager
-    def _batch_jobs(self, workers: int, folder: Path) -> Iterator[Any]:
+    def _batch_jobs(self, workers: int, folder: Path) -> Iterator[DaskJobs]:
         import dask_jobqueue
 
         assert self.kind is not None
@@ -71,37 +69,22 @@ class Cluster:
                 f"cluster: there is no {submit} here. Run the study on a node that can submit {self.kind} jobs."
             )
         options = {"cores": 1, "processes": 1, "log_directory": str(folder / "cluster-logs"), **self.options}
-        options["worker_extra_args"] = [*options.get("worker_extra_args", []), "--resources", f"{_SLOT}=1"]
+        # One run at a time has all of a worker's cores. With more threads, Dask would think it idle, and queue more.
+        alone = ["--resources", f"{SLOT}=1", "--nthreads", "1"]
+        options["worker_extra_args"] = [*options.get("worker_extra_args", []), *alone]
         options["scheduler_options"] = {
             "dashboard": False,
             "dashboard_address": "127.0.0.1:0",
             **options.get("scheduler_options", {}),
         }
-        with _closing(make(**options)) as cluster:
-            jobs = math.ceil(workers / options["processes"])
-
-            async def submit_first_jobs() -> None:
-                cluster.scale(jobs=jobs)
-                await cluster
-
-            cluster.sync(submit_first_jobs)  # adapt() would only log a refused job, and try again for ever
-            cluster.adapt(
-                minimum_jobs=jobs, maximum_jobs=jobs
-            )  # unlike scale(), it replaces a job that has expired
-            yield cluster
-
-
-@contextmanager
-def _closing(cluster: Any) -> Iterator[Any]:
-    try:
-        yield cluster
-    finally:
-        with suppress(AssertionError):  # Dask asserts that every job was closed, even one that was refused
-            cluster.close()
+        count = math.ceil(workers / options["processes"])
+        with closing(DaskJobs(make(**options), self.kind, count)) as jobs:
+            jobs.replenish()
+            yield jobs
 
 
 def read_cluster(table: Mapping[str, Any], timeout: float | None) -> Cluster:
-    options = dict(table)
+    options = {key: value for key, value in table.items() if key != "per_run"}
     address, kind, shared_files = (
         options.pop("scheduler", None),
         options.pop("kind", None),
@@ -118,7 +101,7 @@ def read_cluster(table: Mapping[str, Any], timeout: float | None) -> Cluster:
         raise InputError(f"cluster.kind cannot be {kind!r}. {suggest(str(kind), KINDS)}")
     if not find_spec("distributed") or (kind and not find_spec("dask_jobqueue")):
         raise InputError("cluster: this needs Dask. Install Parsimo with its extra: pip install '.[cluster]'")
-    known = ["scheduler", "kind", "shared_files", *(_job_options(kind) if kind else [])]
+    known = ["scheduler", "kind", "per_run", "shared_files", *(_job_options(kind) if kind else [])]
     if unknown := [key for key in options if key not in known]:
         raise InputError(f"cluster.{unknown[0]}: unknown key. {suggest(unknown[0], known)}")
     if kind:

@@ -8,11 +8,12 @@ from dataclasses import astuple
 from pathlib import Path
 
 from parsimo.errors import InputError
-from parsimo.files.schema import SimulationTable
+from parsimo.files.study_file import StudyFile
 from parsimo.problem.problem import Problem
 from parsimo.simulation.beside import named_beside, scripts_beside
 from parsimo.simulation.collector import Collector
-from parsimo.simulation.folder import Inputs, stamp, walk
+from parsimo.simulation.folder import Inputs, walk
+from parsimo.simulation.manifest import stamp
 from parsimo.simulation.readers.reader import Reader
 from parsimo.simulation.steps import Step
 from parsimo.study.changes import CASE, OUTPUT, SCRIPT, UNKNOWN
@@ -49,6 +50,9 @@ class Watch:
     def edits(self) -> list[str]:
         return [f"{part} was edited" for part, path in self._roots.items() if self._differs(part, path)]
 
+    def scripts_written(self) -> str:
+        return digest([stamp(path) for path in self.scripts])[:16]
+
     def data(self) -> dict[str, str]:
         """Digests of the other files that the simulation names. One may be a log, so its change stops nothing."""
         sizes = {name: (stamp(path) or (-1,))[0] for name, path in self._data.items()}
@@ -84,14 +88,15 @@ class Watch:
 
 
 def fingerprint(
-    table: SimulationTable,
-    problem: Problem,
+    study: StudyFile,
     inputs: Inputs,
     collector: Collector,
     watch: Watch,
     used: Collection[str],
 ) -> dict[str, str]:
     """`used` are the names in templates. A part that format 1 had must keep its digest."""
+    table, problem = study.table.simulation, study.problem
+    assert table is not None
     steps = [[step.command, step.stdin, step.stdout] for step in table.steps or ()]
     parts = {"the command": digest(steps or [table.command, table.function, table.stdin])}
     parts |= {
@@ -101,9 +106,17 @@ def fingerprint(
     parts |= {f"environment.{name}": digest(value) for name, value in table.environment.items()}
     parts |= watch.digests
     if collector.protocol:
-        order = [table.protocol, list(problem.space.variables), list(collector.protocol.responses)]
+        order: list[object] = [
+            table.protocol,
+            list(problem.space.variables),
+            list(collector.protocol.responses),
+        ]
+        categories = {
+            name: each.category for name, each in study.table.variables.items() if each.category != "design"
+        }
+        order += [each for each in (categories or None, table.verbatim) if each is not None]
         parts["the protocol or the order of its values"] = digest(order)
-    idle = _only_in_arithmetic(problem, watch, used)
+    idle = set() if collector.protocol else _only_in_arithmetic(problem, watch, used)
     parts |= {
         f"the constant {name}": digest(value)
         for name, value in inputs.conditions.constants.items()

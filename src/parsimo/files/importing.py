@@ -11,10 +11,10 @@ from parsimo.errors import InputError, suggest
 from parsimo.files.export import spell, unguard
 from parsimo.files.spelling import Mark, decimal_mark, read_curve, read_number
 from parsimo.files.study_file import at
-from parsimo.files.tables import Table, fold, open_table
+from parsimo.files.tables import Row, Table, fold, open_table
 from parsimo.problem.curves import Reading
 from parsimo.problem.problem import Problem
-from parsimo.problem.variables import Choice, Value, is_number
+from parsimo.problem.variables import Choice, Real, Value, Values, Variable, is_number
 from parsimo.simulation.job import Outcome, failure
 from parsimo.study.intake import Earlier
 from parsimo.study.table import own_columns
@@ -56,7 +56,7 @@ def read_results(
         reader = _RowReader(table, problem, headings)
         reader.mark = decimal or decimal_mark(reader.numeric_texts(), table.delimiter)
         rows = Rows(unknown_choices=reader.unknown_choices, ignored=reader.ignored)
-        for index, (line, cells) in enumerate(table.rows()):
+        for index, (line, cells) in enumerate(reader.rows()):
             if index == 0 and reader.is_units(cells):
                 continue
             try:
@@ -90,10 +90,27 @@ class _RowReader:
         self.unknown_choices: dict[str, None] = {}
         self._fixed = problem.space.complete({})
 
+    def rows(self) -> Iterator[Row]:
+        """Where spaces part the cells, as in Dakota's files, a choice of several words is put together again."""
+        variables, width = self._problem.space.variables, len(self._table.header)
+        phrases = {
+            column: sorted((fold(str(each)).split() for each in variable.choices), key=len, reverse=True)
+            for name, column in self._columns.items()
+            if isinstance(variable := variables.get(name), Choice) and self._table.delimiter == " "
+        }
+        for line, cells in self._table.rows():
+            for column in sorted(phrases) if len(cells) > width else ():
+                words = [fold(each).strip("\"'") for each in cells[column:]]
+                end = column + next(
+                    (len(each) for each in phrases[column] if each and words[: len(each)] == each), 1
+                )
+                cells = [*cells[:column], " ".join(cells[column:end]), *cells[end:]]
+            yield line, cells
+
     def numeric_texts(self) -> Iterator[tuple[int, str]]:
         variables = self._problem.space.variables
         columns = [i for name, i in self._columns.items() if not isinstance(variables.get(name), Choice)]
-        for line, cells in self._table.rows():
+        for line, cells in self.rows():
             yield from (
                 (line, cells[i].strip()) for i in columns if i < len(cells) and isinstance(cells[i], str)
             )
@@ -152,7 +169,7 @@ class _RowReader:
             raise InputError(
                 f"{name} is {'empty' if cell == '' else repr(str(cell))}, where a number belongs"
             )
-        return self._problem.space.normalize(name, number)
+        return self._problem.space.normalize(name, _unrounded(variable, number))
 
     def _choice(self, name: str, variable: Choice, cell: Any) -> Value:
         text = (
@@ -210,3 +227,12 @@ def _find_columns(header: list[str], headings: Mapping[str, str]) -> dict[str, i
         if fits:
             columns[name] = fits[0]
     return columns
+
+
+def _unrounded(variable: Variable, number: float) -> float:
+    """A listed value or a bound, if that is what was printed to ten digits, as Dakota does."""
+    meant: Sequence[float] = variable.values if isinstance(variable, Values) else ()
+    if isinstance(variable, Real) and not variable.low <= number <= variable.high:
+        meant = (variable.low, variable.high)
+    nearest = min(meant, key=lambda each: abs(each - number), default=number)
+    return nearest if math.isclose(nearest, number, rel_tol=1e-9) else number

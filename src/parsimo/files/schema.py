@@ -23,6 +23,7 @@ class VariableTable(Table):
     integer: bool = False
     values: list[Any] | None = None
     choices: list[Any] | None = None
+    category: Literal["design", "uncertain", "state"] = "design"  # only orders a Dakota parameters file
 
 
 class OutputTable(Table):
@@ -63,14 +64,19 @@ class SimulationTable(Table):
     steps: list[StepTable] | None = Field(None, min_length=1)
     function: str | None = None
     protocol: Literal["dakota", "dakota-aprepro", "nomad"] | None = None
+    verbatim: bool | None = None
     templates: list[str] = []
     files: list[str] = []
+    copy_files: list[str] = []
+    link_files: list[str] = []
     environment: dict[str, str] = {}
     stdin: str | None = None
     timeout: Any = None
     exit_codes: list[int] | None = Field(None, min_length=1)
     fail_on: list[str] = []
+    retry_on: list[str] = []
     retries: int = Field(0, ge=0)
+    detach: bool = False
     keep: Literal["all", "failed-and-best"] = "all"
 
 

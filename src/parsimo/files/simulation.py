@@ -1,31 +1,27 @@
 """Builds the evaluator that a study file's [simulation] describes, and checks its files."""
 
-import os
 import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 
 from parsimo.common.checks import duration
-from parsimo.common.text import decode
 from parsimo.errors import InputError, suggest
-from parsimo.files.drivers import driver_protocol
+from parsimo.files.drivers import as_nomad_would, driver_protocol, driver_remarks
 from parsimo.files.fingerprint import Watch, fingerprint, inputs_digest
-from parsimo.files.readers import compiled, is_inside, make_reader
+from parsimo.files.inputs import read_inputs
+from parsimo.files.readers import compiled, make_reader
 from parsimo.files.schema import SimulationTable
 from parsimo.files.steps import make_steps
 from parsimo.files.study_file import StudyFile, at
 from parsimo.problem.problem import Problem
 from parsimo.simulation.collector import Collector
 from parsimo.simulation.command import CommandEvaluator
-from parsimo.simulation.folder import OWN_FILES, PARAMETERS, Inputs
+from parsimo.simulation.folder import PARAMETERS, Inputs
 from parsimo.simulation.job import Blame, Job
 from parsimo.simulation.module import ModuleEvaluator
 from parsimo.simulation.steps import Step
 from parsimo.simulation.templates import RenderError, Text
 
-MAX_TEMPLATE_BYTES = 1 << 26
 _MAX_SEARCHED = 1 << 18  # bytes of a copied file that is searched for forgotten braces
 _COMMAND_ONLY = ("protocol", "stdin", "exit_codes")
 
@@ -65,9 +61,8 @@ def build(study: StudyFile, *, in_passing: bool = False) -> Simulation:
             )
         _check_keys(table)
         timeout = None if table.timeout is None else duration("simulation.timeout", table.timeout)
-        steps, collector = make_steps(table), _collector(table, study)
-        inputs = _inputs(table, study.path.absolute().parent, study.folder.absolute())
-        inputs = replace(inputs, conditions=problem.conditions)
+        inputs = replace(read_inputs(table, study.path.absolute()), conditions=problem.conditions)
+        steps, collector = make_steps(as_nomad_would(table, inputs)), _collector(table, study)
         _check_stdin(steps, inputs)
         sample = Job(
             0, problem.start or problem.space.complete({}), Path("run"), problem.conditions.case_names[0]
@@ -77,16 +72,15 @@ def build(study: StudyFile, *, in_passing: bool = False) -> Simulation:
             [*words, *inputs.templates.values(), *inputs.environment.values()], inputs, problem, sample
         )
         watch = Watch(inputs, steps, table.function, in_passing=in_passing)
-        parts = fingerprint(table, problem, inputs, collector, watch, used)
+        parts = fingerprint(study, inputs, collector, watch, used)
         inputs = replace(inputs, digest=inputs_digest(parts))
         evaluator = (
             ModuleEvaluator(function=table.function, inputs=inputs, collector=collector)
             if table.function is not None
             else CommandEvaluator(steps=steps, inputs=inputs, collector=collector, timeout=timeout)
         )
-        return Simulation(
-            evaluator, timeout, parts, watch, sample, [] if in_passing else _remarks(problem, inputs, used)
-        )
+        remarks = [] if in_passing else [*_remarks(problem, inputs, used), *driver_remarks(study)]
+        return Simulation(evaluator, timeout, parts, watch, sample, remarks)
 
 
 def _collector(table: SimulationTable, study: StudyFile) -> Collector:
@@ -98,7 +92,8 @@ def _collector(table: SimulationTable, study: StudyFile) -> Collector:
         readers=readers,
         required={case: problem.outputs.required_in(case) for case in problem.conditions.case_names},
         fail_on=table.fail_on,
-        protocol=driver_protocol(table.protocol, problem, readers) if table.protocol else None,
+        retry_on=table.retry_on,
+        protocol=driver_protocol(study, readers) if table.protocol else None,
         has_function=has_function,
     )
 
@@ -120,36 +115,18 @@ def _check_keys(table: SimulationTable) -> None:
             )
         if stray := [key for key in _COMMAND_ONLY if getattr(table, key) is not None]:
             raise InputError(f"simulation.{stray[0]} is for a command, not a function; remove it")
-    for index, pattern in enumerate(table.fail_on):
-        with at(f"simulation.fail_on[{index}]"):
-            if compiled(pattern).search(""):
-                raise InputError(f"{pattern!r} matches even an empty text, so every run would fail")
+    if table.verbatim is not None and not str(table.protocol).startswith("dakota"):
+        raise InputError('simulation.verbatim is for protocol = "dakota"; remove it')
+    for key, outcome in {
+        "fail_on": "every run would fail",
+        "retry_on": "every failure would be repeated",
+    }.items():
+        for index, pattern in enumerate(getattr(table, key)):
+            with at(f"simulation.{key}[{index}]"):
+                if compiled(pattern).search(""):
+                    raise InputError(f"{pattern!r} matches even an empty text, so {outcome}")
     if odd := [name for name in table.environment if not name or "=" in name]:
         raise InputError(f"simulation.environment: {odd[0]!r} cannot name an environment variable")
-
-
-def _inputs(table: SimulationTable, study_dir: Path, results: Path) -> Inputs:
-    files: dict[str, Path] = {}
-    templates: dict[str, Text] = {}
-    with at("simulation.files"):
-        for name in table.files:
-            source, target = _locate(name, study_dir)
-            if results.resolve().is_relative_to(source.resolve()):
-                raise InputError(f"{name!r} holds the study's own results; list the files within it instead")
-            _check_free(target, files)
-            files[target] = source
-    with at("simulation.templates"):
-        for name in table.templates:
-            source, target = _locate(name, study_dir)
-            if not source.is_file() or source.stat().st_size > MAX_TEMPLATE_BYTES:
-                raise InputError(f"{name!r} must be a file of at most {MAX_TEMPLATE_BYTES >> 20} MB")
-            _check_free(target := target.removesuffix(".j2"), files | templates)
-            with _readable(source):
-                templates[target] = Text(name, decode(source.read_bytes(), "surrogateescape"))
-    environment = {
-        name: Text(f"simulation.environment.{name}", value) for name, value in table.environment.items()
-    }
-    return Inputs(study_dir, files, templates, environment)
 
 
 def _check_stdin(steps: list[Step], inputs: Inputs) -> None:
@@ -164,28 +141,6 @@ def _check_stdin(steps: list[Step], inputs: Inputs) -> None:
             f"simulation.stdin: the run's folder will have no {stdin!r}; list it under templates or files. "
             + suggest(stdin, placed)
         )
-
-
-@contextmanager
-def _readable(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-
-
-def _locate(name: str, study_dir: Path) -> tuple[Path, str]:
-    """An input, and its path in the run's folder: the same as beside the study file, or else its bare name."""
-    source = study_dir / name
-    if not os.path.exists(source):  # noqa: PTH110 (unlike Path's, it takes any text)
-        siblings = [each.name for each in source.parent.glob("*")]
-        raise InputError(f"there is no {name!r} in {study_dir}. {suggest(source.name, siblings)}")
-    return source, os.path.normpath(name) if is_inside(name) else source.resolve().name
-
-
-def _check_free(target: str, taken: Collection[str]) -> None:
-    if target in (*taken, *OWN_FILES):
-        raise InputError(f"two files would be called {target!r} in the run's folder; rename one")
 
 
 def _check_templates(texts: list[Text], inputs: Inputs, problem: Problem, sample: Job) -> set[str]:

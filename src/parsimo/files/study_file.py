@@ -182,7 +182,7 @@ def _check_name(name: str) -> None:
 
 
 def _variable(entry: VariableTable) -> Variable:
-    given = entry.model_fields_set - {"start"}
+    given = entry.model_fields_set - {"start", "category"}
     for key, listed, kind in (("values", entry.values, Values), ("choices", entry.choices, Choice)):
         if listed is not None:
             if others := sorted(given - {key}):

@@ -49,7 +49,7 @@ class Owner(NamedTuple):
             if not self.is_local:
                 return time.time() - beat.stat().st_mtime < SILENCE_SECONDS
             # A copy of a live study names a live owner too, but that one is writing another folder.
-            return self._has_process() and beat.read_text() == _identity(folder)
+            return self._has_process() and beat.read_text() == folder_identity(folder)
         except OSError:
             return False
 
@@ -77,7 +77,7 @@ class Heartbeat:
     def __init__(self, folder: Path) -> None:
         self._path, stopped = folder / HEARTBEAT, threading.Event()
         try:
-            self._path.write_text(_identity(folder))
+            self._path.write_text(folder_identity(folder))
         except OSError as error:
             raise StudyError(f"cannot write in {folder}: {error.strerror}") from None
         self.stop = weakref.finalize(self, stopped.set)
@@ -90,5 +90,5 @@ def _beat(path: Path, stopped: threading.Event) -> None:
             os.utime(path)
 
 
-def _identity(folder: Path) -> str:
+def folder_identity(folder: Path) -> str:
     return str(folder.stat().st_ino)

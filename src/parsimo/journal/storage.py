@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from parsimo.errors import InputError, StudyError
 from parsimo.journal import plain, tables
-from parsimo.journal.ownership import Heartbeat, Owner
+from parsimo.journal.ownership import Heartbeat, Owner, folder_identity
 from parsimo.journal.record import Record
 from parsimo.journal.tables import COLUMNS, FORMAT_VERSION
 
@@ -113,11 +113,30 @@ class Journal:
 
     def has_several_inputs(self) -> bool:
         """Whether its runs were simulated with different versions of the inputs."""
+        return (
+            len(
+                self._of_format_2(
+                    "SELECT DISTINCT inputs FROM trials WHERE inputs > '' AND status != 'discarded'"
+                )
+            )
+            > 1
+        )
+
+    def with_handles(self) -> list[Record]:
+        """The trials that have runs which may be going without any study's process."""
         with self._explained():
-            if self._database.execute("PRAGMA user_version").fetchone()[0] < 2:
-                return False
-            query = "SELECT count(DISTINCT inputs) FROM trials WHERE status != 'discarded'"
-            return self._database.execute(query).fetchone()[0] > 1
+            return list(
+                map(tables.from_row, self._of_format_2("SELECT * FROM trials WHERE handles IS NOT NULL"))
+            )
+
+    @property
+    def identity(self) -> str:
+        """It stays when the folder is moved, and differs in a copy."""
+        return folder_identity(self.folder) if self.folder else ""
+
+    def own_handles(self, record: Record) -> dict[str, Any]:
+        """By case. Those that came with a copy of the folder are of the original's runs."""
+        return {case: each for case, each in (record.handles or {}).items() if each["study"] == self.identity}
 
     def records(self) -> Iterator[Record]:
         """Their curves are left in the journal; see `whole`."""
@@ -171,6 +190,11 @@ class Journal:
                 self._put(meta)
             entries = ((tick, position, plain.dumps(entry)) for tick, position, entry in diagnostics)
             self._database.executemany("INSERT OR IGNORE INTO diagnostics VALUES (?, ?, ?)", entries)
+
+    def _of_format_2(self, query: str) -> list[Any]:
+        with self._explained():
+            is_older = self._database.execute("PRAGMA user_version").fetchone()[0] < 2
+            return [] if is_older else self._database.execute(query).fetchall()
 
     def _put(self, meta: Mapping[str, Any]) -> None:
         rows = [(key, plain.dumps(value)) for key, value in meta.items()]

@@ -36,9 +36,7 @@ def scripts_beside(inputs: Inputs, steps: Sequence[Step], function: str | None) 
     named = {
         name: folder / name for name in named_beside(inputs, steps, function) if name not in inputs.templates
     }
-    found = [
-        path for name, path in named.items() if path.is_file() and (name in programs or _is_script(path))
-    ]
+    found = [path for name, path in named.items() if path.is_file() and (name in programs or is_script(path))]
     found += _modules(function.partition(":")[0], [folder]) if function else []
     for script in found:  # which grows
         if script.suffix == ".py":
@@ -47,7 +45,7 @@ def scripts_beside(inputs: Inputs, steps: Sequence[Step], function: str | None) 
     return found
 
 
-def _is_script(path: Path) -> bool:
+def is_script(path: Path) -> bool:
     try:
         with path.open("rb") as file:
             return bool(_SCRIPT_SUFFIXES.fullmatch(path.suffix.lower())) or file.read(2) == b"#!"

@@ -2,6 +2,7 @@
 
 import re
 import reprlib
+from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -9,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from parsimo.problem.curves import Reading
-from parsimo.simulation.folder import RunFolder
 from parsimo.simulation.job import Blame, Job, Outcome, Source, failure
-from parsimo.simulation.manifest import Manifest
+from parsimo.simulation.manifest import Manifest, stamp
+from parsimo.simulation.processes import halt_if_ending
 from parsimo.simulation.protocols import DriverProtocol
 from parsimo.simulation.readers import logs
 from parsimo.simulation.readers.headings import is_ruler
@@ -20,6 +21,7 @@ from parsimo.simulation.readers.reader import Reader, gather
 from parsimo.simulation.readers.values import Unreadable, to_number
 from parsimo.simulation.readers.written import STDERR, STDOUT, Written, matching
 
+_MAX_OMENS = 20  # lines of each file
 _SHELL_CANNOT_RUN = (126, 127)
 _MACHINE_SIGNS = re.compile(
     r"No space left on device|Disk quota exceeded|^ModuleNotFoundError|can't open file", re.M
@@ -40,6 +42,7 @@ class Collector:
     readers: Sequence[Reader]
     required: Mapping[str, Collection[str]]  # by case
     fail_on: Sequence[str] = ()
+    retry_on: Sequence[str] = ()
     protocol: DriverProtocol | None = None
     has_function: bool = False
 
@@ -67,12 +70,29 @@ class Collector:
 
         return {reader.name for reader in self.readers if not is_there(reader)}
 
-    def conclude(self, run: RunFolder, job: Job, fault: Outcome | None, **facts: Any) -> Outcome:
+    def conclude(self, job: Job, manifest: Manifest, fault: Outcome | None, **facts: Any) -> Outcome:
+        """Notes in the folder how the run ended, and judges it."""
+        assert job.folder is not None
+        halt_if_ending()
+        names = (name for each in (STDOUT, STDERR, *self.files) for name in matching(job.folder, each))
+        sizes = {name: now[0] for name in names if (now := stamp(job.folder / name))}
+        manifest = manifest.closed(job.folder, fault, sizes=sizes, **facts)
         try:
-            manifest = run.close(fault, **facts)
+            if job.folder.is_dir():  # a wrapper may tidy away even its own folder
+                manifest.save(job.folder)
         except OSError as error:
             return failure(f"cannot write in the run's folder: {error.strerror}", blame=Blame.MACHINE)
-        return self.judge(run.path, manifest, job.case, counting=job.is_check)
+        return self.judge(job.folder, manifest, job.case, counting=job.is_check)
+
+    def recover(self, job: Job, manifest: Manifest | None) -> Outcome | None:
+        """The outcome of a run that ended without its study hearing of it; None if it did not end."""
+        assert job.folder is not None
+        if not (
+            manifest and manifest.finished and manifest.is_of(job.design) and manifest.is_whole(job.folder)
+        ):
+            return None
+        outcome = self.judge(job.folder, manifest, job.case, counting=job.is_check)
+        return replace(outcome, started=manifest.started, finished=manifest.finished)
 
     def judge(self, folder: Path, manifest: Manifest, case: str, *, counting: bool = False) -> Outcome:
         if (outcome := manifest.failure) is None:
@@ -85,7 +105,18 @@ class Collector:
             )
             if outcome.reason is not None and not self.has_function:
                 outcome = explained(outcome, folder / STDOUT, folder / STDERR, manifest.exit_code)
-        return replace(outcome, inputs=manifest.inputs)
+        return replace(outcome, inputs=manifest.inputs, omens=self._omens(folder, manifest))
+
+    def _omens(self, folder: Path, manifest: Manifest) -> list[str]:
+        if not self.retry_on:
+            return []
+        found, said = self.logs(manifest.written(folder), STDOUT, STDERR), manifest.fault or ("", "")
+        lines: list[str] = []
+        for pattern in (re.compile(each, re.MULTILINE) for each in self.retry_on):
+            searches = [pattern.finditer(said[0]) if self.has_function else iter(())]
+            searches += [logs.matches(log, pattern) for log in found]
+            lines += [logs.lines_of(match) for each in searches for match in deque(each, maxlen=_MAX_OMENS)]
+        return list(dict.fromkeys(lines))
 
     def sign_of_failure(self, written: Written) -> Outcome | None:
         """Looks for `fail_on` in stdout, stderr and the files that outputs are read from."""

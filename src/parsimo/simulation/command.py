@@ -11,15 +11,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from parsimo.simulation.collector import Collector, explained, in_step
+from parsimo.simulation.diary import note_in_diary
 from parsimo.simulation.folder import Inputs, RunFolder, failed_to_start
 from parsimo.simulation.job import Job, Outcome, failure
 from parsimo.simulation.leftovers import Results, outlast
-from parsimo.simulation.processes import ProcessTree, describe_exit, pause_if_shutting_down
+from parsimo.simulation.lookout import Lookout
+from parsimo.simulation.processes import ProcessTree, describe_exit, end_trees, pause_if_shutting_down
 from parsimo.simulation.readers import logs
 from parsimo.simulation.readers.logs import Log
 from parsimo.simulation.readers.written import STDERR, STDOUT
 from parsimo.simulation.steps import Step
 from parsimo.simulation.templates import RenderError
+
+_LOOK_SECONDS = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +47,13 @@ class CommandEvaluator:
             if fault:
                 break
         fault = in_step(fault, step.label) if fault else None
-        return self.collector.conclude(run, job, fault, step=step.label, exit_code=exit_code)
+        return self.collector.conclude(job, run.manifest, fault, step=step.label, exit_code=exit_code)
+
+    def accepts(self, step: Step, exit_code: int) -> bool:
+        if step.exit_codes is not None:
+            return exit_code in step.exit_codes
+        protocol = self.collector.protocol
+        return protocol.accepts(exit_code) if protocol else exit_code == 0
 
 
 class _Execution:
@@ -59,13 +69,16 @@ class _Execution:
         """The exit code, and the failure if there is one."""
         deadline = min(run_deadline, time.monotonic() + (self._step.timeout or math.inf))
         tree, why = self._start(), None
-        if (exit_code := tree.wait(deadline - time.monotonic())) is None:
+        exit_code, sign = self._watch(tree, deadline)
+        if sign:
+            why = sign.reason
+        elif exit_code is None:
             why = f"timed out after {self._step.timeout if deadline < run_deadline else self._evaluator.timeout:g} s"
         elif self._accepts(exit_code):
             why = outlast(tree.leftovers, Results(self._result_files, self._logs[0], self._values), deadline)
         else:
             pause_if_shutting_down(exit_code)
-        tree.end() if why else tree.end_group()
+        end_trees([tree]) if why else tree.end_group()
         self._pass_logs_on(is_final=True)
         fault = failure(why) if why else None
         if exit_code is not None and not fault and not (self._is_last and self._accepts(exit_code)):
@@ -73,15 +86,27 @@ class _Execution:
             fault = fault or (None if self._accepts(exit_code) else failure(describe_exit(exit_code)))
         return exit_code, fault and explained(fault, self._logs[0], self._logs[1], exit_code)
 
+    def _watch(self, tree: ProcessTree, deadline: float) -> tuple[int | None, Outcome | None]:
+        """The exit code; or else the sign of failure; or neither, at the deadline."""
+        lookout = Lookout(self._collector, self._run.path, self._run.manifest, _LOOK_SECONDS)
+        while (exit_code := tree.wait(min(deadline, lookout.due) - time.monotonic())) is None:
+            if (sign := lookout.sign_of_failure(self._step.diary["watched"])) or time.monotonic() >= deadline:
+                return None, sign
+        return exit_code, None
+
     def _start(self) -> ProcessTree:
         run, step, protocol = self._run, self._step, self._collector.protocol
         arguments = step.arguments(run, self._evaluator.inputs)
         arguments = protocol.prepare(run, self._job, arguments) if protocol else arguments
+        environment = os.environ | run.environment
+        for folder in protocol.search_path(run.path, self._evaluator.inputs.study_dir) if protocol else ():
+            environment["PATH"] = f"{environment.get('PATH', os.defpath)}{os.pathsep}{folder}"
+        note_in_diary(run.path, step.diary)
         self._logs[0].parent.mkdir(parents=True, exist_ok=True)
         with ExitStack() as files:
             return ProcessTree(
                 arguments,
-                os.environ | run.environment,
+                environment,
                 cwd=run.path,
                 stdin=files.enter_context((run.path / step.stdin).open("rb"))
                 if step.stdin
@@ -91,10 +116,7 @@ class _Execution:
             )
 
     def _accepts(self, exit_code: int) -> bool:
-        if self._step.exit_codes is not None:
-            return exit_code in self._step.exit_codes
-        protocol = self._collector.protocol
-        return protocol.accepts(exit_code) if protocol else exit_code == 0
+        return self._evaluator.accepts(self._step, exit_code)
 
     def _pass_logs_on(self, is_final: bool = False) -> None:
         """The run's stdout and stderr are those of all its steps, in order."""

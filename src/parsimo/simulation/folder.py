@@ -8,18 +8,19 @@ import stat
 import sys
 import time
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from parsimo.problem.conditions import Conditions
+from parsimo.simulation.diary import DIARY
 from parsimo.simulation.job import Blame, Job, Outcome, failure
-from parsimo.simulation.manifest import MANIFEST, Manifest
+from parsimo.simulation.manifest import MANIFEST, Manifest, Placed, digest_of, stamp
 from parsimo.simulation.readers.written import STDERR, STDOUT, Written, matching
 from parsimo.simulation.templates import RenderError, Text
 
 PARAMETERS = "parameters.json"
-OWN_FILES = (PARAMETERS, STDOUT, STDERR, MANIFEST)
+OWN_FILES = (PARAMETERS, STDOUT, STDERR, MANIFEST, DIARY)
 _BACKDATE_SECONDS = 3  # more than any file system's tick, so that a rewritten input always shows
 _SEAL = b"\n"  # ends an old result, to tell a run that adds to it from one that writes the same again
 
@@ -34,6 +35,7 @@ class Inputs:
     environment: Mapping[str, Text]
     conditions: Conditions = field(default_factory=Conditions)
     digest: str | None = None
+    links: Collection[str] = ()  # those of the `files` that are linked, not copied
 
     def parameters(self, job: Job) -> dict[str, Any]:
         return {**job.design, **self.conditions.of(job.case)}
@@ -46,6 +48,9 @@ class Inputs:
 
     def copies(self) -> dict[str, Path]:
         return {name: path for target, source in self.files.items() for name, path in walk(target, source)}
+
+    def linked(self) -> set[str]:
+        return {name for target in self.links for name, _ in walk(target, self.files[target])}
 
     def contents(self, job: Job) -> dict[str, Path | bytes]:
         """Every file and folder that a run starts with: the one that it copies, or its bytes."""
@@ -66,48 +71,31 @@ class RunFolder:
         assert job.folder is not None
         self.path, self.context = job.folder, inputs.context(job)
         self.path.mkdir(parents=True)
-        self._manifest = Manifest(design=dict(job.design), inputs=inputs.digest, started=time.time())
-        self._manifest.save(self.path)
-        contents = inputs.contents(job)
-        for name, content in contents.items():
-            _place(content, self.path / name)
-        self._contents = {name: content for name, content in contents.items() if (self.path / name).is_file()}
-        old_results = {name for each in results for name in matching(self.path, each)}
-        self._sealed = {
-            name for name in old_results if isinstance(contents.get(name), Path) and _seal(self.path / name)
+        self.manifest = Manifest(design=dict(job.design), inputs=inputs.digest, started=time.time())
+        self.manifest.save(self.path)
+        contents, linked = inputs.contents(job), inputs.linked()
+        for name in inputs.links:
+            (self.path / name).symlink_to(inputs.files[name].absolute())
+        copied = [name for name in contents if name not in linked]
+        for name in copied:
+            _place(contents[name], self.path / name)
+        old_results = {name for each in results for name in matching(self.path, each)}.intersection(copied)
+        sealed = {
+            name for name in old_results if isinstance(contents[name], Path) and _seal(self.path / name)
         }
         self.environment = {name: value.render(self.context) for name, value in inputs.environment.items()}
         self.environment |= {"PARSIMO_ID": str(job.id), "PARSIMO_CASE": job.case, "PWD": str(self.path)}
         earlier = time.time() - _BACKDATE_SECONDS
-        for name in contents:
+        for name in copied:
             os.utime(self.path / name, (earlier, earlier))
-        self._stamps = {name: stamp(self.path / name) for name in self._contents}
+        for name in contents:
+            if (path := self.path / name).is_file() and (now := stamp(path)):
+                digest = "" if name in linked else digest_of(path, now[0]) or ""
+                self.manifest.placed[name] = Placed(*now, digest, name in sealed)
+        self.manifest.save(self.path)
 
     def written(self) -> Written:
-        """A stale result among the inputs must never be taken for this run's."""
-        untouched, appended = set(), {}
-        for name, before in self._stamps.items():
-            if (now := stamp(self.path / name)) == before:
-                untouched.add(name)
-            elif now and before and (name in self._sealed or now[0] > before[0]):
-                seal = _SEAL * (name in self._sealed)
-                appended[name] = shared_start(self.path / name, self._contents[name], seal)
-        return Written(self.path, untouched, {name: size for name, size in appended.items() if size})
-
-    def close(self, fault: Outcome | None, **facts: Any) -> Manifest:
-        """Notes in the folder how the run ended. `fault` is a failure of the run itself."""
-        written = self.written()
-        manifest = replace(
-            self._manifest,
-            finished=time.time(),
-            fault=(str(fault.reason), fault.detail, fault.blame.value) if fault else None,
-            untouched=sorted(written.untouched),
-            appended=dict(written.appended),
-            **facts,
-        )
-        if self.path.is_dir():  # a wrapper may tidy away even its own folder
-            manifest.save(self.path)
-        return manifest
+        return self.manifest.written(self.path)
 
 
 def infer_manifest(inputs: Inputs, job: Job) -> Manifest | None:
@@ -122,7 +110,7 @@ def infer_manifest(inputs: Inputs, job: Job) -> Manifest | None:
     has_true_times = printed - placed > _BACKDATE_SECONDS / 2  # a copy of the folder may have lost them
     untouched, appended = [], {}
     for name, status in ((name.removeprefix("./"), status) for name, status in stamps.items()):
-        old = shared_start(job.folder / name, contents[name]) if name in contents else 0
+        old = _shared_start(job.folder / name, contents[name]) if name in contents else 0
         if status.st_mtime <= placed if has_true_times else 0 < old == status.st_size:
             untouched.append(name)
         elif 0 < old < status.st_size:
@@ -143,23 +131,14 @@ def walk(name: str, source: Path) -> Iterator[tuple[str, Path]]:
             yield from walk(f"{name}/{child.name}", child)
 
 
-def stamp(path: Path) -> tuple[int, int] | None:
-    """A file's size and time, which change when it is written."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_size, status.st_mtime_ns
-
-
-def shared_start(path: Path, content: Path | bytes, seal: bytes = b"") -> int:
-    """The length of `content` and its seal, if the file begins with them; else 0."""
+def _shared_start(path: Path, content: Path | bytes) -> int:
+    """The length of `content`, if the file begins with it; else 0."""
     try:
         with path.open("rb") as file, _opened(content) as original:
             while block := original.read(1 << 20):
                 if file.read(len(block)) != block:
                     return 0
-            return file.tell() if file.read(len(seal)) == seal else 0
+            return file.tell()
     except OSError:
         return 0
 

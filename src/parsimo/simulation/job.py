@@ -4,7 +4,7 @@ import os
 import socket
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from pathlib import Path
@@ -24,6 +24,7 @@ class Blame(Enum):
     CODE = "code"  # looks like a typo, unless some other design works
     MACHINE = "machine"  # no design could have worked: a missing program, a full disk
     LOST = "lost"  # the worker went away, so nothing was learnt
+    EVICTED = "evicted"  # as by a scheduler, and surely through no fault of the design's
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,17 @@ class Outcome:
     finished: float | None = None
     worker: str | None = None
     inputs: str | None = None  # a digest of the files and commands that it was simulated with
+    omens: Sequence[str] = ()  # the lines that it printed which match `retry_on`
+
+
+class Simulation(NamedTuple):
+    """Of one design in one case."""
+
+    id: int
+    case: str
+
+    def __str__(self) -> str:
+        return f"run {self.id}" + (f" ({self.case})" if self.case else "")
 
 
 Evaluator: TypeAlias = Callable[[Job], Outcome]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import psutil
 
-from parsimo.simulation.folder import stamp
+from parsimo.simulation.manifest import stamp
 
 # Seconds without a sign of work, after which processes are taken to be idle.
 HOLDING_PATIENCE = 60.0  # one has a file of results open; the run then fails

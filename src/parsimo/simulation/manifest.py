@@ -1,15 +1,27 @@
 """What a run's folder says of its run, so that the outputs can be read again without the journal."""
 
+import hashlib
 import json
-from dataclasses import dataclass, field, fields
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from parsimo.problem.curves import MAX_POINTS
 from parsimo.simulation.job import Blame, Outcome, failure
 from parsimo.simulation.readers.written import Written
 
 MANIFEST = ".parsimo.json"
+
+
+class Placed(NamedTuple):
+    """An input, as the run found it."""
+
+    size: int
+    modified: int
+    digest: str  # empty for a file that is only linked
+    is_sealed: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +34,8 @@ class Manifest:
     exit_code: int | None = None
     fault: tuple[str, str, str] | None = None  # a reason, detail and blame that no way of reading can mend
     returned: Any = None  # by a function
+    sizes: dict[str, int] = field(default_factory=dict)  # of its results, which a power cut may yet shorten
+    placed: dict[str, Placed] = field(default_factory=dict)  # its inputs, until it has ended
     untouched: list[str] = field(default_factory=list)
     appended: dict[str, int] = field(default_factory=dict)
 
@@ -30,7 +44,38 @@ class Manifest:
         return failure(self.fault[0], self.fault[1], Blame(self.fault[2])) if self.fault else None
 
     def written(self, folder: Path) -> Written:
-        return Written(folder, frozenset(self.untouched), self.appended)
+        """A stale result among the inputs must never be taken for this run's."""
+        untouched, appended = set(self.untouched), dict(self.appended)
+        for name, (size, modified, digest, is_sealed) in self.placed.items():
+            if (now := stamp(folder / name)) == (size, modified):
+                untouched.add(name)
+            elif (
+                now
+                and size
+                and (is_sealed or now[0] > size)
+                and digest in ("", digest_of(folder / name, size))
+            ):
+                appended[name] = size
+        return Written(folder, untouched, appended)
+
+    def closed(self, folder: Path, fault: Outcome | None, **facts: Any) -> Self:
+        """With how the run ended. `fault` is a failure of the run itself."""
+        written = self.written(folder)
+        return replace(
+            self,
+            fault=(str(fault.reason), fault.detail, fault.blame.value) if fault else None,
+            placed={},
+            untouched=sorted(written.untouched),
+            appended=dict(written.appended),
+            **{"finished": time.time(), **facts},
+        )
+
+    def is_of(self, design: Mapping[str, Any]) -> bool:
+        """The design may have gained a variable since."""
+        return all(design.get(name) == value for name, value in self.design.items())
+
+    def is_whole(self, folder: Path) -> bool:
+        return all((stamp(folder / name) or (-1,))[0] >= size for name, size in self.sizes.items())
 
     def save(self, folder: Path) -> None:
         entries = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -51,6 +96,27 @@ class Manifest:
             return None
         except (OSError, ValueError, TypeError):
             return cls(design={})
+
+
+def stamp(path: Path) -> tuple[int, int] | None:
+    """A file's size and time, which change when it is written."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def digest_of(path: Path, size: int) -> str | None:
+    """Of the first `size` bytes."""
+    digest = hashlib.sha256()
+    try:
+        with path.open("rb") as file:
+            while block := file.read(min(size - file.tell(), 1 << 20)):
+                digest.update(block)
+    except OSError:
+        return None
+    return digest.hexdigest()[:32]
 
 
 def _plain(value: Any) -> Any:

@@ -41,8 +41,8 @@ class ModuleEvaluator:
             with chdir(run.path), _captured():
                 returned = function(self.inputs.parameters(job))
         except (Exception, SystemExit) as error:
-            return self.collector.conclude(run, job, failure_from(error))
-        return self.collector.conclude(run, job, None, returned=returned)
+            return self.collector.conclude(job, run.manifest, failure_from(error))
+        return self.collector.conclude(job, run.manifest, None, returned=returned)
 
 
 @contextmanager

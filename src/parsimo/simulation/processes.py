@@ -10,7 +10,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 from uuid import uuid4
@@ -18,11 +18,13 @@ from uuid import uuid4
 import psutil
 
 MARKS = "PARSIMO_MARKS"
+GRACE_SECONDS = 5  # between TERM and KILL, for a wrapper to give back its licence
 _SWEEPS = 5  # a process may fork between being listed and being killed
 _DEATH_WAIT = 2.0
 # A scheduler that ends a job signals all its processes. The study must hear of it before it takes
 # its simulator's death for a bad design.
-_SHUTDOWN_GRACE = 2.0
+SHUTDOWN_SECONDS = 2
+_ENDING = threading.Event()  # this process is ending all that it started
 
 
 class ProcessTree:
@@ -30,6 +32,7 @@ class ProcessTree:
         self, arguments: Sequence[str], environment: Mapping[str, str], mark: str = "", **options: Any
     ) -> None:
         """Starts a process, out of reach of the terminal's Ctrl-C. `mark` is shared with its siblings."""
+        halt_if_ending()
         self.mark = uuid4().hex
         marks = f"{environment.get(MARKS, '')} {mark} {self.mark}".strip()
         if sys.platform == "win32":
@@ -38,62 +41,77 @@ class ProcessTree:
             options["start_new_session"] = True
         self._strangers = set(psutil.pids())
         self.process = subprocess.Popen(arguments, env={**environment, MARKS: marks}, **options)
+        self._waiter: threading.Thread | None = None
 
     def wait(self, timeout: float) -> int | None:
         """The exit code, or None at the timeout."""
         # Popen.wait polls when it has a timeout, and would hear of the end up to 50 ms late.
-        waiter = threading.Thread(target=self.process.wait, daemon=True)
-        waiter.start()
-        waiter.join(min(max(timeout, 0), threading.TIMEOUT_MAX))
-        return None if waiter.is_alive() else self.process.returncode
+        if self._waiter is None:
+            self._waiter = threading.Thread(target=self.process.wait, daemon=True)
+            self._waiter.start()
+        self._waiter.join(min(max(timeout, 0), threading.TIMEOUT_MAX))
+        return None if self._waiter.is_alive() else self.process.returncode
 
     def leftovers(self) -> list[psutil.Process]:
         """What still runs of the tree, once its root has ended."""
-        for _ in range(2):  # a daemon may fork and end between being listed and being looked at
-            found = []
-            for pid in set(psutil.pids()) - self._strangers:
-                with suppress(psutil.Error, OSError):
-                    is_in_group = sys.platform != "win32" and os.getpgid(pid) == self.process.pid
-                    if is_running(process := psutil.Process(pid)) and (
-                        is_in_group or _bears(process, self.mark)
-                    ):
-                        found.append(process)
-            if found:
-                break
-        return found
-
-    def end(self) -> None:
-        """Kills the process and everything that it started."""
-        descendants = []
-        if self.process.poll() is None:
-            with suppress(psutil.Error):
-                descendants = psutil.Process(self.process.pid).children(recursive=True)
-        self.end_group()
-        self.process.kill()
-        self.process.wait()
-        _kill(descendants)
-        end_marked(self.mark)
+        # A daemon may fork and end between being listed and being looked at.
+        return self._newcomers(daemons_too=True) or self._newcomers(daemons_too=True)
 
     def end_group(self) -> None:
-        """Kills all but the daemons, such as a licence server that later runs will use."""
+        """Ends all but the daemons, such as a licence server that later runs will use."""
         if sys.platform != "win32":
             with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.process.pid, 0)
+                _end(lambda: self._newcomers(daemons_too=False))
                 os.killpg(self.process.pid, signal.SIGKILL)
 
+    def members(self) -> list[psutil.Process]:
+        family = []
+        if self.process.returncode is None:  # so that its number is still its own
+            with suppress(psutil.Error):
+                family = [root := psutil.Process(self.process.pid), *root.children(recursive=True)]
+        return [*family, *self._newcomers(daemons_too=True)]
 
-def end_marked(mark: str) -> None:
-    """Kills every other process that was started under this mark."""
-    for _ in range(_SWEEPS):
-        marked = [process for process in psutil.process_iter() if _bears(process, mark)]
-        if not marked:
-            return
-        _kill(marked)
+    def _newcomers(self, daemons_too: bool) -> list[psutil.Process]:
+        found = []
+        for pid in sorted(set(psutil.pids()) - self._strangers):
+            with suppress(psutil.Error, OSError):
+                is_in_group = sys.platform != "win32" and os.getpgid(pid) == self.process.pid
+                process = psutil.Process(pid)
+                if (is_in_group or (daemons_too and _bears(process, [self.mark]))) and is_running(process):
+                    found.append(process)
+        return found
+
+
+def end_trees(trees: Sequence[ProcessTree]) -> None:
+    """Ends their processes and everything that those started."""
+    marks = [tree.mark for tree in trees]
+    _end(lambda: [*(each for tree in trees for each in tree.members()), *marked(marks)] if trees else [])
+    for tree in trees:
+        tree.process.kill()
+        tree.process.wait()
+        tree.end_group()
+
+
+def marked(marks: Collection[str]) -> list[psutil.Process]:
+    """Every other process that was started under one of these marks."""
+    return [process for process in psutil.process_iter() if _bears(process, marks)]
+
+
+def end_marked(*marks: str) -> None:
+    _end(lambda: marked(marks))
 
 
 def end_own_tree() -> None:
-    """Kills all that this process started. It must be the root of a `ProcessTree`."""
-    _kill(psutil.Process().children(recursive=True))
-    end_marked(os.environ[MARKS].split()[-1])
+    """Ends all that this process started. It must be the root of a `ProcessTree`."""
+    _ENDING.set()
+    _end(lambda: [*psutil.Process().children(recursive=True), *marked(os.environ[MARKS].split()[-1:])])
+
+
+def halt_if_ending() -> None:
+    """What a run prints as it is being ended must not pass for its result."""
+    if _ENDING.is_set():
+        threading.Event().wait()
 
 
 def is_running(process: psutil.Process) -> bool:
@@ -114,20 +132,36 @@ def describe_exit(code: int) -> str:
 def pause_if_shutting_down(code: int) -> None:
     # A shell reports its child's signal as 128 + the number.
     if any(code in (-each, 128 + each) for each in (signal.SIGTERM, signal.SIGINT)):
-        time.sleep(_SHUTDOWN_GRACE)
+        time.sleep(SHUTDOWN_SECONDS)
 
 
-def _bears(process: psutil.Process, mark: str) -> bool:
+def _bears(process: psutil.Process, marks: Collection[str]) -> bool:
     try:
-        return process.pid != os.getpid() and mark in process.environ().get(MARKS, "").split()
+        borne = process.environ().get(MARKS, "").split()
     except (psutil.Error, OSError):
         return False
+    return process.pid != os.getpid() and any(mark in marks for mark in borne)
 
 
-def _kill(processes: Sequence[psutil.Process]) -> None:
-    for process in processes:
-        with suppress(psutil.Error):
-            process.kill()
-    deadline = time.monotonic() + _DEATH_WAIT
-    while any(map(is_running, processes)) and time.monotonic() < deadline:
-        time.sleep(0.005)
+def _end(find: Callable[[], list[psutil.Process]]) -> None:
+    """TERM, and then KILL. What a process starts in between, to clear up, shares the grace."""
+    known = dict.fromkeys(find())  # psutil never signals another process that has come by the same number
+
+    def living() -> list[psutil.Process]:
+        known.update(dict.fromkeys(find()))
+        return list(filter(is_running, known))
+
+    rounds = [
+        (psutil.Process.terminate, GRACE_SECONDS),
+        *[(psutil.Process.kill, _DEATH_WAIT / _SWEEPS)] * _SWEEPS,
+    ]
+    left = list(known)
+    for send, seconds in rounds:
+        for process in left:
+            with suppress(psutil.Error):
+                send(process)
+        deadline = time.monotonic() + seconds
+        while left and time.monotonic() < deadline:
+            time.sleep(0.005)
+            left = list(filter(is_running, left)) or living()
+        left = left and living()

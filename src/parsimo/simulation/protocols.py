@@ -4,6 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar
 
 from parsimo.common.numbers import parse_number
@@ -28,6 +29,10 @@ class DriverProtocol(ABC):
         """The files that may hold the responses."""
         return [self.RESULTS]
 
+    def search_path(self, run_folder: Path, study_dir: Path) -> list[Path]:
+        """The folders that are added to the driver's PATH."""
+        return []
+
     @abstractmethod
     def prepare(self, run: RunFolder, job: Job, arguments: list[str]) -> list[str]:
         """Writes the driver's input, and returns its whole command line."""
@@ -51,14 +56,15 @@ class Dakota(DriverProtocol):
     variables: Mapping[str, type]  # float, int or str, in Dakota's order
     continuous: int  # how many of them, from the first, are continuous
     aprepro: bool
+    verbatim: bool | None  # None: the file names are appended unless the command has a place for them
 
     PARAMETERS, RESULTS = "params.in", "results.out"
 
     def prepare(self, run: RunFolder, job: Job, arguments: list[str]) -> list[str]:
-        names = list(self.variables)
+        names, values = list(self.variables), run.context["parameters"]
         rows = [
             (len(names), "variables", "DAKOTA_VARS"),
-            *((kind(job.design[name]), name, name) for name, kind in self.variables.items()),
+            *((kind(values[name]), name, name) for name, kind in self.variables.items()),
             (len(self.responses), "functions", "DAKOTA_FNS"),
             *((1, f"ASV_{i}:{name}", f"ASV_{i}:{name}") for i, name in enumerate(self.responses, 1)),
             (self.continuous, "derivative_variables", "DAKOTA_DER_VARS"),
@@ -79,7 +85,11 @@ class Dakota(DriverProtocol):
             each.replace("{PARAMETERS}", self.PARAMETERS).replace("{RESULTS}", self.RESULTS)
             for each in arguments
         ]
-        return placed if placed != arguments else [*arguments, self.PARAMETERS, self.RESULTS]
+        is_verbatim = placed != arguments if self.verbatim is None else self.verbatim
+        return placed if is_verbatim else [*placed, self.PARAMETERS, self.RESULTS]
+
+    def search_path(self, run_folder: Path, study_dir: Path) -> list[Path]:
+        return [Path(), run_folder, study_dir]
 
     def accepts(self, exit_code: int) -> bool:
         return 0 <= exit_code < 255

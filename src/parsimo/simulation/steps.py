@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from parsimo.errors import SetupError
+from parsimo.simulation.diary import Diary
 from parsimo.simulation.folder import Inputs, RunFolder
 from parsimo.simulation.job import Job
 from parsimo.simulation.readers.written import STDERR, STDOUT
@@ -33,6 +34,16 @@ class Step:
         if not self.number:
             return STDOUT, STDERR
         return self.stdout or f"stdout.{self.name}.txt", f"stderr.{self.name}.txt"
+
+    @property
+    def diary(self) -> Diary:
+        return {"step": self.label, "logs": list(self.logs), "watched": list(self.logs[bool(self.stdout) :])}
+
+    def arguments_elsewhere(self, run: RunFolder, inputs: Inputs) -> list[str]:
+        """For another machine, whose PATH we do not know."""
+        program, *rest = (argument.render(run.context) for argument in self.command)
+        is_own = _is_input(program, inputs) or ("/" in program and (inputs.study_dir / program).is_file())
+        return self.arguments(run, inputs) if is_own else [program, *rest]
 
     def arguments(self, run: RunFolder, inputs: Inputs) -> list[str]:
         program, *rest = (argument.render(run.context) for argument in self.command)

@@ -142,7 +142,7 @@ def _doubts(journal: Journal) -> list[str]:
         if (
             str(record.id) in doubted
             and record.status is not Status.DISCARDED
-            and (record.told or record.cases)
+            and (record.told or record.cases or record.handles)
         ):
             by_reason[doubted[str(record.id)]].append(str(record.id))
     return [f"run{'s' * (len(ids) > 1)} {', '.join(ids)} {why}" for why, ids in by_reason.items()]
@@ -180,7 +180,7 @@ def _changed_variables(journal: Journal, problem: Problem) -> list[str]:
 
 def _has_results(journal: Journal) -> bool:
     return any(
-        record.status is Status.OK or (record.status is Status.PENDING and record.cases)
+        record.status is Status.OK or (record.status is Status.PENDING and (record.cases or record.handles))
         for record in journal.records()
     )
 

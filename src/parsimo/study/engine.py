@@ -14,11 +14,12 @@ from parsimo.journal.record import Origin, Record, Status
 from parsimo.journal.storage import Journal
 from parsimo.problem.variables import Design
 from parsimo.search.admissible import is_enumerable
-from parsimo.simulation.job import Outcome
+from parsimo.simulation.job import Job, Outcome
 from parsimo.study.plan import Plan
 from parsimo.study.proposer import NoDesignLeft, Proposer
-from parsimo.study.recording import finished, with_case
+from parsimo.study.recording import finished, with_case, with_handle
 from parsimo.study.trial import JudgedTrial
+from parsimo.workers.flights import Handle
 
 
 class Engine:
@@ -94,6 +95,14 @@ class Engine:
         before, cases = self.trials[id].record, self.problem.conditions.case_names
         trial = self._store(with_case(before, case, outcome, cases, self._tick + 1, attempts))
         return trial if trial.record.told != before.told else None
+
+    def forget_handle(self, id: int, case: str) -> None:
+        self._store(with_handle(self.trials[id].record, case, None))
+
+    def note_handle(self, job: Job, handle: Handle) -> None:
+        self._store(
+            with_handle(self.trials[job.id].record, job.case, {**handle, "study": self.journal.identity})
+        )
 
     def correct(self, id: int, outcome: Outcome) -> JudgedTrial:
         """Replaces a finished trial's result. The old one stays in the journal, as a discarded trial."""

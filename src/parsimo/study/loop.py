@@ -1,24 +1,27 @@
 """The run loop: keeps every worker busy until the budget is spent or there is a reason to stop."""
 
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
-from parsimo.simulation.job import Blame, Job, Outcome
+from parsimo.common.text import counted
+from parsimo.journal.requests import Stop, stop_request
+from parsimo.simulation.job import Job, Outcome, Simulation
 from parsimo.study.changes import UNCERTAIN, doubt
 from parsimo.study.engine import Engine
 from parsimo.study.folders import set_aside
 from parsimo.study.ranking import Leaders
 from parsimo.study.recording import missing_cases
+from parsimo.study.retries import Retries
 from parsimo.study.triage import Triage
 from parsimo.study.trial import JudgedTrial
 from parsimo.workers.base import Workers
+from parsimo.workers.folders import FolderWorkers
 
 POLL_SECONDS = 0.25
-MAX_LOSSES = 3  # a design that loses more workers than this is probably what kills them
+_EDIT_SECONDS = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,13 +38,6 @@ class Controls:
     edits: Callable[[], list[str]] = list  # what has changed in the simulation's files since the run began
 
 
-class Simulation(NamedTuple):
-    """Of one design in one case."""
-
-    id: int
-    case: str
-
-
 class Watcher:
     """Follows a run. This one does nothing."""
 
@@ -51,49 +47,53 @@ class Watcher:
     def waiting(self, run: "Run") -> None:
         """Called as each run begins, and a few times a second while other processes simulate."""
 
+    def warn(self, text: str) -> None:
+        """Something has happened that the user should know."""
+
     def ended(self, run: "Run") -> None:
         """The run has come to its end in good order."""
 
 
 class Run:
-    def __init__(
-        self, engine: Engine, workers: Workers, controls: Controls, *watchers: Watcher, folders: bool = False
-    ) -> None:
-        """With `folders`, each run is given one to work in."""
-        self._folders = folders
+    def __init__(self, engine: Engine, workers: Workers, controls: Controls, *watchers: Watcher) -> None:
         self.engine, self.workers, self.controls, self._watchers = engine, workers, controls, watchers
+        self._has_folders = isinstance(workers, FolderWorkers)
         self._triage = Triage(engine)
-        engine.discard([id for id, trial in engine.pending.items() if not trial.allowed])
+        self._retries = Retries(engine, controls.retries, minds_pace=self._has_folders)
         self.running: dict[Simulation, float] = {}  # when each in flight began, on the monotonic clock
         self.began = time.monotonic()
         self.leaders = Leaders(len(engine.problem.outputs.goals))
         self.failed = 0
         self._stalled = 0
-        self._interrupted = deque(engine.pending)
+        self._interrupted: deque[int] = deque()
         self._waiting: deque[Simulation] = deque()  # of the designs that have been begun
-        self._failures: Counter[Simulation] = Counter()
-        self._losses: Counter[Simulation] = Counter()
         self.edits: list[str] = []
+        self._next_edit_look = 0.0
         self.doubted: list[int] = []  # the trials that were in flight when an edit came to light
         self._callback_said_stop = False
+        self._stop: Stop | None = None
         finished = (trial for trial in engine.trials.values() if trial.record.told is not None)
         for trial in sorted(finished, key=lambda trial: trial.record.told or 0):
             self._count(trial)
 
     def to_the_end(self) -> None:
         try:
-            while True:
+            self._take_up()
+            while self._stop != "now":
                 self._keep_busy()
-                if not self.running:
+                if not self.running and not (self._waiting and not self._early_stop()):
                     break
                 self._gather(POLL_SECONDS)
                 self._show()
+                if time.monotonic() > self._next_edit_look:  # an edit may be undone before any run ends
+                    self._look_for_edits()
+            self._salvage()
         except BaseException:
             self._salvage()
             raise
         finally:
             self.workers.close()
-        self._triage.check(at_end=not self._callback_said_stop and not self.edits)
+        self._triage.check(at_end=not (self._callback_said_stop or self.edits or self._stop))
         self.engine.save_diagnostics()
         for watcher in self._watchers:
             watcher.ended(self)
@@ -104,13 +104,35 @@ class Run:
             return reason
         return self.engine.exhaustion if self.engine.exhausted else "The budget is spent."
 
+    def _take_up(self) -> None:
+        """What an earlier process has begun is paid for, even if today's bounds or budget would not ask for it."""
+        barred: list[int] = []
+        for id, trial in self.engine.pending.items():
+            due, handles = self._due(trial), self.engine.journal.own_handles(trial.record)
+            if isinstance(self.workers, FolderWorkers):
+                begun = [
+                    each for each in due if self.workers.take_up(self._job(each), handles.get(each.case))
+                ]
+                self.running |= dict.fromkeys(begun, self.began)
+            if not self.running.keys().isdisjoint(due):
+                self._waiting.extend(each for each in due if each not in self.running)
+            else:
+                (self._interrupted if trial.allowed else barred).append(id)
+        self.engine.discard(barred)
+        if self.running:
+            self._tell(f"Taking up {counted(len(self.running), 'simulation')} that had begun before.")
+
     def _keep_busy(self) -> None:
-        while len(self.running) < self.workers.capacity and (self._waiting or self._begin_design()):
+        self._listen()
+        while len(self.running) < self.workers.capacity and time.monotonic() >= self._retries.resume_at:
+            if not (self._waiting or self._begin_design()):
+                return
             self._look_for_edits()
             if self._must_start_nothing():
                 return
             self._submit(self._waiting.popleft())
             self._gather(0)  # a result that is in goes to disk, and to the method, before the next proposal
+            self._listen()
 
     def _begin_design(self) -> bool:
         engine = self.engine
@@ -118,20 +140,39 @@ class Run:
         if self._early_stop() or engine.spent + len(under_way) >= engine.plan.budget:
             return False
         if trial := engine.pending[self._interrupted.popleft()] if self._interrupted else engine.ask():
-            cases = missing_cases(trial.record, engine.problem.conditions.case_names)
-            self._waiting.extend(Simulation(trial.id, case) for case in cases)
+            self._waiting.extend(self._due(trial))
         return trial is not None
 
-    def _submit(self, simulation: Simulation) -> None:
+    def _due(self, trial: JudgedTrial) -> list[Simulation]:
+        cases = missing_cases(trial.record, self.engine.problem.conditions.case_names)
+        return [Simulation(trial.id, case) for case in cases]
+
+    def _job(self, simulation: Simulation) -> Job:
         id, case = simulation
-        folder = self.engine.journal.run_folder(id, case) if self._folders else None
-        if folder and folder.exists():
-            set_aside(folder, "attempt")
+        folder = self.engine.journal.run_folder(id, case) if self._has_folders else None
+        return Job(id, self.engine.pending[id].variables, folder, case)
+
+    def _submit(self, simulation: Simulation) -> None:
+        job = self._job(simulation)
+        if job.folder and job.folder.exists():
+            set_aside(job.folder, "attempt")
         self.running[simulation] = time.monotonic()
         self._show()
-        self.workers.submit(Job(id, self.engine.pending[id].variables, folder, case))
+        self.workers.submit(job)
+
+    def _listen(self) -> None:
+        journal = self.engine.journal
+        if journal.folder and (stop := stop_request(journal.folder, journal.mark)) and stop != self._stop:
+            self._stop = stop
+            if stop == "soon" and self.running:
+                self._tell(f"Asked to stop: finishing {counted(len(self.running), 'simulation')} in flight.")
+
+    def _tell(self, news: str) -> None:
+        for watcher in self._watchers:
+            watcher.warn(news)
 
     def _look_for_edits(self) -> None:
+        self._next_edit_look = time.monotonic() + _EDIT_SECONDS
         if not self.edits and (edits := self.controls.edits()):
             self.edits, self.doubted = edits, sorted({each.id for each in self.running})
             doubt(self.engine.journal, self.doubted, f"ran while {edits[0]}")
@@ -141,15 +182,20 @@ class Run:
             watcher.waiting(self)
 
     def _gather(self, timeout: float) -> None:
-        finished = []
+        finished, news = [], list[str]()
         for job, outcome in self.workers.collect(timeout):
             simulation = Simulation(job.id, job.case)
-            if self._deserves_another_try(simulation, outcome):
+            if (excuse := self._retries.excuse(simulation, outcome)) is not None:
                 del self.running[simulation]
                 self._waiting.append(simulation)
+                news += filter(None, [excuse])
             elif trial := self._store(simulation, outcome):
                 finished.append(trial)
                 self._triage.note(trial, outcome.blame)
+        for each in news:
+            self._tell(each)
+        if self._retries.refunds:
+            self._refund()
         for trial in finished:  # only now, as users' code may raise
             self._count(trial)
             for watcher in self._watchers:
@@ -162,11 +208,14 @@ class Run:
         id, case = simulation
         self._look_for_edits()
         del self.running[simulation]
-        attempts = 1 + self._failures.pop(simulation, 0) + self._losses.pop(simulation, 0)
+        attempts = self._retries.attempts(simulation)
         outcome = replace(outcome, inputs=UNCERTAIN) if id in self.doubted else outcome
         if trial := self.engine.tell_case(id, case, outcome, attempts):
             # One failed case is enough.
             self._waiting = deque(each for each in self._waiting if each.id != id)
+            for other in self.workers.abandon(id) if isinstance(self.workers, FolderWorkers) else ():
+                del self.running[other]
+                self.engine.forget_handle(*other)
         return trial
 
     def _salvage(self) -> None:
@@ -177,13 +226,12 @@ class Run:
                     if outcome.reason is None:
                         self._store(Simulation(job.id, job.case), outcome)
 
-    def _deserves_another_try(self, simulation: Simulation, outcome: Outcome) -> bool:
-        is_lost = outcome.blame is Blame.LOST
-        tries, allowed = (self._losses, MAX_LOSSES) if is_lost else (self._failures, self.controls.retries)
-        if outcome.reason is None or tries[simulation] >= allowed or simulation.id not in self.engine.pending:
-            return False
-        tries[simulation] += 1
-        return True
+    def _refund(self) -> None:
+        ids, self._retries.refunds = self._retries.refunds, []
+        self.engine.discard(ids)
+        self.failed -= len(ids)
+        self._stalled = max(self._stalled - len(ids), 0)
+        self._tell(f"That was an outage, so runs {', '.join(map(str, ids))} do not count.")
 
     def _count(self, trial: JudgedTrial) -> None:
         improved = self.leaders.admit(trial)
@@ -200,12 +248,16 @@ class Run:
 
     def _must_start_nothing(self) -> bool:
         limit = self.controls.time_limit
-        return bool(self.edits) or (limit is not None and time.monotonic() - self.began >= limit)
+        return bool(self.edits or self._stop) or (
+            limit is not None and time.monotonic() - self.began >= limit
+        )
 
     def _early_stop(self) -> str | None:
         controls, goal = self.controls, self.engine.problem.outputs.goals[0]
         if self.edits:
             return "The simulation was edited."
+        if self._stop:
+            return "It was asked to stop."
         if self._callback_said_stop:
             return "The callback asked to stop."
         if controls.target is not None and any(

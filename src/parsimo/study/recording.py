@@ -1,8 +1,9 @@
 """Enters outcomes into a trial's record."""
 
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import Any
 
 from parsimo.journal.record import Record, Status
 from parsimo.problem.conditions import ONLY_CASE, qualified
@@ -31,6 +32,7 @@ def with_case(
     record: Record, case: str, outcome: Outcome, cases: Collection[str], tick: int, attempts: int
 ) -> Record:
     """With the outcome of one of its `cases`. The design is finished by the last, or by the first to fail."""
+    record = with_handle(record, case, None)
     if case == ONLY_CASE:
         return finished(record, outcome, tick, attempts)
     end = outcome.finished or time.time()
@@ -54,6 +56,11 @@ def with_case(
         detail=outcome.detail,
         finished=max(end for _, end in spans.values()),
     )
+
+
+def with_handle(record: Record, case: str, handle: Mapping[str, Any] | None) -> Record:
+    handles = {**(record.handles or {}), case: handle}
+    return replace(record, handles={case: dict(each) for case, each in handles.items() if each} or None)
 
 
 def missing_cases(record: Record, cases: Collection[str]) -> list[str]:

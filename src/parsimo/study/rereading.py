@@ -163,12 +163,7 @@ class Rereading:
             manifest = infer_manifest(self._inputs, Job(record.id, record.design, folder, case))
             if record.reason and self._collector.has_function:
                 return None
-        is_own = (
-            manifest
-            and manifest.finished
-            and all(record.design.get(k) == v for k, v in manifest.design.items())
-        )
-        return manifest if is_own else None
+        return manifest if manifest and manifest.finished and manifest.is_of(record.design) else None
 
     def _rebuilt(self, folder: Path, doubted: dict[str, str]) -> Record:
         id, names = int(folder.name), self._problem.space.variables

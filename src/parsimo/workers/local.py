@@ -11,7 +11,7 @@ from typing import Any
 
 from parsimo.errors import SetupError
 from parsimo.simulation.job import Blame, Job, Outcome, failure
-from parsimo.simulation.processes import ProcessTree, describe_exit, pause_if_shutting_down
+from parsimo.simulation.processes import ProcessTree, describe_exit, end_trees, pause_if_shutting_down
 from parsimo.workers.program import READY
 
 # Not multiprocessing's start methods: they fork a threaded process or run the user's script again.
@@ -60,8 +60,7 @@ class LocalWorkers:
         return finished
 
     def close(self) -> None:
-        while self._workers:
-            self._retire(self._workers[-1])
+        self._retire(*self._workers)
 
     def _outcome(self, worker: "_Worker") -> Outcome | None:
         alive = worker.is_alive()  # asked first, as a worker may reply and then die
@@ -81,10 +80,11 @@ class LocalWorkers:
             outcome = failure(f"the worker process crashed: {describe_exit(code)}", blame=blame)
         return replace(outcome, started=time.time() - worker.elapsed(), finished=time.time())
 
-    def _retire(self, worker: "_Worker") -> None:
-        worker.tree.end()
-        worker.channel.close()
-        self._workers.remove(worker)
+    def _retire(self, *workers: "_Worker") -> None:
+        end_trees([worker.tree for worker in workers])
+        for worker in workers:
+            worker.channel.close()
+            self._workers.remove(worker)
 
 
 class _Worker:

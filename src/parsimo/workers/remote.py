@@ -40,10 +40,10 @@ def run_errand(errand: Errand, job: Job, is_abandoned: Callable[[], bool] = lamb
     if job.folder is None:
         if errand.timeout is None:  # nothing to enforce, so spare the start of a process
             return Reply(timed(pickle.loads(errand.packed), job))
-        return Reply(_supervised(errand, job, is_abandoned))
+        return Reply(supervised(errand, job, is_abandoned))
     if errand.probe and errand.probe.exists():
         attempt = job.folder.with_name(f"{job.folder.name}.attempt-{uuid4().hex[:8]}")
-        return Reply(_supervised(errand, replace(job, folder=attempt), is_abandoned), attempt)
+        return Reply(supervised(errand, replace(job, folder=attempt), is_abandoned), attempt)
     if errand.inputs is None:
         return Reply(None)
     with tempfile.TemporaryDirectory(prefix="parsimo-", ignore_cleanup_errors=True) as scratch:
@@ -51,7 +51,7 @@ def run_errand(errand: Errand, job: Job, is_abandoned: Callable[[], bool] = lamb
             pickle.loads(errand.packed), errand.inputs, Path(scratch, "inputs")
         )
         folder = Path(scratch, job.folder.name)
-        outcome = _supervised(
+        outcome = supervised(
             replace(errand, packed=pack(evaluator)), replace(job, folder=folder), is_abandoned
         )
         return Reply(outcome, shipping.pack_folder(folder))
@@ -68,7 +68,7 @@ def receive(job: Job, reply: Reply) -> Outcome:
     return reply.outcome
 
 
-def _supervised(errand: Errand, job: Job, is_abandoned: Callable[[], bool]) -> Outcome:
+def supervised(errand: Errand, job: Job, is_abandoned: Callable[[], bool]) -> Outcome:
     with closing(
         LocalWorkers(errand.packed, 1, mark=errand.mark, timeout=errand.timeout, crash=errand.crash)
     ) as worker:

@@ -27,7 +27,9 @@ def unpack_inputs(evaluator: Any, data: bytes, folder: Path) -> Any:
     unpack(data, folder)
     (folder / "study").mkdir(parents=True, exist_ok=True)
     files = {target: folder / "files" / target for target in evaluator.inputs.files}
-    return replace(evaluator, inputs=replace(evaluator.inputs, study_dir=folder / "study", files=files))
+    return replace(
+        evaluator, inputs=replace(evaluator.inputs, study_dir=folder / "study", files=files, links=())
+    )
 
 
 def pack_folder(folder: Path) -> bytes:

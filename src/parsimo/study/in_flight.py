@@ -1,0 +1,96 @@
+"""The simulations that have begun and are not yet in the journal, as any process can see them."""
+
+import time
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from parsimo.journal.record import Record, Status
+from parsimo.journal.storage import Journal
+from parsimo.simulation.diary import read_diary
+from parsimo.simulation.job import Simulation
+from parsimo.simulation.manifest import Manifest
+from parsimo.simulation.readers import logs
+from parsimo.simulation.readers.logs import Log
+from parsimo.simulation.readers.written import STDERR, STDOUT
+from parsimo.study.recording import missing_cases, with_handle
+from parsimo.workers.flights import Flight, State, Trackers
+
+ENDED, DIED = "ended", "died"
+
+
+class Activity(NamedTuple):
+    id: int
+    case: str
+    state: str  # running, queued, unknown, ended or died
+    step: str
+    seconds: float | None  # since it began, if it still runs
+    last_line: str
+    job: str | None  # the scheduler's id
+
+    @property
+    def is_alive(self) -> bool:
+        return self.state not in (ENDED, DIED)
+
+
+def flights_of(journal: Journal, records: Iterable[Record]) -> dict[Simulation, Flight]:
+    return {
+        Simulation(record.id, case): Flight(folder, handle)
+        for record in records
+        for case, handle in journal.own_handles(record).items()
+        if (folder := journal.run_folder(record.id, case))
+    }
+
+
+def activities(
+    journal: Journal, pending: Iterable[Record] = (), cases: Collection[str] = ()
+) -> list[Activity]:
+    """Of the runs that have handles, and of those of `pending` that have folders."""
+    if journal.folder is None:
+        return []
+    flights, is_driven = flights_of(journal, journal.with_handles()), journal.live_owner() is not None
+    states = Trackers(journal.folder).states(list(flights.values()))
+    found = [
+        _activity(simulation, flight.folder, state, flight.handle.get("id"))
+        for (simulation, flight), state in zip(flights.items(), states, strict=True)
+    ]
+    for simulation in (Simulation(each.id, case) for each in pending for case in missing_cases(each, cases)):
+        if simulation not in flights and (folder := _latest_attempt(journal.run_folder(*simulation))):
+            found.append(_activity(simulation, folder, State.RUNNING if is_driven else State.GONE, None))
+    return sorted(found, key=lambda each: each.id)
+
+
+def end_flights(journal: Journal, wanted_cases: Collection[str] = ()) -> int:
+    """Ends all but those of pending trials in these cases, and says how many."""
+    records = {each.id: each for each in journal.with_handles()}
+    unwanted = [
+        Simulation(id, case)
+        for id, record in records.items()
+        for case in record.handles or ()
+        if record.status is not Status.PENDING or case not in wanted_cases
+    ]
+    flights = [flight for each, flight in flights_of(journal, records.values()).items() if each in unwanted]
+    if unwanted and journal.folder:
+        Trackers(journal.folder).end(flights)
+        for id, case in unwanted:
+            records[id] = with_handle(records[id], case, None)
+        journal.write(records.values())
+    return len(flights)
+
+
+def _latest_attempt(folder: Path | None) -> Path | None:
+    """A Dask worker runs in a folder of its own."""
+    if folder is None or folder.is_dir():
+        return folder
+    attempts = {each: Manifest.load(each) for each in folder.parent.glob(f"{folder.name}.attempt-????????")}
+    return max(attempts, key=lambda each: (attempts[each] or Manifest(design={})).started or 0, default=None)
+
+
+def _activity(simulation: Simulation, folder: Path, state: State, job: str | None) -> Activity:
+    manifest, diary = Manifest.load(folder) or Manifest(design={}), read_diary(folder)
+    word = ENDED if manifest.finished or "over" in diary else DIED if state is State.GONE else state.value
+    began = diary.get("began") if job else manifest.started
+    tails = (logs.tail(Log(folder / name)) for name in diary.get("watched", (STDOUT, STDERR)))
+    line = next(filter(None, tails), "").rpartition("\n")[2].strip()[:200]
+    seconds = max(time.time() - began, 0) if began and word == State.RUNNING else None
+    return Activity(*simulation, word, diary.get("step", ""), seconds, line, job)

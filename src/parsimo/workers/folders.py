@@ -1,0 +1,165 @@
+"""Workers whose runs have folders, in which a result waits for a study that was not there to hear of it."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from parsimo.simulation.collector import Collector
+from parsimo.simulation.diary import read_diary
+from parsimo.simulation.job import Job, Outcome, Simulation
+from parsimo.simulation.lookout import Lookout
+from parsimo.simulation.manifest import Manifest
+from parsimo.simulation.script import conclude_script
+from parsimo.workers.base import Workers
+from parsimo.workers.flights import Flight, Handle, Launcher, State, Trackers
+
+_POLL_SECONDS = 0.05
+_SHARE = 0.01  # of a core, for looking into the folders
+_LOOK_SECONDS = 5.0
+_SHUTDOWN_CODES = [code for each in (1, 2, 9, 15) for code in (-each, 128 + each)]  # HUP, INT, KILL and TERM
+
+
+@dataclass
+class _Followed:
+    job: Job
+    flight: Flight
+    lookout: Lookout | None = None
+
+
+class Launching:
+    """Stands in the place of workers, where each run is launched on its own."""
+
+    def __init__(self, launch: Launcher, capacity: int) -> None:
+        self.launch, self.capacity = launch, capacity
+
+
+class FolderWorkers:
+    def __init__(
+        self,
+        starter: Workers | Launching,
+        collector: Collector,
+        trackers: Trackers,
+        remember: Callable[[Job, Handle], None],
+    ) -> None:
+        self._starter, self._collector, self._trackers, self._remember = (
+            starter,
+            collector,
+            trackers,
+            remember,
+        )
+        self._attached: dict[Simulation, Path] = {}  # the folders of runs that end with this process
+        self._followed: dict[Simulation, _Followed] = {}
+        self._ready: deque[tuple[Job, Outcome]] = deque()
+        self._next_look = 0.0
+
+    @property
+    def capacity(self) -> int:
+        return self._starter.capacity
+
+    @property
+    def flights(self) -> list[Flight]:
+        """The runs that go on after `close`."""
+        return [each.flight for each in self._followed.values()]
+
+    def submit(self, job: Job) -> None:
+        assert job.folder is not None
+        if not isinstance(self._starter, Launching):
+            self._attached[Simulation(job.id, job.case)] = job.folder
+            self._starter.submit(job)
+        elif isinstance(launched := self._starter.launch(job, partial(self._remember, job)), Outcome):
+            self._ready.append((job, launched))
+        else:
+            self._followed[Simulation(job.id, job.case)] = _Followed(job, Flight(job.folder, launched))
+
+    def take_up(self, job: Job, handle: Handle | None) -> bool:
+        """Whether an earlier process has begun this job, so that it will be collected without being submitted."""
+        assert job.folder is not None
+        for attempt in (
+            () if job.folder.exists() else job.folder.parent.glob(f"{job.folder.name}.attempt-????????")
+        ):
+            if (Manifest.load(attempt) or Manifest(design={})).finished and not job.folder.exists():
+                attempt.rename(job.folder)  # a Dask worker's
+        manifest = Manifest.load(job.folder)
+        if manifest and manifest.exit_code in _SHUTDOWN_CODES:
+            return False  # whatever ended the study may have ended the solver just before
+        if outcome := self._ended(job):
+            self._ready.append(
+                (job, replace(outcome, worker=outcome.worker or (handle or {}).get("host", "unknown")))
+            )
+        elif handle:
+            self._followed[Simulation(job.id, job.case)] = _Followed(job, Flight(job.folder, handle))
+        return bool(outcome or handle)
+
+    def collect(self, timeout: float) -> list[tuple[Job, Outcome]]:
+        deadline = time.monotonic() + timeout
+        while True:
+            if not self._ready:
+                self._look()
+            if self._ready:
+                return [self._ready.popleft()]
+            left = max(deadline - time.monotonic(), 0)
+            if self._attached and not isinstance(self._starter, Launching):
+                finished = self._starter.collect(left)
+                for job, _ in finished:
+                    del self._attached[Simulation(job.id, job.case)]
+                return finished
+            if not left:
+                return []
+            time.sleep(min(left, max(self._next_look - time.monotonic(), _POLL_SECONDS)))
+
+    def abandon(self, id: int) -> list[Simulation]:
+        """Ends the flights of a design that has failed in another case."""
+        needless = [each for each in self._followed if each.id == id]
+        self._trackers.end([self._followed.pop(each).flight for each in needless])
+        return needless
+
+    def close(self) -> None:
+        if isinstance(self._starter, Launching):
+            return
+        before = {folder: Manifest.load(folder) for folder in self._attached.values()}
+        self._starter.close()
+        for folder, manifest in before.items():  # what a function returns as it is being ended is no result
+            if manifest and not manifest.finished:
+                with suppress(OSError):
+                    manifest.save(folder)
+        self._attached.clear()
+
+    def _look(self) -> None:
+        """Stops at the first that has ended, so that one which raises cannot cost another's result."""
+        if not self._followed or time.monotonic() < self._next_look:
+            return
+        states, began = self._trackers.states(self.flights), time.thread_time()
+        for (simulation, followed), state in zip(list(self._followed.items()), states, strict=True):
+            if outcome := self._outcome(followed, state):
+                del self._followed[simulation]
+                worker = outcome.worker or followed.flight.handle.get("host", "unknown")
+                self._ready.append((followed.job, replace(outcome, worker=worker)))
+                return
+        self._next_look = time.monotonic() + (time.thread_time() - began) / _SHARE
+
+    def _outcome(self, followed: _Followed, state: State) -> Outcome | None:
+        job, flight = followed.job, followed.flight
+        diary = read_diary(flight.folder)
+        if state is State.GONE or "over" in diary:
+            return self._ended(job) or self._trackers.of(flight.handle["kind"]).loss(flight)
+        if "job" not in diary or not self._collector.fail_on:  # a detached run keeps its own lookout
+            return None
+        if followed.lookout is None and (manifest := Manifest.load(flight.folder)):
+            followed.lookout = Lookout(self._collector, flight.folder, manifest, _LOOK_SECONDS)
+        if followed.lookout and (sign := followed.lookout.sign_of_failure(diary.get("watched", ()))):
+            self._trackers.end([flight])
+            return self._ended(job, sign)
+        return None
+
+    def _ended(self, job: Job, sign: Outcome | None = None) -> Outcome | None:
+        assert job.folder is not None
+        manifest, diary = Manifest.load(job.folder), read_diary(job.folder)
+        if manifest and manifest.placed and not manifest.finished and (sign or "over" in diary):
+            outcome = conclude_script(self._collector, job, manifest, diary, sign)
+            started, finished = diary.get("began"), diary.get("over", time.time())
+            return replace(outcome, worker=diary.get("host"), started=started, finished=finished)
+        return self._collector.recover(job, manifest)
