@@ -1,13 +1,16 @@
-"""Usage: python -m benchmarks.studies {kills,busy,overhead,scale,limits,tables,startup}"""
+"""Usage: python -m benchmarks.studies {kills,detached,queue,busy,overhead,scale,limits,tables,startup}"""
 
 import argparse
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from benchmarks.studies import costs, kills, workers
+from benchmarks.studies import costs, kills, queue, workers
 
 MEASURES = {
     "kills": kills.measure,
+    "detached": partial(kills.measure, detach=True),
+    "queue": queue.measure,
     "busy": workers.measure,
     "overhead": costs.overhead,
     "scale": costs.scale,

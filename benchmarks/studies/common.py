@@ -8,9 +8,9 @@ PARSIMO = [sys.executable, "-m", "parsimo"]
 
 
 def write_study(
-    folder: Path, *, budget: int, workers: int = 1, variables: int = 2, shell: str = "true"
+    folder: Path, *, budget: int, workers: int = 1, variables: int = 2, shell: str = "true", more: str = ""
 ) -> Path:
-    """A bowl, printed by a shell that first runs `shell`."""
+    """A bowl, printed by a shell that first runs `shell`. `more` lines end the file."""
     names = [f"x{i}" for i in range(variables)]
     bowl = " + ".join(f"({name} - 0.3) ** 2" for name in names)
     lines = [
@@ -18,6 +18,7 @@ def write_study(
         *(f"{name} = {{ min = 0, max = 1 }}" for name in names),
         '[outputs]\nf = { goal = "minimize" }\n[simulation]',
         f"command = {json.dumps(['sh', '-c', shell + '; echo f = {{ ' + bowl + ' }}'])}",
+        more,
     ]
     folder.mkdir(parents=True, exist_ok=True)
     (study := folder / "study.toml").write_text("\n".join(lines) + "\n")

@@ -19,7 +19,7 @@ EARLY_SHARE = 0.15  # of the kills, which fall while the study is starting or re
 GRACE_SECONDS = 10
 
 
-def measure(folder: Path) -> None:
+def measure(folder: Path, detach: bool = False) -> None:
     log, rng = folder / "calls.log", random.Random(1)
     log.touch()
     study = write_study(
@@ -27,17 +27,19 @@ def measure(folder: Path) -> None:
         budget=100_000,
         workers=WORKERS,
         variables=4,
-        shell=f"echo $PARSIMO_ID >> {log}; sleep 0.0$(($$ % 10))",
+        shell=f"echo $PARSIMO_ID >> {log}; sleep {'$(($$ % 4)).' if detach else '0.0'}$(($$ % 10))",
+        more="detach = true" * detach,
     )
     stored: dict[int, tuple[object, ...]] = {}
     in_flight: Counter[int] = Counter()
     lost = left = 0
+    marked = os.environ | {"KILLED_STUDY": str(folder)}
     for _ in range(KILLS):
         size = log.stat().st_size
         process = subprocess.Popen(
             [*PARSIMO, "run", study],
             stderr=subprocess.DEVNULL,
-            env=os.environ | {"KILLED_STUDY": str(folder)},
+            env=marked,
         )
         if rng.random() < EARLY_SHARE:
             time.sleep(rng.uniform(0, 1))
@@ -49,14 +51,17 @@ def measure(folder: Path) -> None:
             raise SystemExit("the study ended by itself")
         process.kill()
         process.wait()
-        left += len(_survivors(folder))
+        left += 0 if detach else len(_survivors(folder))
         results, pending = _read(study)
         lost += sum(results.get(id) != result for id, result in stored.items())
         stored = results
         in_flight.update(pending)
 
-    budget = len(stored) + 2 * WORKERS
-    subprocess.run([*PARSIMO, "run", study, "--budget", str(budget)], capture_output=True, check=True)
+    budget = len(stored) + len(pending) + WORKERS
+    subprocess.run(
+        [*PARSIMO, "run", study, "--budget", str(budget)], capture_output=True, check=True, env=marked
+    )
+    left += len(_survivors(folder))
     results, pending = _read(study)
     calls = Counter(map(int, log.read_text().split()))
     lost += sum(results.get(id) != result for id, result in stored.items()) + len(
