@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint test-package benchmark-tools arena
+.PHONY: demo test test-newest lint test-package benchmark-tools arena
 
 # Optimizes the ten-bar truss, afresh, in build/demo.
 demo: .venv/.base
@@ -12,6 +12,13 @@ demo: .venv/.base
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+# Runs the tests on the newest Python that conda-forge has. It needs micromamba.
+test-newest:
+	rm -rf build/newest
+	micromamba create --quiet --yes --prefix $(CURDIR)/build/newest --channel conda-forge python pip
+	build/newest/bin/python -m pip install --quiet --editable '.[dev]'
+	build/newest/bin/python -m pytest --numprocesses auto --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
