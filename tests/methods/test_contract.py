@@ -11,6 +11,7 @@ import parsimo
 from parsimo.cli.commands import app
 from parsimo.methods import Feature
 from parsimo.methods.registry import METHODS
+from parsimo.methods.sampling import Sampling
 
 BOX = [(-1, 2), (0, 5)]
 # Small enough that a short budget reaches every stage of a method.
@@ -144,7 +145,8 @@ def test_starts_from_a_history(case):
     assert informed.nfev == 10
     assert not set(map(tuple, known)) & set(designs(informed)[30:])
     distance = [np.abs(np.array(designs(each)[-10:]) - 0.95).sum(axis=1) for each in (informed, blind)]
-    assert np.quantile(distance[0], 0.25) < np.quantile(distance[1], 0.25)
+    if not isinstance(case.method, Sampling):  # which looks at no result
+        assert np.quantile(distance[0], 0.25) < np.quantile(distance[1], 0.25)
 
 
 @pytest.mark.parametrize("feature", Feature, ids=lambda feature: feature.name)

@@ -5,11 +5,11 @@ from dataclasses import fields, replace
 from typing import Any
 
 from parsimo.errors import InputError, suggest
-from parsimo.methods import auto
+from parsimo.methods import auto, sampling
 from parsimo.methods.base import Method
 from parsimo.methods.papers import genetic, hsaga, kriging_assisted, moma, msama, soma, tenne
 
-_MODULES = (auto, soma, moma, msama, hsaga, tenne, genetic, kriging_assisted)
+_MODULES = (auto, sampling, soma, moma, msama, hsaga, tenne, genetic, kriging_assisted)
 METHODS: Mapping[str, Method] = {method.name: method for module in _MODULES for method in module.METHODS}
 
 
