@@ -7,15 +7,17 @@ from parsimo._version import __version__
 from parsimo.errors import InputError, ParsimoError, SetupError, StudyError, StudyFinished
 
 if TYPE_CHECKING:
+    from parsimo.api.loading import load
     from parsimo.api.minimize import minimize
     from parsimo.api.result import Front, Result
     from parsimo.api.study import Study
-    from parsimo.problem.variables import Choice, Integer, Real, Values
+    from parsimo.problem.variables import Choice, Grid, Integer, Real, Values
     from parsimo.study.trial import Trial
 
 __all__ = [
     "Choice",
     "Front",
+    "Grid",
     "InputError",
     "Integer",
     "ParsimoError",
@@ -28,16 +30,18 @@ __all__ = [
     "Trial",
     "Values",
     "__version__",
+    "load",
     "minimize",
 ]
 
 # Loaded on first use, so that the command line and worker processes start without SciPy.
 _HOMES = {
     "minimize": "api.minimize",
+    "load": "api.loading",
     "Study": "api.study",
     "Trial": "study.trial",
     **dict.fromkeys(["Result", "Front"], "api.result"),
-    **dict.fromkeys(["Real", "Integer", "Values", "Choice"], "problem.variables"),
+    **dict.fromkeys(["Real", "Integer", "Grid", "Values", "Choice"], "problem.variables"),
 }
 _PUBLIC_PACKAGES = ("methods", "search", "surrogates")
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parsimo import InputError
-from parsimo.problem.expression import parse_formula, parse_rule
+from parsimo.problem.expression import parse_condition, parse_formula
 
 VALUES = {"a": 2.0, "b": -3.5, "lambda": 4.0, "odd name": 5.0}
 
@@ -63,15 +63,18 @@ def test_agrees_with_pythons_arithmetic(text):
 @settings(max_examples=500)
 @given(
     st.text(max_size=20)
-    | st.lists(st.sampled_from([*"ab1.e()+-*^,<=>`[]' ", "max", "__class__"]), max_size=12).map("".join)
+    | st.lists(
+        st.sampled_from(
+            [*"ab1.e()+-*^,<=>`[]' ", "max", "__class__", " if ", " else ", " not ", " or ", " in "]
+        ),
+        max_size=12,
+    ).map("".join)
 )
 def test_any_text_gives_numbers_or_a_clean_refusal(text):
     with suppress(InputError):
         assert isinstance(value_of(text), float)
     with suppress(InputError):
-        assert all(
-            isinstance(each.left(VALUES) - each.right(VALUES), float) for each in parse_rule(text, VALUES)
-        )
+        assert parse_condition(text, VALUES).holds(VALUES) in (True, False, None)
 
 
 def test_a_sum_of_a_thousand_terms_is_not_deep():

@@ -28,8 +28,8 @@ class Models:
     def fit(self, output: str | None) -> Fit:
         outputs, data = self.problem.outputs, self.data
         name = outputs.goals[0].name if output is None else output
-        if name not in outputs.by_name:
-            raise InputError(f"there is no output {name!r}. {suggest(str(name), outputs.by_name)}")
+        if name not in outputs.columns:
+            raise InputError(f"there is no output {name!r}. {suggest(str(name), outputs.columns)}")
         if name not in self._fits:
             y, spacing = data.values(name), _SPACING * max(len(self.centre), 1) ** 0.5
             rows = data.spread_out(np.flatnonzero(np.isfinite(y)), self.centre, spacing)

@@ -19,7 +19,7 @@ from parsimo.common.types import Array
 from parsimo.problem.outputs import Limit, Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.scales import scale_of
-from parsimo.problem.variables import Integer, Real, Values
+from parsimo.problem.variables import Choice, Integer, Real
 from parsimo.study.ranking import least_violating
 from parsimo.study.trial import JudgedTrial
 
@@ -148,10 +148,7 @@ def _on_bounds(problem: Problem, x: Array) -> list[Restraint]:
     for (name, variable), u in zip(problem.space.free.items(), x, strict=True):
         for symbol, end in ((">=", 0.0), ("<=", 1.0)):
             bound = scale_of(variable).decode(end)
-            if (
-                isinstance(variable, Real | Integer | Values)
-                and abs(u - scale_of(variable).encode(bound)) < ON_BOUND
-            ):
+            if not isinstance(variable, Choice) and abs(u - scale_of(variable).encode(bound)) < ON_BOUND:
                 assert isinstance(bound, int | float)
                 easing = 1.0 if isinstance(variable, Integer) else 0.0
                 if isinstance(variable, Real):

@@ -56,7 +56,7 @@ def make_plan(
     problem = Problem(
         space,
         outputs,
-        rules=_rules(rules, list(space.variables), positional),
+        rules=_rules(rules, space, positional),
         start=x0,
         noisy=bool(noisy),
         positional=positional,
@@ -113,8 +113,10 @@ def make_space(bounds: Bounds) -> Space:
         )
     listed = list(bounds)
     check_count(len(listed))
-    if any(isinstance(each, Variable) and not isinstance(each, Real) for each in listed):
-        raise InputError("bounds: Integer, Values and Choice need names; give bounds as a dict by name")
+    if any(isinstance(each, Variable) and (not isinstance(each, Real) or each.when) for each in listed):
+        raise InputError(
+            "bounds: Integer, Grid, Values, Choice and `when` need names; give bounds as a dict by name"
+        )
     return Space({f"x{i}": _variable(f"bounds[{i}]", each) for i, each in enumerate(listed)})
 
 
@@ -125,7 +127,7 @@ def _variable(label: str, entry: Any) -> Variable:
         low, high = entry
     except (TypeError, ValueError):
         raise InputError(
-            f"{label} must be a (low, high) pair, or a parsimo.Real, Integer, Values or Choice, not {entry!r}"
+            f"{label} must be a (low, high) pair, or a parsimo.Real, Integer, Grid, Values or Choice, not {entry!r}"
         ) from None
     try:
         return Real(*(each.item() if isinstance(each, np.generic) else each for each in (low, high)))
@@ -133,9 +135,9 @@ def _variable(label: str, entry: Any) -> Variable:
         raise InputError(f"{label}: {error}") from None
 
 
-def _rules(rules: Rules, names: list[str], positional: bool) -> list[Rule]:
+def _rules(rules: Rules, space: Space, positional: bool) -> list[Rule]:
     def on_design(function: Callable[[Any], Any]) -> Callable[[Design], Any]:
-        return lambda design: function(present(design, names, positional))
+        return lambda design: function(present(space.stripped(design), list(space.variables), positional))
 
     listed = (
         []

@@ -51,7 +51,7 @@ def minimize(
             returns `(that, constraints)`, feasible where all are <= 0. An exception, None or a non-finite
             value is a failed evaluation: it is recorded and the search goes on.
         bounds: (low, high) pairs or `scipy.optimize.Bounds`, for a design that is an array. Or a dict from
-            name to a pair, `Real`, `Integer`, `Values` or `Choice`, for a design that is a dict.
+            name to a pair, `Real`, `Integer`, `Grid`, `Values` or `Choice`, for a design that is a dict.
         budget: Evaluations in all, those of earlier runs of the same `study` and failed ones included.
         seed: With one worker, the same seed gives the same designs.
         method: A name from `parsimo methods`, or a settings object from `parsimo.methods`.

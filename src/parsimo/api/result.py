@@ -39,16 +39,9 @@ class Front:
 class Result:
     """With several objectives, `x` and `fun` are the front's most balanced design."""
 
-    def __init__(self, engine: Engine, message: str) -> None:
-        self._problem = problem = engine.problem
-        self._account = Account(
-            problem,
-            list(engine.trials.values()),
-            engine.plan.budget,
-            engine.plan.method.name,
-            engine.diagnostics(),
-            engine.revised_after,
-        )
+    def __init__(self, source: Engine | Account, message: str) -> None:
+        self._account = source if isinstance(source, Account) else _account_of(source)
+        self._problem = problem = self._account.problem
         self._finished = [trial for trial in self._account.trials if trial.status != "pending"]
         self.history: Sequence[Trial] = self._finished
         self.diagnostics = self._account.diagnostics
@@ -100,6 +93,13 @@ class Result:
             return "\n".join(
                 f"{name:>8}: " + str(value).replace("\n", "\n" + " " * 10) for name, value in rows.items()
             )
+
+
+def _account_of(engine: Engine) -> Account:
+    plan, trials = engine.plan, list(engine.trials.values())
+    return Account(
+        plan.problem, trials, plan.budget, plan.method.name, engine.diagnostics(), engine.revised_after
+    )
 
 
 def _squeezed(values: list[float]) -> float | Array:

@@ -7,13 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from parsimo.cli.opening import find_study, make_plan, open_for_writing, pairs
+from parsimo.cli.opening import make_plan, open_for_writing, pairs
 from parsimo.cli.screen import command_line, note, say, say_table
 from parsimo.cli.viewing import csv_stdout
 from parsimo.common.numbers import parse_number
 from parsimo.common.text import counted
 from parsimo.errors import InputError, StudyError, suggest
 from parsimo.files.export import write_designs
+from parsimo.files.finding import find_study
 from parsimo.files.importing import read_results
 from parsimo.files.spelling import read_curve
 from parsimo.files.study_file import StudyFile

@@ -7,20 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from parsimo.cli.opening import find_study, make_plan, pairs
+from parsimo.cli.opening import given_values, make_plan
 from parsimo.cli.screen import command_line, nearby, output_rows, say, say_table
 from parsimo.cli.workers import Venue
-from parsimo.common.numbers import parse_number
 from parsimo.common.text import counted, shown
-from parsimo.errors import InputError, SetupError, suggest
-from parsimo.files.export import spell, unguard
+from parsimo.errors import InputError, SetupError
+from parsimo.files.finding import find_study
 from parsimo.files.study_file import StudyFile
 from parsimo.journal.record import Origin, Record, Status
 from parsimo.problem.conditions import qualified
-from parsimo.problem.problem import Problem
-from parsimo.problem.scales import scale_of
-from parsimo.problem.space import describe_range
-from parsimo.problem.variables import Choice, Design, Value
+from parsimo.problem.variables import Design
 from parsimo.simulation.job import Job, Outcome, Source
 from parsimo.simulation.readers import logs
 from parsimo.simulation.readers.logs import Log
@@ -85,26 +81,18 @@ def check(path: Path, values: list[str]) -> None:
 
 
 def _design(plan: "Plan", values: list[str]) -> Design:
-    problem, given = plan.problem, {}
-    for name, text in pairs(values, problem.space.variables).items():
-        if name not in problem.space.variables:
-            raise InputError(f"{name!r} is not a variable. {suggest(name, problem.space.variables)}")
-        given[name] = _value(problem, name, text)
-    design = plan.first_design() | given
+    problem, given = plan.problem, given_values(plan.problem, values, within_bounds=True)
+    first = problem.space.stripped(plan.first_design())
+    design = problem.space.complete(problem.start_values | first | given)
+    if absent := [name for name in problem.space.absent(design) if name in given]:
+        raise InputError(
+            f"this design has no {absent[0]}, as that needs {problem.space.variables[absent[0]].when}"
+        )
     if breach := problem.rules.breach(design):
         raise InputError(
             f"this design breaks {breach}. Variables that are not given have their starting values"
         )
-    return design
-
-
-def _value(problem: Problem, name: str, text: str) -> Value:
-    variable, number = problem.space.variables[name], parse_number(text)
-    listed = variable.choices if isinstance(variable, Choice) else ()
-    value = next((each for each in listed if unguard(spell(each)) == text), number)
-    if (value is None and text != "") or not scale_of(variable).holds(value):
-        raise InputError(f"{name}={text} is not {describe_range(variable)}")
-    return problem.space.normalize(name, value)
+    return problem.space.stripped(design)
 
 
 def _simulate(venue: Venue, design: Design, folder: Path) -> dict[str, Outcome]:

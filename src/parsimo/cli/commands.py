@@ -125,6 +125,31 @@ def best(study: Stored, json: Json = False) -> None:
 
 
 @app.command()
+def analyze(study: Stored, json: Json = False) -> None:
+    """Show how much each variable matters to each output, by a model of the runs."""
+    from parsimo.cli import asking_models
+
+    asking_models.analyze(study, json)
+
+
+@app.command()
+def predict(
+    study: Stored,
+    design: Annotated[
+        list[str],
+        Argument(
+            metavar="NAME=VALUE...|FILE", help="What differs from the best design, or a table of designs."
+        ),
+    ],
+    json: Json = False,
+) -> None:
+    """Estimate the outputs of a design that was not run."""
+    from parsimo.cli import asking_models
+
+    asking_models.predict(study, design, json)
+
+
+@app.command()
 def export(
     study: Stored,
     curves: Annotated[

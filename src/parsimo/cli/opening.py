@@ -1,15 +1,22 @@
 """From the STUDY argument to a study that can be read or written."""
 
+import math
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from parsimo.cli.screen import command_line, note
+from parsimo.common.numbers import parse_number
 from parsimo.common.text import counted
-from parsimo.errors import InputError, StudyError
-from parsimo.files.study_file import StudyFile, at, load
+from parsimo.errors import InputError, StudyError, suggest
+from parsimo.files.export import spell, unguard
+from parsimo.files.finding import find_study, snapshot_of
+from parsimo.files.study_file import StudyFile, at
 from parsimo.journal.storage import FILE_NAME, Journal
+from parsimo.problem.problem import Problem
+from parsimo.problem.space import describe_range
+from parsimo.problem.variables import Design, is_number
 from parsimo.study.changes import CASE, Fingerprint, adopt, doubt, is_mended_by_rereading, stale_because
 from parsimo.study.folders import set_aside
 from parsimo.study.in_flight import activities, end_flights
@@ -18,26 +25,6 @@ from parsimo.study.snapshot import Snapshot
 if TYPE_CHECKING:
     from parsimo.study.engine import Engine
     from parsimo.study.plan import Plan
-
-
-def find_study(path: Path) -> StudyFile:
-    if path.is_dir() and path.suffix != ".parsimo":
-        found = sorted(each for each in path.glob("*.toml") if each.name != "pyproject.toml")
-        if len(found) != 1:
-            listed = f"several: {', '.join(each.name for each in found)}" if found else "none"
-            raise InputError(
-                f"{path} is a folder, and of study files it holds {listed}. Give the study file itself."
-            )
-        path = found[0]
-    return load(path)
-
-
-def study_behind(path: Path) -> StudyFile | None:
-    """None for a folder of results that has no study file."""
-    if not (path.is_dir() and (path / FILE_NAME).exists()):
-        return find_study(path)
-    has_file = path.suffix == ".parsimo" and path.with_suffix(".toml").is_file()
-    return load(path.with_suffix(".toml")) if has_file else None
 
 
 def results_folder(path: Path) -> Path:
@@ -49,14 +36,7 @@ def results_folder(path: Path) -> Path:
 
 
 def look_at(path: Path) -> Snapshot:
-    from parsimo.files.simulation import build
-
-    study, fingerprint = study_behind(path), None
-    with suppress(InputError, OSError):  # looking needs none of the simulation's files
-        fingerprint = build(study, in_passing=True).fingerprint if study else None
-    snapshot = (
-        Snapshot(study.folder, study.problem, study.table.budget, fingerprint) if study else Snapshot(path)
-    )
+    snapshot = snapshot_of(path)
     if snapshot.caveat:
         note(snapshot.caveat)
     return snapshot
@@ -145,3 +125,20 @@ def pairs(words: list[str], names: Collection[str]) -> dict[str, str]:
             )
         found[name] = word[len(name) + 1 :]
     return found
+
+
+def given_values(problem: Problem, words: list[str], *, within_bounds: bool) -> Design:
+    """The variables that are set by NAME=VALUE."""
+    space, given = problem.space, {}
+    for name, text in pairs(words, space.variables).items():
+        if name not in space.variables:
+            raise InputError(f"{name!r} is not a variable. {suggest(name, space.variables)}")
+        listed = (each for each in space.choices.get(name, ()) if unguard(spell(each)) == text)
+        value = next(listed, parse_number(text))
+        if is_real := is_number(value) and math.isfinite(value):
+            value = space.normalize(name, value)
+        may_be_outside = is_real and not within_bounds and name not in space.choices
+        if (value is None and text) or not (may_be_outside or space.scales[name].holds(value)):
+            raise InputError(f"{name}={text} is not {describe_range(space.variables[name])}")
+        given[name] = value
+    return given

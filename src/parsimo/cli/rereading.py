@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from parsimo.cli.opening import find_study
 from parsimo.cli.screen import command_line, nearby, note, say, say_answer, say_table
 from parsimo.common.text import counted
 from parsimo.errors import InputError
+from parsimo.files.finding import find_study
 from parsimo.files.simulation import build
 from parsimo.journal.storage import FILE_NAME, Journal, has_runs
 from parsimo.study.ranking import best

@@ -5,12 +5,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from parsimo.cli.opening import find_study, make_plan, open_for_writing
+from parsimo.cli.opening import make_plan, open_for_writing
 from parsimo.cli.screen import command_line, note, say, say_answer
 from parsimo.cli.workers import Venue
 from parsimo.common.checks import duration
 from parsimo.common.text import counted
 from parsimo.errors import StudyError
+from parsimo.files.finding import find_study
 from parsimo.files.fingerprint import Watch
 from parsimo.journal.storage import Journal
 from parsimo.simulation.job import Job

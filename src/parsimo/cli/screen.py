@@ -11,7 +11,7 @@ from parsimo.problem.curves import Curve
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.scales import scale_of
-from parsimo.problem.variables import Integer, Real, Value, Variable
+from parsimo.problem.variables import Grid, Integer, Real, Value, Variable
 from parsimo.study.ranking import Pick, shortfall
 from parsimo.study.trial import JudgedTrial
 
@@ -109,7 +109,7 @@ def _say_design(title: str, problem: Problem, trial: JudgedTrial) -> None:
 
 
 def _place(variable: Variable | None, value: Value) -> str:
-    if not isinstance(variable, Real | Integer):
+    if not isinstance(variable, Real | Integer | Grid) or value is None:
         return ""
     u, low, high = (scale_of(variable).encode(each) for each in (value, variable.low, variable.high))
     return "at its min" if u - low < _ON_BOUND else "at its max" if high - u < _ON_BOUND else ""

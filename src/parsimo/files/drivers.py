@@ -8,7 +8,7 @@ from parsimo.files.readers import is_inside
 from parsimo.files.schema import SimulationTable
 from parsimo.files.study_file import StudyFile
 from parsimo.problem.outputs import Output
-from parsimo.problem.variables import Choice, Integer, Real, Values, Variable, is_number
+from parsimo.problem.variables import Choice, Grid, Integer, Real, Values, Variable, is_number
 from parsimo.simulation.beside import is_script
 from parsimo.simulation.folder import Inputs
 from parsimo.simulation.protocols import Dakota, DriverProtocol, Nomad
@@ -23,6 +23,10 @@ def driver_protocol(study: StudyFile, readers: Sequence[Reader]) -> DriverProtoc
     """An output that says where it is found is read there; the driver gives all the others."""
     problem, table = study.problem, study.table.simulation
     assert table is not None
+    if conditional := list(problem.space.conditional):
+        raise InputError(
+            f"variables.{conditional[0]}: a {table.protocol} driver gets every variable; remove its when"
+        )
     responses = [reader.name for reader in readers if reader.is_plain]
     if table.protocol == "nomad":
         if texts := [name for name, each in problem.space.variables.items() if _group(each) == _STRING_SET]:
@@ -95,6 +99,8 @@ def _group(variable: Variable) -> int:
             return _CONTINUOUS
         case Integer():
             return _INTEGER_RANGE
+        case Grid(low=low, step=step):
+            return _INTEGER_SET if isinstance(low + step, int) else _REAL_SET
         case Values(values=listed) | Choice(choices=listed) if all(map(is_number, listed)):
             return _INTEGER_SET if all(isinstance(each, int) for each in listed) else _REAL_SET
     return _STRING_SET

@@ -17,7 +17,7 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def write_trials(trials: Iterable[JudgedTrial], problem: Problem, out: TextIO, with_inputs: bool) -> None:
-    _write(out, header(problem, with_inputs), (row(trial, with_inputs) for trial in trials))
+    write_table(out, header(problem, with_inputs), (row(trial, with_inputs) for trial in trials))
 
 
 def write_curves(trials: Iterable[JudgedTrial], out: TextIO) -> None:
@@ -28,11 +28,13 @@ def write_curves(trials: Iterable[JudgedTrial], out: TextIO) -> None:
         for key, curve in trial.curves.items()
         for x, y in zip(curve.x.tolist(), curve.y.tolist(), strict=True)
     )
-    _write(out, ["id", "output", "x", "y"], points)
+    write_table(out, ["id", "output", "x", "y"], points)
 
 
 def write_designs(trials: Iterable[JudgedTrial], problem: Problem, out: TextIO) -> None:
-    _write(out, ["id", *problem.space.variables], ([trial.id, *trial.variables.values()] for trial in trials))
+    write_table(
+        out, ["id", *problem.space.variables], ([trial.id, *trial.variables.values()] for trial in trials)
+    )
 
 
 def guard(text: str) -> str:
@@ -53,7 +55,7 @@ def spell(value: Value | Curve) -> str:
     return guard(value) if isinstance(value, str) else "" if value is None else repr(value)
 
 
-def _write(out: TextIO, headings: list[str], rows: Iterable[Iterable[Value | Curve]]) -> None:
+def write_table(out: TextIO, headings: list[str], rows: Iterable[Iterable[Value | Curve]]) -> None:
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(map(guard, headings))
     writer.writerows(map(spell, each) for each in rows)

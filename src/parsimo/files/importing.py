@@ -14,7 +14,7 @@ from parsimo.files.study_file import at
 from parsimo.files.tables import Row, Table, fold, open_table
 from parsimo.problem.curves import Reading
 from parsimo.problem.problem import Problem
-from parsimo.problem.variables import Choice, Real, Value, Values, Variable, is_number
+from parsimo.problem.variables import Choice, Design, Real, Value, Values, Variable, is_number
 from parsimo.simulation.job import Outcome, failure
 from parsimo.study.intake import Earlier
 from parsimo.study.table import own_columns
@@ -49,8 +49,7 @@ def read_results(
     if unknown := [name for name in renamed if name not in names]:
         raise InputError(f"--column: the study has no {unknown[0]!r} to read. {suggest(unknown[0], names)}")
     headings = {name: renamed.get(name, name) for name in names}
-    choices = [each.choices for each in problem.space.variables.values() if isinstance(each, Choice)]
-    texts = [text for listed in choices for text in listed if isinstance(text, str)]
+    texts = [text for listed in problem.space.choices.values() for text in listed if isinstance(text, str)]
     with at(path):
         table = open_table(path, headings.values(), texts, encoding, sheet)
         reader = _RowReader(table, problem, headings)
@@ -68,6 +67,21 @@ def read_results(
         return rows
 
 
+def read_designs(path: Path, problem: Problem) -> list[Design]:
+    """The rows of a table that need have no outputs."""
+    texts = [text for listed in problem.space.choices.values() for text in listed if isinstance(text, str)]
+    with at(path):
+        table = open_table(path, problem.space.variables, texts, None, None)
+        reader, designs = _RowReader(table, problem, {name: name for name in problem.space.variables}), []
+        reader.mark = decimal_mark(reader.numeric_texts(), table.delimiter)
+        for index, (line, cells) in enumerate(reader.rows()):
+            with at(f"line {line}"):
+                designs += [] if index == 0 and reader.is_units(cells) else [reader.design(cells)]
+        if not designs:
+            raise InputError("it has no rows")
+        return designs
+
+
 class _RowReader:
     def __init__(self, table: Table, problem: Problem, headings: Mapping[str, str]) -> None:
         self.mark: Mark = "."
@@ -75,7 +89,7 @@ class _RowReader:
         self._columns = _find_columns(table.header, headings)
         spare = [each for i, each in enumerate(table.header) if each and i not in self._columns.values()]
         for name in (*problem.space.free, *problem.outputs.required):
-            if name not in self._columns:
+            if name in headings and name not in self._columns:
                 raise InputError(
                     f"found no column {headings[name]!r}. {suggest(headings[name], spare)} "
                     f"If it has another heading, give --column '{name}=HEADING'."
@@ -88,7 +102,6 @@ class _RowReader:
         expected = {fold(each) for each in (*own.values(), *problem.outputs.columns)}
         self.ignored = [each for each in spare if fold(each) not in expected]
         self.unknown_choices: dict[str, None] = {}
-        self._fixed = problem.space.complete({})
 
     def rows(self) -> Iterator[Row]:
         """Where spaces part the cells, as in Dakota's files, a choice of several words is put together again."""
@@ -130,10 +143,7 @@ class _RowReader:
         )
         if fold(status) == "pending" and is_blank:
             return None
-        design = {
-            name: self._variable(name, _cell(cells, self._columns[name])) if name in self._columns else value
-            for name, value in self._fixed.items()
-        }
+        design = self.design(cells)
         outputs = {
             name: value
             for name in self._problem.outputs.stored
@@ -151,6 +161,14 @@ class _RowReader:
             )
             return Earlier(design, replace(failure(why), outputs=outputs), id, is_blank and not has_failed)
         return Earlier(design, Outcome(outputs), id)
+
+    def design(self, cells: Sequence[Any]) -> Design:
+        self._check_width(cells)
+        space, given = self._problem.space, dict[str, Value]()
+        for name in (each for each in space.variables if each in self._columns):
+            if str(cell := _cell(cells, self._columns[name])).strip() or name not in space.conditional:
+                given[name] = self._variable(name, cell)
+        return space.read(given)
 
     def _check_width(self, cells: Sequence[Any]) -> None:
         header, delimiter = self._table.header, self._table.delimiter

@@ -21,8 +21,11 @@ class VariableTable(Table):
     start: Any = None
     log: bool = False
     integer: bool = False
+    step: Any = None
+    series: str | None = None
     values: list[Any] | None = None
     choices: list[Any] | None = None
+    when: str | None = None
     category: Literal["design", "uncertain", "state"] = "design"  # only orders a Dakota parameters file
 
 

@@ -2,7 +2,10 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path, PurePath
+
+import numpy as np
 
 from parsimo.common.checks import duration
 from parsimo.errors import InputError, suggest
@@ -23,6 +26,7 @@ from parsimo.simulation.steps import Step
 from parsimo.simulation.templates import RenderError, Text
 
 _MAX_SEARCHED = 1 << 18  # bytes of a copied file that is searched for forgotten braces
+_CONDITIONAL_SAMPLES = 100  # designs, of which each with other variables is rendered beforehand
 _COMMAND_ONLY = ("protocol", "stdin", "exit_codes")
 
 
@@ -65,7 +69,10 @@ def build(study: StudyFile, *, in_passing: bool = False) -> Simulation:
         steps, collector = make_steps(as_nomad_would(table, inputs)), _collector(table, study)
         _check_stdin(steps, inputs)
         sample = Job(
-            0, problem.start or problem.space.complete({}), Path("run"), problem.conditions.case_names[0]
+            0,
+            problem.space.stripped(problem.start or problem.space.complete({})),
+            Path("run"),
+            problem.conditions.case_names[0],
         )
         words = [word for step in steps for word in step.command]
         used = _check_templates(
@@ -145,15 +152,24 @@ def _check_stdin(steps: list[Step], inputs: Inputs) -> None:
 
 def _check_templates(texts: list[Text], inputs: Inputs, problem: Problem, sample: Job) -> set[str]:
     """Returns the names that they use."""
-    used = {name for text in texts for name in text.check(inputs.parameters(sample))}
-    for case in problem.conditions.case_names:
-        context = inputs.context(replace(sample, case=case))
+    used = {
+        name for text in texts for name in text.check([*problem.space.variables, *inputs.parameters(sample)])
+    }
+    space = problem.space
+    tried = np.random.default_rng(0).random((_CONDITIONAL_SAMPLES * bool(space.conditional), len(space.free)))
+    designs = {tuple(each): each for each in (*map(space.stripped, map(space.decode, tried)), sample.design)}
+    for design, case in product(designs.values(), problem.conditions.case_names):
+        context = inputs.context(replace(sample, design=design, case=case))
         for text in texts:
             try:
                 text.render(context)
             except RenderError as error:
                 if not error.is_arithmetic:  # which may be this one design's fault
-                    raise InputError(str(error)) from None
+                    absent = [name for name in space.absent(design) if repr(name) in str(error)]
+                    hint = [
+                        f". Put it between {{% if {name} is defined %}} and {{% endif %}}" for name in absent
+                    ]
+                    raise InputError(str(error) + "".join(hint[:1])) from None
     return used
 
 

@@ -5,11 +5,11 @@ import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from parsimo.common.checks import duration
+from parsimo.common.checks import duration, whole
 from parsimo.common.text import decode
 from parsimo.errors import InputError, suggest
 from parsimo.files.schema import OutputTable, StudyTable, VariableTable, validate
@@ -18,7 +18,7 @@ from parsimo.problem.outputs import MAX_OUTPUTS, Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.scales import scale_of
 from parsimo.problem.space import Space, check_count, describe_range
-from parsimo.problem.variables import Choice, Integer, Real, Values, Variable
+from parsimo.problem.variables import Choice, Grid, Integer, Real, Values, Variable
 
 MAX_BYTES = 1_000_000
 _MAX_KEY_PARTS = 50  # the TOML parser's time grows with the square of this
@@ -182,12 +182,12 @@ def _check_name(name: str) -> None:
 
 
 def _variable(entry: VariableTable) -> Variable:
-    given = entry.model_fields_set - {"start", "category"}
+    given = entry.model_fields_set - {"start", "category", "when"}
     for key, listed, kind in (("values", entry.values, Values), ("choices", entry.choices, Choice)):
         if listed is not None:
             if others := sorted(given - {key}):
                 raise InputError(f"{key} and {others[0]} do not go together; keep one")
-            return kind(listed)
+            return kind(listed, when=entry.when)
     if missing := [key for key in ("min", "max") if key not in given]:
         raise InputError(
             f"{' and '.join(missing)} missing. Give min and max, or values = [...], or choices = [...]"
@@ -196,11 +196,28 @@ def _variable(entry: VariableTable) -> Variable:
         raise InputError(
             "integer and log do not go together; list the sizes instead, as in values = [1, 2, 4, 8]"
         )
+    if "step" in given and (entry.log or entry.series):
+        raise InputError(f"step and {'log' if entry.log else 'series'} do not go together; keep one")
+    if entry.series and entry.integer:
+        raise InputError("series and integer do not go together; keep one")
     try:
-        return Integer(entry.min, entry.max) if entry.integer else Real(entry.min, entry.max, entry.log)
+        return replace(_range(entry), when=entry.when)
     except InputError as error:
         renamed = re.sub(r"(the|a) lower bound", "min", re.sub(r"the upper bound", "max", str(error)))
         raise InputError(renamed) from None
+
+
+def _range(entry: VariableTable) -> Variable:
+    if entry.series is not None:
+        return Values.of_series(entry.series, entry.min, entry.max)
+    integer = Integer(entry.min, entry.max) if entry.integer else None
+    if entry.step is None:
+        return integer or Real(entry.min, entry.max, entry.log)
+    return (
+        Grid(integer.low, integer.high, whole("step", entry.step))
+        if integer
+        else Grid(entry.min, entry.max, entry.step)
+    )
 
 
 def _output(name: str, entry: OutputTable) -> Output:

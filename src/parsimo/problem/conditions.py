@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from parsimo.errors import InputError
-from parsimo.problem.variables import is_number
 
 MAX_CASES = 1000
 ONLY_CASE = ""  # the name of the one simulation that a design has in a study without cases
@@ -48,11 +47,13 @@ class Conditions:
         return list(dict.fromkeys(key for values in self.cases.values() for key in values))
 
     @property
-    def shared_numbers(self) -> dict[str, float]:
-        """The constants that arithmetic can use without knowing the case."""
+    def shared(self) -> dict[str, Any]:
+        """The constants that a rule can use, as it knows no case."""
         keys = set(self.case_keys)
         return {
-            name: value for name, value in self.constants.items() if is_number(value) and name not in keys
+            name: value
+            for name, value in self.constants.items()
+            if isinstance(value, int | float | str) and name not in keys
         }
 
     @property
@@ -61,6 +62,12 @@ class Conditions:
         return {
             name for name in everywhere[0] if all(isinstance(each[name], int | float) for each in everywhere)
         }
+
+    @property
+    def choices(self) -> dict[str, None]:
+        """What a formula can compare with text, or test for truth."""
+        first = self.of(self.case_names[0])
+        return dict.fromkeys(name for name, value in first.items() if isinstance(value, str | bool))
 
     def of(self, case: str) -> dict[str, Any]:
         return {**self.constants, **self.cases.get(case, {})}

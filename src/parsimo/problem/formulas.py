@@ -9,26 +9,27 @@ from typing import Any
 from parsimo.errors import InputError
 from parsimo.problem.conditions import ONLY_CASE, Conditions, qualified
 from parsimo.problem.curves import Curve, Reading, Undefined
-from parsimo.problem.expression import Expression, parse_formula
+from parsimo.problem.expression import Choices, parse_formula
+from parsimo.problem.logic import Expression
+from parsimo.problem.space import Space
 from parsimo.problem.variables import Design
 
 
 class Formulas:
     """One that uses a plain output, or a key of the cases, is worked out in each case."""
 
-    def __init__(
-        self, outputs: Mapping[str, str | None], variables: Collection[str], conditions: Conditions
-    ) -> None:
+    def __init__(self, outputs: Mapping[str, str | None], space: Space, conditions: Conditions) -> None:
         """`outputs` has each output's formula, or None for one that is measured."""
         self._conditions = conditions
         self._owners = {qualified(name, case): name for name in outputs for case in conditions.cases}
-        if twice := [key for key in self._owners if key in outputs or key in variables]:
+        if twice := [key for key in self._owners if key in outputs or key in space.variables]:
             raise InputError(
                 f"{twice[0]!r} also names one case of the output {self._owners[twice[0]]!r}; rename it"
             )
-        known = {*variables, *outputs, *self._owners, *conditions.numeric_names}
+        known = {*space.numeric, *outputs, *self._owners, *conditions.numeric_names}
+        choices = {**space.choices, **conditions.choices}
         self._expressions = self._in_order(
-            {name: _parsed(name, text, known) for name, text in outputs.items() if text is not None}
+            {name: _parsed(name, text, known, choices) for name, text in outputs.items() if text is not None}
         )
         by_case = {*conditions.case_keys, *(name for name in outputs if name not in self._expressions)}
         for name, expression in self._expressions.items():
@@ -102,11 +103,9 @@ class Formulas:
         return sure
 
     def _value(self, expression: Expression, used: Mapping[str, Any]) -> Reading:
-        if None in used.values():
-            raise Undefined
         for function, names in expression.reduced if self._conditions.cases else ():
             # mean(cd) would look like a mean over the cases, and be none.
-            if not any(isinstance(used[each], Curve) for each in names):
+            if not any(isinstance(used[each], Curve | None) for each in names):
                 raise Undefined(self._needs_curve(function))
         value = expression.reading(used)
         if not isinstance(value, Curve) and not math.isfinite(value):
@@ -134,8 +133,8 @@ class Formulas:
             raise InputError(f"outputs: the formulas go in a circle: {' -> '.join(error.args[1])}") from None
 
 
-def _parsed(name: str, text: str, known: Collection[str]) -> Expression:
+def _parsed(name: str, text: str, known: Collection[str], choices: Choices) -> Expression:
     try:
-        return parse_formula(text, known)
+        return parse_formula(text, known, choices)
     except InputError as error:
         raise InputError(f"outputs.{name}.formula: {error}") from None

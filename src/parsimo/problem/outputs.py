@@ -1,6 +1,6 @@
 """What a simulation gives: goals, limits, recorded values, and their worst over cases and points."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, cast
 
@@ -9,6 +9,7 @@ from parsimo.errors import InputError
 from parsimo.problem.conditions import Conditions
 from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.formulas import Formulas
+from parsimo.problem.space import Space
 from parsimo.problem.variables import Design
 
 MAX_OUTPUTS = 1000
@@ -107,9 +108,7 @@ class Valuation:
 class Outputs:
     """All outputs of a problem, in the user's order. A key names an output's value in one case, as `cd.cruise`."""
 
-    def __init__(
-        self, outputs: Sequence[Output], numeric_variables: Collection[str], conditions: Conditions
-    ) -> None:
+    def __init__(self, outputs: Sequence[Output], space: Space, conditions: Conditions) -> None:
         if len(outputs) > MAX_OUTPUTS:
             raise InputError(f"there are {len(outputs):,} outputs; at most {MAX_OUTPUTS:,} are supported")
         self.by_name = {output.name: output for output in outputs}
@@ -119,9 +118,7 @@ class Outputs:
         self.limits = [limit for output in outputs for limit in output.limits]
         self.measured = [output.name for output in outputs if output.formula is None]
         self.judged = [output.name for output in outputs if output.is_judged]
-        self.formulas = Formulas(
-            {output.name: output.formula for output in outputs}, numeric_variables, conditions
-        )
+        self.formulas = Formulas({output.name: output.formula for output in outputs}, space, conditions)
         self.keys = self.formulas.keys  # of each output, by case
         self.stored = [key for name in self.measured for key in self.keys[name].values()]
         needed = self.formulas.behind(self.judged)

@@ -11,7 +11,7 @@ from parsimo.common.types import Array
 from parsimo.errors import InputError
 from parsimo.problem.conditions import Conditions
 from parsimo.problem.outputs import Output, Outputs
-from parsimo.problem.rules import Rule, Rules, numeric_names
+from parsimo.problem.rules import Rule, Rules
 from parsimo.problem.space import Space
 from parsimo.problem.task import Task
 from parsimo.problem.variables import Design
@@ -42,8 +42,8 @@ class Problem:
                     f"{shared[0]!r} names both {kind} and a value of [constants] or [cases]; rename one"
                 )
         self.space, self.noisy, self.positional = space, noisy, positional
-        self.outputs = Outputs(outputs, numeric_names(space), conditions)
-        self.rules = Rules(rules, space, conditions.shared_numbers)
+        self.outputs = Outputs(outputs, space, conditions)
+        self.rules = Rules(rules, space, conditions.shared)
         try:
             self.start_values = {} if start is None else space.by_name(start)
             self.start = space.complete(self.start_values) if self.start_values else None
@@ -61,7 +61,7 @@ class Problem:
 
     def present(self, design: Design) -> Array | Design:
         """A design as the user's function takes it."""
-        return present(design, list(self.space.variables), self.positional)
+        return present(self.space.stripped(design), list(self.space.variables), self.positional)
 
     def task(self, budget: int) -> Task:
         limits = enumerate(self.outputs.limits)
@@ -112,4 +112,4 @@ class Problem:
 def present(design: Design, names: Sequence[str], positional: bool) -> Array | Design:
     if positional:
         return np.array([design.get(name) for name in names], dtype=float)
-    return {name: design.get(name) for name in names}
+    return {name: design[name] for name in names if name in design}

@@ -10,10 +10,11 @@ import numpy as np
 
 from parsimo.common.types import Array
 from parsimo.errors import InputError
-from parsimo.problem.expression import Comparison, parse_rule
+from parsimo.problem.expression import parse_condition
+from parsimo.problem.logic import Comparison, Condition, Junction, conjuncts
 from parsimo.problem.space import Space
 from parsimo.problem.task import EQUALITY_TOLERANCE, RuleValues
-from parsimo.problem.variables import Choice, Design, Real, is_number
+from parsimo.problem.variables import Design, Real, is_number
 
 Rule: TypeAlias = str | Callable[[Design], Any]  # a function gives one or more numbers, met where <= 0
 _SCALE_SAMPLES = 16
@@ -22,32 +23,28 @@ _ROUNDING = 4 * sys.float_info.epsilon  # of a decimal number, and of a few oper
 _SURELY_MORE = 1e-9  # of a rule's typical size: a gap beyond this is not looked at for rounding
 
 
-def numeric_names(space: Space) -> set[str]:
-    """The variables that arithmetic can use."""
-    return {
-        name
-        for name, variable in space.variables.items()
-        if not isinstance(variable, Choice) or all(isinstance(c, int | float) for c in variable.choices)
-    }
-
-
 class Rules:
     """Rounding breaks no rule: 0.1 + 0.2 <= 0.3 holds.
 
     A search can move a real variable by the last digit, so for it, rules on such a variable are `exact`.
     """
 
-    def __init__(self, rules: Sequence[Rule], space: Space, constants: Mapping[str, float]) -> None:
+    def __init__(self, rules: Sequence[Rule], space: Space, constants: Mapping[str, Any]) -> None:
         self.given, self._space, self._constants = list(rules), space, constants
         self._functions = [_Function(rule, space) for rule in rules if callable(rule)]
-        self._comparisons: list[_Comparison] = []
-        names, samples = numeric_names(space) | constants.keys(), _samples(space) if self.written else []
+        self._comparisons: list[_Comparison | _Logic] = []
+        samples = _samples(space) if self.written else []
+        names = space.numeric | {name for name, value in constants.items() if not isinstance(value, str)}
+        choices = {
+            **space.choices,
+            **{name: None for name, value in constants.items() if not is_number(value)},
+        }
         for text in self.written:
             try:
-                comparisons = parse_rule(text, names)
+                condition = parse_condition(text, names, choices)
             except InputError as error:
                 raise InputError(f"rule {_shorten(text)!r}: {error}") from None
-            self._comparisons += [_Comparison(each, space, constants, samples) for each in comparisons]
+            self._comparisons += [_measure(each, space, constants, samples) for each in conjuncts(condition)]
 
     def __bool__(self) -> bool:
         return bool(self.given)
@@ -91,7 +88,10 @@ class Rules:
         inequalities: list[float] = []
         equalities: list[float] = []
         for each in self._comparisons:
-            (equalities if each.is_equality else inequalities).append(each.value(for_written, exact))
+            value = each.value(for_written, exact)
+            if math.isnan(value) and not each.names.isdisjoint(self._space.absent(for_written)):
+                value = 0.0 if each.is_equality else -1.0  # a rule on what a design does not have is met
+            (equalities if each.is_equality else inequalities).append(value)
         for function in self._functions:
             inequalities.extend(function.values(for_functions, exact))
         return RuleValues(np.array(inequalities, dtype=float), np.array(equalities, dtype=float))
@@ -104,7 +104,7 @@ class _Comparison:
         self, parsed: Comparison, space: Space, constants: Mapping[str, float], samples: list[Design]
     ) -> None:
         self._parsed, self._constants = parsed, constants
-        self.names, self.is_equality = parsed.left.names | parsed.right.names, parsed.symbol == "=="
+        self.names, self.is_equality = parsed.names, parsed.symbol == "=="
         self._is_continuous = any(isinstance(space.free.get(name), Real) for name in self.names)
         self._size = _typical_size([self._gap(self._known(design)) for design in samples])
 
@@ -121,7 +121,7 @@ class _Comparison:
     def miss(self, design: Design) -> str:
         value, known = self.value(design, exact=False), self._known(design)
         if math.isnan(value):
-            return ", which is undefined there"
+            return ", which is undefined there" * all(known.get(name) is not None for name in self.names)
         if abs(value) <= EQUALITY_TOLERANCE if self.is_equality else value <= 0:
             return ""
         left, right = self._parsed.left(known), self._parsed.right(known)
@@ -144,9 +144,56 @@ class _Comparison:
     def _rounding(self, known: Mapping[str, Any]) -> float:
         """How far the gap moves with the last digits of its sides, and of the values in it."""
         gap, sides = self._gap(known), (self._parsed.left(known), self._parsed.right(known))
-        nudged = (self._gap({**known, name: known[name] * (1 + _ROUNDING)}) for name in self.names)
+        nudged = (
+            self._gap({**known, name: known[name] * (1 + _ROUNDING)})
+            for name in self.names
+            if is_number(known[name])
+        )
         moves = [move for each in nudged if (move := abs(each - gap)) < _SURELY_MORE * self._size]
         return sum(moves) + _ROUNDING * max(map(abs, sides))
+
+
+class _Logic:
+    """Any other condition, as a value that is <= 0 where it holds. It keeps what slope its comparisons have."""
+
+    is_equality = False
+
+    def __init__(
+        self, condition: Condition, parts: Sequence["_Comparison | _Logic"], constants: Mapping[str, Any]
+    ) -> None:
+        self._condition, self._parts, self._constants, self.names = (
+            condition,
+            parts,
+            constants,
+            condition.names,
+        )
+
+    def value(self, design: Design, exact: bool) -> float:
+        if not isinstance(self._condition, Junction):
+            return {True: -1.0, False: 1.0, None: math.nan}[
+                self._condition.holds({**self._constants, **design})
+            ]
+        gaps = [each.value(design, exact) for each in self._parts]
+        gaps = [
+            abs(gap) - EQUALITY_TOLERANCE if each.is_equality else gap
+            for each, gap in zip(self._parts, gaps, strict=True)
+        ]
+        pick, known = max if self._condition.needs_all else min, [gap for gap in gaps if not math.isnan(gap)]
+        gap = pick(known, default=math.nan)
+        is_settled = len(known) == len(gaps) or (gap > 0) == self._condition.needs_all
+        return gap if is_settled else math.nan
+
+    def miss(self, design: Design) -> str:
+        return ""
+
+
+def _measure(
+    condition: Condition, space: Space, constants: Mapping[str, Any], samples: list[Design]
+) -> _Comparison | _Logic:
+    if isinstance(condition, Comparison) and condition.symbol != "!=":
+        return _Comparison(condition, space, constants, samples)
+    parts = condition.parts if isinstance(condition, Junction) else ()
+    return _Logic(condition, [_measure(part, space, constants, samples) for part in parts], constants)
 
 
 class _Function:

@@ -2,10 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from fractions import Fraction
 
 import numpy as np
 
-from parsimo.problem.variables import Choice, Integer, Real, Value, Values, Variable, is_number
+from parsimo.problem.variables import Choice, Grid, Integer, Real, Value, Values, Variable, is_number
+
+_NEARLY = 1e-6  # of a step
 
 
 class Scale(ABC):
@@ -21,6 +24,10 @@ class Scale(ABC):
 
     @abstractmethod
     def holds(self, value: Value) -> bool: ...
+
+    def unrounded(self, number: float) -> float:
+        """The value that a user means by this number."""
+        return float(number)
 
     def relax(self, u: float) -> Value:
         """As `decode`, but passing smoothly from one ordered level to the next."""
@@ -44,6 +51,8 @@ def scale_of(variable: Variable) -> Scale:
             return _RealScale(variable)
         case Integer():
             return _IntegerScale(variable)
+        case Grid():
+            return _GridScale(variable)
         case Values():
             return _ValuesScale(variable)
         case Choice():
@@ -90,8 +99,52 @@ class _IntegerScale(Scale):
     def holds(self, value: Value) -> bool:
         return is_number(value) and self._low <= value <= self._high and value == int(value)
 
+    def unrounded(self, number: float) -> float:
+        return int(number) if number == int(number) else float(number)
+
     def relax(self, u: float) -> float:
         return self._low + self._between_levels(u)
+
+
+class _GridScale(Scale):
+    """Counted in the decimals that the user wrote, so that three steps of 0.1 are 0.3."""
+
+    def __init__(self, variable: Grid) -> None:
+        low, high, step = (Fraction(repr(each)) for each in (variable.low, variable.high, variable.step))
+        self._low, self._step, self.levels = (
+            variable.low,
+            variable.step,
+            int((high - low) / step + _NEARLY) + 1,
+        )
+        self._denominator = math.lcm(low.denominator, step.denominator)
+        self._first, self._stride = int(low * self._denominator), int(step * self._denominator)
+
+    def decode(self, u: float) -> float:
+        return self._at(self._level(u))
+
+    def encode(self, value: Value) -> float:
+        if not is_number(value):
+            return math.nan
+        steps = (value - self._low) / self._step
+        return ((round(steps) if self.holds(value) else steps) + 0.5) / self.levels
+
+    def holds(self, value: Value) -> bool:
+        return is_number(value) and value == self._nearest(value)
+
+    def unrounded(self, number: float) -> float:
+        nearest = self._nearest(number)
+        return nearest if abs(nearest - number) <= _NEARLY * self._step else float(number)
+
+    def relax(self, u: float) -> float:
+        position = self._between_levels(u)
+        return self._at(position) if isinstance(position, int) else self._low + position * self._step
+
+    def _nearest(self, number: float) -> float:
+        return self._at(round(min(max((number - self._low) / self._step, 0), self.levels - 1)))
+
+    def _at(self, level: int) -> float:
+        whole = self._first + level * self._stride
+        return whole if isinstance(self._low + self._step, int) else whole / self._denominator
 
 
 class _ValuesScale(Scale):

@@ -1,19 +1,22 @@
 """The named variables together, to and from the unit box."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
 
 from parsimo.common.types import Array
 from parsimo.errors import InputError, suggest
+from parsimo.problem.expression import parse_condition
+from parsimo.problem.logic import Condition
 from parsimo.problem.scales import scale_of
-from parsimo.problem.variables import Choice, Design, Integer, Real, Value, Values, Variable, is_number
+from parsimo.problem.variables import Choice, Design, Grid, Integer, Real, Value, Values, Variable, is_number
 
 MAX_VARIABLES = 1000
-_KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "values": Values, "choice": Choice}
+_KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "grid": Grid, "values": Values, "choice": Choice}
 
 
 class Space:
@@ -38,9 +41,44 @@ class Space:
         self._linear_bounds = np.array([np.zeros(len(self.free)), np.ones(len(self.free))])
         for index, each in reals.items():
             self._linear_bounds[:, index] = each.low, each.high
+        self.choices = {name: each.choices for name, each in variables.items() if isinstance(each, Choice)}
+        self.numeric = {
+            name
+            for name in variables
+            if all(isinstance(each, int | float) for each in self.choices.get(name, ()))
+        }
+        self.conditional = self._conditions()
+        # Where a variable is absent, so that designs which differ only in it are one point.
+        self._parked = {
+            name: (index, scale.encode(scale.decode(0.5)))
+            for index, (name, scale) in enumerate(self._axes.items())
+            if name in self.conditional
+        }
+
+    def pruned(self, design: Mapping[str, Value]) -> Design:
+        """With None for each variable that this design does not have."""
+        return {**design, **dict.fromkeys(self.absent(design))}
+
+    def stripped(self, design: Mapping[str, Value]) -> Design:
+        """Without them."""
+        absent = self.absent(design)
+        return {name: design.get(name) for name in self.variables if name not in absent}
+
+    def absent(self, design: Mapping[str, Value]) -> list[str]:
+        gone: list[str] = []
+        for name, condition in self.conditional.items():
+            if not condition.holds({**design, **dict.fromkeys(gone)} if gone else design):
+                gone.append(name)
+        return gone
 
     def decode(self, x: Array, *, relaxed: bool = False) -> Design:
         """The design at `x` (d,), held within the box. `relaxed` does not round ordered levels."""
+        design = self._whole(x, relaxed)
+        if self.conditional:
+            design |= dict.fromkeys(self.absent(self._whole(x) if relaxed else design))
+        return design
+
+    def _whole(self, x: Array, relaxed: bool = False) -> Design:
         design: Design = dict.fromkeys(self.variables) | self._fixed
         for (name, scale), u in zip(self._axes.items(), np.clip(x, 0, 1).tolist(), strict=True):
             design[name] = scale.relax(u) if relaxed else scale.decode(u)
@@ -48,9 +86,11 @@ class Space:
 
     def encode(self, design: Mapping[str, Value]) -> Array:
         """The coordinates (d,) of a design. One that has no place, even outside the box, gets a NaN."""
-        if any(design.get(name) != value for name, value in self._fixed.items()):
+        absent = self.absent(design)
+        if any(design.get(name) != value and name not in absent for name, value in self._fixed.items()):
             return np.full(len(self.free), math.nan)
-        return np.array([scale.encode(design.get(name)) for name, scale in self._axes.items()], dtype=float)
+        x = np.array([scale.encode(design.get(name)) for name, scale in self._axes.items()], dtype=float)
+        return self._park(x, absent)
 
     def snap(self, x: Array) -> Array:
         """`encode(decode(x))` to the last bit, but quicker: it is called several times for each proposal."""
@@ -60,19 +100,23 @@ class Space:
         snapped = np.where(self.levels > 0, on_levels, (values - low) / (high - low))
         for index, scale in self._logarithmic:
             snapped[index] = scale.encode(scale.decode(float(u[index])))
-        return snapped
+        return self._park(snapped, self.absent(self._whole(u))) if self.conditional else snapped
 
     def holds(self, design: Mapping[str, Value]) -> bool:
-        return all(name in design and scale.holds(design[name]) for name, scale in self.scales.items())
+        absent = self.absent(design)
+        return all(
+            name in absent or (name in design and scale.holds(design[name]))
+            for name, scale in self.scales.items()
+        )
 
     def complete(self, values: Mapping[str, Any]) -> Design:
         """A design from some of its values, checked; the other variables stand at their centres."""
-        design = self.decode(np.full(len(self.free), 0.5))
-        for name, value in values.items():
+        design = self._whole(np.full(len(self.free), 0.5))
+        for name, value in self._given(values).items():
             design[name] = self.normalize(name, value)
             if not self.scales[name].holds(design[name]):
                 raise InputError(f"{name} = {value!r} is not {describe_range(self.variables[name])}")
-        return design
+        return self.pruned(design)
 
     def by_name(self, x: Any) -> dict[str, Any]:
         """Values given as a dict, or in the order of the variables."""
@@ -88,7 +132,10 @@ class Space:
 
     def read(self, x: Any) -> Design:
         """A user's whole design, which may lie outside the bounds."""
-        design = self._fixed | {name: self.normalize(name, value) for name, value in self.by_name(x).items()}
+        given = self._given(self.by_name(x))
+        design = self.pruned(
+            self._fixed | {name: self.normalize(name, value) for name, value in given.items()}
+        )
         if missing := [name for name in self.variables if name not in design]:
             raise InputError(f"it has no value for {missing[0]!r}")
         return {name: design[name] for name in self.variables}
@@ -105,19 +152,54 @@ class Space:
                 return listed[listed.index(value)]
             case Choice() if isinstance(value, Value):
                 return value
-            case variable if is_number(value) and math.isfinite(value):
-                return int(value) if isinstance(variable, Integer) and value == int(value) else float(value)
+            case _ if is_number(value) and math.isfinite(value):
+                return self.scales[name].unrounded(value)
             case variable:
                 raise InputError(f"{name} = {value!r} is not {describe_range(variable)}")
 
     def to_plain(self) -> dict[str, Any]:
         kinds = {kind: name for name, kind in _KINDS.items()}
-        return {name: {"kind": kinds[type(v)], **asdict(v)} for name, v in self.variables.items()}  # type: ignore[call-overload]
+        return {
+            name: {"kind": kinds[type(each)], **{k: v for k, v in asdict(each).items() if v is not None}}
+            for name, each in self.variables.items()
+        }
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Space":
         entries = {name: dict(entry) for name, entry in plain.items()}
         return cls({name: _KINDS[entry.pop("kind")](**entry) for name, entry in entries.items()})
+
+    def _given(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Without the blanks of variables that may be absent."""
+        return {
+            name: value
+            for name, value in values.items()
+            if name not in self.conditional
+            or None in self.choices.get(name, ())
+            or (value is not None and value == value)
+        }
+
+    def _park(self, x: Array, absent: Collection[str]) -> Array:
+        for index, place in (self._parked[name] for name in absent if name in self._parked):
+            x[index] = place
+        return x
+
+    def _conditions(self) -> dict[str, Condition]:
+        """Each after those that it depends on."""
+        conditions = {}
+        for name, variable in self.variables.items():
+            try:
+                if variable.when is not None:
+                    conditions[name] = parse_condition(str(variable.when), self.numeric, self.choices)
+            except InputError as error:
+                raise InputError(f"{name}: when = {variable.when!r}: {error}") from None
+        try:
+            order = list(
+                TopologicalSorter({name: each.names for name, each in conditions.items()}).static_order()
+            )
+        except CycleError as error:
+            raise InputError(f"the variables' `when` go in a circle: {' -> '.join(error.args[1])}") from None
+        return {name: conditions[name] for name in order if name in conditions}
 
 
 def check_count(count: int) -> None:
@@ -133,6 +215,8 @@ def describe_range(variable: Variable) -> str:
             return f"a number from {low!r} to {high!r}"
         case Integer(low=low, high=high):
             return f"a whole number from {low} to {high}"
+        case Grid(low=low, high=high, step=step):
+            return f"a number from {low!r} to {high!r} in steps of {step!r}"
         case Values(values=listed) | Choice(choices=listed):
             return f"one of {', '.join(map(repr, listed[:20]))}{', ...' if len(listed) > 20 else ''}"
     raise TypeError(variable)

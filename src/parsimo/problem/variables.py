@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any, TypeAlias, TypeGuard
+from typing import Any, Self, TypeAlias, TypeGuard
 
 import numpy as np
 
 from parsimo.common.checks import finite, whole
 from parsimo.errors import InputError
+from parsimo.problem.preferred_numbers import preferred_numbers
 
 Value: TypeAlias = float | int | str | bool | None
 Design: TypeAlias = dict[str, Value]
 
+_MAX_STEPS = 1e12  # from 0, so that rounding is far smaller than a step
 MAX_LEVELS = 2**50  # beyond it, neighbouring levels share a floating-point coordinate
 
 
@@ -29,8 +31,11 @@ def same_design(one: Design, other: Design, tolerance: float) -> bool:
     )
 
 
+@dataclass(frozen=True)
 class Variable:
-    """A range of values."""
+    """A range of values. With `when`, a condition on other variables, only the designs that meet it have this one."""
+
+    when: str | None = field(default=None, kw_only=True, repr=False)
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,25 @@ class Integer(Variable):
 
 
 @dataclass(frozen=True)
+class Grid(Variable):
+    """`low`, `low + step` and so on, up to `high`. They are whole numbers if `low` and `step` are ints."""
+
+    low: float
+    high: float
+    step: float
+
+    def __post_init__(self) -> None:
+        for key, name in {"low": "the lower bound", "high": "the upper bound", "step": "step"}.items():
+            number = finite(name, given := getattr(self, key))
+            object.__setattr__(self, key, int(given) if isinstance(given, Integral) else number)
+        _check_order(self.low, self.high)
+        if self.step <= 0 or 0 < self.high - self.low < self.step * (1 - 1e-9):
+            raise InputError(f"step must be above 0 and fit between the bounds, not {self.step}")
+        if max(abs(self.low), abs(self.high)) / self.step > _MAX_STEPS:
+            raise InputError(f"a step of {self.step} is too fine for these bounds; leave it out")
+
+
+@dataclass(frozen=True)
 class Values(Variable):
     """One of a list of numbers, such as stock sizes. Neighbours in size are taken to behave alike."""
 
@@ -79,6 +103,12 @@ class Values(Variable):
             finite("each of the values", value)
         numbers = [int(value) if isinstance(value, Integral) else float(value) for value in listed]
         object.__setattr__(self, "values", tuple(sorted(numbers)))
+
+    @classmethod
+    def of_series(cls, series: str, low: float, high: float, *, when: str | None = None) -> Self:
+        """The values from `low` to `high` of E3 to E192, or of R5 to R80."""
+        _check_order(finite("the lower bound", low), finite("the upper bound", high))
+        return cls(preferred_numbers(series, low, high), when=when)
 
 
 @dataclass(frozen=True)

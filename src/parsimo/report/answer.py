@@ -150,7 +150,7 @@ def _digits(problem: Problem, name: str) -> int:
 
 def _range(problem: Problem, name: str, before: Any, value: Any) -> dict[str, Any] | None:
     variable = problem.space.free.get(name)
-    if variable is None or isinstance(variable, Choice):
+    if variable is None or value is None or isinstance(variable, Choice):
         return None
     scale = problem.space.scales[name]
     low, high = scale.decode(0.0), scale.decode(1.0)

@@ -150,7 +150,7 @@ class Run:
     def _job(self, simulation: Simulation) -> Job:
         id, case = simulation
         folder = self.engine.journal.run_folder(id, case) if self._has_folders else None
-        return Job(id, self.engine.pending[id].variables, folder, case)
+        return Job(id, self.engine.problem.space.stripped(self.engine.pending[id].variables), folder, case)
 
     def _submit(self, simulation: Simulation) -> None:
         job = self._job(simulation)

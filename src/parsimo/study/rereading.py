@@ -160,7 +160,9 @@ class Rereading:
             and record.inputs is None
             and (record.reason is None or record.reason.startswith(readers))
         ):
-            manifest = infer_manifest(self._inputs, Job(record.id, record.design, folder, case))
+            manifest = infer_manifest(
+                self._inputs, Job(record.id, self._problem.space.stripped(record.design), folder, case)
+            )
             if record.reason and self._collector.has_function:
                 return None
         return manifest if manifest and manifest.finished and manifest.is_of(record.design) else None
@@ -171,6 +173,7 @@ class Rereading:
             case: each for case in self._cases if (each := Manifest.load(folder / case)) and each.design
         }
         design = next((each.design for each in manifests.values()), {})
+        design = self._problem.space.pruned(design)
         origin = Origin.START if design == self._problem.start else Origin.METHOD
         phase = "start" if origin is Origin.START else "rebuilt"
         record = Record(id=id, design=design, origin=origin, phase=phase, asked=2 * id - 1)

@@ -1,0 +1,61 @@
+"""Sobol's indices of a model: the shares of an output's variance over the box that are due to each variable."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+from scipy.stats import qmc
+
+from parsimo.analysis.fitting import Fit, features
+from parsimo.common.types import Array
+from parsimo.problem.space import Space
+from parsimo.surrogates.kriging import KrigingModel
+
+_SAMPLES_LOG2, _FOLD_SAMPLES_LOG2 = 12, 9
+_T_QUANTILE = 2.776  # Student's, for 95% from five folds
+
+
+@dataclass(frozen=True)
+class Indices:
+    """Each is (d,). A margin is half the width of a 95% interval."""
+
+    first: Array  # of the variable alone
+    total: Array  # with all its interactions
+    first_margin: Array
+    total_margin: Array
+
+
+def sobol_indices(space: Space, fit: Fit) -> Indices:
+    """The margins are by the jackknife over the folds, and so show how much the answer hangs on the runs."""
+
+    def indices(model: KrigingModel, samples_log2: int) -> Array:
+        def predict(x: Array) -> Array:
+            placed = np.array([space.snap(row) for row in x]) if space.conditional else _on_levels(space, x)
+            return fit.raw(model.predict(features(space, placed)))
+
+        return _estimate(predict, len(space.free), samples_log2)
+
+    first, total = indices(fit.whole, _SAMPLES_LOG2)
+    folds = np.array([indices(each, _FOLD_SAMPLES_LOG2) for each in fit.folds])
+    # How far a small sample is from the large one bounds the error of sampling.
+    sampling = np.abs(indices(fit.whole, _FOLD_SAMPLES_LOG2) - [first, total])
+    first_margin, total_margin = np.hypot(_T_QUANTILE * (len(folds) - 1) ** 0.5 * folds.std(axis=0), sampling)
+    return Indices(first, total, first_margin, total_margin)
+
+
+def _estimate(function: Callable[[Array], Array], dimension: int, samples_log2: int) -> Array:
+    """(2, d), by the estimators of Saltelli et al. (2010)."""
+    a, b = np.hsplit(qmc.Sobol(2 * dimension, rng=0).random_base2(samples_log2), 2)
+    f_a, f_b = function(a), function(b)
+    f_ab = np.array([function(np.where(np.arange(dimension) == i, b, a)) for i in range(dimension)])
+    if not (span := np.ptp([f_a, f_b])) > 0:
+        return np.zeros((2, dimension))
+    samples = {"f_A": f_a[None] / span, "f_B": f_b[None] / span, "f_AB": f_ab[:, None] / span}
+    found = stats.sobol_indices(func=samples, n=len(a))
+    return np.reshape([found.first_order, found.total_order], (2, dimension)).clip(0, 1)
+
+
+def _on_levels(space: Space, x: Array) -> Array:
+    counts = np.maximum(space.levels, 1)
+    return np.where(space.levels > 0, (np.floor(x * counts) + 0.5) / counts, x)

@@ -1,0 +1,134 @@
+"""`parsimo analyze` and `parsimo predict`: what the models of the runs so far say."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parsimo.analysis.model import FEWEST_POINTS, FittedModel, Models
+from parsimo.analysis.sensitivity import sobol_indices
+from parsimo.analysis.trust import doubt_of_coverage, doubt_of_fit, doubts_of_places
+from parsimo.cli.opening import given_values, look_at
+from parsimo.cli.screen import note, say, say_table
+from parsimo.cli.viewing import csv_stdout
+from parsimo.common.text import shown, titled, with_unit
+from parsimo.common.threads import one_thread
+from parsimo.errors import InputError, StudyError
+from parsimo.files.export import write_table
+from parsimo.files.importing import read_designs
+from parsimo.problem.variables import Design
+from parsimo.study.ranking import best, compromise
+
+_KINDS = ("first", "total")
+
+
+def analyze(path: Path, as_json: bool) -> None:
+    models, outputs, _ = _models(path)
+    with one_thread():
+        findings = {name: _sensitivities(models, name) for name in outputs}
+    if as_json:
+        print(json.dumps(findings, indent=2))
+        return
+    for name, found in findings.items():
+        if found["q2"] is None:
+            say(f"{name} was the same in every run.\n")
+            continue
+        say(f"{titled(name, models.problem.outputs.columns[name].unit)}: Q2 = {found['q2']:.3f}")
+        rows = [
+            [
+                each,
+                *(
+                    "{:.2f} ({:.2f} to {:.2f})".format(found[k][each], *found[f"{k}_interval"][each])
+                    for k in _KINDS
+                ),
+            ]
+            for each in sorted(found["total"], key=lambda each: -found["total"][each])
+        ]
+        say_table([["share of the variance", "alone", "with interactions"], *rows])
+        say(f"  Warning: {found['warning']}.\n" if found["warning"] else "")
+
+
+def predict(path: Path, words: list[str], as_json: bool) -> None:
+    models, outputs, base = _models(path)
+    space = models.problem.space
+    is_table = len(words) == 1 and ("=" not in words[0] or Path(words[0]).is_file())
+    if is_table and as_json:
+        raise InputError("--json is for one design; a table of designs gives CSV")
+    if is_table:
+        designs = read_designs(Path(words[0]), models.problem)
+    else:
+        given = given_values(models.problem, words, within_bounds=False)
+        designs = [space.read(space.stripped(space.complete({})) | space.stripped(base) | given)]
+    answers = {name: _predictions(models, name, designs) for name in outputs}
+    if is_table:
+        header = [*space.variables, *(f"{name}{end}" for name in outputs for end in ("", "_sd")), "warning"]
+        rows = (
+            [
+                *design.values(),
+                *(answers[name][row][key] for name in outputs for key in ("value", "sd")),
+                "; ".join(f"{name}: {why}" for name in outputs if (why := answers[name][row]["warning"])),
+            ]
+            for row, design in enumerate(designs)
+        )
+        write_table(csv_stdout(), header, rows)
+        return
+    if others := [
+        f"{name}={shown(value)}" for name, value in space.stripped(designs[0]).items() if name not in given
+    ]:
+        note(f"As in the best design: {' '.join(others)}")
+    if as_json:
+        print(json.dumps({name: each for name, (each,) in answers.items()}, indent=2))
+        return
+    units = {name: models.problem.outputs.columns[name].unit for name in outputs}
+    say_table(
+        [
+            name,
+            with_unit(f"{each['value']:.6g} \N{PLUS-MINUS SIGN} {each['sd']:.2g}", units[name]),
+            each["warning"] or "",
+        ]
+        for name, (each,) in answers.items()
+    )
+
+
+def _models(path: Path) -> tuple[Models, list[str], Design]:
+    """And the outputs that have enough numbers for one, and the best design."""
+    with look_at(path) as study:
+        problem, trials = study.problem, list(study.trials())
+    leader = compromise(problem, picks).trial if (picks := best(problem, trials)) else None
+    models = Models(problem, trials, leader)
+    outputs = [
+        name
+        for name in problem.outputs.columns
+        if np.isfinite(models.data.values(name)).sum() >= FEWEST_POINTS
+    ]
+    if not (leader and outputs and problem.space.free):
+        raise StudyError(f"a model needs at least {FEWEST_POINTS} successful runs of different designs")
+    return models, outputs, leader.variables
+
+
+def _sensitivities(models: Models, output: str) -> dict[str, Any]:
+    fit, names = models.fit(output), list(models.problem.space.free)
+    indices = sobol_indices(models.problem.space, fit)
+    found: dict[str, Any] = {"q2": None if math.isnan(fit.r_squared) else fit.r_squared}
+    pairs = ((indices.first, indices.first_margin), (indices.total, indices.total_margin))
+    for kind, (values, margins) in zip(_KINDS, pairs, strict=True):
+        intervals = np.column_stack([values - margins, values + margins]).clip(0, 1)
+        found[kind] = dict(zip(names, values.tolist(), strict=True))
+        found[f"{kind}_interval"] = dict(zip(names, intervals.tolist(), strict=True))
+    return found | {"warning": _joined(doubt_of_fit(models, output), doubt_of_coverage(models, output))}
+
+
+def _predictions(models: Models, output: str, designs: list[Design]) -> list[Mapping[str, Any]]:
+    model, x = FittedModel(models), np.array([models.problem.space.encode(each) for each in designs])
+    values, errors = model.predict(designs, output).tolist(), model.std(designs, output).tolist()
+    return [
+        {"value": value, "sd": error, "warning": _joined(doubt_of_fit(models, output), place)}
+        for value, error, place in zip(values, errors, doubts_of_places(models, output, x), strict=True)
+    ]
+
+
+def _joined(*doubts: str) -> str | None:
+    return ", and ".join(filter(None, doubts)) or None

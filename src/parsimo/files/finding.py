@@ -1,0 +1,38 @@
+"""From a path that a user gives to the study that is meant."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from parsimo.errors import InputError
+from parsimo.files.study_file import StudyFile, load
+from parsimo.journal.storage import FILE_NAME
+from parsimo.study.snapshot import Snapshot
+
+
+def find_study(path: Path) -> StudyFile:
+    if path.is_dir() and path.suffix != ".parsimo":
+        found = sorted(each for each in path.glob("*.toml") if each.name != "pyproject.toml")
+        if len(found) != 1:
+            listed = f"several: {', '.join(each.name for each in found)}" if found else "none"
+            raise InputError(
+                f"{path} is a folder, and of study files it holds {listed}. Give the study file itself."
+            )
+        path = found[0]
+    return load(path)
+
+
+def _study_behind(path: Path) -> StudyFile | None:
+    """None for a folder of results that has no study file."""
+    if not (path.is_dir() and (path / FILE_NAME).exists()):
+        return find_study(path)
+    has_file = path.suffix == ".parsimo" and path.with_suffix(".toml").is_file()
+    return load(path.with_suffix(".toml")) if has_file else None
+
+
+def snapshot_of(path: Path) -> Snapshot:
+    from parsimo.files.simulation import build
+
+    study, fingerprint = _study_behind(path), None
+    with suppress(InputError, OSError):  # looking needs none of the simulation's files
+        fingerprint = build(study, in_passing=True).fingerprint if study else None
+    return Snapshot(study.folder, study.problem, study.table.budget, fingerprint) if study else Snapshot(path)
