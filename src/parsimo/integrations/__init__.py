@@ -1,1 +1,1 @@
-"""Parsimo behind other tools' interfaces: `scipy`, `optuna` and `gest`."""
+"""Parsimo behind other tools' interfaces: `scipy`, `optuna`, `gest` and `openmdao`."""

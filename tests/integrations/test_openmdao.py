@@ -1,0 +1,86 @@
+import numpy as np
+import openmdao.api as om
+import pytest
+
+import parsimo
+from parsimo.integrations.openmdao import ParsimoDriver
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*no partials were defined"
+)  # OpenMDAO says so for any driver
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def sellar(**options):
+    problem = om.Problem(reports=False, driver=ParsimoDriver(**options))
+    model, z = problem.model, np.array([5.0, 2.0])
+    cycle = model.add_subsystem("cycle", om.Group(), promotes=["*"])
+    cycle.add_subsystem("d1", om.ExecComp("y1 = z[0]**2 + z[1] + x - 0.2 * y2", z=z), promotes=["*"])
+    cycle.add_subsystem("d2", om.ExecComp("y2 = abs(y1)**0.5 + z[0] + z[1]", z=z), promotes=["*"])
+    cycle.nonlinear_solver = om.NonlinearBlockGS(maxiter=60, iprint=-1, err_on_non_converge=True)
+    model.add_subsystem("goal", om.ExecComp("f = x**2 + z[1] + y1 + exp(-y2)", z=z), promotes=["*"])
+    model.add_design_var("x", lower=0, upper=10, ref=10)
+    model.add_design_var("z", lower=np.array([-10, 0]), upper=10, ref0=1, ref=5)
+    model.add_objective("f", ref=30)
+    model.add_constraint("y1", lower=3.16, scaler=-0.1)
+    model.add_constraint("y2", upper=24, adder=3)
+    return problem
+
+
+def test_the_sellar_problem_with_scaling_arrays_and_a_recorder():
+    problem = sellar(budget=60, seed=1)
+    problem.driver.add_recorder(om.SqliteRecorder("cases.sql"))
+    problem.setup()
+    assert problem.run_driver().success
+    problem.cleanup()
+    assert problem["f"][0] == pytest.approx(3.18339, rel=2e-3)
+    assert problem["y1"][0] >= 3.16 - 1e-8
+    history = problem.driver.parsimo_result.history
+    assert history[0].variables == {"x": 1, "z[0]": 5, "z[1]": 2}
+    cases = om.CaseReader(problem.get_outputs_dir() / "cases.sql").get_cases("driver")
+    assert len(cases) in (60, 61)
+    assert [case["x"][0] for case in cases[:60]] == [trial.variables["x"] for trial in history]
+
+
+class Hill(om.ExplicitComponent):
+    def setup(self):
+        self.add_input("x", np.full(3, 0.2), units="m")
+        self.add_output("height")
+        self.add_output("total", units="m")
+        self.calls = 0
+
+    def compute(self, inputs, outputs):
+        self.calls += 1
+        if inputs["x"][0] > 0.7:
+            raise om.AnalysisError("no mesh")
+        outputs["height"], outputs["total"] = -((inputs["x"] - 0.6) ** 2).sum(), inputs["x"].sum()
+
+
+def hill(upper=100, **options):
+    problem = om.Problem(reports=False, driver=ParsimoDriver(seed=1, **options))
+    problem.model.add_subsystem("hill", Hill(), promotes=["*"])
+    problem.model.add_design_var("x", lower=0, upper=upper, indices=[0, 2], units="cm")
+    problem.model.add_objective("height", scaler=-1)
+    problem.model.add_constraint("total", equals=1200, units="mm", ref=1000)
+    return problem.setup()
+
+
+def test_units_indices_an_equality_a_maximum_failures_and_a_resume():
+    first = hill(budget=15, study="runs", tolerance=1e-3)
+    first.run_driver()
+    problem = hill(budget=50, study="runs", tolerance=1e-3)
+    assert problem.run_driver().success
+    assert problem["x"] == pytest.approx([0.5, 0.2, 0.5], abs=0.01)
+    assert problem.model.hill.calls in (35, 36)
+    failed = [trial for trial in parsimo.load("runs").history if trial.variables["x[0]"] > 70]
+    assert failed
+    assert all("no mesh" in trial.reason for trial in failed)
+
+
+def test_an_unbounded_variable_is_named():
+    with pytest.raises(parsimo.InputError, match=r"x\[0\] lower and upper"):
+        hill(upper=None).run_driver()
