@@ -1,4 +1,4 @@
-"""The arena's problems. All come from public suites and simulators; none from the project."""
+"""What a case is, and those from public suites."""
 
 from __future__ import annotations
 
@@ -26,6 +26,8 @@ class Case:
     n_constraints: int = 0
     n_integers: int = 0  # the first so many variables take whole values
     truth: Callable[[np.ndarray], float] | None = None  # of a noisy case: a design's regret without noise
+    start: np.ndarray | None = None  # the user's design, for solvers that take one; else the centre
+    digits: int = 4  # to which the regret is kept
 
 
 def bbob(dimension: int, budget: int, instance: int) -> list[Case]:
@@ -46,6 +48,25 @@ def bbob(dimension: int, budget: int, instance: int) -> list[Case]:
         )
 
     return [case(function) for function in range(1, 25)]
+
+
+def blends(first: int, sizes: list[tuple[int, int]], instance: int) -> list[Case]:
+    """MA-BBOB: random blends of the BBOB functions, numbered from `first`. `sizes` are variables and runs."""
+    import ioh
+
+    def case(number: int, dimension: int, budget: int) -> Case:
+        problem, edge = ioh.problem.ManyAffine(number, dimension), np.full(dimension, 5.0)
+        return Case(
+            f"b{number}",
+            instance,
+            -edge,
+            edge,
+            budget,
+            lambda x: (np.array([problem(x)]), np.empty(0)),
+            lambda rows: max(rows.min() - problem.optimum.y, 1e-8),
+        )
+
+    return [case(number, *size) for number, size in enumerate(sizes, first + (instance - 1) * len(sizes))]
 
 
 # Best known values of the CEC 2006 problems that have inequality constraints only.

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
-from arena import Runs, best_per_case, compare, load, speed_up
+from measure import Runs, best_per_case, compare, load, speed_up
 from plan import CPU_RIVALS, EIGHT_WORKERS, HERE, PAPERS, PEERS, RESULTS, SIDE_BY_SIDE, VERDICTS
 
 PAGE = HERE.parents[1] / "docs" / "comparison.md"

@@ -10,7 +10,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import page
-from arena import Runs, final
+from measure import Runs, final
 
 SHARES = np.linspace(0, 1, 51)
 

@@ -5,11 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from cases import Case, bbob, constrained, fronts
+import families
+from cases import Case, bbob, blends, constrained, fronts
 from hard_cases import failing, large, mixed, noisy
 from simulators import simulators
 
+BLEND_SIZES = [(3, 100), (5, 75), (5, 200), (8, 120), (8, 200), (8, 200), (8, 200), (14, 250)]
+
 SUITES: dict[str, Callable[[int], list[Case]]] = {
+    "unseen": partial(families.drawn, families.UNSEEN),
+    "unseen-limits": partial(families.drawn, families.UNSEEN_LIMITED),
+    "blends": partial(blends, 2000, [(8, 200)] * 10),
+    "training": partial(families.drawn, families.TRAINING),
+    "training-limits": partial(families.drawn, families.TRAINING_LIMITED),
+    "training-blends": partial(blends, 1000, BLEND_SIZES),
+    "applied": families.fixed,
     "d5": partial(bbob, 5, 100),
     "d10": partial(bbob, 10, 300),
     "d20": partial(bbob, 20, 1000),
