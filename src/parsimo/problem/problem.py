@@ -69,6 +69,7 @@ class Problem:
             levels=self.space.levels,
             unordered=self.space.unordered,
             ratios=self.space.ratios,
+            zeros=self.space.zeros,
             n_objectives=len(self.outputs.goals),
             n_constraints=len(self.outputs.limits),
             bands=tuple((i, j) for (i, first), (j, second) in pairwise(limits) if first.name == second.name),

@@ -36,6 +36,7 @@ class Space:
             [isinstance(variable, Choice) for variable in self.free.values()], dtype=bool
         )
         self.ratios = np.array([_ratio(variable) for variable in self.free.values()], dtype=float)
+        self.zeros = np.array([_zero(variable) for variable in self.free.values()], dtype=float)
         reals = {index: each for index, each in enumerate(self.free.values()) if isinstance(each, Real)}
         self._logarithmic = [(index, scale_of(each)) for index, each in reals.items() if each.log]
         self._linear_bounds = np.array([np.zeros(len(self.free)), np.ones(len(self.free))])
@@ -225,4 +226,10 @@ def describe_range(variable: Variable) -> str:
 def _ratio(variable: Variable) -> float:
     if isinstance(variable, Real) and not variable.log and variable.low > 0:
         return ratio if math.isfinite(ratio := variable.high / variable.low) else math.nan
+    return math.nan
+
+
+def _zero(variable: Variable) -> float:
+    if isinstance(variable, Real) and not variable.log:
+        return variable.low / (variable.low - variable.high)
     return math.nan

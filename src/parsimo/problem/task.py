@@ -32,6 +32,9 @@ class Task:
     levels: Indices  # (d,): the number of levels, or 0 for a continuous coordinate
     unordered: Mask  # (d,): the levels are categories, so distances between them mean nothing
     ratios: Array  # (d,): high / low of a positive variable on a linear scale, else NaN
+    zeros: Array | None = (
+        None  # (d,): where the user's 0 lies, for a real variable on a linear scale, else NaN
+    )
     n_objectives: int
     n_constraints: int
     bands: tuple[tuple[int, int], ...]  # pairs of constraints that hold one output from both sides
