@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import parsimo
 from parsimo.methods.auto.noise import estimate_values
 from parsimo.methods.auto.observations import sentinel
-from parsimo.methods.auto.opening import ripple
+from parsimo.methods.auto.probe import ripple
+from parsimo.report.diagnostics import diagnostic_figures
 
 OPTIMUM = np.array([1.3, -2.1, 0.4, 2.6, -0.8])
 BOX = [(-5, 5)] * 5
@@ -47,10 +48,47 @@ def test_an_ill_conditioned_valley_is_followed_without_a_survey():
     assert "survey" not in phases(result)
 
 
-def test_a_goal_that_the_model_follows_costs_no_probe():
+def test_a_goal_that_the_model_follows_costs_no_probe_and_few_polls():
     result = parsimo.minimize(lambda x: np.hypot(1, x - OPTIMUM).sum(), BOX, budget=70, seed=1)
     assert "probe" not in phases(result)
+    assert sum(trial.phase == "poll" for trial in result.history) < 14
     assert result.fun < 5.001
+
+
+def test_polls_find_the_deeper_well_of_each_variable():
+    def wells(x):  # the start lies in the worst of 256 basins
+        return float((2 - np.exp(-((x + 2) ** 2) / 2) - 2 * np.exp(-((x - 3.5) ** 2))).sum())
+
+    result = parsimo.minimize(wells, [(-8, 5)] * 8, x0=[-2.2] * 8, budget=200, seed=1)
+    assert (result.x > 3).all()
+
+
+@pytest.mark.parametrize("bounds", [(0, 1e3), (0, 1e6), (-1e6, 1e6), (1e-6, 1e6)])
+@pytest.mark.parametrize("x0", [(1.2, 0.8, 1.5), (1.2, 0, 1.5)])
+def test_a_good_start_sets_the_scale_of_a_needlessly_wide_box(bounds, x0):
+    def coupled(x):
+        return np.log1p((x - [1.7, 0.6, 2.4]) ** 2 @ [1, 3, 9] + (x[0] * x[1] - 1.02) ** 2)
+
+    start = np.maximum(x0, 0.1) if bounds[0] > 0 else x0
+    assert parsimo.minimize(coupled, [bounds] * 3, x0=start, budget=60, seed=1).fun < 1e-4
+
+
+def test_a_small_start_does_not_hide_an_optimum_far_from_it():
+    result = parsimo.minimize(valley, BOX, x0=[0.01, -0.02, 0, 0.01, 0.03], budget=250, seed=1)
+    assert result.fun < 1e-2
+
+
+def test_every_proposal_records_its_phase_its_radius_and_why_the_search_changed_course():
+    result = parsimo.minimize(bowl, BOX, budget=60, seed=1)
+    records = result.diagnostics
+    assert [(each["id"], each["phase"]) for each in records] == [(t.id, t.phase) for t in result.history]
+    assert len({each["radius"] for each in records}) > 3
+    changes = [(each["reason"], each["phase"]) for each in records if each["reason"]]
+    assert changes[:2] == [("design done", "step"), ("converged", "jump")]
+
+    dots = diagnostic_figures(records)["Phase and radius of each proposal"]["data"]
+    assert {trace["name"] for trace in dots[:-1]} == phases(result)
+    assert dots[-1]["text"] == [reason for reason, _ in changes]
 
 
 def test_ripples_are_seen_through():
@@ -214,6 +252,16 @@ def test_a_hundred_variables():
     weights = np.linspace(1, 3, 100)
     result = parsimo.minimize(lambda x: weights @ np.cosh(x - 0.7), [(-2, 2)] * 100, budget=190, seed=1)
     assert result.fun - weights.sum() < 0.4 * (weights.sum() * (np.cosh(0.7) - 1))
+
+
+def test_the_model_holds_enough_results_for_a_slope_in_three_hundred_variables():
+    slopes = np.random.default_rng(0).normal(size=300)
+    study = parsimo.Study([(-1, 1)] * 300, budget=8, seed=1)
+    designs = np.random.default_rng(1).uniform(-0.1, 0.1, (310, 300))
+    study.add(designs, list(designs @ slopes))
+    trial = study.ask()
+    step = trial.x - designs[(designs @ slopes).argmin()]
+    assert np.corrcoef(step, np.clip(-slopes, -1.5, 1.5))[0, 1] > 0.95
 
 
 def test_estimates_under_noise_beat_the_draws_and_know_their_error():

@@ -57,6 +57,7 @@ def test_a_whole_report(project, opened, width):
             "Failures",
             "The designs side by side",
             "The workers' time",
+            "Inside the method",
         ]
         answer, (best,) = page.inner_text("#answer"), project.best()
         assert f"study.parsimo/runs/{best['id']:06}" in answer
@@ -88,7 +89,7 @@ def test_an_empty_a_failed_and_a_running_study(project, opened):
     project("run", expect=1)
     project("report", "-o", report)
     with opened(report) as page:
-        assert headings(page) == ["The answer", "Should I go on?", "Failures", "The workers' time"]
+        assert headings(page)[:-1] == ["The answer", "Should I go on?", "Failures", "The workers' time"]
     project.script(f"time.sleep(600 * (run > 3))\n{BOWL}")
     project.start()
     project.wait_for_calls(4)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from parsimo.surrogates import learning
 from parsimo.surrogates import metric as metrics
+from parsimo.surrogates.additive import AdditiveProcess
 from parsimo.surrogates.boundary import fit_boundary
 from parsimo.surrogates.learning import Sample, Shape
 from parsimo.surrogates.local_process import LocalProcess, Stack
@@ -25,7 +26,7 @@ def differences(function, x, step=1e-6):
 
 def sample_of(function, count=40, dimension=4, seed=0, curvature=0.0):
     steps = np.random.default_rng(seed).uniform(-0.5, 0.5, (count, dimension))
-    return Sample(steps, function(steps), np.full(dimension, curvature))
+    return Sample(steps, function(steps), np.outer([curvature, 0.8], np.ones(dimension)))
 
 
 def wavy(x):
@@ -70,7 +71,9 @@ def test_a_stack_gives_each_process_value_and_its_gradient(dimension, cautions):
     sample = sample_of(wavy, dimension=dimension, curvature=1.2)
     shape = learning.refine(Shape(HYPER, metrics.identity(dimension)), sample)
     pending = np.full((1, dimension), 0.1)
-    processes = [LocalProcess.fit(s, sample, pending) for s in (shape, replace(shape, bent=True, rung=4))]
+    processes = [
+        LocalProcess.fit(s, sample, pending) for s in (shape, replace(shape, straight=False, rung=4))
+    ]
     stack, step = Stack(processes, np.array(cautions)), np.linspace(-0.2, 0.3, dimension)
     values, jacobian = stack(step)
     assert values == pytest.approx(
@@ -107,9 +110,30 @@ def test_the_metric_finds_the_one_direction_that_matters():
     assert stretches[-1] > 5 * stretches[-2]
 
 
-def test_a_log_scale_is_chosen_for_an_output_that_varies_like_one_over_x():
-    sample = sample_of(lambda x: (1 / (x + 0.52)).sum(axis=1), curvature=1 / 0.52)
-    assert learning.reconsider(Shape.usual(4), sample, learning.POLYNOMIALS).bent
+@pytest.mark.parametrize(("output", "straight"), [(np.log, False), (np.square, True)])
+def test_stretched_inputs_are_modelled_on_the_scale_that_suits_the_output(output, straight):
+    steps = np.random.default_rng(0).uniform(-0.5, 0.5, (40, 4))
+    sample = Sample(steps, output(np.exp(4 * steps)).sum(axis=1), np.outer([4, 1], np.ones(4)))
+    wrong = replace(Shape.usual(4), straight=not straight)
+    assert learning.reconsider(wrong, sample, learning.POLYNOMIALS[:0]).straight == straight
+
+
+def test_an_additive_process_carries_each_variable_over_to_unseen_designs():
+    def rippled(x):
+        return np.sin(12 * x).sum(axis=1)
+
+    x, unseen = np.random.default_rng(0).random((2, 80, 6))
+    process = AdditiveProcess.fit(x, rippled(x))
+    mean, deviation = process.belief(unseen)
+    assert np.corrcoef(mean, rippled(unseen))[0, 1] > 0.95
+    assert np.mean(np.abs(mean - process.warp(rippled(unseen))) < 3 * deviation) > 0.9
+    assert process.belief(x)[1].max() < deviation.min()
+
+
+def test_an_additive_process_gives_up_the_sum_where_variables_act_together():
+    x, unseen = np.random.default_rng(0).random((2, 60, 2)) - 0.5
+    mean, _ = AdditiveProcess.fit(x, x.prod(axis=1)).belief(unseen)
+    assert np.corrcoef(mean, unseen.prod(axis=1))[0, 1] > 0.95
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)

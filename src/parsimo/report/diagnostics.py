@@ -1,10 +1,10 @@
-"""Figures of what the papers' methods record."""
+"""Figures of what the methods record."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from parsimo.report.plots import BLUE, PALETTE, Figure, axis, figure, label, line, numbers, thinned
+from parsimo.report.plots import BLUE, INK, PALETTE, Figure, axis, dots, figure, label, line, numbers, thinned
 
 # By the kind of record and its field.
 _CURVES = {
@@ -18,20 +18,42 @@ _CURVES = {
     ("cycle", "new"): "New designs in each cycle",
 }
 _TALLIES = {
+    ("proposal", "reason"): "Why the search changed course",
     ("step", "model"): "Model chosen",
     ("step", "optimizer"): "Optimizer chosen",
     ("local search", "improved"): "Local searches that improved their start",
     ("generation", "exact"): "Generations simulated in full",
 }
+_PHASE_FIELDS = {"phase", "radius", "reason"}
 _MAX_POINTS = 300
 
 
 def diagnostic_figures(records: Sequence[Mapping[str, Any]]) -> dict[str, Figure]:
     figures = {}
+    if proposals := [each for each in records if each["kind"] == "proposal" and each.keys() >= _PHASE_FIELDS]:
+        figures["Phase and radius of each proposal"] = _phases(proposals)
     for (kind, field), title in (_CURVES | _TALLIES).items():
         if chosen := [each for each in records if each["kind"] == kind and each.get(field) is not None]:
             figures[title] = (_curves if (kind, field) in _CURVES else _tally)(chosen, field)
     return figures
+
+
+def _phases(records: Sequence[Mapping[str, Any]]) -> Figure:
+    def trace(name: str, chosen: Sequence[Mapping[str, Any]], colour: str, **marker: Any) -> dict[str, Any]:
+        radii = numbers((each["radius"] for each in chosen), 3)
+        return dots(label(name), [each["after"] for each in chosen], radii, colour, **marker)
+
+    by_phase = defaultdict(list)
+    for record in records:
+        by_phase[record["phase"]].append(record)
+    traces = [
+        trace(phase, thinned(chosen, _MAX_POINTS), PALETTE[index % len(PALETTE)])
+        for index, (phase, chosen) in enumerate(by_phase.items())
+    ]
+    if changes := thinned([each for each in records if each["reason"]], _MAX_POINTS):
+        rings = trace("change of course", changes, INK, symbol="circle-open", size=12)
+        traces.append(rings | {"text": [label(each["reason"]) for each in changes]})
+    return figure(traces, axis("runs"), axis("radius", type="log"), 240, showlegend=True)
 
 
 def _curves(records: Sequence[Mapping[str, Any]], field: str) -> Figure:

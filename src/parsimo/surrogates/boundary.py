@@ -20,7 +20,9 @@ def fit_boundary(steps: Array, failed: Mask, metric: Array) -> LocalProcess:
     `steps` (n, d) lead from the centre to the runs. Only the mean of the result has a meaning.
     """
     signs, dimension = np.where(failed, 1.0, -1.0), steps.shape[1]
-    process = LocalProcess.fit(Shape(KERNEL, metric), Sample(steps, signs, np.zeros(dimension)), steps[:0])
+    process = LocalProcess.fit(
+        Shape(KERNEL, metric), Sample(steps, signs, np.zeros((2, dimension))), steps[:0]
+    )
     # The least-norm function with sign * value >= 1: values are sign * (1 + slack), with slack >= 0.
     signed = process.whitener * signs
     slack = nnls(signed, -signed.sum(axis=1), maxiter=30 * len(signs))[0]

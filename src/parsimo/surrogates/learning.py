@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dposv
 from parsimo.common.types import Array
 from parsimo.surrogates import metric as metrics
 from parsimo.surrogates.trend_kernel import Covariance, Hyper, upper_triangle
-from parsimo.surrogates.warps import LADDER, PLAIN, Warp, bend
+from parsimo.surrogates.warps import LADDER, PLAIN, Warp, straighten
 
 USUAL = np.log(Hyper(length=2, linear=0.3, square=0.1, axial=0.1, bowl=3, near=1e-3, far=1e-4))
 NOISY = np.log(Hyper(length=2, linear=1, square=0.3, axial=0.3, bowl=3, near=0.05, far=0.01))
@@ -33,7 +33,7 @@ FEW, SCALE_DECAY, ROTATION_DECAY = 5, 0.5, 1.5
 MAX_HYPER_STEP = 1.5
 HELD = 1e8  # the damping of what must not move
 POLYNOMIAL_EVIDENCE = 4.0  # the gain in log likelihood for which all that was learnt is given up
-BEND_EVIDENCE = 0.5
+SCALE_EVIDENCE = 0.5
 MIN_SCALE = 1e-14
 
 
@@ -44,7 +44,7 @@ class Shape:
     hyper: Array  # (7,): logs
     metric: Array
     rung: int = PLAIN  # of the warps' ladder
-    bent: bool = False  # positive inputs are on a log scale
+    straight: bool = True  # inputs that the search stretches are modelled on their own scale
     polynomial: bool = False  # `hyper` is one of `POLYNOMIALS`
 
     @classmethod
@@ -58,12 +58,12 @@ class Sample:
 
     steps: Array  # (n, d): from the centre to the points
     y: Array  # (n,)
-    curvature: Array  # (d,): see `bend`
+    curvature: Array  # (2, d): see `straighten`
     limit: float = np.inf  # the value that the output will be compared with, if any
 
     def whiten(self, shape: Shape) -> tuple[Array, float]:
         """The points as the kernel sees them, and the scale that brought their median length to 1."""
-        z = metrics.apply(shape.metric, bend(self.steps, self.curvature)[0] if shape.bent else self.steps)
+        z = metrics.apply(shape.metric, straighten(self.steps, self.curvature * shape.straight)[0])
         scale = max(float(np.sqrt(np.sort((z * z).sum(axis=1))[len(z) // 2])), MIN_SCALE)
         return z / scale, scale
 
@@ -100,7 +100,7 @@ def reconsider(shape: Shape, sample: Sample, polynomials: Array) -> Shape:
     rungs = sorted({max(shape.rung - 1, 0), shape.rung, min(shape.rung + 1, len(LADDER) - 1), PLAIN})
     rivals = [(shape, rungs, 0.0)]
     if sample.curvature.any():
-        rivals.append((replace(shape, bent=not shape.bent), rungs, BEND_EVIDENCE))
+        rivals.append((replace(shape, straight=not shape.straight), rungs, SCALE_EVIDENCE))
     plain = metrics.identity(sample.steps.shape[1])
     rivals += [(Shape(hyper, plain, polynomial=True), [PLAIN], POLYNOMIAL_EVIDENCE) for hyper in polynomials]
     best, lowest = shape, np.inf

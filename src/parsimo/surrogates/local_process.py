@@ -9,7 +9,7 @@ from parsimo.common.types import Array
 from parsimo.surrogates import metric as metrics
 from parsimo.surrogates.learning import Sample, Shape, factorise
 from parsimo.surrogates.trend_kernel import LEVEL, Hyper, covariance, prior_variance, rational
-from parsimo.surrogates.warps import Warp, bend
+from parsimo.surrogates.warps import Warp, straighten
 
 MIN_UNEXPLAINED = 1e-14  # of the rational part's variance; rounding can leave less than nothing
 
@@ -20,7 +20,7 @@ class LocalProcess:
 
     hyper: Hyper
     metric: Array  # scaled, so that it gives the kernel's coordinates
-    curvature: Array  # (d,)
+    curvature: Array  # (2, d)
     z: Array  # (n, d): the sample's points, then the pending ones
     y: Array  # the sample's values, warped
     weights: Array  # (n,)
@@ -33,9 +33,9 @@ class LocalProcess:
     def fit(cls, shape: Shape, sample: Sample, pending: Array) -> "LocalProcess":
         """`pending` (k, d) are steps to points being simulated: they lower the doubt and leave the mean."""
         (z, scale), (y, warp) = sample.whiten(shape), sample.warp(shape.rung)
-        metric, curvature = shape.metric / scale, sample.curvature * shape.bent
+        metric, curvature = shape.metric / scale, sample.curvature * shape.straight
         if len(pending):
-            z = np.vstack([z, metrics.apply(metric, bend(pending, curvature)[0])])
+            z = np.vstack([z, metrics.apply(metric, straighten(pending, curvature)[0])])
         factorised, _ = factorise(z, shape.hyper)
         whitener = factorised.whitener()
         innovations = whitener[: len(y), : len(y)] @ y
@@ -75,7 +75,7 @@ class LocalProcess:
         return self.y - self.weights[:n] / (self.whitener[:n, :n] ** 2).sum(axis=0)
 
     def _whiten(self, steps: Array) -> Array:
-        return metrics.apply(self.metric, bend(steps, self.curvature)[0] if self.curvature.any() else steps)
+        return metrics.apply(self.metric, straighten(steps, self.curvature)[0])
 
 
 class Stack:
@@ -85,8 +85,7 @@ class Stack:
         self._cautions = cautions if cautions.any() else None
         self._hyper = Hyper(*np.array([process.hyper for process in processes]).T[:, :, None])
         self._metric = np.array([process.metric for process in processes])
-        self._curvature = np.array([process.curvature for process in processes])
-        self._bent = bool(self._curvature.any())
+        self._curvature = np.stack([process.curvature for process in processes], axis=1)
         self._z = np.array([process.z for process in processes])
         self._z2 = self._z**2
         self._q = self._z2.sum(axis=2)
@@ -100,8 +99,8 @@ class Stack:
     def __call__(self, step: Array) -> tuple[Array, Array]:
         """Each mean plus its caution in standard deviations (m,), and the Jacobian of that (m, d)."""
         hyper = self._hyper
-        bent, stretch = bend(step, self._curvature) if self._bent else (step, 1.0)
-        z = self._map(bent)
+        straight, stretch = straighten(step, self._curvature)
+        z = self._map(straight)
         z2 = z * z
         q, dot = z2.sum(axis=1, keepdims=True), _each(self._z, z)
         k, slope = rational(q + self._q - 2 * dot, hyper.length)

@@ -9,7 +9,7 @@ from parsimo.common.types import Array
 
 MAX_ROTATED = 32  # beyond this many variables, no budget could teach a rotation
 MAX_LOG_STRETCH = 8.0
-MEMORY = 0.995  # each update leaves this share of the log stretches, so that unsupported ones fade
+MEMORY = 0.985  # each update leaves this share of the log stretches, so that unsupported ones fade
 MAX_LOG_CHANGE = 0.5  # of any length, in one update
 ROUND_SHARE = 0.1  # of a blend, so that no direction is left unbounded
 

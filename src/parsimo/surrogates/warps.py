@@ -1,4 +1,4 @@
-"""Monotone maps of an output, or of positive inputs, under which a model may fit better."""
+"""Monotone maps of an output, or of stretched inputs, under which a model may fit better."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ LADDER = (
 )
 PLAIN = LADDER.index((1.0, 1.0))
 MAX_HEIGHT = 1e12  # in medians above the lowest value
-MIN_RATIO = 1e-3  # to the centre's value, for an input so far outside the box that it is not positive
+MAX_TURN = 40.0  # of an arcsinh: a solver may try points far outside the box
 
 
 @dataclass(frozen=True)
@@ -64,11 +64,16 @@ class Warp:
         return (power - 1) * float(np.log((y - self.floor) / self.height + offset).sum())
 
 
-def bend(steps: Array, curvature: Array) -> tuple[Array, Array]:
-    """Steps from a centre as a log scale sees them, and the derivative of that, which is 1 at the centre.
+def straighten(steps: Array, curvature: Array) -> tuple[Array, Array | float]:
+    """Steps taken on an arcsinh scale as the variables' own scale sees them, and the derivative of that.
 
-    `curvature` is 1 over the centre's distance from the variable's zero, or 0 to leave a variable straight.
+    A variable is sinh(angle) and a step adds `rate * step` to the angle. `curvature` (2, d) holds the rates,
+    0 to leave a variable as it is, and tanh(angle) at the centre, which is 1 on a log scale.
     """
-    ratio = np.maximum(1 + curvature * steps, MIN_RATIO)
-    bent = curvature > 0
-    return np.where(bent, np.log(ratio) / np.where(bent, curvature, 1), steps), 1 / ratio
+    rate, lean = curvature
+    if not rate.any():
+        return steps, 1.0
+    turn = np.clip(rate * steps, -MAX_TURN, MAX_TURN)
+    sinh, cosh = np.sinh(turn), np.cosh(turn)
+    moved = (sinh + lean * sinh * sinh / (cosh + 1)) / np.where(rate > 0, rate, 1)
+    return np.where(rate > 0, moved, steps), cosh + lean * sinh

@@ -3,17 +3,15 @@
 import numpy as np
 
 from parsimo.common.types import Array, Indices
-from parsimo.methods.auto.modeller import MAX_POINTS
+from parsimo.methods.auto import constants as c
 from parsimo.methods.auto.models import Models
 from parsimo.methods.auto.observations import Observations
-from parsimo.methods.auto.progress import MAX_RADIUS
+from parsimo.methods.auto.progress import Move, Phase, Progress
 from parsimo.methods.auto.space import Space
 from parsimo.methods.auto.steps import Aim, Region, model_step
 from parsimo.methods.auto.turn import Turn
-from parsimo.methods.base import Proposal
 from parsimo.search.ball import directions
 
-PACE = 0.5  # of the metrics' learning
 RAYS = 300
 MAX_FRONT = 200  # points that candidates are compared with
 MARGIN = 0.5  # the reference point lies this many of the front's extents beyond it
@@ -58,12 +56,12 @@ class Gain:
         return np.minimum.reduce([np.outer(a, 1 / b) for a, b in zip(room.T, self._rays.T, strict=True)])
 
 
-def extend(turn: Turn, front: Indices) -> Proposal:
+def extend(turn: Turn, now: Progress, front: Indices) -> Move:
     """The models cover the whole front while they can hold all results, and then one part of it at a time."""
     points = turn.seen.points
-    centre = points[front].mean(axis=0) if len(points) < MAX_POINTS else points[turn.rng.choice(front)]
-    models = turn.fit(centre, MAX_RADIUS, PACE)
-    return turn.propose(_candidates(models, turn.seen, front, turn.space, turn.rng), "front")
+    centre = points[front].mean(axis=0) if len(points) < c.MAX_POINTS else points[turn.rng.choice(front)]
+    now, models = turn.local_models(now, centre, c.SLOW_PACE)
+    return Move(now, Phase.FRONT, _candidates(models, turn.seen, front, turn.space, turn.rng))
 
 
 def _candidates(

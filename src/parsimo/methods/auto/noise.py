@@ -34,7 +34,7 @@ def estimate_values(x: Array, y: Array) -> tuple[Array, Array]:
     if len(usable) < MIN_ROWS or np.ptp(y[usable]) == 0:
         return y, np.full(len(y), y[usable].std() if len(usable) else 0.0)
     rows = usable[_in_contention(x[usable], y[usable])]
-    sample = Sample(x[rows] - x[rows[0]], y[rows], np.zeros(x.shape[1]))
+    sample = Sample(x[rows] - x[rows[0]], y[rows], np.zeros((2, x.shape[1])))
     shape = replace(Shape.usual(x.shape[1]), hyper=FIRST_GUESS)
     for _ in range(ROUNDS):
         for _ in range(STEPS_PER_ROUND):

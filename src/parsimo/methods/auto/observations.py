@@ -1,11 +1,13 @@
 """The history as the search reads it: which runs can be modelled, and which are best."""
 
+from enum import Enum, auto
+
 import numpy as np
 
 from parsimo.common.types import Array, Indices, Mask
-from parsimo.methods.auto.progress import Outcome
 from parsimo.methods.auto.space import Space
 from parsimo.problem.history import History
+from parsimo.surrogates.algebra import rough_squared_distances
 
 # A highest value that stands this many times above the span of all the others is a signal of failure.
 SENTINEL_GAP, REPEATED_SENTINEL_GAP = 1e5, 20.0
@@ -18,7 +20,16 @@ ROWS_FOR_UNITS = 50
 RECENT = 20
 ROWS_FOR_RESOLUTION, MIN_TIES = 60, 2
 THINNING_LAGS = 2
+POOL, MAX_SPREAD = 300, 150  # the rows that `spread_out` looks at, and returns
 MIN_ROWS = 3  # that worked, for a model
+
+
+class Outcome(Enum):
+    BETTER = auto()
+    EQUAL = auto()  # a plateau, or an output rounded to few digits
+    WORSE = auto()
+    MISSED = auto()  # a better goal, but beyond a limit
+    FAILED = auto()
 
 
 class Observations:
@@ -82,6 +93,20 @@ class Observations:
             keep[lag:end] &= np.einsum("ij,ij->i", moves, moves) > spacing**2
         keep[kept] = True
         return np.flatnonzero(keep if (keep & self.worked).sum() >= MIN_ROWS else np.ones_like(keep))
+
+    def spread_out(self, spacing: float, first: int) -> Indices:
+        """`first`, and of the best and the latest rows those that lie `spacing` from all better ones kept."""
+        ranked, latest = self.ranked(np.flatnonzero(self.worked)), len(self.points) - POOL
+        chosen = ranked[(np.arange(len(ranked)) < POOL) | (ranked >= latest)]
+        pool = np.concatenate([[first], chosen, np.flatnonzero(~self.worked)[-POOL:]])
+        points = self.points[pool] - self.points[first]
+        apart = rough_squared_distances(points, points) > spacing**2
+        free, kept = np.ones(len(pool), dtype=bool), []
+        for index, row in enumerate(pool.tolist()):
+            if free[index]:
+                kept.append(row)
+                free &= apart[index]
+        return np.array(kept[:MAX_SPREAD])
 
 
 def sentinel(values: Array) -> float:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from parsimo.common.types import Array, Indices, Mask
+from parsimo.methods.auto import constants as c
+from parsimo.methods.auto.scales import Scales
 from parsimo.problem.task import Task
 
 MAX_ONE_HOT = 12  # more categories than this get a binary code
@@ -13,7 +15,7 @@ CATEGORY_DISTANCE = 0.5  # between two categories, where a variable's whole rang
 class Space:
     """A *design* (d,) is a point of the task's box; a *point* (size,) is its image here.
 
-    The ordered variables come first, unchanged, and the codes of the categories after them.
+    The ordered variables come first, on their `Scales`, and the codes of the categories after them.
     """
 
     def __init__(self, task: Task) -> None:
@@ -26,23 +28,38 @@ class Space:
             self._codes.append((variable, slice(self.size, self.size + code.shape[1]), code))
             self.size += code.shape[1]
         self._levels = task.levels[self._ordered]
+        self._scales = Scales.of(task, self._ordered)
         self.ordered: Indices = np.arange(len(self._ordered))
         self.continuous: Indices = np.flatnonzero(self._levels == 0)
         self.discrete_variables: Indices = np.flatnonzero(task.levels)
+        self.starts_small = self._scales.starts_small
+        self.first_steps = np.full(self.size, c.DESIGN_STEP)  # along each axis
+        if self.starts_small:
+            self.first_steps[self._scales.columns] = np.minimum(
+                c.START_STEP / self._scales.rate, c.DESIGN_STEP
+            )
+        # The length that a radius of 1 stands for: the box's diagonal, or less if the start is small.
+        self.unit = task.dimension**0.5 * float(np.median(self.first_steps)) / c.DESIGN_STEP
+
+    def with_ordered(self, coordinates: Array) -> Array:
+        """As `points`, but the ordered variables are already on their scales."""
+        points = self.points(coordinates).copy()
+        points[:, self.ordered] = coordinates[:, self._ordered]
+        return points
 
     def points(self, designs: Array) -> Array:
         """(n, d) to (n, size)."""
         if not self._codes:
-            return designs
+            return self._scales.forward(designs)
         coded = [code[_level(designs[:, variable], len(code))] for variable, _, code in self._codes]
-        return np.hstack([designs[:, self._ordered], *coded])
+        return np.hstack([self._scales.forward(designs[:, self._ordered]), *coded])
 
     def designs(self, points: Array) -> Array:
         """(n, size) to (n, d), with the nearest categories; ordered variables are not rounded."""
         if not self._codes:
-            return points
+            return self._scales.backward(points)
         designs = np.empty((len(points), self.task.dimension))
-        designs[:, self._ordered] = points[:, self.ordered]
+        designs[:, self._ordered] = self._scales.backward(points[:, self.ordered])
         for variable, columns, code in self._codes:
             closeness = points[:, columns] @ code.T - (code * code).sum(axis=1) / 2
             designs[:, variable] = (closeness.argmax(axis=1) + 0.5) / len(code)
@@ -56,10 +73,9 @@ class Space:
         return self.points(designs)
 
     def curvature(self, centre: Array) -> Array:
-        """For each positive variable, 1 over the centre's distance from its zero; else 0."""
-        ratios, curvature = self.task.ratios[self._ordered], np.zeros(self.size)
-        positive = np.flatnonzero(ratios > 1)
-        curvature[positive] = 1 / (np.maximum(centre[positive], 0) + 1 / (ratios[positive] - 1))
+        """(2, size), for `warps.straighten`: it leads from steps here to steps on the user's own scale."""
+        curvature = np.zeros((2, self.size))
+        curvature[:, self.ordered] = self._scales.curvature(centre[self.ordered])
         return curvature
 
     def neighbours(self, point: Array, discrete: Indices, count: int, rng: np.random.Generator) -> Array:

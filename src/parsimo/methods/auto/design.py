@@ -1,0 +1,83 @@
+"""The first results: enough for a slope along each variable, and to tell whether an output is linear."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parsimo.common.types import Array
+from parsimo.methods.auto import constants as c
+from parsimo.methods.auto.observations import MIN_ROWS
+from parsimo.methods.auto.progress import Move, Phase, Progress
+from parsimo.methods.auto.turn import Turn
+from parsimo.methods.base import Context
+from parsimo.problem.task import Task
+from parsimo.search.designs import farthest, latin_hypercube
+
+FILLER_CANDIDATES, FILLER_MEMORY = 10, 1000
+
+
+def design_size(task: Task) -> int:
+    """Two moves per variable; one if there are limits, where the results say more and steps pay sooner."""
+    wanted = task.dimension + MIN_ROWS
+    if not task.n_constraints and task.n_objectives == 1 and not task.noisy:
+        wanted = max(wanted, 2 * task.dimension + 1)
+    return min(wanted, max(int(c.DESIGN_SHARE * task.budget), MIN_ROWS))
+
+
+def begin(context: Context) -> Progress:
+    # A lone result is a starting design; more are a history, which stands in for the design.
+    known = max(int(context.history.ok.sum()) - 1, 0)
+    return Progress(
+        seed=int(context.rng.integers(2**31)),
+        design_left=max(design_size(context.task) - known, 0),
+        radius=c.FIRST_RADIUS,
+    )
+
+
+def is_due(turn: Turn, now: Progress) -> bool:
+    return bool(now.design_left or turn.seen.worked.sum() < MIN_ROWS or not turn.seen.eligible.any())
+
+
+def sample(turn: Turn, now: Progress) -> Move:
+    """The centre, then a move along each axis from the best design so far, or else a Latin hypercube."""
+    task, space = turn.task, turn.space
+    if not now.design_left:
+        return Move(now, Phase.DESIGN, _filler(turn))
+    now, count = (
+        replace(now, design_left=now.design_left - 1),
+        max(design_size(task) - 1, now.design_left - 1),
+    )
+    centre = space.snap(space.with_ordered(np.full((1, task.dimension), 0.5)))
+    if now.design_left == count and not space.starts_small and not turn.has_run(centre[0]):
+        return Move(now, Phase.DESIGN, centre)
+    rng = np.random.default_rng(now.seed)
+    # Single moves would drown in noise, and a front or a set of categories needs the whole box.
+    if task.noisy or task.n_objectives > 1 or task.unordered.any() or not turn.seen.eligible.any():
+        spread = latin_hypercube(count + 1, task.dimension, rng)[[now.design_left]] - 0.5
+        widths = np.where((task.levels > 0) | (task.n_objectives > 1), 1, c.DESIGN_STEP * 12**0.5)
+        return Move(now, Phase.DESIGN, space.snap(space.with_ordered(0.5 + widths * spread)))
+    axis = int(rng.permutation(task.dimension)[now.design_left % task.dimension])
+    return Move(now, Phase.DESIGN, _along_axis(turn, axis))
+
+
+def _along_axis(turn: Turn, axis: int) -> Array:
+    """The best design moved each way, first away from the known ones: Hooke and Jeeves's exploratory move."""
+    seen, levels = turn.seen, turn.task.levels[axis]
+    # A length of its own for each move, or all would fall on one lattice and miss ripples of its pitch.
+    step = max(turn.space.first_steps[axis] * turn.rng.uniform(0.7, 1.8), 1 / levels if levels else 0)
+    points = seen.points[[turn.best] * 2]
+    lean = float(np.round(seen.points[:, axis] - points[0, axis], 9).sum())
+    step *= -np.sign(lean) or turn.rng.choice([-1, 1])
+    points[:, axis] += [step, -step] if 0 <= points[0, axis] + step <= 1 else [-step, step]
+    return turn.space.snap(points)
+
+
+def _filler(turn: Turn) -> Array:
+    """A point far from all known ones. Where a few runs have worked and the others failed, it keeps near those."""
+    space, seen = turn.space, turn.seen
+    candidates = turn.anywhere(FILLER_CANDIDATES)
+    if seen.eligible.any() and not seen.worked.all():
+        foothold = int(np.flatnonzero(seen.eligible)[-1])
+        failures = len(turn.history) - max(foothold + 1, design_size(turn.task))
+        candidates = turn.retreat(candidates, foothold, max(failures, 0) + 2)
+    return farthest(space.snap(candidates), np.vstack([seen.points[-FILLER_MEMORY:], seen.pending]))[None]
