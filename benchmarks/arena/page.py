@@ -3,18 +3,31 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from measure import Runs, best_per_case, compare, load, speed_up
-from plan import CPU_RIVALS, EIGHT_WORKERS, HERE, PAPERS, PEERS, RESULTS, SIDE_BY_SIDE, VERDICTS
+from measure import Runs, best_per_case, compare, estimate, load, log_speed_ups, speed_up
+from plan import (
+    CPU_RIVALS,
+    EIGHT_WORKERS,
+    HERE,
+    PAPERS,
+    PEERS,
+    RESULTS,
+    SIDE_BY_SIDE,
+    SLOW_PEERS,
+    UNSEEN,
+    VERDICTS,
+)
 
 PAGE = HERE.parents[1] / "docs" / "comparison.md"
 BLOCK = re.compile(r"<!-- generated: (\S+) -->\n.*?<!-- end -->", re.DOTALL)
 NAMES = {
+    "botorch": "BoTorch",
     "cma-es": "CMA-ES",
     "lq-cma-es": "lq-CMA-ES",
     "nevergrad-ngopt": "NGOpt",
+    "nomad": "NOMAD",
     "optuna-gp": "Optuna GP",
     "optuna-tpe": "Optuna TPE",
     "pybads": "PyBADS",
@@ -25,8 +38,10 @@ NAMES = {
     "scipy-cobyqa": "COBYQA",
     "scipy-slsqp": "SLSQP",
 }
-TIMED = [verdict.suite for verdict in VERDICTS if verdict.suite != "noisy"]  # there only the end counts
+# Under noise only the end counts.
+TIMED = [verdict.suite for verdict in VERDICTS if verdict.suite not in ("noisy", SLOW_PEERS)]
 LOSS = 0.8  # a case is listed as lost below this speed-up
+MAX_LISTED = 12
 Rows = Iterator[list[str]]
 
 
@@ -47,24 +62,55 @@ def tally(row: dict[str, float]) -> str:
     return f"{row['wins']} / {row['ties']} / {row['losses']}"
 
 
-def summary() -> Rows:
-    yield ["Suite", "Strongest peer", "Speed-up", "Won / tied / lost", "Over the best peer per case"]
-    for suite in TIMED:
+def unseen() -> Rows:
+    return _summary(UNSEEN)
+
+
+def tuned() -> Rows:
+    return _summary([suite for suite in TIMED if suite not in UNSEEN])
+
+
+def slow_peers() -> Rows:
+    yield ["Peer", "Speed-up", "Won / tied / lost", "Its ms per evaluation"]
+    for name, runs in peers(SLOW_PEERS).items():
+        figure, row = estimate(log_speed_ups(ours(SLOW_PEERS), runs)), compare(ours(SLOW_PEERS), runs)
+        yield [name, str(figure), tally(row), f"{_milliseconds(runs):.0f}"]
+
+
+def _summary(suites: Sequence[str]) -> Rows:
+    yield [
+        "Suite",
+        "Strongest peer",
+        "Speed-up",
+        "Interval",
+        "Won / tied / lost",
+        "Over the best peer per case",
+    ]
+    for suite in suites:
         name, row = strongest(ours(suite), suite)
         stored = peers(suite)
         oracle = {key: stored[best][key] for key, best in best_per_case(ours(suite), stored).items()}
         over_oracle = compare(ours(suite), oracle)["speed_up"]
-        yield [f"`{suite}`", name, f"**{row['speed_up']:.2f}**", tally(row), f"{over_oracle:.2f}"]
+        mean, low, high = estimate(log_speed_ups(ours(suite), stored[name]))
+        yield [
+            f"`{suite}`",
+            name,
+            f"**{mean:.2f}**",
+            f"{low:.2f} to {high:.2f}",
+            tally(row),
+            f"{over_oracle:.2f}",
+        ]
 
 
 def every_peer() -> Rows:
-    yield ["Peer", *(f"`{suite}`" for suite in TIMED)]
-    speed_ups = [
-        {name: f"{compare(ours(suite), runs)['speed_up']:.1f}" for name, runs in peers(suite).items()}
+    speed_ups = {
+        suite: {name: f"{compare(ours(suite), runs)['speed_up']:.1f}" for name, runs in peers(suite).items()}
         for suite in TIMED
-    ]
-    for name in NAMES.values():
-        yield [name, *(column.get(name, "") for column in speed_ups)]
+    }
+    names = [name for name in NAMES.values() if any(name in row for row in speed_ups.values())]
+    yield ["Suite", *names]
+    for suite, row in speed_ups.items():
+        yield [f"`{suite}`", *(row.get(name, "") for name in names)]
 
 
 def noisy() -> Rows:
@@ -120,6 +166,8 @@ def losses() -> Rows:
             logs.setdefault(key[0], []).append(np.log(speed_up(own[key], theirs[key])))
         means = sorted((case, np.exp(np.mean(each))) for case, each in logs.items())
         lost = [f"{case} {mean:.1f}" for case, mean in means if mean < LOSS]
+        if len(lost) > MAX_LISTED:
+            lost = [f"{len(lost)} of {len(means)}"]
         yield [f"`{suite}`", name, ", ".join(lost) or "None"]
 
 
@@ -132,7 +180,8 @@ def _milliseconds(runs: Runs) -> float:
 
 
 TABLES = {
-    table.__name__: table for table in (summary, every_peer, noisy, failures, workers, papers, cpu, losses)
+    table.__name__: table
+    for table in (unseen, tuned, slow_peers, every_peer, noisy, failures, workers, papers, cpu, losses)
 }
 
 

@@ -24,7 +24,17 @@ class Verdict(NamedTuple):
 
 
 ONE_GOAL = ("project", "gs-soma", "hsaga", "tenne")
+FOUR, SIX, EIGHT = "1,2,3,4", "1,2,3,4,5,6", "1,2,3,4,5,6,7,8"
+UNSEEN = ("unseen", "unseen-limits", "blends")  # never tuned on
+SLOW_PEERS = "unseen-short"
 VERDICTS = (
+    Verdict("unseen", instances=EIGHT),
+    Verdict("unseen-limits", instances=EIGHT),
+    Verdict("blends", instances=SIX),
+    Verdict(SLOW_PEERS, instances=FOUR),
+    Verdict("training", instances=SIX),
+    Verdict("training-limits", instances=FOUR),
+    Verdict("applied", instances=SIX),
     Verdict("d5", ONE_GOAL),
     Verdict("d10", (*ONE_GOAL, EIGHT_WORKERS)),
     Verdict("d20", ("project", "gs-soma", "hsaga"), instances="1"),
@@ -36,9 +46,8 @@ VERDICTS = (
     Verdict("failing"),
     Verdict("noisy"),
 )
-# One case from each of BBOB's five groups; one front with two goals and one with three.
+# One case from each of BBOB's five groups; a smooth one and a rugged one.
 CPU_RIVALS = {
     "d10": ("pybads", ("f03", "f08", "f10", "f15", "f21")),
-    "d20": ("pybads", ("f03", "f08", "f10", "f15", "f21")),
-    "fronts": ("optuna-gp", ("zdt1", "dtlz2")),
+    "d20": ("pybads", ("f08", "f15")),
 }

@@ -26,7 +26,7 @@ def reached(runs: Runs, everyone: list[Runs]) -> np.ndarray:
 
 
 def draw(path: Path) -> None:
-    figure, panels = plt.subplots(3, 3, figsize=(12, 10), sharex=True, sharey=True, layout="constrained")
+    figure, panels = plt.subplots(5, 3, figsize=(12, 14), sharex=True, sharey=True, layout="constrained")
     names = page.NAMES.values()
     colours = dict(
         zip(names, plt.get_cmap("tab20").colors[::2] + plt.get_cmap("tab20").colors[1::2], strict=False)

@@ -15,6 +15,7 @@ BLEND_SIZES = [(3, 100), (5, 75), (5, 200), (8, 120), (8, 200), (8, 200), (8, 20
 SUITES: dict[str, Callable[[int], list[Case]]] = {
     "unseen": partial(families.drawn, families.UNSEEN),
     "unseen-limits": partial(families.drawn, families.UNSEEN_LIMITED),
+    "unseen-short": families.short,
     "blends": partial(blends, 2000, [(8, 200)] * 10),
     "training": partial(families.drawn, families.TRAINING),
     "training-limits": partial(families.drawn, families.TRAINING_LIMITED),

@@ -34,6 +34,7 @@ TRAINING, UNSEEN = [each for i, each in enumerate(FREE) if i % 3 != 2], FREE[2::
 TRAINING_LIMITED, UNSEEN_LIMITED = [each for i, each in enumerate(LIMITED) if i % 3 != 2], LIMITED[2::3]
 
 RUNS_PER_VARIABLE, MIN_BUDGET, MAX_BUDGET = (10, 50), 40, 400
+SHORT_BUDGET = 100
 TRIM = 0.12  # each bound moves inward by up to this share, so that like variables differ at the centre
 STARTED = 0.25  # the share of the cases that begin from a design of the user's, not from the centre
 DIGITS = 6  # no optimum is known, so the regret is the goal itself, which is never negative
@@ -54,6 +55,11 @@ def drawn(families: Sequence[Family], instance: int) -> list[Case]:
         return _case(family, instance, model, budget, start if rng.random() < STARTED else None)
 
     return [case(family) for family in families]
+
+
+def short(instance: int) -> list[Case]:
+    """Those of the set-aside cases without limits that even the slowest peers can be run on."""
+    return [case for case in drawn(UNSEEN, instance) if case.budget <= SHORT_BUDGET]
 
 
 def fixed(instance: int) -> list[Case]:
