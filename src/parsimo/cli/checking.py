@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from parsimo.cli.opening import given_values, make_plan
 from parsimo.cli.screen import command_line, nearby, output_rows, say, say_table
 from parsimo.cli.workers import Venue
-from parsimo.common.text import counted, shown
+from parsimo.common.text import counted, quoted_end, shown
 from parsimo.errors import InputError, SetupError
 from parsimo.files.finding import find_study
 from parsimo.files.study_file import StudyFile
@@ -26,8 +26,6 @@ from parsimo.study.trial import JudgedTrial
 
 if TYPE_CHECKING:
     from parsimo.study.plan import Plan
-
-_DETAIL_LINES = 15
 
 
 def check(path: Path, values: list[str]) -> None:
@@ -59,10 +57,7 @@ def check(path: Path, values: list[str]) -> None:
     outcomes = _simulate(venue, design, folder)
 
     if printed := logs.tail(Log(folder / next(iter(outcomes)) / SCRIPT_LOG)):
-        say(
-            "\nThe job's prologue printed:"
-            + "".join(f"\n  | {line}" for line in printed.splitlines()[-_DETAIL_LINES:])
-        )
+        say(f"\nThe job's prologue printed:{quoted_end(printed)}")
     record = Record(id=0, design=design, origin=Origin.FILLER, phase="check", asked=0)
     for case, outcome in outcomes.items():
         record = with_case(record, case, outcome, problem.conditions.case_names, 1, 1)
@@ -74,7 +69,7 @@ def check(path: Path, values: list[str]) -> None:
         say(f"\nIt took {trial.seconds or 0:.3g} s and gave:")
         _say_readings(study, JudgedTrial(replace(record, status=Status.OK), problem, None), sources)
     if trial.reason is not None:
-        detail = "".join(f"\n  | {line}" for line in trial.detail.splitlines()[-_DETAIL_LINES:])
+        detail = quoted_end(trial.detail)
         raise SetupError(f"the simulation failed: {trial.reason}{detail}\nIts files are in {nearby(folder)}")
     verdict = "It ran, but see the notes above." if venue.simulation.remarks else "The simulation works."
     say(f"\n{verdict} Next: {command_line('run', path)}")

@@ -64,3 +64,8 @@ def spell_duration(seconds: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted_end(printed: str) -> str:
+    """The last lines of a program's text, each on a new line behind a bar."""
+    return "".join(f"\n  | {line}" for line in printed.splitlines()[-15:])

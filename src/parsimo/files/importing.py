@@ -49,11 +49,8 @@ def read_results(
     if unknown := [name for name in renamed if name not in names]:
         raise InputError(f"--column: the study has no {unknown[0]!r} to read. {suggest(unknown[0], names)}")
     headings = {name: renamed.get(name, name) for name in names}
-    texts = [text for listed in problem.space.choices.values() for text in listed if isinstance(text, str)]
     with at(path):
-        table = open_table(path, headings.values(), texts, encoding, sheet)
-        reader = _RowReader(table, problem, headings)
-        reader.mark = decimal or decimal_mark(reader.numeric_texts(), table.delimiter)
+        reader = _open(path, problem, headings, decimal, encoding, sheet)
         rows = Rows(unknown_choices=reader.unknown_choices, ignored=reader.ignored)
         for index, (line, cells) in enumerate(reader.rows()):
             if index == 0 and reader.is_units(cells):
@@ -69,17 +66,32 @@ def read_results(
 
 def read_designs(path: Path, problem: Problem) -> list[Design]:
     """The rows of a table that need have no outputs."""
-    texts = [text for listed in problem.space.choices.values() for text in listed if isinstance(text, str)]
     with at(path):
-        table = open_table(path, problem.space.variables, texts, None, None)
-        reader, designs = _RowReader(table, problem, {name: name for name in problem.space.variables}), []
-        reader.mark = decimal_mark(reader.numeric_texts(), table.delimiter)
+        reader, designs = _open(path, problem, {name: name for name in problem.space.variables}), []
         for index, (line, cells) in enumerate(reader.rows()):
+            if index == 0 and reader.is_units(cells):
+                continue
             with at(f"line {line}"):
-                designs += [] if index == 0 and reader.is_units(cells) else [reader.design(cells)]
+                reader.check_width(cells)
+                designs.append(reader.design(cells))
         if not designs:
             raise InputError("it has no rows")
         return designs
+
+
+def _open(
+    path: Path,
+    problem: Problem,
+    headings: Mapping[str, str],
+    decimal: Mark | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> "_RowReader":
+    texts = [text for listed in problem.space.choices.values() for text in listed if isinstance(text, str)]
+    table = open_table(path, headings.values(), texts, encoding, sheet)
+    reader = _RowReader(table, problem, headings)
+    reader.mark = decimal or decimal_mark(reader.numeric_texts(), table.delimiter)
+    return reader
 
 
 class _RowReader:
@@ -136,7 +148,7 @@ class _RowReader:
         )
 
     def read(self, cells: Sequence[Any]) -> Earlier | None:
-        self._check_width(cells)
+        self.check_width(cells)
         status, reason = (str(_cell(cells, self._notes.get(name))).strip() for name in ("status", "reason"))
         is_blank = not any(
             str(_cell(cells, self._columns[name])).strip() for name in self._problem.outputs.required
@@ -163,14 +175,13 @@ class _RowReader:
         return Earlier(design, Outcome(outputs), id)
 
     def design(self, cells: Sequence[Any]) -> Design:
-        self._check_width(cells)
         space, given = self._problem.space, dict[str, Value]()
         for name in (each for each in space.variables if each in self._columns):
             if str(cell := _cell(cells, self._columns[name])).strip() or name not in space.conditional:
                 given[name] = self._variable(name, cell)
         return space.read(given)
 
-    def _check_width(self, cells: Sequence[Any]) -> None:
+    def check_width(self, cells: Sequence[Any]) -> None:
         header, delimiter = self._table.header, self._table.delimiter
         is_long = any(cell.strip() for cell in cells[len(header) :]) if delimiter else False
         if is_long or (delimiter == " " and len(cells) < len(header)):

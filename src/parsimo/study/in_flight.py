@@ -15,6 +15,7 @@ from parsimo.simulation.readers.logs import Log
 from parsimo.simulation.readers.written import STDERR, STDOUT
 from parsimo.study.recording import missing_cases, with_handle
 from parsimo.workers.flights import Flight, State, Trackers
+from parsimo.workers.remote import remote_attempts
 
 ENDED, DIED = "ended", "died"
 
@@ -82,8 +83,8 @@ def _latest_attempt(folder: Path | None) -> Path | None:
     """A Dask worker runs in a folder of its own."""
     if folder is None or folder.is_dir():
         return folder
-    attempts = {each: Manifest.load(each) for each in folder.parent.glob(f"{folder.name}.attempt-????????")}
-    return max(attempts, key=lambda each: (attempts[each] or Manifest(design={})).started or 0, default=None)
+    attempts = remote_attempts(folder)
+    return max(attempts, key=lambda each: attempts[each].started or 0, default=None)
 
 
 def _activity(simulation: Simulation, folder: Path, state: State, job: str | None) -> Activity:

@@ -2,6 +2,7 @@
 
 from itertools import takewhile
 
+from parsimo.common.text import quoted_end
 from parsimo.errors import SetupError
 from parsimo.journal.record import Status
 from parsimo.simulation.job import Blame
@@ -16,7 +17,6 @@ BLIND_SHARE = 0.25  # or this share of the budget, whichever is more
 # of a method's fresh design, which may land in a failing region; and only if its record makes that unlikely.
 SUDDEN_FAULTS = 20
 UNLIKELY = 1e-6
-_DETAIL_LINES = 15
 
 
 class Triage:
@@ -72,8 +72,9 @@ class Triage:
         )
         last = suspects[-1]
         count = f"{which} {len(suspects)} runs" if len(suspects) > 1 else "The only run"
-        lines = [f"{count} failed, so the study has stopped. Run {last.id}: {last.reason}"]
-        lines += [f"  | {line}" for line in last.detail.splitlines()[-_DETAIL_LINES:]]
+        lines = [
+            f"{count} failed, so the study has stopped. Run {last.id}: {last.reason}{quoted_end(last.detail)}"
+        ]
         if last.folder:
             lines.append(f"Its files are in {last.folder}")
         lines.append("Mend the cause and run the study again; these runs will not count against the budget.")

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from uuid import uuid4
 
+from parsimo.common.text import quoted_end
 from parsimo.errors import SetupError
 from parsimo.simulation.command import CommandEvaluator
 from parsimo.simulation.diary import read_diary
@@ -82,10 +83,9 @@ class BatchJobs:
         self._false_starts[flight.folder] += 1
         if self._false_starts[flight.folder] < FALSE_STARTS:
             return failure(f"its job {id} died before it began", printed, Blame.EVICTED)
-        said = "".join(f"\n  | {line}" for line in printed.splitlines()[-15:])
         raise SetupError(
             f"{FALSE_STARTS} jobs for one run died before it began, the last being {id}. See that the nodes can write "
-            f"in {flight.folder}, and that job_script_prologue does not exit.{said}"
+            f"in {flight.folder}, and that job_script_prologue does not exit.{quoted_end(printed)}"
         )
 
 

@@ -16,6 +16,7 @@ from parsimo.simulation.manifest import Manifest
 from parsimo.simulation.script import conclude_script
 from parsimo.workers.base import Workers
 from parsimo.workers.flights import Flight, Handle, Launcher, State, Trackers
+from parsimo.workers.remote import remote_attempts
 
 _POLL_SECONDS = 0.05
 _SHARE = 0.01  # of a core, for looking into the folders
@@ -78,11 +79,9 @@ class FolderWorkers:
     def take_up(self, job: Job, handle: Handle | None) -> bool:
         """Whether an earlier process has begun this job, so that it will be collected without being submitted."""
         assert job.folder is not None
-        for attempt in (
-            () if job.folder.exists() else job.folder.parent.glob(f"{job.folder.name}.attempt-????????")
-        ):
-            if (Manifest.load(attempt) or Manifest(design={})).finished and not job.folder.exists():
-                attempt.rename(job.folder)  # a Dask worker's
+        attempts = {} if job.folder.exists() else remote_attempts(job.folder)
+        if ended := next((each for each in attempts if attempts[each].finished), None):
+            ended.rename(job.folder)
         manifest = Manifest.load(job.folder)
         if manifest and manifest.exit_code in _SHUTDOWN_CODES:
             return False  # whatever ended the study may have ended the solver just before

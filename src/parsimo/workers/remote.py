@@ -14,6 +14,7 @@ from typing import NamedTuple
 from uuid import uuid4
 
 from parsimo.simulation.job import Blame, Job, Outcome, failure, timed
+from parsimo.simulation.manifest import Manifest
 from parsimo.workers import shipping
 from parsimo.workers.local import LocalWorkers
 from parsimo.workers.packing import pack
@@ -55,6 +56,12 @@ def run_errand(errand: Errand, job: Job, is_abandoned: Callable[[], bool] = lamb
             replace(errand, packed=pack(evaluator)), replace(job, folder=folder), is_abandoned
         )
         return Reply(outcome, shipping.pack_folder(folder))
+
+
+def remote_attempts(folder: Path) -> dict[Path, Manifest]:
+    """The folders that `run_errand` has made for this run, and that no study has received."""
+    attempts = folder.parent.glob(f"{folder.name}.attempt-????????")
+    return {each: Manifest.load(each) or Manifest(design={}) for each in attempts}
 
 
 def receive(job: Job, reply: Reply) -> Outcome:
