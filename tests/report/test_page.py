@@ -2,40 +2,13 @@
 
 import json
 import resource
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
-from support import BOWL, GOAL, bowl, need
+from support import BOWL, GOAL, bowl
 
 import parsimo
 from parsimo.methods import GSSOMA
-
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-gpu"]
-
-
-@pytest.fixture
-def opened():
-    @contextmanager
-    def open_page(path, width=1200):
-        with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=need("chromium"), args=QUIET)
-            page, complaints, requests = browser.new_page(viewport={"width": width, "height": 900}), [], []
-            page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
-            page.on("pageerror", lambda error: complaints.append(error))
-            page.on("dialog", lambda dialog: complaints.append(dialog.message) or dialog.dismiss())
-            page.on("request", lambda request: requests.append(request.url))
-            page.goto(path.as_uri(), timeout=120_000)
-            page.wait_for_selector("body[data-drawn]", timeout=120_000)
-            assert page.locator(".plot").count() == page.locator(".plot:has(.main-svg .trace)").count()
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-            yield page
-            assert complaints == []
-            assert requests == [path.as_uri()]
-            browser.close()
-
-    return open_page
 
 
 def headings(page):

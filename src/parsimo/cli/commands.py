@@ -168,11 +168,12 @@ def report(
     output: Annotated[
         Path | None, Option("-o", "--output", metavar="FILE", help="STUDY.html by default.")
     ] = None,
+    watch: Annotated[bool, Option("--watch", help="Keep the page current until the run ends.")] = False,
 ) -> None:
     """Write one HTML file with the answer and what is behind it."""
-    from parsimo.cli import viewing
+    from parsimo.cli import reporting
 
-    viewing.report(study, output)
+    (reporting.watch if watch else reporting.report)(study, output)
 
 
 @app.command("import")

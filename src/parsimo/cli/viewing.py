@@ -80,14 +80,6 @@ def export(path: Path, curves: bool) -> None:
             )
 
 
-def report(path: Path, output: Path | None) -> None:
-    from parsimo.report.page import write_report
-
-    with look_at(path) as study:
-        account, name = study.account(), study.folder.name.removesuffix(".parsimo")
-    say(f"Wrote {write_report(account, name, output or study.folder.parent / f'{name}.html')}")
-
-
 def csv_stdout() -> TextIO:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")

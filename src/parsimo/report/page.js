@@ -26,7 +26,9 @@ function pick(run) {
 }
 
 async function drawAll() {
-  for (const plot of document.querySelectorAll(".plot")) {
+  await Promise.resolve(); // the scripts below may scroll first
+  const distance = (plot) => Math.abs(plot.getBoundingClientRect().top - innerHeight / 3);
+  for (const plot of [...document.querySelectorAll(".plot")].sort((a, b) => distance(a) - distance(b))) {
     const figure = JSON.parse(plot.firstElementChild.textContent);
     await Plotly.newPlot(plot, figure.data, { ...figure.layout, template: TEMPLATE }, CONFIG);
     if (figure.front) {
@@ -35,6 +37,7 @@ async function drawAll() {
     }
     await new Promise((resume) => setTimeout(resume)); // lets the page scroll meanwhile
   }
+  if (fronts.length) pick(document.getElementById("pick").value);
   document.body.dataset.drawn = "all";
 }
 

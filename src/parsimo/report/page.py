@@ -1,12 +1,10 @@
 """Puts the report together."""
 
-import shutil
 from datetime import datetime
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined
@@ -23,52 +21,43 @@ from parsimo.errors import InputError
 from parsimo.report import answer, findings, runs
 from parsimo.report.curves import curve_figures
 from parsimo.report.diagnostics import diagnostic_figures
+from parsimo.report.writing import Beacon, check_target, replace
 from parsimo.study.ranking import Pick, best, compromise, shortfall
 from parsimo.study.snapshot import Account
 from parsimo.study.trial import JudgedTrial
 
 _MAX_MODELLED_GOALS, _MAX_MODELLED_LIMITS = 4, 2
+_SCRIPTS = ("page.js", "following.js")
 
 
 def write_report(account: Account, title: str, path: Path) -> Path:
-    if path.suffix.lower() not in (".html", ".htm") and path.is_file():
-        raise InputError(f"{path} exists and is not an HTML file; give a name that ends in .html")
-    with one_thread(), np.errstate(over="ignore", invalid="ignore"):
-        content = _content(account)
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = environment.from_string(_asset("page.html.j2")).render(
-        content,
-        title=title,
-        version=__version__,
-        written=datetime.now().strftime("%Y-%m-%d %H:%M"),
-        style=Markup(_asset("page.css")),
-        script=Markup(_asset("page.js")),
-        plotly=Markup(_plotly()),
-    )
-    try:
-        _replace(path, page)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    check_target(path)
+    replace(path, Page(account, title).html())
     return path
 
 
-def _replace(path: Path, page: str) -> None:
-    """Whole or not at all, so that a full disk does not cost the old page."""
-    if path.exists() and not path.is_file():  # a pipe, say
-        path.write_text(page, encoding="utf-8", errors="replace")
-        return
-    target = path.resolve()
-    draft = target.with_name(f".{uuid4().hex}.html")
-    try:
-        draft.write_text(page, encoding="utf-8", errors="replace")
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+class Page:
+    def __init__(self, account: Account, title: str) -> None:
+        self._title, self._written = title, datetime.now()
+        with one_thread(), np.errstate(over="ignore", invalid="ignore"):
+            self._content = _content(account)
+
+    def html(self, beacon: Beacon | None = None) -> str:
+        """With a beacon, the open page follows the file."""
+        environment = Environment(
+            autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        )
+        environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+        return environment.from_string(_asset("page.html.j2")).render(
+            self._content,
+            title=self._title,
+            version=__version__,
+            written=self._written,
+            beacon=beacon,
+            style=Markup(_asset("page.css")),
+            script=Markup("\n".join(map(_asset, _SCRIPTS))),
+            plotly=Markup(_plotly()),
+        )
 
 
 def _content(account: Account) -> dict[str, Any]:

@@ -1,0 +1,112 @@
+"""`parsimo report`, once or for as long as a study runs."""
+
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from parsimo.cli.opening import look_at
+from parsimo.cli.screen import note, say
+from parsimo.errors import ParsimoError
+from parsimo.files.finding import snapshot_of
+from parsimo.journal.storage import FILE_NAME, Journal
+from parsimo.report.page import Page, write_report
+from parsimo.report.writing import Beacon, check_target, replace
+from parsimo.study.snapshot import Account, Snapshot
+
+_POLL_SECONDS = 0.5
+_REST = 4  # times the work on a page, which leaves four fifths of that core to the simulations
+
+
+def report(path: Path, output: Path | None) -> None:
+    with look_at(path) as study:
+        account = study.account()
+    say(f"Wrote {write_report(account, _title(study), _target(study, output))}")
+
+
+def watch(path: Path, output: Path | None) -> None:
+    with look_at(path) as study:
+        watcher = _Watcher(path, study, _target(study, output))
+    try:
+        watcher.write()
+        if not watcher.is_over:
+            wait = "until the run ends" if watcher.has_run else "once a run begins, and until it ends"
+            say(f"Keeping {watcher.target} current {wait}. Open it in a browser; Ctrl-C stops watching.")
+            sys.stdout.flush()
+        while not watcher.is_over:
+            time.sleep(_POLL_SECONDS)
+            watcher.look()
+    finally:
+        watcher.close()
+    say(f"Wrote {watcher.target}. {'The run has ended' if watcher.has_run else 'The budget is spent'}.")
+
+
+class _Watcher:
+    def __init__(self, path: Path, study: Snapshot, target: Path) -> None:
+        check_target(target)
+        Beacon(target).check()
+        self._path, self._folder, self._title, self.target = path, study.folder, _title(study), target
+        self._following: Page | None = None  # the page on disk, if that awaits another
+        self._marks: list[object] = []
+        self._rested, self._complaint = 0.0, ""
+        self.has_run = self.is_over = False
+
+    def look(self) -> None:
+        """A study file may be half edited, so a fault only leaves the page as it is until the next change."""
+        has_ended = False
+        try:
+            has_ended = self._has_ended()
+            if has_ended or (time.monotonic() >= self._rested and self._changes() != self._marks):
+                self.write()
+                self._complaint = ""
+        except ParsimoError as error:
+            if has_ended:
+                raise
+            if str(error) != self._complaint:
+                note(f"The page is left as it was: {error}")
+            self._complaint = str(error)
+
+    def write(self) -> None:
+        began, self._marks, has_ended = time.process_time(), self._changes(), self._has_ended()
+        with snapshot_of(self._path) as study:
+            account = study.account()
+        page = Page(account, self._title)
+        self.is_over = has_ended or (not account.is_running and _is_spent(account))
+        beacon = None if self.is_over else Beacon(self.target)
+        replace(self.target, page.html(beacon))
+        self._following = page if beacon else None
+        if beacon:
+            beacon.light()
+        self._rested = time.monotonic() + _REST * (time.process_time() - began)
+
+    def close(self) -> None:
+        """Leaves one file that needs no other."""
+        if self._following:
+            with suppress(ParsimoError):
+                replace(self.target, self._following.html())
+        Beacon(self.target).path.unlink(missing_ok=True)
+
+    def _has_ended(self) -> bool:
+        with Journal.read(self._folder) as journal:
+            is_running = (owner := journal.live_owner()) is not None and owner.running
+        self.has_run |= is_running
+        return self.has_run and not is_running
+
+    def _changes(self) -> list[object]:
+        marks: list[object] = []
+        for path in (self._folder / FILE_NAME, self._folder.with_suffix(".toml")):
+            with suppress(OSError):
+                marks.append((path, (status := path.stat()).st_mtime_ns, status.st_size))
+        return marks
+
+
+def _is_spent(account: Account) -> bool:
+    return sum(trial.is_paid and trial.status != "pending" for trial in account.trials) >= account.budget
+
+
+def _title(study: Snapshot) -> str:
+    return study.folder.name.removesuffix(".parsimo")
+
+
+def _target(study: Snapshot, output: Path | None) -> Path:
+    return output or study.folder.parent / f"{_title(study)}.html"

@@ -1,0 +1,47 @@
+"""`report --watch`, beside a real run."""
+
+import pytest
+from support import GATED, PARSIMO, PATIENCE, wait_until
+
+WATCH = (*PARSIMO, "report", "study.toml", "--watch")
+
+
+def test_an_open_page_follows_a_run_to_its_end_and_keeps_the_readers_place(project, opened):
+    project.study(GATED, budget=14)
+    for run in range(1, 13):
+        project.write(f"go {run}", "")
+    project.start()
+    project.wait_for_calls(13)
+    watcher, beacon = project.start(program=WATCH), project.folder / "study.html.js"
+    wait_until(beacon.exists)
+    with opened(project.folder / "study.html", is_watched=True) as page:
+        top = "document.getElementById('matters').getBoundingClientRect().top"
+        page.evaluate(f"scrollTo(0, {top} + 40)")
+        project.write("go 13", "")
+        page.wait_for_selector("header:has-text('Running: 13 of 14')")
+        project.write("go", "")
+        assert watcher.wait(PATIENCE) == 0
+        page.wait_for_selector("body[data-drawn] header:has-text('14 of 14')")
+        assert page.evaluate(top) == pytest.approx(-40, abs=1)
+        assert page.locator("#following").count() == 0
+    assert not beacon.exists()
+
+
+def test_it_waits_for_a_run_outlives_a_bad_edit_and_tidies_up_when_ended(project):
+    project.study()
+    watcher, page = project.start(program=WATCH), project.folder / "study.html"
+    wait_until(lambda: "once a run begins" in project.log())
+    project.edit("budget = 6", "budget = ")
+    wait_until(lambda: "left as it was" in project.log())
+    project.edit("budget = ", "budget = 7")
+    wait_until(lambda: "0 of 7 runs" in page.read_text("utf-8"))
+    watcher.terminate()
+    watcher.wait(PATIENCE)
+    assert 'id="following"' not in page.read_text("utf-8")
+    assert not (project.folder / "study.html.js").exists()
+
+
+def test_a_users_own_script_is_not_overwritten(project):
+    script = project.study().write("study.html.js", "mine")
+    assert "would overwrite" in project("report", "--watch", expect=2).stderr
+    assert script.read_text() == "mine"
