@@ -47,6 +47,8 @@ def test_the_sellar_problem_with_scaling_arrays_and_a_recorder():
 
 
 class Hill(om.ExplicitComponent):
+    peak = 0.6
+
     def setup(self):
         self.add_input("x", np.full(3, 0.2), units="m")
         self.add_output("height")
@@ -57,7 +59,7 @@ class Hill(om.ExplicitComponent):
         self.calls += 1
         if inputs["x"][0] > 0.7:
             raise om.AnalysisError("no mesh")
-        outputs["height"], outputs["total"] = -((inputs["x"] - 0.6) ** 2).sum(), inputs["x"].sum()
+        outputs["height"], outputs["total"] = -((inputs["x"] - self.peak) ** 2).sum(), inputs["x"].sum()
 
 
 def hill(upper=100, **options):
@@ -84,3 +86,47 @@ def test_units_indices_an_equality_a_maximum_failures_and_a_resume():
 def test_an_unbounded_variable_is_named():
     with pytest.raises(parsimo.InputError, match=r"x\[0\] lower and upper"):
         hill(upper=None).run_driver()
+
+
+def test_stored_runs_are_not_mixed_with_those_of_another_model():
+    problem = hill(budget=4, study="runs")
+    problem.run_driver()
+    problem.set_val("x", 0.3, indices=[1])
+    with pytest.raises(parsimo.StudyError, match="another value of x"):
+        problem.run_driver()
+    edited = hill(budget=4, study="runs")
+    edited.model.hill.peak = 0.1
+    with pytest.warns(RuntimeWarning, match="height was"):
+        assert not edited.run_driver().success
+
+
+class Root(om.ExplicitComponent):
+    def setup(self):
+        self.add_input("x", 0.9)
+        self.add_input("z")
+        self.add_discrete_input("n", 1)
+        self.add_output("y")
+        self.add_output("f")
+
+    def compute(self, inputs, outputs, discrete_inputs, discrete_outputs):
+        with np.errstate(invalid="ignore"):
+            outputs["y"] = np.sqrt(0.7 - inputs["x"]) + 0.1 * inputs["z"]
+        outputs["f"] = (inputs["x"] - 0.3) ** 2 + (discrete_inputs["n"] - 2) ** 2 + 1e-6 * outputs["y"]
+
+
+def test_a_failed_run_is_recorded_as_such_and_spoils_no_other_and_integers_are_searched():
+    problem = om.Problem(reports=False, driver=ParsimoDriver(budget=np.int64(20), seed=np.int64(1)))
+    model = problem.model
+    model.add_subsystem("root", Root(), promotes=["*"])
+    model.add_subsystem("back", om.ExecComp("z = y / 2"), promotes=["*"])
+    model.nonlinear_solver = om.NonlinearBlockGS(maxiter=30, iprint=-1, err_on_non_converge=True)
+    model.add_design_var("x", lower=0, upper=1)
+    model.add_design_var("n", lower=0, upper=3)
+    model.add_objective("f")
+    problem.driver.add_recorder(om.SqliteRecorder("cases.sql"))
+    assert problem.setup().run_driver().success
+    problem.cleanup()
+    assert (problem["x"][0], problem["n"]) == (pytest.approx(0.3, abs=0.02), 2)
+    cases = om.CaseReader(problem.get_outputs_dir() / "cases.sql").get_cases("driver")
+    assert "AnalysisError" in cases[0].msg
+    assert [case.success for case in cases] == [case["x"][0] <= 0.7 for case in cases]
