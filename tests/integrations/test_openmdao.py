@@ -117,7 +117,7 @@ class Root(om.ExplicitComponent):
 def test_a_failed_run_is_recorded_as_such_and_spoils_no_other_and_integers_are_searched():
     problem = om.Problem(reports=False, driver=ParsimoDriver(budget=np.int64(20), seed=np.int64(1)))
     model = problem.model
-    model.add_subsystem("root", Root(), promotes=["*"])
+    model.add_subsystem("forth", Root(), promotes=["*"])
     model.add_subsystem("back", om.ExecComp("z = y / 2"), promotes=["*"])
     model.nonlinear_solver = om.NonlinearBlockGS(maxiter=30, iprint=-1, err_on_non_converge=True)
     model.add_design_var("x", lower=0, upper=1)

@@ -229,9 +229,8 @@ class ParsimoDriver(Driver):  # type: ignore[misc]
 
 def _size(found: Result, output: str) -> float:
     """Among the first runs, as the later ones may crowd around a zero."""
-    return float(
-        np.median([abs(each.outputs[output]) for each in found.history if each.status == "ok"][:_EARLY])
-    )
+    early: list[Any] = [each.outputs[output] for each in found.history if each.status == "ok"][:_EARLY]
+    return float(np.median(np.abs(early)))
 
 
 def _spread(meta: Mapping[str, Any], key: str, default: float) -> Array:
