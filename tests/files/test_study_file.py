@@ -54,7 +54,7 @@ MISTAKES = [
     ({"variables": "x = { choices = [] }"}, "choices is empty"),
     ({"variables": "id = { min = 0, max = 1 }"}, "taken by a column of the export"),
     ({"variables": XY + '\nrules = ["x < y"]'}, "rules belongs at the top of the file"),
-    ({"outputs": "f = {}"}, "no output has a goal"),
+    ({"outputs": ""}, "there are no outputs"),
     (
         {"outputs": 'f = { goal = "minimise" }'},
         "outputs.f.goal cannot be 'minimise'. Did you mean 'minimize'?",

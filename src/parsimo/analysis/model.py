@@ -27,7 +27,7 @@ class Models:
 
     def fit(self, output: str | None) -> Fit:
         outputs, data = self.problem.outputs, self.data
-        name = outputs.goals[0].name if output is None else output
+        name = (outputs.goals or [*outputs.by_name.values()])[0].name if output is None else output
         if name not in outputs.columns:
             raise InputError(f"there is no output {name!r}. {suggest(str(name), outputs.columns)}")
         if name not in self._fits:
@@ -46,7 +46,7 @@ class FittedModel:
     """Predicts a study's outputs from its designs.
 
     `x` is one design as the objective takes it, or a list of them. `output` is a name, as in `Trial.outputs`;
-    by default the first goal.
+    by default the first goal, or with none the first output.
     """
 
     def __init__(self, models: Models) -> None:

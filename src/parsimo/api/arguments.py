@@ -46,12 +46,15 @@ def make_plan(
     rules: Rules,
     x0: Any,
     noisy: bool,
+    explore: bool = False,
+    reliability: float | None = None,
 ) -> Plan:
     budget, seed = whole("budget", budget, 1), None if seed is None else whole("seed", seed, 0)
-    if not isinstance(noisy, bool | np.bool_):
-        raise InputError(f"noisy must be True or False, not {noisy!r}")
+    for name, switch in {"noisy": noisy, "explore": explore}.items():
+        if not isinstance(switch, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {switch!r}")
     space, positional = make_space(bounds), not isinstance(bounds, Mapping)
-    outputs = [Output(name, goal="minimize") for name in returns.objective_names]
+    outputs = [Output(name, goal=None if explore else "minimize") for name in returns.objective_names]
     outputs += [Output(name, max=0.0) for name in returns.constraint_names]
     problem = Problem(
         space,
@@ -60,6 +63,7 @@ def make_plan(
         start=x0,
         noisy=bool(noisy),
         positional=positional,
+        reliability=reliability,
     )
     return Plan(problem, resolve(method), budget, seed)
 

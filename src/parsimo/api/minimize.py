@@ -34,6 +34,8 @@ def minimize(
     x0: Any = None,
     history: tuple[Iterable[Any], Iterable[Any]] | None = None,
     noisy: bool = False,
+    explore: bool = False,
+    reliability: float | None = None,
     workers: "int | Executor | Client" = 1,
     timeout: float | str | None = None,
     retries: int = 0,
@@ -60,6 +62,8 @@ def minimize(
         x0: A design to evaluate first.
         history: Earlier results, as `(designs, values)`. They inform the search and cost no budget.
         noisy: The same design may give different values.
+        explore: Seek no optimum, but the best models of all that the objective returns, for `Result.model`.
+        reliability: The least chance with which all constraints must hold, under the variables' `scatter`.
         workers: How many evaluations run at once, each in a process of its own if more than one.
             Or a `concurrent.futures` executor, or a Dask client.
         timeout: Seconds, or text such as "10m", after which an evaluation is ended and counts as failed.
@@ -81,10 +85,21 @@ def minimize(
             raise InputError(f"{name} must be a function, not {function!r}")
     returns = make_returns(n_objectives, n_constraints)
     plan = make_plan(
-        bounds, returns, budget=budget, seed=seed, method=method, rules=rules, x0=x0, noisy=noisy
+        bounds,
+        returns,
+        budget=budget,
+        seed=seed,
+        method=method,
+        rules=rules,
+        x0=x0,
+        noisy=noisy,
+        explore=explore,
+        reliability=reliability,
     )
     if target is not None and returns.n_objectives > 1:
         raise InputError("target is for a single objective; stop a search for a front with a callback")
+    if explore and (target is not None or stall is not None):
+        raise InputError("target and stall need a goal, and a study that explores has none")
     controls = Controls(
         target=None if target is None else finite("target", target),
         time_limit=None if time_limit is None else duration("time_limit", time_limit),

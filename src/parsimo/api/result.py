@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parsimo.analysis.model import FittedModel, Models
+from parsimo.analysis.remarks import about_exploring, about_yield
 from parsimo.common.text import counted
 from parsimo.common.types import Array
 from parsimo.problem.problem import Problem
@@ -37,7 +38,7 @@ class Front:
 
 
 class Result:
-    """With several objectives, `x` and `fun` are the front's most balanced design."""
+    """With several objectives, `x` and `fun` are the front's most balanced design. With no goal, None and NaN."""
 
     def __init__(self, source: Engine | Account, message: str) -> None:
         self._account = source if isinstance(source, Account) else _account_of(source)
@@ -51,11 +52,17 @@ class Result:
         self._best = pick.trial if pick else None
         self.best: Trial | None = self._best
         self.x: Any = pick.trial.x if pick else None
-        self.fun: Any = _squeezed(pick.values if pick else [math.nan] * len(problem.outputs.goals))
+        self.fun: Any = _squeezed(pick.values if pick else [math.nan] * max(len(problem.outputs.goals), 1))
         self.standard_error: Any = _squeezed(pick.errors) if pick and pick.errors else None
-        self.feasible = bool(pick and pick.trial.feasible)
+        self.feasible = bool(pick and pick.feasible)
         self.front = _front(problem, self._picks if self.feasible else [])
-        self.message = f"{message} {shortfall(self._picks)}".strip()
+        built = pick.yield_ if pick else None
+        self.yield_ = built.value if built else None
+        self.yield_losses = dict(built.losses) if built else {}
+        standing = (
+            shortfall(self._picks) if problem.outputs.goals else about_exploring(problem, self._finished)
+        )
+        self.message = " ".join(filter(None, [message, standing, *about_yield(pick)]))
 
     @cached_property
     def model(self) -> FittedModel:
@@ -88,6 +95,8 @@ class Result:
                 "feasible": self.feasible,
                 "nfev": f"{self.nfev} ({failed} failed)" if failed else self.nfev,
             }
+            if not self._problem.outputs.goals:
+                rows = {name: rows[name] for name in ("message", "nfev")}
             if len(self._problem.outputs.goals) > 1:
                 rows["front"] = counted(len(self.front), "design")
             return "\n".join(
@@ -110,6 +119,6 @@ def _front(problem: Problem, picks: list[Pick]) -> Front:
     designs = [pick.trial.x for pick in picks]
     return Front(
         np.reshape(designs, (-1, len(problem.space.variables))) if problem.positional else designs,
-        np.reshape([pick.values for pick in picks], (-1, len(problem.outputs.goals))),
+        np.reshape([pick.values for pick in picks], (len(picks), len(problem.outputs.goals))),
         [pick.trial for pick in picks],
     )

@@ -33,11 +33,22 @@ class Study:
         rules: Rules = None,
         x0: Any = None,
         noisy: bool = False,
+        explore: bool = False,
+        reliability: float | None = None,
         study: Folder = None,
     ) -> None:
         self._returns = make_returns(n_objectives, n_constraints)
         plan = make_plan(
-            bounds, self._returns, budget=budget, seed=seed, method=method, rules=rules, x0=x0, noisy=noisy
+            bounds,
+            self._returns,
+            budget=budget,
+            seed=seed,
+            method=method,
+            rules=rules,
+            x0=x0,
+            noisy=noisy,
+            explore=explore,
+            reliability=reliability,
         )
         self._engine = open_engine(plan, study, running=False)
         self._lock = threading.RLock()

@@ -78,7 +78,8 @@ def predict(path: Path, words: list[str], as_json: bool) -> None:
     if others := [
         f"{name}={shown(value)}" for name, value in space.stripped(designs[0]).items() if name not in given
     ]:
-        note(f"As in the best design: {' '.join(others)}")
+        source = "As in the best design" if models.problem.outputs.goals else "At the middle of their ranges"
+        note(f"{source}: {' '.join(others)}")
     if as_json:
         print(json.dumps({name: each for name, (each,) in answers.items()}, indent=2))
         return
@@ -94,7 +95,7 @@ def predict(path: Path, words: list[str], as_json: bool) -> None:
 
 
 def _models(path: Path) -> tuple[Models, list[str], Design]:
-    """And the outputs that have enough numbers for one, and the best design."""
+    """And the outputs that have enough numbers for one, and the best design, or with no goal the middle one."""
     with look_at(path) as study:
         problem, trials = study.problem, list(study.trials())
     leader = compromise(problem, picks).trial if (picks := best(problem, trials)) else None
@@ -104,9 +105,9 @@ def _models(path: Path) -> tuple[Models, list[str], Design]:
         for name in problem.outputs.columns
         if np.isfinite(models.data.values(name)).sum() >= FEWEST_POINTS
     ]
-    if not (leader and outputs and problem.space.free):
+    if not ((leader or not problem.outputs.goals) and outputs and problem.space.free):
         raise StudyError(f"a model needs at least {FEWEST_POINTS} successful runs of different designs")
-    return models, outputs, leader.variables
+    return models, outputs, leader.variables if leader else problem.space.complete({})
 
 
 def _sensitivities(models: Models, output: str) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from parsimo.cli.opening import make_plan, open_for_writing, pairs
-from parsimo.cli.screen import command_line, note, say, say_table
+from parsimo.cli.screen import command_line, note, note_exploring, say, say_table
 from parsimo.cli.viewing import csv_stdout
 from parsimo.common.numbers import parse_number
 from parsimo.common.text import counted
@@ -85,6 +85,7 @@ def ask(path: Path, count: int, keep: bool, fresh: bool) -> None:
         if not trials:
             raise StudyError(why)
         note(why)
+    note_exploring(study.problem)
     write_designs(trials, study.problem, csv_stdout())
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from parsimo.cli.opening import given_values, make_plan
-from parsimo.cli.screen import command_line, nearby, output_rows, say, say_table
+from parsimo.cli.screen import command_line, nearby, note_exploring, output_rows, say, say_table
 from parsimo.cli.workers import Venue
 from parsimo.common.text import counted, quoted_end, shown
 from parsimo.errors import InputError, SetupError
@@ -43,6 +43,7 @@ def check(path: Path, values: list[str]) -> None:
     say(
         f"{study.path} is valid: {', '.join(counted(len(each), noun) for noun, each in parts.items() if each)}."
     )
+    note_exploring(problem)
     if venue is None:
         say(f"It has no [simulation], so it is run by hand: {command_line('ask', path)}")
         return

@@ -8,7 +8,6 @@ from parsimo.errors import InputError
 from parsimo.files.finding import find_study
 from parsimo.files.simulation import build
 from parsimo.journal.storage import FILE_NAME, Journal, has_runs
-from parsimo.study.ranking import best
 from parsimo.study.rereading import Rereading, Tally
 from parsimo.study.snapshot import Snapshot
 
@@ -28,7 +27,7 @@ def reread(path: Path) -> None:
         else:
             _say_revised(rereading.revise(), study.folder)
     with Snapshot(study.folder, study.problem, study.table.budget, simulation.fingerprint) as snapshot:
-        say_answer(study.problem, best(study.problem, snapshot.trials()))
+        say_answer(study.problem, snapshot.trials())
         if snapshot.caveat:
             note(snapshot.caveat)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from parsimo.cli.opening import make_plan, open_for_writing
-from parsimo.cli.screen import command_line, note, say, say_answer
+from parsimo.cli.screen import command_line, note, note_exploring, say, say_answer
 from parsimo.cli.workers import Venue
 from parsimo.common.checks import duration
 from parsimo.common.text import counted
@@ -31,7 +31,6 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
     from parsimo.study.housekeeping import KeepFailedAndBest
     from parsimo.study.loop import Controls, Run, Watcher
     from parsimo.study.progress import showing_progress
-    from parsimo.study.ranking import best
     from parsimo.study.sameness import Sameness
 
     assert table.simulation is not None
@@ -44,6 +43,7 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
     )
     for remark in venue.simulation.remarks:
         note(f"Note: {remark}")
+    note_exploring(study.problem)
     fingerprint, scripts = venue.simulation.fingerprint, venue.simulation.watch.scripts_written
     with open_for_writing(study, plan, fingerprint, keep=keep, fresh=fresh, scripts=scripts()) as engine:
 
@@ -68,7 +68,7 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
     if ongoing.edits:
         raise StudyError(_edited(path, ongoing.edits, ongoing.doubted))
     say(f"{ongoing.ending} {counted(engine.spent, 'run')}, {ongoing.failed} failed.")
-    say_answer(study.problem, best(study.problem, engine.trials.values()))
+    say_answer(study.problem, engine.trials.values())
     if engine.spent >= plan.budget:
         say(f"To go on: {command_line('run', path, '--budget', engine.spent + max(plan.budget // 2, 1))}")
     for warning in filter(None, [*early_ends(engine), sameness.warning(ongoing, at_end=True)]):

@@ -6,13 +6,14 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from parsimo.common.text import printable, shown, titled, with_unit
+from parsimo.analysis.remarks import about_exploring, about_yield
+from parsimo.common.text import percent, printable, shown, titled, with_unit
 from parsimo.problem.curves import Curve
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.scales import scale_of
 from parsimo.problem.variables import Grid, Integer, Real, Value, Variable
-from parsimo.study.ranking import Pick, shortfall
+from parsimo.study.ranking import Pick, best, shortfall
 from parsimo.study.trial import JudgedTrial
 
 _ON_BOUND = 1e-6  # of a variable's range
@@ -69,23 +70,48 @@ def _role(output: Output, value: float | None) -> str:
     return ", ".join([output.goal, *parts] if output.goal else parts)
 
 
-def say_answer(problem: Problem, picks: list[Pick]) -> None:
+def note_exploring(problem: Problem) -> None:
+    """Before anything is paid for, in case the goal was only forgotten."""
+    if not problem.outputs.goals:
+        note(
+            "Note: no output has a goal, so this study explores: it seeks the best models of all outputs, and no "
+            'optimum. To optimize, give an output goal = "minimize" or "maximize"; the runs so far are kept.'
+        )
+
+
+def say_answer(problem: Problem, trials: Iterable[JudgedTrial]) -> None:
+    if not problem.outputs.goals:
+        say(f"{about_exploring(problem, trials)} To ask its models: parsimo analyze, or parsimo predict.")
+        return
+    picks = best(problem, trials)
     if lack := shortfall(picks):
         say(lack)
     if picks and not lack and len(problem.outputs.goals) > 1:
         say(f"The front has {len(picks)} design{'s' * (len(picks) > 1)}:")
         goals = [titled(goal.name, goal.unit) for goal in problem.outputs.goals]
         rows = [
-            [str(pick.trial.id), *map(shown, [*pick.values, *pick.trial.variables.values()])]
+            [
+                str(pick.trial.id),
+                *map(shown, [*pick.values, *pick.trial.variables.values()]),
+                *_yield_cell(pick),
+            ]
             for pick in picks
         ]
-        say_table([["run", *goals, *problem.space.variables], *rows])
+        say_table([["run", *goals, *problem.space.variables, *["yield"] * bool(problem.sizes.names)], *rows])
     elif picks:
         _say_design("Nearest" if lack else "Best", problem, picks[0].trial)
         for goal, value, error in zip(
             problem.outputs.goals, picks[0].values, picks[0].errors or [], strict=False
         ):
             say(f"Allowing for noise, its {goal.name} is {value:.7g} with a standard error of {error:.2g}.")
+        for remark in about_yield(picks[0]):
+            say(remark)
+
+
+def _yield_cell(pick: Pick) -> list[str]:
+    if (built := pick.yield_) is None:
+        return []
+    return ["unknown" if built.value is None else percent(built.value) + " (in doubt)" * bool(built.doubt)]
 
 
 def _say_design(title: str, problem: Problem, trial: JudgedTrial) -> None:

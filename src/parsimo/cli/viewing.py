@@ -7,8 +7,9 @@ from collections import Counter
 from pathlib import Path
 from typing import Any, TextIO
 
+from parsimo.analysis.remarks import about_exploring, about_yield
 from parsimo.cli.opening import look_at
-from parsimo.cli.screen import say, say_answer, say_table
+from parsimo.cli.screen import note, say, say_answer, say_table
 from parsimo.common.text import counted, shown, spell_duration, with_unit
 from parsimo.files.export import write_curves, write_trials
 from parsimo.simulation.job import Simulation
@@ -41,7 +42,9 @@ def status(path: Path, as_json: bool) -> None:
     say(f"{done}, {facts['failed']:,} failed, {in_flight}{left}{imported}.")
     say_table(map(_activity_row, simulations))
     goals = study.problem.outputs.goals
-    if lack := shortfall(picks):
+    if not goals:
+        say(about_exploring(study.problem, trials))
+    elif lack := shortfall(picks):
         say(lack)
     elif len(goals) > 1:
         say(f"The front has {counted(len(picks), 'design')}.")
@@ -49,6 +52,8 @@ def status(path: Path, as_json: bool) -> None:
         say(
             f"Best {goals[0].name} = {with_unit(shown(picks[0].values[0]), goals[0].unit)}, in run {picks[0].trial.id}."
         )
+    for remark in about_yield(picks[0] if len(picks) == 1 else None):
+        say(remark)
     if facts["failures"]:
         say("Failures:")
         say_table([str(count), reason] for reason, count in list(facts["failures"].items())[:_SHOWN_REASONS])
@@ -63,11 +68,12 @@ def _activity_row(activity: Activity) -> list[str]:
 
 def show_best(path: Path, as_json: bool) -> None:
     with look_at(path) as study:
-        picks = best(study.problem, study.trials())
-        if as_json:
-            print(json.dumps([_plain(study, pick) for pick in picks], indent=2))
-        else:
-            say_answer(study.problem, picks)
+        if not as_json:
+            say_answer(study.problem, study.trials())
+            return
+        if not study.problem.outputs.goals:
+            note(about_exploring(study.problem, study.trials()))
+        print(json.dumps([_plain(study, pick) for pick in best(study.problem, study.trials())], indent=2))
 
 
 def export(path: Path, curves: bool) -> None:
@@ -97,6 +103,7 @@ def _facts(study: Snapshot, trials: list[JudgedTrial]) -> dict[str, Any]:
         left = (study.budget - done) * sum(durations) / len(durations) / max(counts["pending"], 1)
     return {
         "state": "running" if is_running else "finished" if done >= study.budget else state,
+        "exploring": not study.problem.outputs.goals,
         "budget": study.budget,
         "done": done,
         "ok": counts["ok"],
@@ -113,12 +120,15 @@ def _plain(study: Snapshot, pick: Pick) -> dict[str, Any]:
     problem, trial = study.problem, study.whole(pick.trial.record)
     plain: dict[str, Any] = {
         "id": trial.id,
-        "feasible": trial.feasible,
+        "feasible": pick.feasible,
         "variables": trial.variables,
         "outputs": trial.outputs | {key: curve.to_plain() for key, curve in trial.curves.items()},
     }
     if study.caveat:
         plain["caveat"] = study.caveat
+    if built := pick.yield_:
+        plain["yield"], plain["yield_interval"] = built.value, built.interval
+        plain["yield_losses"], plain["yield_warning"] = built.losses, built.doubt or None
     if pick.errors is not None:
         estimates = zip(problem.outputs.goals, pick.values, pick.errors, strict=True)
         plain["estimates"] = {

@@ -1,6 +1,7 @@
 """Text from users' files, and text for users' screens."""
 
 import codecs
+import math
 import re
 
 _BYTE_ORDER_MARKS = (
@@ -69,3 +70,11 @@ def counted(count: int, noun: str) -> str:
 def quoted_end(printed: str) -> str:
     """The last lines of a program's text, each on a new line behind a bar."""
     return "".join(f"\n  | {line}" for line in printed.splitlines()[-15:])
+
+
+def percent(chance: float) -> str:
+    """With the digits that tell a high chance from certainty, as in 48%, 99.1% or 99.9987%."""
+    if (miss := 100 * (1 - chance)) < 1e-7:
+        return "100%"
+    decimals = max(1 - math.floor(math.log10(miss)), 0)
+    return f"{round(100 * chance, decimals):.12g}%"

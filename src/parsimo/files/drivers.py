@@ -35,7 +35,7 @@ def driver_protocol(study: StudyFile, readers: Sequence[Reader]) -> DriverProtoc
     places = _places(study)
     if spaced := [each for each in (*places, *responses) if len(each.split()) > 1]:
         raise InputError(f"{spaced[0]!r}: a name in a Dakota parameters file cannot hold spaces; rename it")
-    if all(goal.name in responses for goal in problem.outputs.goals):
+    if problem.outputs.goals and all(goal.name in responses for goal in problem.outputs.goals):
         responses.sort(key=lambda each: _role(problem.outputs.by_name[each]))
     variables = {each: _TYPES[places[each][1]] for each in sorted(places, key=places.__getitem__)}
     continuous = list(places.values()).count((_CATEGORIES.index("design"), _CONTINUOUS))

@@ -26,6 +26,7 @@ class VariableTable(Table):
     values: list[Any] | None = None
     choices: list[Any] | None = None
     when: str | None = None
+    scatter: Any = None
     category: Literal["design", "uncertain", "state"] = "design"  # only orders a Dakota parameters file
 
 
@@ -89,6 +90,7 @@ class StudyTable(Table):
     seed: int | None = Field(None, ge=0)
     method: Any = "auto"
     noisy: bool = False
+    reliability: float | None = None
     rules: list[str] = []
     target: float | None = Field(None, allow_inf_nan=False)
     time_limit: Any = None
@@ -130,6 +132,8 @@ _SYNONYMS = {
     **dict.fromkeys(["high", "upper", "ub", "maximum"], "max"),
     **dict.fromkeys(["initial", "default", "x0"], "start"),
     **dict.fromkeys(["objectives", "constraints", "responses"], "outputs"),
+    **dict.fromkeys(["sigma", "sd", "std", "tolerance"], "scatter"),
+    "yield": "reliability",
     "parameters": "variables",
     "regex": "pattern",
     "env": "environment",

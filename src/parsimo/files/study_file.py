@@ -58,6 +58,10 @@ def load(path: Path) -> StudyFile:
         problem = _problem(table)
         if table.target is not None and len(problem.outputs.goals) > 1:
             raise InputError("target is for a single goal; remove it, or turn the other goals into limits")
+        if not problem.outputs.goals and (stops := sorted(table.model_fields_set & {"target", "stall"})):
+            raise InputError(
+                f'{stops[0]} needs a goal; give an output goal = "minimize" or goal = "maximize"'
+            )
         if table.time_limit is not None:
             duration("time_limit", table.time_limit)
         return StudyFile(path, table, problem)
@@ -137,14 +141,20 @@ def _problem(table: StudyTable) -> Problem:
                 _check_constant(name, value)
     conditions = Conditions(table.constants, table.cases)
     problem = Problem(
-        Space(variables), outputs, rules=table.rules, conditions=conditions, start=start, noisy=table.noisy
+        Space(variables),
+        outputs,
+        rules=table.rules,
+        conditions=conditions,
+        start=start,
+        noisy=table.noisy,
+        reliability=table.reliability,
     )
     _check_shapes(table, problem)
     return problem
 
 
 def _check_constant(name: str, value: Any) -> None:
-    if name in StudyTable.model_fields.keys() - {"seed", "target"}:
+    if name in StudyTable.model_fields.keys() - {"seed", "target", "reliability"}:
         raise InputError(
             f"{name} belongs at the top of the file, above the first [section]. As a name, choose another"
         )
@@ -182,12 +192,12 @@ def _check_name(name: str) -> None:
 
 
 def _variable(entry: VariableTable) -> Variable:
-    given = entry.model_fields_set - {"start", "category", "when"}
+    given = entry.model_fields_set - {"start", "category", "when", "scatter"}
     for key, listed, kind in (("values", entry.values, Values), ("choices", entry.choices, Choice)):
         if listed is not None:
             if others := sorted(given - {key}):
                 raise InputError(f"{key} and {others[0]} do not go together; keep one")
-            return kind(listed, when=entry.when)
+            return kind(listed, when=entry.when, scatter=entry.scatter)
     if missing := [key for key in ("min", "max") if key not in given]:
         raise InputError(
             f"{' and '.join(missing)} missing. Give min and max, or values = [...], or choices = [...]"
@@ -201,7 +211,7 @@ def _variable(entry: VariableTable) -> Variable:
     if entry.series and entry.integer:
         raise InputError("series and integer do not go together; keep one")
     try:
-        return replace(_range(entry), when=entry.when)
+        return replace(_range(entry), when=entry.when, scatter=entry.scatter)
     except InputError as error:
         renamed = re.sub(r"(the|a) lower bound", "min", re.sub(r"the upper bound", "max", str(error)))
         raise InputError(renamed) from None

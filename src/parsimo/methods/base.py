@@ -24,6 +24,7 @@ State: TypeAlias = Mapping[str, Any]
 class Feature(Enum):
     """What a problem can ask of a method."""
 
+    NO_GOAL = "no goal"
     ONE_GOAL = "one goal"
     SEVERAL_GOALS = "several goals"
     LIMITS = "limits on outputs"
@@ -31,6 +32,7 @@ class Feature(Enum):
     DISCRETE = "integer or listed variables"
     CATEGORICAL = "categorical variables"
     NOISE = "noise"
+    RELIABILITY = "reliability"
 
 
 @dataclass(frozen=True)
@@ -87,3 +89,6 @@ class Method(ABC):
     @abstractmethod
     def start(self, context: Context, state: State | None) -> Search:
         """Begins a search from the history, or carries one on from its `state`."""
+
+
+Starter: TypeAlias = Callable[[Context, State | None], Search]  # as `Method.start` is

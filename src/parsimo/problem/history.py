@@ -19,10 +19,11 @@ class Evaluation:
     objectives: Array  # (n_objectives,)
     constraints: Array  # (n_constraints,)
     allowed: bool = True  # False for an old design that today's box or rules shut out
+    outputs: Array | None = None  # of a success with no objective: every output, or NaN where it is no number
 
     @property
     def failed(self) -> bool:
-        return math.isnan(self.objectives[0])
+        return math.isnan(self.objectives[0]) if len(self.objectives) else self.outputs is None
 
     @property
     def value(self) -> float:
@@ -47,7 +48,7 @@ class History:
         self._x = np.empty((0, task.dimension))
         self._objectives = np.empty((0, task.n_objectives))
         self._constraints = np.empty((0, task.n_constraints))
-        self._allowed = np.empty(0, dtype=bool)
+        self._allowed, self._ok = np.empty(0, dtype=bool), np.empty(0, dtype=bool)
 
     def __len__(self) -> int:
         return len(self._evaluations)
@@ -73,7 +74,7 @@ class History:
     @property
     def ok(self) -> Mask:
         """The rows that did not fail: all of them may inform a model."""
-        return ~np.isnan(self.objectives[:, 0])
+        return self._ok[: len(self)].copy()
 
     @property
     def eligible(self) -> Mask:
@@ -100,7 +101,11 @@ class History:
         row = len(self)
         if row == len(self._x):
             self._grow(max(2 * row, 64))
-        self._x[row], self._allowed[row] = evaluation.x, evaluation.allowed
+        self._x[row], self._allowed[row], self._ok[row] = (
+            evaluation.x,
+            evaluation.allowed,
+            not evaluation.failed,
+        )
         self._objectives[row], self._constraints[row] = evaluation.objectives, evaluation.constraints
         self._evaluations.append(evaluation)
         if evaluation.allowed:
@@ -113,7 +118,7 @@ class History:
             np.resize(table, (rows, table.shape[1]))
             for table in (self._x, self._objectives, self._constraints)
         )
-        self._allowed = np.resize(self._allowed, rows)
+        self._allowed, self._ok = np.resize(self._allowed, rows), np.resize(self._ok, rows)
 
     def _filled(self, table: Array) -> Array:
         view = table[: len(self)]

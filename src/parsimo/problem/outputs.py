@@ -112,16 +112,16 @@ class Outputs:
         if len(outputs) > MAX_OUTPUTS:
             raise InputError(f"there are {len(outputs):,} outputs; at most {MAX_OUTPUTS:,} are supported")
         self.by_name = {output.name: output for output in outputs}
-        self.goals = [output for output in outputs if output.goal]
-        if not self.goals:
-            raise InputError('no output has a goal; give one goal = "minimize" or goal = "maximize"')
+        if not outputs:
+            raise InputError('there are no outputs; give at least one, such as mass = { goal = "minimize" }')
+        self.goals = [output for output in outputs if output.goal]  # with none, the study explores
         self.limits = [limit for output in outputs for limit in output.limits]
         self.measured = [output.name for output in outputs if output.formula is None]
         self.judged = [output.name for output in outputs if output.is_judged]
         self.formulas = Formulas({output.name: output.formula for output in outputs}, space, conditions)
         self.keys = self.formulas.keys  # of each output, by case
         self.stored = [key for name in self.measured for key in self.keys[name].values()]
-        needed = self.formulas.behind(self.judged)
+        needed = self.formulas.behind(self.judged if self.goals else list(self.by_name))
         self.required = [key for key in self.stored if key in needed]
         self.columns = {  # every name that has a value, and the output that it belongs to
             key: output for output in outputs for key in (output.name, *self.keys[output.name].values())

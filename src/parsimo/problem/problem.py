@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from parsimo.common.checks import finite
 from parsimo.common.types import Array
 from parsimo.errors import InputError
 from parsimo.problem.conditions import Conditions
 from parsimo.problem.outputs import Output, Outputs
 from parsimo.problem.rules import Rule, Rules
+from parsimo.problem.sizes import Sizes
 from parsimo.problem.space import Space
 from parsimo.problem.task import Task
 from parsimo.problem.variables import Design
@@ -28,6 +30,7 @@ class Problem:
         start: Any = None,
         noisy: bool = False,
         positional: bool = False,
+        reliability: float | None = None,
     ) -> None:
         """`start` may give only some variables. `positional` shows designs as arrays, not dicts."""
         if shared := [output.name for output in outputs if output.name in space.variables]:
@@ -44,6 +47,8 @@ class Problem:
         self.space, self.noisy, self.positional = space, noisy, positional
         self.outputs = Outputs(outputs, space, conditions)
         self.rules = Rules(rules, space, conditions.shared)
+        self.sizes = Sizes(space)
+        self.reliability = None if reliability is None else self._checked_reliability(reliability)
         try:
             self.start_values = {} if start is None else space.by_name(start)
             self.start = space.complete(self.start_values) if self.start_values else None
@@ -55,6 +60,18 @@ class Problem:
                 f"the starting design breaks {breach}. Change the design or the rule, or give only some of the "
                 "starting values: the design is then moved to the nearest that obeys"
             )
+
+    def _checked_reliability(self, given: float) -> float:
+        if not 0 < (chance := finite("reliability", given)) < 1:
+            raise InputError(f"reliability must be a chance above 0 and below 1, such as 0.99, not {given!r}")
+        needs = {
+            "a variable with scatter": self.sizes.names,
+            "a limit on an output, as it is the chance that all limits hold": self.outputs.limits,
+            "a goal; a study with none only explores": self.outputs.goals,
+        }
+        if lacking := [need for need, present in needs.items() if not present]:
+            raise InputError(f"reliability needs {lacking[0]}")
+        return chance
 
     def allows(self, design: Design) -> bool:
         return self.space.holds(design) and self.rules.met_by(design)
@@ -78,6 +95,8 @@ class Problem:
             start=None if self.start is None else self.space.encode(self.start),
             snap=self.space.snap,
             rules=self.rules.at if self.rules else None,
+            sizes=self.sizes,
+            reliability=self.reliability,
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -93,6 +112,7 @@ class Problem:
             "rules": self.rules.written,
             "noisy": self.noisy,
             "positional": self.positional,
+            **({"reliability": self.reliability} if self.reliability else {}),
             **{key: value for key, value in asdict(self.conditions).items() if value},
         }
 
@@ -107,6 +127,7 @@ class Problem:
             conditions=conditions,
             noisy=plain["noisy"],
             positional=plain["positional"],
+            reliability=plain.get("reliability"),
         )
 
 

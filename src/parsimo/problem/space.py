@@ -31,6 +31,10 @@ class Space:
         self._fixed = {
             name: scale.decode(0.0) for name, scale in self.scales.items() if name not in self.free
         }
+        if stuck := [name for name in self._fixed if variables[name].scatter is not None]:
+            raise InputError(
+                f"{stuck[0]} is fixed, so no run would show what its scatter does. Give it a range, or no scatter"
+            )
         self.levels = np.array([scale.levels for scale in self._axes.values()], dtype=np.intp)
         self.unordered = np.array(
             [isinstance(variable, Choice) for variable in self.free.values()], dtype=bool

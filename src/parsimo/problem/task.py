@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parsimo.common.types import Array, Indices, Mask
+from parsimo.problem.sizes import Sizes
 
 EQUALITY_TOLERANCE = 1e-9
 
@@ -35,7 +36,7 @@ class Task:
     zeros: Array | None = (
         None  # (d,): where the user's 0 lies, for a real variable on a linear scale, else NaN
     )
-    n_objectives: int
+    n_objectives: int  # 0: the study explores
     n_constraints: int
     bands: tuple[tuple[int, int], ...]  # pairs of constraints that hold one output from both sides
     budget: int  # simulations in all; a resumed study may have another
@@ -43,6 +44,10 @@ class Task:
     start: Array | None  # (d,): the user's starting design, which the study runs before any proposal
     snap: Callable[[Array], Array]  # a point (d,) as it would be simulated: in the box, on its levels
     rules: Callable[[Array], RuleValues] | None  # cheap; smooth between levels where the rule is
+    sizes: Sizes | None = None
+    reliability: float | None = (
+        None  # the least chance with which all constraints must hold under the scatter
+    )
 
     @property
     def dimension(self) -> int:

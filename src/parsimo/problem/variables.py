@@ -1,6 +1,7 @@
 """The kinds of variable."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -33,9 +34,27 @@ def same_design(one: Design, other: Design, tolerance: float) -> bool:
 
 @dataclass(frozen=True)
 class Variable:
-    """A range of values. With `when`, a condition on other variables, only the designs that meet it have this one."""
+    """A range of values. With `when`, a condition on other variables, only the designs that meet it have this one.
+
+    `scatter` is its standard deviation when built: a number, or a share of its value such as "1%".
+    """
 
     when: str | None = field(default=None, kw_only=True, repr=False)
+    scatter: float | str | None = field(default=None, kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        if (given := self.scatter) is None:
+            return
+        if isinstance(given, str):
+            share = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?%", given)
+            is_sound = share is not None and 0 < float(share[1]) < math.inf
+        else:
+            object.__setattr__(self, "scatter", deviation := finite("scatter", given))
+            is_sound = deviation > 0
+        if not is_sound:
+            raise InputError(
+                f'scatter must be a standard deviation above 0, such as 0.05 or "1%", not {given!r}'
+            )
 
 
 @dataclass(frozen=True)
@@ -47,6 +66,7 @@ class Real(Variable):
     log: bool = False
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "low", finite("the lower bound", self.low))
         object.__setattr__(self, "high", finite("the upper bound", self.high))
         _check_order(self.low, self.high)
@@ -63,6 +83,7 @@ class Integer(Variable):
     high: int
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "low", whole("an integer's lower bound", self.low))
         object.__setattr__(self, "high", whole("an integer's upper bound", self.high))
         _check_order(self.low, self.high)
@@ -79,6 +100,7 @@ class Grid(Variable):
     step: float
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key, name in {"low": "the lower bound", "high": "the upper bound", "step": "step"}.items():
             number = finite(name, given := getattr(self, key))
             object.__setattr__(self, key, int(given) if isinstance(given, Integral) else number)
@@ -96,6 +118,7 @@ class Values(Variable):
     values: Sequence[float]
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         listed = _listed("values", self.values)
         for value in listed:
             if isinstance(value, str):
@@ -105,10 +128,18 @@ class Values(Variable):
         object.__setattr__(self, "values", tuple(sorted(numbers)))
 
     @classmethod
-    def of_series(cls, series: str, low: float, high: float, *, when: str | None = None) -> Self:
+    def of_series(
+        cls,
+        series: str,
+        low: float,
+        high: float,
+        *,
+        when: str | None = None,
+        scatter: float | str | None = None,
+    ) -> Self:
         """The values from `low` to `high` of E3 to E192, or of R5 to R80."""
         _check_order(finite("the lower bound", low), finite("the upper bound", high))
-        return cls(preferred_numbers(series, low, high), when=when)
+        return cls(preferred_numbers(series, low, high), when=when, scatter=scatter)
 
 
 @dataclass(frozen=True)
@@ -118,6 +149,8 @@ class Choice(Variable):
     choices: Sequence[Value]
 
     def __post_init__(self) -> None:
+        if self.scatter is not None:
+            raise InputError("choices are in no order, so they cannot scatter; list numbers as values")
         listed = _listed("choices", self.choices)
         for choice in listed:
             if is_number(choice):

@@ -91,7 +91,7 @@ def revised_after(journal: Journal, problem: Problem) -> int:
                 described["variables"],
                 described["rules"],
                 [each for each in outputs if len(each) > 1],
-                *(described[key] for key in ("constants", "cases") if key in described),
+                *(described[key] for key in ("constants", "cases", "reliability") if key in described),
             ]
         )
 

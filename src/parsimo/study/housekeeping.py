@@ -17,8 +17,9 @@ class KeepFailedAndBest(Watcher):
     def finished(self, run: Run, trial: JudgedTrial) -> None:
         if trial.is_ok:
             self._kept.append(trial)
-        # With noise, or no feasible design, any run may yet turn out to be the answer.
-        if run.leaders.trials and not self._engine.problem.noisy:
+        # With noise, a reliability, or no feasible design, any run may yet turn out to be the answer.
+        problem = self._engine.problem
+        if not problem.outputs.goals or (not (problem.noisy or problem.reliability) and run.leaders.trials):
             self._keep_only(run.leaders.trials)
 
     def ended(self, run: Run) -> None:

@@ -62,9 +62,8 @@ class Run:
         self._retries = Retries(engine, controls.retries, minds_pace=self._has_folders)
         self.running: dict[Simulation, float] = {}  # when each in flight began, on the monotonic clock
         self.began = time.monotonic()
-        self.leaders = Leaders(len(engine.problem.outputs.goals))
+        self.leaders = Leaders(engine.problem)
         self.failed = 0
-        self._stalled = 0
         self._interrupted: deque[int] = deque()
         self._waiting: deque[Simulation] = deque()  # of the designs that have been begun
         self.edits: list[str] = []
@@ -230,14 +229,12 @@ class Run:
         ids, self._retries.refunds = self._retries.refunds, []
         self.engine.discard(ids)
         self.failed -= len(ids)
-        self._stalled = max(self._stalled - len(ids), 0)
+        self.leaders.forget(ids)
         self._tell(f"That was an outage, so runs {', '.join(map(str, ids))} do not count.")
 
     def _count(self, trial: JudgedTrial) -> None:
-        improved = self.leaders.admit(trial)
-        if trial.is_paid:
-            self.failed += not trial.is_ok
-            self._stalled = 0 if improved or not self.leaders.trials else self._stalled + 1
+        self.leaders.admit(trial)
+        self.failed += trial.is_paid and not trial.is_ok
 
     def _call_back(self, trial: JudgedTrial) -> None:
         try:
@@ -253,7 +250,7 @@ class Run:
         )
 
     def _early_stop(self) -> str | None:
-        controls, goal = self.controls, self.engine.problem.outputs.goals[0]
+        controls, goals = self.controls, self.engine.problem.outputs.goals
         if self.edits:
             return "The simulation was edited."
         if self._stop:
@@ -261,9 +258,9 @@ class Run:
         if self._callback_said_stop:
             return "The callback asked to stop."
         if controls.target is not None and any(
-            goal.sign * trial.fun <= goal.sign * controls.target for trial in self.leaders.trials
+            goals[0].sign * trial.fun <= goals[0].sign * controls.target for trial in self.leaders.trials
         ):
             return "The target is reached."
-        if controls.stall is not None and self._stalled >= controls.stall:
-            return f"The last {self._stalled} runs brought no improvement."
+        if controls.stall is not None and self.leaders.stalled >= controls.stall:
+            return f"The last {self.leaders.stalled} runs brought no improvement."
         return "The time limit is reached." if self._must_start_nothing() else None

@@ -52,14 +52,16 @@ class Plan:
 
 
 def features(problem: Problem) -> set[Feature]:
-    space, several = problem.space, len(problem.outputs.goals) > 1
+    space, goals = problem.space, len(problem.outputs.goals)
     present = {
-        Feature.ONE_GOAL: not several,
-        Feature.SEVERAL_GOALS: several,
+        Feature.NO_GOAL: goals == 0,
+        Feature.ONE_GOAL: goals == 1,
+        Feature.SEVERAL_GOALS: goals > 1,
         Feature.LIMITS: bool(problem.outputs.limits),
         Feature.RULES: bool(problem.rules),
         Feature.DISCRETE: bool(np.any((space.levels > 0) & ~space.unordered)),
         Feature.CATEGORICAL: bool(space.unordered.any()),
         Feature.NOISE: problem.noisy,
+        Feature.RELIABILITY: problem.reliability is not None,
     }
     return {feature for feature, is_present in present.items() if is_present}

@@ -21,6 +21,7 @@ from parsimo.study.trial import JudgedTrial
 _PACE_RUNS = 50  # the time left is judged by so many recent runs
 _LOG_SECONDS = 300.0  # between lines of a log in which nothing notable happens
 _SHOWN_REASONS = 10
+_REST = 10  # so many times as long as it took to find the most reliable designs, before that is done again
 
 
 class Progress(Watcher):
@@ -33,22 +34,25 @@ class Progress(Watcher):
         self._logged, self._logged_standing = time.monotonic(), ""
         self._pace: float | None = None  # seconds from one result to the next
         self._last_arrival = 0.0
+        self._leaders: list[JudgedTrial] = []
+        self._next_look = 0.0
 
     def waiting(self, run: Run) -> None:
-        self._run = run
+        self._follow(run)
         if self._console.is_terminal or not run.running:
             return
-        is_news = _standing(run, named=False) != self._logged_standing
+        is_news = self._standing(run, named=False) != self._logged_standing
         if is_news or time.monotonic() - self._logged > _LOG_SECONDS:
             self._log(run)
 
     def ended(self, run: Run) -> None:
-        self._run = run
+        self._next_look = 0.0
+        self._follow(run)
         if not self._console.is_terminal:
             self._log(run)
 
     def finished(self, run: Run, trial: JudgedTrial) -> None:
-        self._run = run
+        self._follow(run)
         self._measure_pace(run, trial)
         kind = trial.reason and failure_kind(trial.reason)
         if trial.reason and kind not in self._reasons and len(self._reasons) < _SHOWN_REASONS:
@@ -63,11 +67,17 @@ class Progress(Watcher):
             return Text("starting", "dim")
         row = Table.grid(padding=(0, 1))
         row.add_row(ProgressBar(run.engine.plan.budget, run.engine.spent, width=24), Text(self._counts(run)))
-        return Group(row, Text(_standing(run), "bold"))
+        return Group(row, Text(self._standing(run), "bold"))
+
+    def _follow(self, run: Run) -> None:
+        if (now := time.monotonic()) >= self._next_look or not run.engine.problem.reliability:
+            self._leaders = run.leaders.trials
+            self._next_look = now + _REST * (time.monotonic() - now)
+        self._run = run
 
     def _log(self, run: Run) -> None:
-        self._logged, self._logged_standing = time.monotonic(), _standing(run, named=False)
-        self._console.print(Text(f"{self._counts(run)}; {_standing(run)}"), soft_wrap=True)
+        self._logged, self._logged_standing = time.monotonic(), self._standing(run, named=False)
+        self._console.print(Text(f"{self._counts(run)}; {self._standing(run)}"), soft_wrap=True)
 
     def _measure_pace(self, run: Run, trial: JudgedTrial) -> None:
         self._last_arrival = now = time.monotonic()
@@ -90,15 +100,16 @@ class Progress(Watcher):
             left = min(left, run.began + run.controls.time_limit - time.monotonic())
         return f"{counts}, {spell_duration(max(left, 0))} left"
 
-
-def _standing(run: Run, named: bool = True) -> str:
-    leaders, goals = run.leaders.trials, run.engine.problem.outputs.goals
-    if not leaders:
-        return "no feasible design yet"
-    if len(goals) > 1:
-        return f"{len(leaders)} on the front"
-    best = with_unit(f"{leaders[0].fun:.7g}", goals[0].unit)
-    return printable(f"best {goals[0].name} = {best}") + named * f" (run {leaders[0].id})"
+    def _standing(self, run: Run, named: bool = True) -> str:
+        leaders, goals = self._leaders, run.engine.problem.outputs.goals
+        if not goals:
+            return "exploring, with no goal"
+        if not leaders:
+            return f"no {'reliable' if run.engine.problem.reliability else 'feasible'} design yet"
+        if len(goals) > 1:
+            return f"{len(leaders)} on the front"
+        best = with_unit(f"{leaders[0].fun:.7g}", goals[0].unit)
+        return printable(f"best {goals[0].name} = {best}") + named * f" (run {leaders[0].id})"
 
 
 class _ForgivingConsole(Console):

@@ -1,10 +1,15 @@
 """Which trials are the answer."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
+from parsimo.common.text import percent
+from parsimo.common.threads import one_thread
+from parsimo.common.types import Array
+from parsimo.methods.auto.tolerances.yields import Yield, Yields
 from parsimo.problem.problem import Problem
 from parsimo.study.trial import JudgedTrial
 
@@ -17,11 +22,22 @@ class Pick(NamedTuple):
     trial: JudgedTrial
     values: list[float]
     errors: list[float] | None  # standard errors of the estimates
+    yield_: Yield | None = None  # if any variable scatters
+
+    @property
+    def feasible(self) -> bool:
+        """It meets the limits, and the study's reliability too."""
+        return self.trial.feasible and not (self.yield_ and self.yield_.falls_short)
 
 
 def best(problem: Problem, trials: Iterable[JudgedTrial]) -> list[Pick]:
-    """The best feasible trial, or the front along its first goal. Failing that, the nearest to feasible."""
-    ok = [trial for trial in trials if trial.is_ok]
+    """The best feasible trial, or the front along its first goal. Failing that, the nearest to feasible.
+
+    With a reliability, feasible means that too. A study with no goal has no best trial.
+    """
+    ok = sorted(
+        (trial for trial in trials if trial.is_ok and problem.outputs.goals), key=lambda trial: trial.id
+    )
     if problem.noisy:
         ok = [trial for trial in ok if np.isfinite(problem.space.encode(trial.record.design)).all()]
     rows = [row for row, trial in enumerate(ok) if trial.allowed]
@@ -37,21 +53,32 @@ def best(problem: Problem, trials: Iterable[JudgedTrial]) -> list[Pick]:
         values, errors = np.transpose([estimate_values(x, column) for column in values.T], (1, 2, 0))
     scores = values if errors is None else values + _CAUTION * errors
     feasible = [row for row in rows if ok[row].feasible]
-    if not feasible:
-        chosen = [rows[least_violating([ok[row] for row in rows])]]
-    elif len(problem.outputs.goals) == 1:
-        chosen = [min(feasible, key=lambda row: scores[row, 0])]
-    else:
-        import moocore
-
-        chosen = sorted(
-            np.array(feasible)[moocore.is_nondominated(scores[feasible])], key=lambda row: scores[row, 0]
-        )
+    chosen = _unbeaten(scores, feasible) if feasible else [rows[least_violating([ok[row] for row in rows])]]
+    built: dict[int, Yield] = {}
+    if problem.sizes.names:
+        designs = np.array([problem.space.encode(trial.record.design) for trial in ok])
+        yields = Yields(problem.task(len(ok)), designs, np.array([trial.constraints for trial in ok]))
+        with one_thread():
+            chosen = yields.best(scores, feasible) if feasible and problem.reliability else chosen
+            built = {row: yields.of(row) for row in chosen}
     signs = [goal.sign for goal in problem.outputs.goals]
     return [
-        Pick(ok[row], (signs * values[row]).tolist(), None if errors is None else errors[row].tolist())
+        Pick(
+            ok[row],
+            (signs * values[row]).tolist(),
+            None if errors is None else errors[row].tolist(),
+            built.get(row),
+        )
         for row in chosen
     ]
+
+
+def _unbeaten(scores: Array, rows: list[int]) -> list[int]:
+    if scores.shape[1] == 1:
+        return [min(rows, key=lambda row: scores[row, 0])]
+    import moocore
+
+    return sorted(np.array(rows)[moocore.is_nondominated(scores[rows])], key=lambda row: scores[row, 0])
 
 
 def compromise(problem: Problem, front: list[Pick]) -> Pick:
@@ -68,7 +95,11 @@ def shortfall(picks: list[Pick]) -> str:
         return "No design within the bounds and rules has been simulated successfully."
     trial = picks[0].trial
     broken = [f"{limit} (it is {trial.against(limit):.6g})" for limit in trial.broken_limits()]
-    return f"No feasible design was found. The nearest breaks {', '.join(broken)}." if broken else ""
+    if broken:
+        return f"No feasible design was found. The nearest breaks {', '.join(broken)}."
+    if (built := picks[0].yield_) and built.required and built.falls_short:
+        return f"No design is known to reach the reliability of {percent(built.required)}."
+    return ""
 
 
 def least_violating(trials: list[JudgedTrial]) -> int:
@@ -78,20 +109,43 @@ def least_violating(trials: list[JudgedTrial]) -> int:
 
 
 class Leaders:
-    """The feasible trials that no other beats, kept up as results arrive. Noise is not allowed for."""
+    """The feasible trials that no other beats, kept up as results arrive.
 
-    def __init__(self, n_goals: int) -> None:
-        self.trials: list[JudgedTrial] = []
-        self._values = np.empty((0, n_goals))
+    Noise is not allowed for. With a reliability, any result may change the verdict on the earlier ones, so
+    the leaders are then worked out anew, when they are asked for.
+    """
 
-    def admit(self, trial: JudgedTrial) -> bool:
-        """Whether the trial is an improvement."""
-        if not trial.feasible:
-            return False
-        values = trial.minimized()
-        if (self._values <= values).all(axis=1).any():
-            return False
-        stays = np.flatnonzero((self._values < values).any(axis=1))
-        self.trials = [*(self.trials[row] for row in stays), trial]
-        self._values = np.vstack([self._values[stays], values])
-        return True
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._seen: list[JudgedTrial] = []
+        self._trials: list[JudgedTrial] | None = []
+        self._values = np.empty((0, len(problem.outputs.goals)))
+
+    @property
+    def trials(self) -> list[JudgedTrial]:
+        if self._trials is None:
+            self._trials = [pick.trial for pick in best(self._problem, self._seen) if pick.feasible]
+        return self._trials
+
+    @property
+    def stalled(self) -> int:
+        """The runs since the latest leader; 0 if there is none."""
+        ids = {trial.id for trial in self.trials}
+        since = takewhile(lambda trial: trial.id not in ids, reversed(self._seen))
+        return sum(trial.is_paid for trial in since) if ids else 0
+
+    def admit(self, trial: JudgedTrial) -> None:
+        self._seen.append(trial)
+        if self._problem.reliability:
+            self._trials = None
+        elif (
+            trial.feasible
+            and (values := trial.minimized())
+            and not (self._values <= values).all(axis=1).any()
+        ):
+            stays = np.flatnonzero((self._values < values).any(axis=1))
+            self._trials = [*(self.trials[row] for row in stays), trial]
+            self._values = np.vstack([self._values[stays], values])
+
+    def forget(self, failures: Collection[int]) -> None:
+        self._seen = [trial for trial in self._seen if trial.id not in failures]

@@ -63,8 +63,13 @@ class Trial:
 
     @property
     def fun(self) -> Any:
-        """The objective: a number, or an array for several. NaN unless the status is "ok"."""
-        values = [self._value(goal.name) for goal in self._problem.outputs.goals]
+        """The objective: a number, or an array for several. NaN unless the status is "ok".
+
+        In a study with no goal, the outputs that have no limit stand in for it.
+        """
+        outputs = self._problem.outputs
+        shown = outputs.goals or [each for each in outputs.by_name.values() if not each.is_judged]
+        values = [self._value(each.name) for each in shown]
         return values[0] if len(values) == 1 else np.array(values)
 
     @property
@@ -107,7 +112,7 @@ class Trial:
         return f"Trial(id={self.id}, status={self.status!r}, x={self.x!r}{outcome})"
 
     def _value(self, name: str) -> float:
-        return self._values.numbers[name] if self.status == "ok" else math.nan
+        return self._values.numbers.get(name, math.nan) if self.status == "ok" else math.nan
 
     def _excess(self, limit: Limit) -> float:
         return limit.excess(self._values.against(limit)) if self.status == "ok" else math.nan
@@ -197,4 +202,6 @@ class JudgedTrial(Trial):
         x = self._problem.space.encode(self._record.design)
         if not np.isfinite(x).all() or self.lacking:
             return None
-        return Evaluation(self.id, x, np.array(self.minimized()), self.constraints, self._allowed)
+        explores = self.is_ok and not self._problem.outputs.goals
+        outputs = np.array(list(self.outputs.values()), dtype=float) if explores else None
+        return Evaluation(self.id, x, np.array(self.minimized()), self.constraints, self._allowed, outputs)

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from parsimo.methods.auto.explore import Exploration
 from parsimo.methods.auto.search import AutoSearch
+from parsimo.methods.auto.tolerances.search import ReliableSearch
 from parsimo.methods.base import Context, Feature, Method, Search, State
 
 
@@ -21,6 +23,10 @@ class Auto(Method):
         return frozenset(Feature)
 
     def start(self, context: Context, state: State | None) -> Search:
+        if not context.task.n_objectives:
+            return Exploration(context, state)
+        if context.task.reliability:
+            return ReliableSearch(context, state, AutoSearch)
         return AutoSearch(context, state)
 
 

@@ -1,0 +1,41 @@
+"""What the command, `Result` and the report all say of a study that explores, and of a design's yield."""
+
+from collections.abc import Iterable
+
+from parsimo.common.text import percent
+from parsimo.problem.problem import Problem
+from parsimo.study.ranking import Pick
+from parsimo.study.trial import JudgedTrial
+
+_NAMED, _LEAST_SHARE = 3, 0.05  # of the variables behind the failures
+
+
+def about_exploring(problem: Problem, trials: Iterable[JudgedTrial]) -> str:
+    """Empty if the study has a goal."""
+    if problem.outputs.goals:
+        return ""
+    ok = [trial for trial in trials if trial.is_ok]
+    meeting = (
+        f" Successful runs that meet every limit: {sum(trial.feasible for trial in ok):,} of {len(ok):,}."
+    )
+    return "This study is exploring: it has no goal, so no design is best." + meeting * bool(
+        problem.outputs.limits
+    )
+
+
+def about_yield(pick: Pick | None) -> list[str]:
+    """Sentences on `pick.yield_`; none if no variable scatters."""
+    if pick is None or (built := pick.yield_) is None:
+        return []
+    if built.value is None:
+        return [f"Its yield is not known yet: {built.doubt}."]
+    remarks = [f"Its yield is {percent(built.value)}: the chance that every limit holds under the scatter."]
+    named = [(name, share) for name, share in built.losses.items() if share >= _LEAST_SHARE][:_NAMED]
+    if (
+        (named := named or list(built.losses.items())[:1])
+        and named[0][1] > 0
+        and percent(built.value) != "100%"
+    ):
+        shares = ", ".join(f"{name} {share:.0%}" for name, share in named)
+        remarks.append(f"The scatter of {named[0][0]} costs most of it (shares of the loss: {shares}).")
+    return remarks + [f"Warning: that yield is in doubt, as {built.doubt}."] * bool(built.doubt)

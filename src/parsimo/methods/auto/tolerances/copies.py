@@ -1,0 +1,84 @@
+"""The chance that a copy of a design breaks a limit, by importance sampling on the models."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, softmax
+
+from parsimo.common.types import Array
+from parsimo.methods.auto.tolerances.vicinity import REMOTE, Vicinity
+
+SAMPLES_LOG2 = 11
+# Half the copies are drawn about the limits' likeliest failures. The others guard against a poor guess of those:
+# a quarter as they truly scatter, and a quarter more widely.
+GUARD = 0.25
+MAX_INDEX = 9.0
+DOUBT = 2.0  # the models' standard errors, each way, for an interval
+
+
+@dataclass(frozen=True, eq=False)
+class Copies:
+    failure: float  # allows for the models' own doubt
+    least: float
+    most: float
+    shares: Array  # (k,): of the failures, by variable; they sum to 1, or are 0 if no limit feels the scatter
+    indices: Array  # (limits,)
+    likeliest: Array  # (limits, d): where each limit most likely fails
+    vaguest: Array  # (d,): the copy of which the models' doubt matters most
+
+
+def draw_copies(vicinity: Vicinity, place: Array, constraints: Array | None = None) -> Copies:
+    """`constraints` (all of them) are as simulated at `place`, if it has been."""
+    runs, here = vicinity.runs, place[None]
+    directions = vicinity.exposure(here).directions
+    modelled, swings = (each[:, 0] for each in vicinity.along(here, directions))
+    known = modelled if constraints is None or runs.task.noisy else constraints[vicinity.limits]
+    indices, directions = np.clip(-known / swings, -MAX_INDEX, 1e6), directions[:, 0]
+    odds = softmax(log_ndtr(-indices)) if len(indices) else indices
+    centres = np.clip(indices, 0, MAX_INDEX)[:, None] * directions
+    z, weights = _sample(centres, odds, runs.index)
+    places = runs.sizes.copies(here, z[None])[0]
+    steps, holding = vicinity.steps(places), np.ones((3, len(z)))
+    for model, error, index in zip(vicinity.models, modelled - known, indices, strict=True):
+        if index < runs.index + 10 * REMOTE:
+            mean, deviation = model.belief(steps)
+            room = (model.level(error) - mean) / np.maximum(deviation, 1e-100)
+            holding *= [ndtr(room), room > -DOUBT, room > DOUBT]
+    if constraints is not None and (np.delete(constraints, vicinity.limits) > 0).any():
+        holding[:] = 0
+    failure, least, most = np.clip((1 - holding) @ weights, 0, 1).tolist()
+    shares = odds @ directions**2
+    return Copies(
+        failure,
+        min(least, failure),
+        max(most, failure),
+        shares / (shares.sum() or 1),
+        indices,
+        runs.sizes.copies(here, centres[None])[0],
+        places[(weights * holding[0] * (1 - holding[0])).argmax()],
+    )
+
+
+def _sample(centres: Array, odds: Array, index: float) -> tuple[Array, Array]:
+    """Offsets (m, k) from a mixture of normal distributions, and weights (m,) that sum to 1."""
+    count = centres.shape[1]
+    means = np.vstack([np.zeros((2, count)), centres])
+    widths = np.r_[1, np.sqrt(1 + index**2 / count), np.ones(len(centres))]
+    shares = np.r_[GUARD, GUARD, (1 - 2 * GUARD) * odds]
+    normal = _normal_sample(count)
+    member = np.searchsorted(np.cumsum(shares / shares.sum()), (np.arange(len(normal)) + 0.5) / len(normal))
+    z, (drawn, times) = means[member] + widths[member, None] * normal, np.unique(member, return_counts=True)
+    densities = [
+        -(((z - means[each]) / widths[each]) ** 2).sum(axis=1) / 2 - count * np.log(widths[each])
+        for each in drawn
+    ]
+    return z, softmax(-(z**2).sum(axis=1) / 2 - logsumexp(densities, axis=0, b=times[:, None]))
+
+
+@cache
+def _normal_sample(dimension: int) -> Array:
+    """Always the same, so that every look at a study gives the same yield."""
+    from scipy.stats import qmc
+
+    return ndtri(qmc.Sobol(dimension, rng=0).random_base2(SAMPLES_LOG2).clip(1e-12, 1 - 1e-12))

@@ -1,0 +1,151 @@
+"""Models of the outputs around one run, on the scale of its scatter.
+
+place   a design by its variables' true sizes; see `Sizes`
+z       a copy's offsets from its design, in standard deviations of the k variables that scatter
+swing   how much a constraint rises for each unit of z, in its worst direction
+index   a constraint's slack over its swing: the reliability index of Hasofer and Lind (1974)
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from parsimo.common.types import Array, Indices
+from parsimo.methods.auto.observations import MAX_MAGNITUDE, sentinel
+from parsimo.methods.auto.space import Space
+from parsimo.problem.task import Task
+from parsimo.surrogates import learning
+from parsimo.surrogates.learning import Sample, Shape
+from parsimo.surrogates.local_process import LocalProcess
+
+POINTS_PER_VARIABLE, FEWEST_HELD, MOST_HELD = 13, 60, 240  # as in the search's own models
+CLOSEST = 0.02  # of the least deviation: nearer runs say the same
+ROUNDS, STEPS_PER_ROUND = 3, 4  # of learning
+MAX_LEARNT = 24  # limits; the others keep the usual shape
+REMOTE = 6.0  # an index this far above the wanted one needs no better model
+SLOPE_STEP = 0.1  # in z
+TURNS = 2  # toward the worst direction, as in the advanced mean value method (Wu, Millwater and Cruse, 1990)
+USUAL_INDEX = 2.0  # with no reliability to go by
+_VALUES_AT_ONCE = 1 << 21
+
+
+class Exposure(NamedTuple):
+    """How n designs stand to the modelled limits."""
+
+    directions: Array  # (limits, n, k): the worst, of length 1
+    swings: Array  # (limits, n)
+
+
+class Runs:
+    """The runs that worked and have a place, as models take them. Rows stay those of the arguments."""
+
+    def __init__(self, task: Task, designs: Array, constraints: Array) -> None:
+        assert task.sizes is not None
+        self.task, self.sizes, self._space = task, task.sizes, Space(task)
+        self.constraints = np.clip(constraints, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+        self.places = self.sizes.places(designs)
+        self.usable = np.isfinite(self.places).all(axis=1) & np.isfinite(self.constraints).all(axis=1)
+        for values in self.constraints.T:
+            self.usable &= values < sentinel(values[self.usable])
+        self.index = max(float(ndtri(task.reliability)), 1.0) if task.reliability else USUAL_INDEX
+        self.curvature = np.zeros((2, self._space.size))
+        self.curvature[0, self._space.ordered], self.curvature[1] = self.sizes.rates[~task.unordered], 1
+
+    @property
+    def are_enough(self) -> bool:
+        """For a slope along each variable, and a check on it."""
+        return int(self.usable.sum()) >= self.task.dimension + 2
+
+    def points(self, places: Array) -> Array:
+        """(n, d) to (n, size), with the categories spelt out."""
+        return self._space.with_ordered(places) if self.task.unordered.any() else places
+
+    def deviations(self, row: int) -> Array:
+        """(k,), as lengths among places."""
+        z = np.ones((1, 1, len(self.sizes.scattered)))
+        return (self.sizes.copies(self.places[[row]], z)[0, 0] - self.places[row])[self.sizes.scattered]
+
+
+class Vicinity:
+    """`limits` are the columns of the constraints that are not the same in all runs nearby."""
+
+    def __init__(self, runs: Runs, centre: int) -> None:
+        self.runs, self.centre, self.place = runs, centre, runs.places[centre]
+        self._origin = runs.points(self.place[None])[0]
+        deviations = runs.deviations(centre)
+        deviations = deviations[deviations > 1e-12] if (deviations > 1e-12).any() else np.full(1, 1e-3)
+        self.reach = runs.index * float(
+            np.sqrt(np.mean(deviations**2))
+        )  # from a design to its failing copies
+        self.rows = self._choose(CLOSEST * float(deviations.min()))
+        self.limits: Indices = np.flatnonzero(np.ptp(runs.constraints[self.rows], axis=0) > 0)
+        self.models = [self.model(runs.constraints[:, column], 0.0, rounds=0) for column in self.limits]
+        indices = -runs.constraints[centre, self.limits] / self.exposure(self.place[None]).swings[:, 0]
+        for rank in np.argsort(indices, kind="stable")[:MAX_LEARNT]:
+            rounds = ROUNDS if indices[rank] < runs.index + REMOTE else 1
+            self.models[rank] = self.model(runs.constraints[:, self.limits[rank]], 0.0, rounds)
+
+    def model(self, values: Array, limit: float = np.inf, rounds: int = ROUNDS) -> LocalProcess:
+        """Of `values` (runs,), which will be compared with `limit`."""
+        sample = Sample(
+            self.steps(self.runs.places[self.rows]), values[self.rows], self.runs.curvature, limit
+        )
+        shape = Shape.usual(len(self._origin), noisy=self.runs.task.noisy)
+        for _ in range(rounds):
+            shape = learning.reconsider(shape, sample, learning.POLYNOMIALS[:0])
+            for _ in range(STEPS_PER_ROUND):
+                shape = learning.refine(shape, sample)
+        if rounds:
+            shape = learning.reconsider(shape, sample, learning.POLYNOMIALS)
+        return LocalProcess.fit(shape, sample, sample.steps[:0])
+
+    def steps(self, places: Array) -> Array:
+        return self.runs.points(places.reshape(-1, len(self.place))) - self._origin
+
+    def predict(self, model: LocalProcess, places: Array) -> Array:
+        """Raw values at `places` (..., d)."""
+        steps = self.steps(places)
+        parts = np.array_split(steps, 1 + len(steps) * len(self.rows) // _VALUES_AT_ONCE)
+        return model.raw(np.concatenate([model.predict(part) for part in parts])).reshape(places.shape[:-1])
+
+    def exposure(self, places: Array) -> Exposure:
+        sizes = self.runs.sizes
+        count = len(sizes.scattered)
+        offsets = SLOPE_STEP * np.vstack([np.zeros(count), np.eye(count)])
+        directions = np.zeros((len(self.models), len(places), count))
+        for model, worst in zip(self.models, directions, strict=True):
+            for _ in range(TURNS):
+                values = self.predict(model, sizes.copies(places, self.runs.index * worst[:, None] + offsets))
+                # Averaged with the last direction, as about a concave limit it would swing to and fro.
+                worst[:] = _unit(0.5 * worst + _unit(values[:, 1:] - values[:, :1]))
+        return Exposure(directions, self.along(places, directions)[1])
+
+    def along(self, places: Array, directions: Array) -> tuple[Array, Array]:
+        """The constraints at `places` (n, d), and their swings in these `directions`; each (limits, n)."""
+        ends = np.zeros((len(self.models), len(places), 2))
+        for model, worst, out in zip(self.models, directions, ends, strict=True):
+            z = np.stack([np.zeros_like(worst), self.runs.index * worst], axis=1)
+            out[:] = self.predict(model, self.runs.sizes.copies(places, z))
+        least = 1e-12 * np.array([model.warp.height for model in self.models])[:, None]
+        return ends[..., 0], np.maximum((ends[..., 1] - ends[..., 0]) / self.runs.index, least)
+
+    def _choose(self, closest: float) -> Indices:
+        """Nearest first. An optimizer's runs lie in heaps, so they are spread out, and the more so far away."""
+        runs, size = self.runs, len(self._origin)
+        rows = np.flatnonzero(runs.usable | (np.arange(len(runs.places)) == self.centre))
+        steps = self.steps(runs.places[rows])
+        distances = np.linalg.norm(steps, axis=1)
+        capacity = max(min(max(POINTS_PER_VARIABLE * size, FEWEST_HELD), MOST_HELD), size + FEWEST_HELD)
+        chosen, gaps = [int(np.searchsorted(rows, self.centre))], distances.copy()
+        if runs.task.noisy:  # repeats then tell more
+            return rows[np.lexsort([rows != self.centre, distances])[:MOST_HELD]]
+        while len(chosen) < capacity and gaps.max() > closest:
+            chosen.append(int((gaps * (gaps > closest) / (self.reach + distances) ** 2).argmax()))
+            gaps = np.minimum(gaps, np.linalg.norm(steps - steps[chosen[-1]], axis=1))
+        return rows[sorted(chosen, key=distances.__getitem__)]
+
+
+def _unit(vectors: Array) -> Array:
+    scaled = vectors / np.maximum(np.abs(vectors).max(axis=-1, keepdims=True), 1e-300)
+    return scaled / np.maximum(np.linalg.norm(scaled, axis=-1, keepdims=True), 1.0)

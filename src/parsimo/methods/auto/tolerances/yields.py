@@ -1,0 +1,118 @@
+"""The yield of a study's runs, and the best of those that are reliable."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from parsimo.common.text import percent
+from parsimo.common.types import Array
+from parsimo.methods.auto.tolerances.copies import Copies, draw_copies
+from parsimo.methods.auto.tolerances.vicinity import Runs, Vicinity
+from parsimo.problem.task import Task
+
+SAME_PLACE = 0.5  # in reaches: runs this near to a model's centre are judged by it
+CLEARLY = 0.3  # a run whose index is so far below the wanted one is not sampled,
+ROUGHLY = 1.5  # or so far, by models centred elsewhere
+RUNNERS_UP = 5  # that are sampled, if no run is reliable
+# A yield is in doubt if the failures may be off by this factor, and by enough to matter; or by this much outright.
+OFF_BY, MATTERS, WIDE = 2.0, 1e-3, 0.2
+
+
+@dataclass(frozen=True)
+class Yield:
+    """The chance that a copy of a design meets every limit."""
+
+    value: float | None  # None with too few runs for a model
+    interval: tuple[float, float]  # as far as the models' own error goes
+    losses: Mapping[str, float]  # each variable's share of the failures, largest first
+    doubt: str  # why it should not be relied on; else empty
+    required: float | None  # the study's reliability
+
+    @property
+    def falls_short(self) -> bool:
+        return self.required is not None and (self.value is None or self.value < self.required)
+
+
+class Yields:
+    """Of the runs with these `designs` (n, d) and `constraints` (n, p). Models are fitted where they are needed."""
+
+    def __init__(self, task: Task, designs: Array, constraints: Array) -> None:
+        self._task, self._runs = task, Runs(task, designs, constraints)
+        self._vicinities: list[Vicinity] = []
+        self._found: dict[int, Yield] = {}
+
+    def of(self, row: int) -> Yield:
+        if row not in self._found:
+            self._found[row] = self._estimate(row)
+        return self._found[row]
+
+    def best(self, scores: Array, rows: list[int]) -> list[int]:
+        """Those of `rows` that are reliable, and that no such row beats by `scores` (n, goals), along the first.
+
+        If none is, the one that comes nearest.
+        """
+        ordered = sorted(rows, key=lambda row: scores[row].tolist())
+        if not self._runs.are_enough:
+            return ordered[:1]
+        wanted, chosen, indices = float(ndtri(self._task.reliability)), list[int](), {}
+        for row in ordered:
+            if any((scores[other] <= scores[row]).all() for other in chosen):
+                continue
+            # A first look spares most runs a model of their own.
+            indices[row] = self._index(self._nearest(row), row) if self._vicinities else np.inf
+            if indices[row] > wanted - ROUGHLY:
+                indices[row] = self._index(self._around(row), row)
+            if indices[row] > wanted - CLEARLY and not self.of(row).falls_short:
+                chosen.append(row)
+        if chosen:
+            return chosen
+        nearest = sorted(ordered, key=lambda row: -indices[row])[:RUNNERS_UP]
+        return [max(nearest, key=lambda row: self.of(row).value or 0.0)]
+
+    def _estimate(self, row: int) -> Yield:
+        runs, required = self._runs, self._task.reliability
+        if not self._task.n_constraints:
+            return Yield(1.0, (1.0, 1.0), {}, "", required)
+        if not runs.are_enough:
+            lack = f"a model needs {self._task.dimension + 2} successful runs"
+            return Yield(None, (0.0, 1.0), {}, lack, required)
+        vicinity = self._around(row)
+        copies = draw_copies(vicinity, runs.places[row], runs.constraints[row])
+        losses = sorted(zip(runs.sizes.names, copies.shares.tolist(), strict=True), key=lambda each: -each[1])
+        low, high = 1 - copies.most, 1 - copies.least
+        if unvaried := self._unvaried(vicinity):
+            doubt, low, high = f"no run near it has another {unvaried[0]}", 0.0, 1.0
+        elif is_vague(copies, 1 - (required or 0.0)):
+            doubt = f"the models are too poor near it, and allow {percent(low)} to {percent(high)}"
+        else:
+            doubt = ""
+        return Yield(1 - copies.failure, (low, high), dict(losses), doubt, required)
+
+    def _unvaried(self, vicinity: Vicinity) -> list[str]:
+        sizes, places = self._runs.sizes, self._runs.places[vicinity.rows]
+        is_blind = (np.ptp(places[:, sizes.scattered], axis=0) == 0) & (
+            self._runs.deviations(vicinity.centre) > 1e-12
+        )
+        return [name for name, blind in zip(sizes.names, is_blind, strict=True) if blind]
+
+    def _index(self, vicinity: Vicinity, row: int) -> float:
+        swings = vicinity.exposure(self._runs.places[[row]]).swings[:, 0]
+        return float((-self._runs.constraints[row, vicinity.limits] / swings).min(initial=np.inf))
+
+    def _nearest(self, row: int) -> Vicinity:
+        return min(self._vicinities, key=lambda each: self._distance(each, row))
+
+    def _around(self, row: int) -> Vicinity:
+        if not self._vicinities or self._distance(self._nearest(row), row) > SAME_PLACE:
+            self._vicinities.append(Vicinity(self._runs, row))
+        return self._nearest(row)
+
+    def _distance(self, vicinity: Vicinity, row: int) -> float:
+        return float(np.linalg.norm(vicinity.steps(self._runs.places[row]))) / vicinity.reach
+
+
+def is_vague(copies: Copies, allowed: float, factor: float = OFF_BY) -> bool:
+    is_off = copies.most > factor * copies.failure or copies.least < copies.failure / factor
+    return (is_off and copies.most > min(MATTERS, allowed)) or copies.most - copies.least > WIDE

@@ -1,0 +1,87 @@
+"""The variables by their true sizes, and how copies of a design scatter about it."""
+
+import numpy as np
+
+from parsimo.common.types import Array, Indices
+from parsimo.problem.space import Space
+from parsimo.problem.variables import Grid, Integer, Real, Values, Variable
+
+_WIDE_RATIO = 10  # of the bounds, from which a variable is measured in its logarithm, as `auto` searches it
+_SMALLEST = 1e-3  # of its lower bound: a copy of such a variable is never smaller
+
+
+class Sizes:
+    """A *place* (d,) is a design with each ordered variable on a smooth scale, from 0 at its least value to 1.
+
+    The unit box will not do for small changes, as it spaces listed values evenly. Categories stay as they are.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self._space, variables = space, list(space.free.values())
+        self._listed = {
+            i: np.array(each.values, dtype=float)
+            for i, each in enumerate(variables)
+            if isinstance(each, Values)
+        }
+        ends = [
+            (scale.decode(0.0), scale.decode(1.0)) if not is_category else (0, 1)
+            for scale, is_category in zip(map(space.scales.get, space.free), space.unordered, strict=True)
+            if scale is not None
+        ]
+        self._low, self._high = np.array(ends, dtype=float).reshape(-1, 2).T
+        self._is_own_log = np.array([isinstance(each, Real) and each.log for each in variables], dtype=bool)
+        self._is_log = self._is_own_log | ((self._low > 0) & (self._high / _WIDE_RATIO >= self._low))
+        self._counted = np.flatnonzero([isinstance(each, Integer | Grid) for each in variables])
+        self.rates = np.zeros(len(variables))  # the logarithm's rise over the range; 0 on a linear scale
+        self.rates[self._is_log] = np.log(self._high[self._is_log]) - np.log(self._low[self._is_log])
+        self.scattered: Indices = np.flatnonzero([each.scatter is not None for each in variables])
+        self.names = [name for name, each in space.free.items() if each.scatter is not None]
+        self._fixed, self._relative = np.reshape([_parts(variables[i]) for i in self.scattered], (-1, 2)).T
+
+    def places(self, designs: Array) -> Array:
+        """Of points (n, d) of the unit box."""
+        shares, levels = designs.copy(), self._space.levels
+        counts = levels[self._counted]
+        shares[:, self._counted] = (designs[:, self._counted] * counts - 0.5) / (counts - 1)
+        values = self._low + shares * (self._high - self._low)
+        for i, listed in self._listed.items():
+            values[:, i] = np.interp(designs[:, i] * levels[i] - 0.5, np.arange(levels[i]), listed)
+        return np.where(self._is_own_log, designs, self._place(values))
+
+    def designs(self, places: Array) -> Array:
+        """The inverse, held within the box. Levels are not rounded."""
+        places, levels = places.clip(0, 1), self._space.levels
+        values, counts = self._values(places), levels[self._counted]
+        designs = (values - self._low) / (self._high - self._low)
+        designs = np.where(self._is_own_log | (places == 0) | (places == 1), places, designs)
+        designs[:, self._counted] = (designs[:, self._counted] * (counts - 1) + 0.5) / counts
+        for i, listed in self._listed.items():
+            designs[:, i] = (np.interp(values[:, i], listed, np.arange(levels[i])) + 0.5) / levels[i]
+        return designs
+
+    def copies(self, places: Array, z: Array) -> Array:
+        """(n, m, d): `places` (n, d), each with its k scattered variables off by `z` (n or 1, m, k) deviations."""
+        nominal = self._values(places)
+        deviations = self._fixed + self._relative * np.abs(nominal[:, self.scattered])
+        if self._space.conditional:
+            absent = (self._space.absent(self._space.decode(each)) for each in self.designs(places))
+            deviations *= [[name not in gone for name in self.names] for gone in absent]
+        values = np.repeat(nominal[:, None], z.shape[1], axis=1)
+        values[:, :, self.scattered] += deviations[:, None] * z
+        return self._place(values)
+
+    def _place(self, values: Array) -> Array:
+        places, log = (values - self._low) / (self._high - self._low), self._is_log
+        ratios = np.maximum(values[..., log] / self._low[log], _SMALLEST)
+        places[..., log] = np.log(ratios) / self.rates[log]
+        return places
+
+    def _values(self, places: Array) -> Array:
+        linear = self._low + places * (self._high - self._low)
+        return np.where(self._is_log, self._low * np.exp(places * self.rates), linear)
+
+
+def _parts(variable: Variable) -> tuple[float, float]:
+    """Its standard deviation: in its own unit, and as a share of its size."""
+    scatter = variable.scatter or 0.0
+    return (0.0, float(scatter.rstrip("% ")) / 100) if isinstance(scatter, str) else (scatter, 0.0)

@@ -1,0 +1,112 @@
+"""Scatter, yield and reliability, against problems whose answers are known in closed form."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import parsimo
+from parsimo import InputError, Real
+
+
+def corner(x):
+    return x[0] + 10 * x[1], [np.exp(-x[0]) - np.exp(-2), 1 - x[1] ** 2]
+
+
+def corner_yield(x):
+    return norm.cdf((x[0] - 2) / 0.1) * norm.cdf((x[1] - 1) / (0.05 * x[1]))
+
+
+def solve(budget=24, **options):
+    bounds = [Real(1, 4, scatter=0.1), Real(0.5, 3, scatter="5%")]
+    return parsimo.minimize(corner, bounds, n_constraints=2, budget=budget, seed=1, **options)
+
+
+def test_a_plain_optimum_on_two_limits_yields_a_quarter():
+    assert solve().yield_ == pytest.approx(0.25, abs=0.02)
+
+
+def test_the_risk_goes_to_the_limit_that_gains_most_by_it():
+    result = solve(reliability=0.99)
+    grid = np.array(np.meshgrid(np.linspace(2, 2.6, 400), np.linspace(1, 1.3, 400)))
+    assert result.feasible
+    assert result.fun == pytest.approx(corner(grid)[0][corner_yield(grid) >= 0.99].min(), rel=0.004)
+    assert 1 - result.yield_ == pytest.approx(1 - corner_yield(result.x), rel=0.1)
+    assert result.yield_ >= 0.99
+    assert result.yield_losses["x1"] > 0.7
+    assert "The scatter of x1 costs most" in result.message
+
+
+def test_resuming_changes_nothing(tmp_path):
+    solve(16, reliability=0.99, study=tmp_path, callback=lambda trial: trial.id == 10)
+    resumed, straight = solve(16, reliability=0.99, study=tmp_path), solve(16, reliability=0.99)
+    assert [trial.x.tolist() for trial in resumed.history] == [trial.x.tolist() for trial in straight.history]
+
+
+def test_a_target_counts_only_reliable_designs():
+    result = solve(reliability=0.99, target=14.0)
+    assert result.message.startswith("The target is reached")
+    assert corner_yield(result.x) > 0.985
+
+
+def test_a_reliability_out_of_reach_is_owned_up_to():
+    result = parsimo.minimize(
+        lambda x: (x[0], [x[0] - 1.1, 0.9 - x[0]]),
+        [Real(0, 3, scatter=0.1)],
+        n_constraints=2,
+        reliability=0.99,
+        budget=15,
+        seed=1,
+    )
+    assert (result.feasible, len(result.front)) == (False, 0)
+    assert "No design is known to reach the reliability of 99%" in result.message
+    assert result.yield_ == pytest.approx(0.683, abs=0.03)
+
+
+def test_poor_models_are_owned_up_to():
+    study, rng = (
+        parsimo.Study([Real(0, 1, scatter=0.05)] * 3, n_constraints=1, budget=1),
+        np.random.default_rng(1),
+    )
+    x = rng.random((20, 3))
+    values = [(each.sum(), [np.sin(40 * each).sum() - 1]) for each in x]
+    study.add(x[:3], values[:3])
+    assert study.result().yield_ is None
+    study.add(x[3:], values[3:])
+    assert "that yield is in doubt" in study.result().message
+
+
+def test_every_command_names_the_same_stock_design(project, cli):
+    project.study(
+        budget=12,
+        top="reliability = 0.99",
+        variables='r = { min = 100, max = 1000, series = "E24", scatter = "5%" }',
+        outputs='f = { goal = "minimize", formula = "r" }\namps = { max = 0.0345 }',
+        command='command = ["echo", "amps = {{ 10 / r }}"]\nkeep = "failed-and-best"',
+    )
+    ran = cli("run")
+    (best,) = json.loads(cli("best", "--json"))
+    assert best["variables"] == parsimo.load("study.toml").x == {"r": 330}
+    assert 1 - best["yield"] == pytest.approx(norm.cdf((10 / 0.0345 - 330) / 16.5), rel=0.15)
+    assert (best["yield_losses"], best["yield_warning"]) == ({"r": 1.0}, None)
+    assert f"Best design: run {best['id']}, in" in ran
+    assert f"in run {best['id']}.\nIts yield is 99." in cli("status")
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ({"variables": 'x = { min = 0, max = 1, scatter = "1" }'}, "variables.x: scatter must be"),
+        ({"variables": "x = { min = 0, max = 1, scatter = -1 }"}, "above 0"),
+        ({"variables": "x = { min = 1, max = 1, scatter = 1 }"}, "x is fixed"),
+        ({"variables": "x = { choices = [1, 2], scatter = 1 }"}, "cannot scatter"),
+        ({"top": "reliability = 99"}, "such as 0.99"),
+        ({"top": "reliability = 0.9"}, "needs a variable with scatter"),
+        ({"top": "reliability = 0.9", "variables": "x = { min = 0, max = 1, scatter = 1 }"}, "needs a limit"),
+    ],
+)
+def test_mistakes_are_named(project, cli, parts, message):
+    project.study(**parts)
+    with pytest.raises(InputError, match=message):
+        cli("check")
