@@ -1,6 +1,7 @@
 """The report's estimates, on problems whose answers are known."""
 
 import html
+import json
 import re
 
 import numpy as np
@@ -9,7 +10,6 @@ import pytest
 from support import bowl
 
 import parsimo
-from parsimo.analysis.influence import influence
 
 
 def section(result, name, tmp_path):
@@ -22,10 +22,6 @@ def section(result, name, tmp_path):
 
 def gain_per_unit(text, restraint):
     return float(re.search(rf"{re.escape(restraint)}\|\w+\| ?\S+?\|\S+?\|(\S+?)\|", text)[1])
-
-
-def influence_in(result):
-    return influence(result.model._models, "objective")
 
 
 def sampled(objective, bounds, count):
@@ -67,33 +63,27 @@ def test_an_optimum_inside_the_box_is_held_back_by_nothing(tmp_path):
     assert "on no bound and at no limit" in section(result, "restraints", tmp_path)
 
 
-def importances(result):
-    return {each.name: each.share for each in influence_in(result).importances}
+def importances(result, tmp_path):
+    """The total indices, as they are plotted."""
+    page = result.report(tmp_path / "report.html").read_text("utf-8")
+    bars = json.loads(re.search(r"Sobol's indices.*?json\">(.*?)</script>", page, re.DOTALL)[1])
+    return dict(zip(bars["layout"]["yaxis"]["ticktext"], bars["data"][1]["x"], strict=True))
 
 
-def test_importance_is_the_share_of_the_variance_and_inert_variables_have_none():
-    shares = importances(sampled(lambda x: 2 * x[0] + x[2] / 10, [(0, 1), (0, 1), (0, 10), (5, 6)], 40))
+def test_importance_is_the_share_of_the_variance_and_inert_variables_have_none(tmp_path):
+    shares = importances(
+        sampled(lambda x: 2 * x[0] + x[2] / 10, [(0, 1), (0, 1), (0, 10), (5, 6)], 40), tmp_path
+    )
     assert shares == pytest.approx({"x0": 0.8, "x2": 0.2, "x1": 0, "x3": 0}, abs=0.02)
 
 
-def test_inert_variables_are_found_from_an_optimizers_crowded_runs():
+def test_inert_variables_are_found_from_an_optimizers_crowded_runs(tmp_path):
     bounds = {"a": (0, 1), "idle": (0, 1), "kind": parsimo.Choice(["p", "q", "r"]), "b": (0, 1)}
     result = parsimo.minimize(
         lambda d: 9 * (d["a"] - 0.3) ** 2 + np.sin(3 * d["b"]) + (d["kind"] == "q"), bounds, budget=80, seed=1
     )
-    shares = importances(result)
+    shares = importances(result, tmp_path)
     assert shares["idle"] < 0.01 < min(shares["b"], shares["kind"]) < shares["a"]
-
-
-def test_a_slice_holds_the_truth_within_its_band():
-    def objective(x):
-        return np.sin(5 * x[0]) + x[1] ** 2
-
-    result = sampled(objective, [(0, 1)] * 2, 30)
-    cut = influence_in(result).slices[0]
-    truth = np.array([objective([place, result.x[1]]) for place in cut.places])
-    assert cut.mean == pytest.approx(truth, abs=0.05)
-    assert np.mean((cut.lower <= truth) & (truth <= cut.upper)) > 0.8
 
 
 def test_a_poor_model_draws_no_conclusion(tmp_path):
@@ -101,7 +91,7 @@ def test_a_poor_model_draws_no_conclusion(tmp_path):
     text = section(sampled(lambda x: rng.normal(), [(0, 1)] * 3, 60), "matters", tmp_path)
     assert "accuracy is poor" in text
     assert "No conclusion is drawn" in text
-    assert "Importance" not in text
+    assert "Sobol" not in text
 
 
 @pytest.mark.parametrize(

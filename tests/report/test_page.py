@@ -15,18 +15,18 @@ def headings(page):
     return page.locator("h2").all_inner_texts()
 
 
-@pytest.mark.parametrize("width", [1200, 380])
-def test_a_whole_report(project, opened, width):
+def test_a_whole_report_on_a_narrow_screen(project, opened):
     variables = "x = { min = 0.0, max = 1.0, start = 0.9 }\ny = { min = 0.0, max = 1.0, start = 0.9 }"
     script = f"if run in (3, 4):\n    sys.exit('diverged')\n{BOWL}\nprint('g =', x)"
     project.study(script, budget=25, variables=variables, outputs=GOAL + "\ng = { min = 0.5 }")("run")
     project("report")
-    with opened(project.folder / "study.html", width) as page:
+    with opened(project.folder / "study.html", 380) as page:
         assert headings(page) == [
             "The answer",
             "Should I go on?",
             "What holds it back",
             "What matters",
+            "What if",
             "Failures",
             "The designs side by side",
             "The workers' time",
@@ -86,6 +86,7 @@ def test_users_text_stays_text(opened, tmp_path):
         assert page.title() == nasty[1]
         assert nasty[0] in page.inner_text("#answer")
         assert nasty[2] in page.locator("#matters svg text").all_text_contents()
+        assert nasty[0] in page.inner_text("#what-if")
         assert page.locator("img, a").count() == 0
 
 

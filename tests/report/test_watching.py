@@ -2,12 +2,15 @@
 
 import pytest
 from support import GATED, PARSIMO, PATIENCE, wait_until
+from typer.testing import CliRunner
+
+from parsimo.cli.commands import app
 
 WATCH = (*PARSIMO, "report", "study.toml", "--watch")
 
 
 def test_an_open_page_follows_a_run_to_its_end_and_keeps_the_readers_place(project, opened):
-    project.study(GATED, budget=14)
+    project.study(GATED, budget=14, top='method = "lhs"')
     for run in range(1, 13):
         project.write(f"go {run}", "")
     project.start()
@@ -15,14 +18,17 @@ def test_an_open_page_follows_a_run_to_its_end_and_keeps_the_readers_place(proje
     watcher, beacon = project.start(program=WATCH), project.folder / "study.html.js"
     wait_until(beacon.exists)
     with opened(project.folder / "study.html", is_watched=True) as page:
+        page.get_by_label("Value of x").fill("0.125")
+        page.keyboard.press("Enter")
         top = "document.getElementById('matters').getBoundingClientRect().top"
-        page.evaluate(f"scrollTo(0, {top} + 40)")
+        page.evaluate(f"scrollBy(0, {top} + 40)")
         project.write("go 13", "")
         page.wait_for_selector("header:has-text('Running: 13 of 14')")
         project.write("go", "")
         assert watcher.wait(PATIENCE) == 0
         page.wait_for_selector("body[data-drawn] header:has-text('14 of 14')")
         assert page.evaluate(top) == pytest.approx(-40, abs=1)
+        assert page.get_by_label("Value of x").input_value() == "0.125"
         assert page.locator("#following").count() == 0
     assert not beacon.exists()
 
@@ -43,5 +49,6 @@ def test_it_waits_for_a_run_outlives_a_bad_edit_and_tidies_up_when_ended(project
 
 def test_a_users_own_script_is_not_overwritten(project):
     script = project.study().write("study.html.js", "mine")
-    assert "would overwrite" in project("report", "--watch", expect=2).stderr
+    refused = CliRunner().invoke(app, ["report", str(project.folder), "--watch"])
+    assert "would overwrite" in str(refused.exception)
     assert script.read_text() == "mine"

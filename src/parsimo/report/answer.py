@@ -49,7 +49,7 @@ def describe(problem: Problem, pick: Pick, start: JudgedTrial | None) -> dict[st
             {
                 "cells": [
                     titled(key, output.unit),
-                    _demand(output),
+                    demand(output),
                     _shown(before.get(key)),
                     _shown(reading),
                 ],
@@ -63,7 +63,7 @@ def describe(problem: Problem, pick: Pick, start: JudgedTrial | None) -> dict[st
             {
                 "cells": [
                     name,
-                    *(shown(each, _digits(problem, name) + 1) for each in (before.get(name), value)),
+                    *(shown(each, digits(problem, name) + 1) for each in (before.get(name), value)),
                 ],
                 "range": _range(problem, name, before.get(name), value),
             }
@@ -118,7 +118,7 @@ def _change(goal: Output, value: float, start: JudgedTrial | None) -> str:
     )
 
 
-def _demand(output: Output) -> str:
+def demand(output: Output) -> str:
     limits = [f"{'≤' if each.symbol == '<=' else '≥'} {shown(each.bound)}" for each in output.limits]
     if output.equals is not None:
         limits = [f"{shown(output.equals)} ± {shown(output.tolerance)}"]
@@ -138,7 +138,7 @@ def _margin(output: Output, value: float | None) -> dict[str, Any]:
     return {"margin": f"{'missed by ' * (excess > 0)}{abs(excess):.3g}{share}", "broken": excess > 0}
 
 
-def _digits(problem: Problem, name: str) -> int:
+def digits(problem: Problem, name: str) -> int:
     """More where a range is narrow beside its size, as 1550 to 1550.05 is."""
     variable = problem.space.free.get(name)
     if not isinstance(variable, Real):
@@ -157,8 +157,8 @@ def _range(problem: Problem, name: str, before: Any, value: Any) -> dict[str, An
     first, last = scale.encode(low), scale.encode(high)
     start, best = numbers(((scale.encode(each) - first) / (last - first) for each in (before, value)), 3)
     return {
-        "low": shown(low, _digits(problem, name)),
-        "high": shown(high, _digits(problem, name)),
+        "low": shown(low, digits(problem, name)),
+        "high": shown(high, digits(problem, name)),
         "best": best,
         "start": start if start is not None and 0 <= start <= 1 else None,
     }

@@ -14,10 +14,12 @@ function place() {
     panes: [...document.querySelectorAll(".scroll")].map((each) => [each.scrollLeft, each.scrollTop]),
     details: [...document.querySelectorAll("details")].map((each) => each.open),
     picked: document.querySelector("#pick option:checked:not([selected])")?.value,
+    sliders: whatIf?.state,
   };
 }
 
-function returnTo({ section, offset, panes, details, picked }) {
+function returnTo({ section, offset, panes, details, picked, sliders }) {
+  if (sliders) whatIf?.restore(sliders);
   if (document.getElementById(`design-${picked}`)) pick(picked);
   document.querySelectorAll("details").forEach((each, i) => (each.open = details[i]));
   document.querySelectorAll(".scroll").forEach((each, i) => each.scrollTo(...(panes[i] ?? [0, 0])));
@@ -28,7 +30,8 @@ function returnTo({ section, offset, panes, details, picked }) {
 function noteEdition(edition) {
   const own = following.dataset.edition;
   const wasInVain = before?.from === own && before.to === edition; // as in a copy of the page
-  if (edition === own || wasInVain || Date.now() < busyUntil) return;
+  const isTyping = document.activeElement.matches("[data-typed]");
+  if (edition === own || wasInVain || isTyping || Date.now() < busyUntil) return;
   history.scrollRestoration = "manual";
   history.replaceState({ from: own, to: edition, place: place() }, "");
   busyUntil = Infinity;

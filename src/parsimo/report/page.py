@@ -7,27 +7,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
 from parsimo._version import __version__
-from parsimo.analysis.influence import influence
 from parsimo.analysis.model import Models
 from parsimo.analysis.outlook import outlook
 from parsimo.analysis.restraints import near_miss, restraints
-from parsimo.common.text import spell_duration
+from parsimo.common.text import shown, spell_duration, titled
 from parsimo.common.threads import one_thread
 from parsimo.errors import InputError
 from parsimo.report import answer, findings, runs
 from parsimo.report.curves import curve_figures
 from parsimo.report.diagnostics import diagnostic_figures
+from parsimo.report.matters import matters, modelled
+from parsimo.report.what_if import what_if
 from parsimo.report.writing import Beacon, check_target, replace
 from parsimo.study.ranking import Pick, best, compromise, shortfall
 from parsimo.study.snapshot import Account
 from parsimo.study.trial import JudgedTrial
 
 _MAX_MODELLED_GOALS, _MAX_MODELLED_LIMITS = 4, 2
-_SCRIPTS = ("page.js", "following.js")
+_SCRIPTS = ("page.js", "conditions.js", "models.js", "sliders.js", "following.js")
 
 
 def write_report(account: Account, title: str, path: Path) -> Path:
@@ -45,15 +46,21 @@ class Page:
     def html(self, beacon: Beacon | None = None) -> str:
         """With a beacon, the open page follows the file."""
         environment = Environment(
-            autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+            loader=FunctionLoader(_asset),
+            autoescape=True,
+            undefined=StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
         )
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-        return environment.from_string(_asset("page.html.j2")).render(
+        return environment.get_template("page.html.j2").render(
             self._content,
             title=self._title,
             version=__version__,
             written=self._written,
             beacon=beacon,
+            shown=shown,
+            titled=titled,
             style=Markup(_asset("page.css")),
             script=Markup("\n".join(map(_asset, _SCRIPTS))),
             plotly=Markup(_plotly()),
@@ -83,7 +90,9 @@ def _content(account: Account) -> dict[str, Any]:
         "diagnostics": diagnostic_figures(account.diagnostics),
     }
     return content | (
-        _about_the_best(account, finished, picks) if picks else {"designs": [], "parallel": None}
+        _about_the_best(account, finished, picks)
+        if picks
+        else {"designs": [], "matters": [], "what_if": None, "parallel": None}
     )
 
 
@@ -94,9 +103,7 @@ def _about_the_best(account: Account, finished: list[JudgedTrial], picks: list[P
     model = Models(problem, finished, chosen.trial)
     holding = restraints(problem, model.data, chosen.trial)
     limited = [each.name for each in holding.active if each.kind == "limit"][:_MAX_MODELLED_LIMITS]
-    modelled = dict.fromkeys([*(goal.name for goal in problem.outputs.goals[:_MAX_MODELLED_GOALS]), *limited])
-    influences = [influence(model, name) for name in modelled]
-    by_importance = [each.name for each in influences[0].importances] or list(problem.space.free)
+    foremost = [*(goal.name for goal in problem.outputs.goals[:_MAX_MODELLED_GOALS]), *limited]
     is_front = len(problem.outputs.goals) > 1 and chosen.trial.feasible
     return {
         "start_name": start_name,
@@ -107,10 +114,21 @@ def _about_the_best(account: Account, finished: list[JudgedTrial], picks: list[P
         "restraints": [findings.restraint_row(problem, each) for each in holding.active],
         "near_miss": findings.miss(missed) if (missed := near_miss(model.data, chosen.trial)) else "",
         "restraint_doubt": holding.doubt,
-        "matters": [findings.matters(problem, each, chosen.trial) for each in influences],
-        "parallel": runs.parallel_coordinates(
-            problem, finished, [pick.trial for pick in picks], by_importance
-        ),
+    } | _about_the_models(model, list(dict.fromkeys(foremost)), finished, [chosen, *picks])
+
+
+def _about_the_models(
+    models: Models, foremost: list[str], finished: list[JudgedTrial], picks: list[Pick]
+) -> dict[str, Any]:
+    """The first of any `picks` is the design that the page speaks of."""
+    outputs, unmodelled = modelled(models, foremost)
+    sections, leaders = matters(models, foremost), [pick.trial for pick in picks]
+    by_importance = sections[0].get("ranked", list(models.problem.space.free))
+    return {
+        "matters": sections,
+        "what_if": what_if(models, outputs, next(iter(leaders), None)) if outputs else None,
+        "unmodelled": unmodelled,
+        "parallel": runs.parallel_coordinates(models.problem, finished, leaders[1:], by_importance),
     }
 
 

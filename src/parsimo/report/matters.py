@@ -1,0 +1,124 @@
+"""Which outputs get a model, how well each fits, and which variables matter to it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from parsimo.analysis.fitting import Fit
+from parsimo.analysis.influence import FEWEST_POINTS, GOOD, MAX_VARIABLES, POOR
+from parsimo.analysis.model import Models
+from parsimo.analysis.sensitivity import Indices, sobol_indices
+from parsimo.analysis.trust import doubt_of_coverage
+from parsimo.errors import StudyError
+from parsimo.report.plots import BLUE, GREY, INK, PALE, Figure, axis, dots, figure, label, line, numbers
+
+# A model takes about half a second, and its indices 0.02 to 0.05 s for each variable.
+_MAX_MODELS, _MAX_ANALYSED, _MAX_INDICES = 12, 6, 120
+_MAX_BARS = 20
+
+
+def modelled(models: Models, foremost: Sequence[str]) -> tuple[list[str], int]:
+    """The outputs that have a model, `foremost` first, and how many more `parsimo predict` has."""
+    columns = models.problem.outputs.columns
+    if not 0 < len(models.centre) <= MAX_VARIABLES:
+        return [], 0
+    numeric = set[str]().union(*(trial.numbers for trial in models.data.trials))
+    others = sorted(columns, key=lambda key: (key != columns[key].name, not columns[key].is_judged))
+    waiting, names = [key for key in dict.fromkeys([*foremost, *others]) if key in numeric], list[str]()
+    while waiting and len(names) < _MAX_MODELS:
+        with suppress(StudyError):
+            models.fit(name := waiting.pop(0))
+            names.append(name)
+    return names, len(waiting)
+
+
+def matters(models: Models, outputs: Sequence[str]) -> list[dict[str, Any]]:
+    room = _MAX_INDICES // max(len(models.centre), 1)
+    return [_about(models, name) for name in outputs[: np.clip(room, 1, _MAX_ANALYSED)]]
+
+
+def too_few(models: Models, output: str) -> str:
+    """Why nothing can be said of this output's model; empty if something can."""
+    if len(models.centre) > MAX_VARIABLES:
+        return f"No model is fitted to more than {MAX_VARIABLES} variables."
+    needed = max(FEWEST_POINTS, len(models.centre) + 5)
+    is_enough = len(models.rows.get(output, ())) >= needed
+    return (
+        "" if is_enough else f"A model needs at least {needed} successful runs of clearly different designs."
+    )
+
+
+def grade(fit: Fit) -> str:
+    return "good" if fit.r_squared >= GOOD else "fair" if fit.r_squared >= POOR else "poor"
+
+
+def _about(models: Models, output: str) -> dict[str, Any]:
+    if lack := too_few(models, output):
+        return {"output": output, "doubt": lack}
+    if np.isnan((fit := models.fit(output)).r_squared):
+        return {"output": output, "doubt": "It is the same in every run."}
+    section = {
+        "output": output,
+        "q2": fit.r_squared,
+        "grade": grade(fit),
+        "points": len(fit.observed),
+        "is_log": bool(fit.log_sign),
+        "check": _check(fit),
+    }
+    if fit.r_squared < POOR:
+        return section | {"doubt": "The model is poor: it cannot predict runs that it has not seen."}
+    if len(models.centre) == 1:  # all the variance is that variable's
+        return section | {"doubt": "", "coverage": ""}
+    names, indices = list(models.problem.space.free), sobol_indices(models.problem.space, fit)
+    return section | {
+        "doubt": "",
+        "coverage": doubt_of_coverage(models, output),
+        "bars": _bars(names, indices),
+        "ranked": [names[each] for each in np.argsort(-indices.total)],
+        "lesser": max(len(names) - _MAX_BARS, 0),
+    }
+
+
+def _check(fit: Fit) -> Figure:
+    observed, predicted = numbers(fit.raw(fit.observed)), numbers(fit.raw(fit.left_out))
+    ends, scale = numbers(fit.raw(np.quantile(fit.observed, [0, 1]))), "log" if fit.log_sign > 0 else "linear"
+    traces = [
+        line("", ends, ends, GREY, width=1) | {"hoverinfo": "skip"},
+        dots("", observed, predicted, BLUE, opacity=0.7),
+    ]
+    return figure(traces, axis("simulated", type=scale), axis("predicted", type=scale), 300, showlegend=False)
+
+
+def _bars(names: list[str], indices: Indices) -> Figure:
+    order = np.argsort(-indices.total, kind="stable")[:_MAX_BARS]
+    rows, traces = list(range(len(order))), []
+    for kind, colour, shares, margins in (
+        ("alone", PALE, indices.first[order], indices.first_margin[order]),
+        ("with interactions", BLUE, indices.total[order], indices.total_margin[order]),
+    ):
+        low, high = (shares - margins).clip(0, 1), (shares + margins).clip(0, 1)
+        errors = {"array": numbers(high - shares), "arrayminus": numbers(shares - low)}
+        traces.append(
+            {
+                "type": "bar",
+                "orientation": "h",
+                "name": kind,
+                "x": numbers(shares),
+                "y": rows,
+                "marker": {"color": colour},
+                "error_x": {**errors, "color": INK, "thickness": 1, "width": 2},
+                "text": [f"{a:.2f} ({b:.2f} to {c:.2f})" for a, b, c in zip(shares, low, high, strict=True)],
+                "textposition": "none",
+                "hovertemplate": "%{text}",
+            }
+        )
+    down = {
+        "tickvals": rows,
+        "ticktext": [label(names[each]) for each in order],
+        "autorange": "reversed",
+        "showgrid": False,
+    }
+    across = axis("share of the variance", tickformat=".0%", rangemode="tozero")
+    return figure(traces, across, down, max(300, 90 + 24 * len(rows)))

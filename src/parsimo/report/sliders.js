@@ -1,0 +1,164 @@
+// The section "What if": a slider for each variable, with the chosen output's course along it.
+const COURSE_POINTS = 31;
+const FRAME_MS = 12; // of drawing, before the page may answer the reader again
+const AT_LIMIT = 1e-5;
+
+function short(value, digits = 6) {
+  const rounded = Number(value.toPrecision(Math.min(digits, 17)));
+  const size = Math.abs(rounded);
+  return size && (size < 1e-4 || size >= 10 ** Math.max(digits, 6)) ? rounded.toExponential() : String(rounded);
+}
+
+function verdict(limits, { low, high }) {
+  if (!limits.length) return "";
+  const margins = limits.map(([symbol, bound]) => {
+    const [least, most] = symbol === "<=" ? [bound - high, bound - low] : [low - bound, high - bound];
+    return { isMet: least >= AT_LIMIT * Math.abs(bound), isBroken: most < -AT_LIMIT * Math.abs(bound) };
+  });
+  return margins.some((each) => each.isBroken) ? "broken" : margins.every((each) => each.isMet) ? "met" : "too close to call";
+}
+
+class WhatIf {
+  constructor(section) {
+    const data = JSON.parse(section.querySelector("script").textContent);
+    this.section = section;
+    this.isKnown = data.isKnown;
+    this.space = new Space(data);
+    this.models = data.outputs.map((each) => new OutputModel(each, data.runs));
+    this.design = new Map(this.space.start);
+    this.rows = [...section.querySelectorAll(".slider")];
+    this.rows.forEach((row, i) => this.connect(row, this.space.variables[i]));
+    this.picks = [...section.querySelectorAll("[name=course]")];
+    for (const each of this.picks) each.addEventListener("change", () => this.show());
+    section.querySelector("button").addEventListener("click", () => this.restore({ moved: [] }));
+    section.querySelector(".pair").hidden = false;
+    this.restore({ moved: [] });
+  }
+
+  get charted() {
+    return this.models[this.picks.findIndex((each) => each.checked)];
+  }
+
+  // Once a slider was moved, the whole design is the reader's, whichever run is the best by now.
+  get state() {
+    return { moved: this.isMoved ? [...this.design] : [], charted: this.charted.name };
+  }
+
+  restore({ moved, charted }) {
+    const values = new Map(moved);
+    this.isMoved = moved.length > 0;
+    this.picks[this.models.findIndex((each) => each.name === charted)]?.click();
+    this.space.variables.forEach((variable, i) => {
+      const value = values.get(variable.name);
+      const fits = variable.labels ? variable.values.includes(value) : Number.isFinite(encode(variable, value));
+      this.design.set(variable.name, fits ? value : variable.start);
+      this.display(this.rows[i], variable);
+    });
+    this.show();
+  }
+
+  connect(row, variable) {
+    const [slider, field] = row.querySelectorAll("input, select");
+    const move = (value) => {
+      this.design.set(variable.name, value);
+      this.isMoved = true;
+      this.display(row, variable);
+      this.show();
+    };
+    slider.addEventListener("input", () => move(valueAt(variable, slider.valueAsNumber)));
+    field.addEventListener("input", () => (field.dataset.typed = "")); // until it is entered
+    field.addEventListener("change", () => {
+      delete field.dataset.typed;
+      if (variable.labels) return move(variable.values[field.selectedIndex]);
+      const value = field.value.trim() ? Number(field.value) : NaN;
+      if (Number.isFinite(encode(variable, value))) return move(value);
+      const refusal = `"${field.value}" is not a number that the model has a place for. ${variable.name} is as it was.`;
+      this.display(row, variable);
+      this.show(refusal);
+    });
+  }
+
+  display(row, variable) {
+    const [slider, field] = row.querySelectorAll("input, select");
+    const value = this.design.get(variable.name);
+    slider.value = this.position(variable, value);
+    if (variable.labels) field.selectedIndex = slider.valueAsNumber;
+    else field.value = variable.levels ? short(value, 15) : short(value, variable.digits + 3);
+    slider.setAttribute("aria-valuetext", field.value);
+  }
+
+  position(variable, value) {
+    const u = encode(variable, value);
+    return variable.levels ? u * variable.levels - 0.5 : u;
+  }
+
+  show(refusal) {
+    const { absent, point, broken, isOutside } = this.space.place(this.design);
+    this.rows.forEach((row, i) => (row.disabled = absent.has(this.space.variables[i].name)));
+    const isRun = this.isKnown && this.space.place(this.space.start).point.every((each, k) => each === point[k]);
+    this.section.querySelectorAll("tbody").forEach((body, i) => {
+      const [model, cell] = [this.models[i], (name) => body.querySelector(`.${name}`)];
+      const answer = model.predict(point);
+      const { value, sd, low, high } = answer;
+      const digits = Math.min(Math.max(2 + Math.ceil(Math.log10(Math.abs(value) / sd)) || 0, 3), 7);
+      const where = isOutside ? "the design lies outside the bounds" : model.isFar(point) && "the design is far from every run";
+      Object.assign(body.dataset, { value, sd });
+      cell("estimate").textContent = `${short(value, digits)} ± ${short(sd, 2)}`;
+      cell("interval").textContent = `${short(low, digits)} to ${short(high, digits)}`;
+      cell("verdict").textContent = cell("verdict").dataset.is = isRun ? model.verdict : verdict(model.limits, answer);
+      cell("doubt").textContent = [model.doubt, where].filter(Boolean).join(", and ");
+    });
+    const faults = [refusal, ...broken.map((rule) => `The design breaks the rule ${rule}`)];
+    this.section.querySelector(".warning").textContent = faults.filter(Boolean).join("\n");
+    this.drawCourses(absent, this.charted.predict(point).value);
+  }
+
+  async drawCourses(absent, now) {
+    const [turn, model, courses] = [(this.turn = Symbol()), this.charted, []];
+    let since = -Infinity;
+    for (const variable of this.space.variables) {
+      if (performance.now() - since > FRAME_MS) {
+        await new Promise((resume) => setTimeout(resume));
+        if (turn !== this.turn) return;
+        since = performance.now();
+      }
+      courses.push(absent.has(variable.name) ? [] : this.course(model, variable));
+    }
+    const values = [now, ...courses.flat().map((each) => each.value)];
+    const [least, most] = [Math.min(...values), Math.max(...values)];
+    const isLog = model.logSign > 0 && least > 0;
+    const share = (value) => (isLog ? Math.log(Math.max(value, 0) / least) / Math.log(most / least) : (value - least) / (most - least));
+    const height = (value) => Math.min(Math.max(most > least ? 90 - 80 * share(value) : 50, -50), 150);
+    this.section.querySelector(".scale").textContent =
+      `${model.name} as each variable moves alone, from ${short(least, 4)} to ${short(most, 4)} ${model.unit ?? ""}`.trim() +
+      (isLog ? " on a log scale" : "");
+    this.space.variables.forEach((variable, i) => {
+      const course = courses[i];
+      const at = (x, value) => `${x},${height(value)}`;
+      const along = (key) => course.map((each) => at(each.x, each[key]));
+      const here = (100 * this.position(variable, this.design.get(variable.name))) / (variable.levels ? variable.levels - 1 : 1);
+      const isDotted = variable.labels || (variable.levels > 0 && variable.levels <= COURSE_POINTS);
+      const paths = {
+        band: isDotted ? "" : `M${[...along("low"), ...along("high").reverse()].join("L")}Z`,
+        bars: isDotted ? course.map((each) => `M${at(each.x, each.low)}L${at(each.x, each.high)}`).join("") : "",
+        course: isDotted ? "" : `M${along("value").join("L")}`,
+        dots: isDotted ? `M${along("value").join("h0M")}h0` : "",
+        limit: model.limits.map(([, bound]) => `M${at(0, bound)}H100`).join(""),
+        here: `M${at(here, now)}h0`,
+      };
+      for (const [name, path] of Object.entries(paths)) this.rows[i].querySelector(`.${name}`).setAttribute("d", course.length ? path : "");
+    });
+  }
+
+  course(model, variable) {
+    const [count, design] = [Math.min(variable.levels || COURSE_POINTS, COURSE_POINTS), new Map(this.design)];
+    return Array.from({ length: count }, (_, i) => {
+      const last = variable.levels ? variable.levels - 1 : 1;
+      const position = variable.levels ? Math.round((i * last) / (count - 1)) : i / (count - 1);
+      design.set(variable.name, valueAt(variable, position));
+      return { x: (100 * position) / last, ...model.predict(this.space.place(design).point) };
+    });
+  }
+}
+
+const whatIf = document.getElementById("what-if") && new WhatIf(document.getElementById("what-if"));

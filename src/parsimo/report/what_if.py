@@ -1,0 +1,119 @@
+"""The design space and the models of `parsimo predict`, as plain data for the page's sliders."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from parsimo.analysis import trust
+from parsimo.analysis.fitting import feature_widths, features
+from parsimo.analysis.model import Models
+from parsimo.common.text import shown
+from parsimo.problem.outputs import Limit
+from parsimo.problem.problem import Problem
+from parsimo.problem.space import Space
+from parsimo.problem.task import EQUALITY_TOLERANCE
+from parsimo.problem.variables import Choice, Design, Grid, Integer, Real, Values
+from parsimo.report.answer import demand, digits
+from parsimo.study.trial import JudgedTrial
+from parsimo.surrogates.kriging import JITTER
+
+_SIZE_SAMPLES = 16
+
+
+def what_if(models: Models, outputs: Sequence[str], best: JudgedTrial | None) -> dict[str, Any]:
+    """The sliders start at the best design, or else in the middle of the box."""
+    problem, space = models.problem, models.problem.space
+    used = np.unique(np.concatenate([models.rows[name] for name in outputs]))
+    start = space.stripped(best.variables) if best else {}
+    return {
+        "variables": [_variable(problem, name, start) for name in space.variables],
+        "conditions": [[name, str(space.variables[name].when)] for name in space.conditional],
+        "runs": features(space, models.data.x[used]).tolist(),
+        "outputs": [_output(models, name, used.tolist(), best) for name in outputs],
+        "isKnown": best is not None and not problem.noisy,  # at the start, the run's own verdicts hold
+        "rules": problem.rules.written,
+        "constants": list(problem.conditions.shared.items()) if problem.rules else [],
+        "samples": _samples(space) if problem.rules else [],
+        "tolerance": EQUALITY_TOLERANCE,
+    }
+
+
+def _variable(problem: Problem, name: str, start: Design) -> dict[str, Any]:
+    space, scale = problem.space, problem.space.scales[name]
+    plain: dict[str, Any] = {"name": name, "start": start.get(name, scale.decode(0.5)), "width": 0}
+    if name not in space.free:
+        return plain
+    plain |= {
+        "width": int(feature_widths(space)[list(space.free).index(name)]),
+        "levels": scale.levels,
+        "parked": scale.encode(scale.decode(0.5)),
+        "digits": digits(problem, name),
+    }
+    match space.free[name]:
+        case Real(low=low, high=high, log=log):
+            plain |= {"kind": "real", "low": low, "high": high, "log": log}
+        case Integer(low=low):
+            plain |= {"kind": "grid", "low": low, "step": 1, "decimals": 0}
+        case Grid(low=low, step=step):
+            decimals = max(-int(Decimal(repr(each)).as_tuple().exponent) for each in (low, step))
+            plain |= {"kind": "grid", "low": low, "step": step, "decimals": max(decimals, 0)}
+        case Values(values=values):
+            plain |= {"kind": "values", "values": values}
+        case Choice(choices=choices):
+            plain |= {"kind": "choice", "values": choices, "labels": [shown(each) for each in choices]}
+    return plain
+
+
+def _output(models: Models, key: str, used: list[int], best: JudgedTrial | None) -> dict[str, Any]:
+    """Of each Kriging model only what was tuned. The rest follows from the runs, and would take megabytes."""
+    fit, output = models.fit(key), models.problem.outputs.columns[key]
+    limits, simulated = _limits_on(models.problem, key), best.numbers.get(key) if best else None
+    return {
+        "name": key,
+        "unit": output.unit,
+        "wanted": demand(output),
+        "limits": [[limit.symbol, limit.bound] for limit in limits],
+        "simulated": simulated,
+        "verdict": _verdict(limits, simulated),
+        "doubt": trust.doubt_of_fit(models, key),
+        "reach": _reach(models, key),
+        "rows": np.searchsorted(used, models.rows[key]).tolist(),
+        "observed": fit.observed.tolist(),
+        "logSign": fit.log_sign,
+        "overconfidence": fit.overconfidence,
+        "tuned": [
+            {"theta": each.theta.tolist(), "nugget": each.nugget + JITTER} for each in (fit.whole, *fit.folds)
+        ],
+    }
+
+
+def _limits_on(problem: Problem, key: str) -> list[Limit]:
+    """A goal's worst case says nothing of a limit on its other side; each case's own row has that."""
+    output = problem.outputs.columns[key]
+    if output.goal and key == output.name and len(problem.outputs.keys[key]) > 1:
+        return [limit for limit in output.limits if (limit.symbol == "<=") == (output.sign > 0)]
+    return list(output.limits)
+
+
+def _verdict(limits: list[Limit], value: float | None) -> str:
+    if value is None or not limits:
+        return ""
+    return "broken" if any(limit.excess(value) > 0 for limit in limits) else "met"
+
+
+def _reach(models: Models, output: str) -> float:
+    """The distance from the nearest run beyond which `trust` calls a design far."""
+    probes, evenly = (
+        features(models.data.space, trust._spread(models, count, seed))
+        for count, seed in ((trust._PROBES, 2), (len(models.rows[output]), 3))
+    )
+    return float(trust._FAR * np.quantile(cdist(probes, evenly).min(axis=1), 0.75) + 1e-9)
+
+
+def _samples(space: Space) -> list[list[Any]]:
+    """Designs at which to judge the size of a rule's sides, as an equality's tolerance is relative to that."""
+    points = np.random.default_rng(0).random((_SIZE_SAMPLES, len(space.free)))
+    return [list(space.decode(x).values()) for x in points]
