@@ -86,9 +86,14 @@ def revised_after(journal: Journal, problem: Problem) -> int:
 
     def aims(described: Mapping[str, Any]) -> str:
         outputs = [{key: each[key] for key in each if key != "unit"} for each in described["outputs"]]
+        idle = () if "reliability" in described else ("scatter",)
+        variables = {
+            name: {key: each[key] for key in each if key not in idle}
+            for name, each in described["variables"].items()
+        }
         return plain.dumps(
             [
-                described["variables"],
+                variables,
                 described["rules"],
                 [each for each in outputs if len(each) > 1],
                 *(described[key] for key in ("constants", "cases", "reliability") if key in described),
