@@ -200,3 +200,38 @@ def test_the_history_as_a_frame():
     assert frame.index.tolist() == [1, 2, 3, 4]
     assert frame.loc[1, ["status", "id", "reason"]].tolist() == ["failed", 1, "returned None"]
     assert frame["objective"].min() == result.fun
+
+
+def test_the_yield_and_the_variable_that_costs_most_of_it(tmp_path):
+    # The best run is one deviation, 0.05, inside the limit. The variances are as 9 to 16.
+    bounds = {"a": parsimo.Real(0, 1, scatter=0.03), "b": parsimo.Real(0, 1, scatter=0.04)}
+    x = [*np.random.default_rng(0).uniform(0.55, 0.9, (14, 2)), (0.5, 0.55)]
+
+    def result(**options):
+        study = parsimo.Study(bounds, n_constraints=1, budget=1, **options)
+        study.add([{"a": a, "b": b} for a, b in x], [(a + b, [1 - a - b]) for a, b in x])
+        return study.result()
+
+    text = section(result(), "answer", tmp_path)
+    assert "Yield84%" in text
+    assert "The scatter of b costs most" in text
+    assert float(re.search(r"b\|0.04\|(\d+)%", text)[1]) == pytest.approx(64, abs=5)
+    reliable = result(reliability=0.99)
+    assert "at least 99% wanted" in section(reliable, "answer", tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    line = json.loads(re.search(r'"best reliable so far".*?"y":(\[.*?])', page)[1])
+    assert line[-1] == pytest.approx(reliable.fun) != 1.05
+
+
+def test_a_study_that_explores(project):
+    project.study(outputs="f = { max = 1.05, unit = 'mm' }\ng = {}", command="")
+    path, runs = project.folder / "study.toml", [(i / 12, i * 5 % 13 / 12) for i in range(13)]
+    assert "No run has finished" in section(parsimo.load(path), "answer", project.folder)
+    table = project.write("runs.csv", "x,y,f,g\n" + "\n".join(f"{x},{y},{2 * x},{x + y}" for x, y in runs))
+    project._look("import", str(table))
+    text = section(result := parsimo.load(path), "answer", project.folder)
+    assert "is exploring" in text
+    assert "f [mm]|0|1|2|≤ 1.05|7 of 13| good" in text
+    assert "The models are accurate" in section(result, "outlook", project.folder)
+    assert "For g" in section(result, "matters", project.folder)
+    assert "start in the middle" in section(result, "what-if", project.folder)

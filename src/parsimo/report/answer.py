@@ -12,6 +12,7 @@ from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice, Real
 from parsimo.report.plots import BLUE, GREY, Figure, axis, dots, figure, numbers, thinned
+from parsimo.report.tolerances import describe_yield
 from parsimo.study.ranking import Pick
 from parsimo.study.trial import JudgedTrial
 
@@ -45,6 +46,7 @@ def describe(problem: Problem, pick: Pick, start: JudgedTrial | None) -> dict[st
             }
             for goal, value, error in zip(goals, pick.values, errors, strict=True)
         ],
+        "built": describe_yield(problem, pick),
         "outputs": [
             {
                 "cells": [

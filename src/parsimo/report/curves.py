@@ -15,24 +15,31 @@ _LOG_SPAN = 100  # an abscissa that spans this factor, in about equal ratios, ge
 
 
 def curve_figures(
-    problem: Problem, best: JudgedTrial, start: tuple[str, JudgedTrial | None], trials: Sequence[JudgedTrial]
+    problem: Problem,
+    best: JudgedTrial | None,
+    start: tuple[str, JudgedTrial | None],
+    trials: Sequence[JudgedTrial],
 ) -> dict[str, Figure]:
-    """Those with a limit come first."""
-    keys = sorted(best.curves, key=lambda key: not problem.outputs.columns[key].is_judged)[:_MAX_CURVES]
+    """Those with a limit come first. With no best design, there are only the other runs."""
+    if (model := best or next((trial for trial in reversed(trials) if trial.is_ok), None)) is None:
+        return {}
+    keys = sorted(model.curves, key=lambda key: not problem.outputs.columns[key].is_judged)[:_MAX_CURVES]
     start_name, first = start
     figures = {}
     for key in keys:
-        output, curve = problem.outputs.columns[key], best.curves[key]
+        output, curve = problem.outputs.columns[key], model.curves[key]
         others = [
             trial for trial in trials if trial.is_ok and key in trial.curves and trial not in (best, first)
         ]
         sketches = [trial.curves[key].sketch(_POINTS_OF_OTHERS) for trial in thinned(others, _MAX_OTHERS)]
         traces = [
-            _lines("other runs", sketches, GREY, width=1) | {"opacity": 0.6, "hoverinfo": "skip"}
+            _lines(*(("other runs", sketches, GREY) if best else ("runs", sketches, BLUE)), width=1)
+            | {"opacity": 0.6, "hoverinfo": "skip"}
         ] * bool(others)
         if first and first is not best and key in first.curves:
             traces.append(_lines(start_name.lower(), [first.curves[key]], INK, dash="dash"))
-        traces.append(_lines(f"best, run {best.id}", [curve], BLUE, width=3))
+        if best:
+            traces.append(_lines(f"best, run {best.id}", [curve], BLUE, width=3))
         ends = numbers([curve.x.min(), curve.x.max()])
         traces += [line(label(limit), ends, [limit.bound] * 2, RED, dash="dot") for limit in output.limits]
         across = axis("point" * (curve.abscissa is None), type="log" if _is_logarithmic(curve) else "linear")

@@ -35,7 +35,16 @@ def convergence(problem: Problem, finished: Sequence[JudgedTrial], outlook: Outl
     steps = thinned(
         [i for i in range(len(values)) if i in (0, len(values) - 1) or values[i] != values[i - 1]], _MAX_STEPS
     )
-    traces = [line("best so far", numbers(counts[steps]), numbers(values[steps]), BLUE, shape="hv", width=3)]
+    traces = [
+        line(
+            "best reliable so far" if problem.reliability and is_single else "best so far",
+            numbers(counts[steps]),
+            numbers(values[steps]),
+            BLUE,
+            shape="hv",
+            width=3,
+        )
+    ]
     if not is_single:
         return figure(traces, axis("runs"), axis(outlook.measure), showlegend=False)
     for name, colour, is_feasible in (("feasible run", PALE, True), ("not feasible", GREY, False)):

@@ -30,7 +30,7 @@ from parsimo.study.failures import group_failures
 from parsimo.study.trial import JudgedTrial
 
 _MAX_GROUPS, _MAX_DOTS, _MAX_LINES, _MAX_AXES, _MAX_BARS = 6, 1000, 120, 24, 2000
-_DETAIL_LINES = 8
+_DETAIL_LINES, _MAX_OUTPUTS = 8, 6
 _TIME_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
@@ -102,8 +102,12 @@ def parallel_coordinates(
     )
     if not ok or not names:
         return None
-    # Goals go by rank, since a few wild values would press all the others together.
-    ranked = {goal.name: np.sort([trial.numbers[goal.name] for trial in ok]) for goal in goals}
+    # With no goal, the outputs that every run has take their place.
+    outputs = [goal.name for goal in goals] or [
+        name for name in problem.outputs.by_name if all(name in trial.numbers for trial in ok)
+    ][:_MAX_OUTPUTS]
+    # They go by rank, since a few wild values would press all the others together.
+    ranked = {name: np.sort([trial.numbers[name] for trial in ok]) for name in outputs}
 
     def heights(trial: JudgedTrial) -> list[float | None]:
         row = [space.scales[name].encode(trial.record.design.get(name)) for name in names]
@@ -118,11 +122,11 @@ def parallel_coordinates(
     layers = [
         ("not feasible", [trial for trial in ok if not trial.feasible], GREY, 0.5),
         ("failed", [trial for trial in finished if not trial.is_ok], RED, 0.35),
-        ("feasible", feasible[leading:], PALE, 0.5),
+        ("feasible", feasible[leading:], PALE if goals else BLUE, 0.5),
         ("best tenth", feasible[:leading], BLUE, 0.6),
         ("best" if len(goals) == 1 else "front", list(best), ORANGE, 1),
     ]
-    columns, traces = list(range(len(names) + len(goals))), []
+    columns, traces = list(range(len(names) + len(outputs))), []
     for name, trials, colour, opacity in layers:
         trials = thinned(trials, _MAX_LINES)
         y = [height for trial in trials for height in heights(trial)]
