@@ -75,8 +75,13 @@ def _about_the_best(account: Account, finished: list[JudgedTrial], picks: list[P
     offered = answer.offered(problem, picks, chosen)
     model = Models(problem, finished, chosen.trial)
     holding = restraints(problem, model.data, chosen.trial)
-    limited = [each.name for each in holding.active if each.kind == "limit"][:_MAX_MODELLED_LIMITS]
-    foremost = [*(goal.name for goal in problem.outputs.goals[:_MAX_MODELLED_GOALS]), *limited]
+    limited = [each.name for each in holding.active if each.kind == "limit"]
+    if problem.reliability:  # which keeps the design off the limits that bind it
+        limited += [limit.name for limit in problem.outputs.limits]
+    foremost = [
+        *(goal.name for goal in problem.outputs.goals[:_MAX_MODELLED_GOALS]),
+        *limited[:_MAX_MODELLED_LIMITS],
+    ]
     is_front = len(problem.outputs.goals) > 1 and chosen.feasible
     return {
         "start_name": start_name,
