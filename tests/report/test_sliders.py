@@ -87,7 +87,7 @@ def test_the_page_answers_as_predict_and_analyze_do(project, opened):
     assert "far from" in predicted[2]["warning"]
 
     with opened(project.folder / "study.html") as page:
-        verdicts = []
+        verdicts, breach = [], 'the design breaks the rule metal != "steel" or t <= 1.5'
         for design, row in zip(asked, predicted, strict=True):
             enter(page, **design)
             warnings = []
@@ -95,7 +95,8 @@ def test_the_page_answers_as_predict_and_analyze_do(project, opened):
                 assert value == pytest.approx(float(row[name]), rel=1e-5, abs=1e-3 * sd)
                 assert sd == pytest.approx(float(row[f"{name}_sd"]), rel=1e-2, abs=1e-9 * abs(value))
                 warnings += [f"{name}: {doubt}"] * bool(doubt)
-            assert row["warning"].endswith("; ".join(warnings))
+            assert row["warning"].replace(f", and {breach}", "") == "; ".join(warnings)
+            assert (breach in row["warning"]) == (design["metal"] == "steel")
             assert page.get_by_label("Value of fins").is_enabled() == ("fins" in design)
             assert ("breaks the rule" in page.inner_text("#what-if")) == (design["metal"] == "steel")
             verdicts.append(page.locator(".verdict").nth(1).inner_text())
@@ -133,3 +134,9 @@ def test_the_indices_are_those_of_analyze(project):
     assert f"{found['q2']:.3f})" in page
     for kind in ("first", "total"):
         assert "{:.2f} ({:.2f} to {:.2f})".format(found[kind]["x"], *found[f"{kind}_interval"]["x"]) in page
+
+
+def test_a_lone_variable_has_all_the_variance(project):
+    project.study(variables="x = { min = 0.0, max = 1.0 }", command="")
+    project._look("import", str(project.write("runs.csv", "x,f\n0,0\n0.3,1\n0.6,2\n1,4")))
+    assert json.loads(project._look("analyze", "--json"))["f"]["total"] == {"x": 1}

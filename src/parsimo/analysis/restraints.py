@@ -13,7 +13,7 @@ from scipy.optimize import nnls
 
 from parsimo.analysis.fitting import Data
 from parsimo.analysis.gradients import DRAWS, gradients
-from parsimo.analysis.influence import MAX_VARIABLES
+from parsimo.analysis.trust import MAX_VARIABLES
 from parsimo.common.threads import one_thread
 from parsimo.common.types import Array
 from parsimo.problem.outputs import Limit, Output

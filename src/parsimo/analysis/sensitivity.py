@@ -28,11 +28,11 @@ class Indices:
 
 def sobol_indices(space: Space, fit: Fit) -> Indices:
     """The margins are by the jackknife over the folds, and so show how much the answer hangs on the runs."""
+    place = _placer(space)
 
     def indices(model: KrigingModel, samples_log2: int) -> Array:
         def predict(x: Array) -> Array:
-            placed = np.array([space.snap(row) for row in x]) if space.conditional else _on_levels(space, x)
-            return fit.raw(model.predict(features(space, placed)))
+            return fit.raw(model.predict(features(space, place(x))))
 
         return _estimate(predict, len(space.free), samples_log2)
 
@@ -51,9 +51,34 @@ def _estimate(function: Callable[[Array], Array], dimension: int, samples_log2: 
     f_ab = np.array([function(np.where(np.arange(dimension) == i, b, a)) for i in range(dimension)])
     if not (span := np.ptp([f_a, f_b])) > 0:
         return np.zeros((2, dimension))
+    if dimension == 1:  # on which SciPy fails
+        return np.ones((2, 1))
     samples = {"f_A": f_a[None] / span, "f_B": f_b[None] / span, "f_AB": f_ab[:, None] / span}
     found = stats.sobol_indices(func=samples, n=len(a))
     return np.reshape([found.first_order, found.total_order], (2, dimension)).clip(0, 1)
+
+
+def _placer(space: Space) -> Callable[[Array], Array]:
+    """As `space.snap` on each row. Conditions are slow, and most rows repeat the values that decide them."""
+    deciding = [any(name in each.names for each in space.conditional.values()) for name in space.free]
+    parked = [scale.encode(scale.decode(0.5)) for scale in map(space.scales.__getitem__, space.free)]
+    known: dict[bytes, list[bool]] = {}
+
+    def absences(row: Array, key: bytes) -> list[bool]:
+        if key not in known:
+            absent = space.absent(space.decode(row))
+            known[key] = [name in absent for name in space.free]
+        return known[key]
+
+    def place(x: Array) -> Array:
+        x = _on_levels(space, x)
+        if not space.conditional:
+            return x
+        return np.where(
+            [absences(row, key.tobytes()) for row, key in zip(x, x[:, deciding], strict=True)], parked, x
+        )
+
+    return place
 
 
 def _on_levels(space: Space, x: Array) -> Array:

@@ -4,11 +4,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from parsimo.analysis.fitting import features
-from parsimo.analysis.influence import GOOD, POOR
 from parsimo.analysis.model import Models
 from parsimo.common.types import Array, Mask
 from parsimo.search.designs import latin_hypercube
 
+POOR, GOOD = 0.5, 0.85  # of the cross-validated R²
+MAX_VARIABLES = 100  # beyond it, the report fits no model
 _PROBES = 400
 # A design is far if no run is within so many times the distance that as many evenly spread runs would leave.
 _FAR = 2.0
@@ -37,15 +38,20 @@ def doubt_of_coverage(models: Models, output: str) -> str:
     return f"{share:.0%} of the box is far from every run" * bool(share > _MOSTLY)
 
 
-def _is_far(models: Models, output: str, x: Array) -> Mask:
+def reach(models: Models, output: str) -> float:
+    """The distance from the nearest run beyond which a design is far."""
     models.fit(output)
-    space, runs = models.data.space, models.data.x[models.rows[output]]
+    evenly = _spread(models, len(models.rows[output]), 3)
+    return float(_FAR * np.quantile(_gaps(models, _spread(models, _PROBES, 2), evenly), 0.75) + 1e-9)
 
-    def gaps(points: Array, known: Array) -> Array:
-        return cdist(features(space, points), features(space, known)).min(axis=1)
 
-    usual = np.quantile(gaps(_spread(models, _PROBES, 2), _spread(models, len(runs), 3)), 0.75)
-    return gaps(x, runs) > _FAR * usual + 1e-9
+def _is_far(models: Models, output: str, x: Array) -> Mask:
+    return reach(models, output) < _gaps(models, x, models.data.x[models.rows[output]])
+
+
+def _gaps(models: Models, points: Array, known: Array) -> Array:
+    space = models.data.space
+    return cdist(features(space, points), features(space, known)).min(axis=1)
 
 
 def _spread(models: Models, count: int, seed: int) -> Array:

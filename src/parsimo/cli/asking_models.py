@@ -125,9 +125,14 @@ def _sensitivities(models: Models, output: str) -> dict[str, Any]:
 def _predictions(models: Models, output: str, designs: list[Design]) -> list[Mapping[str, Any]]:
     model, x = FittedModel(models), np.array([models.problem.space.encode(each) for each in designs])
     values, errors = model.predict(designs, output).tolist(), model.std(designs, output).tolist()
+    places, rules = doubts_of_places(models, output, x), models.problem.rules
+    breaches = [
+        "" if rules.met_by(each) else f"the design breaks the rule {rules.broken_by(each)[0]}"
+        for each in designs
+    ]
     return [
-        {"value": value, "sd": error, "warning": _joined(doubt_of_fit(models, output), place)}
-        for value, error, place in zip(values, errors, doubts_of_places(models, output, x), strict=True)
+        {"value": value, "sd": error, "warning": _joined(doubt_of_fit(models, output), place, breach)}
+        for value, error, place, breach in zip(values, errors, places, breaches, strict=True)
     ]
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from parsimo.analysis.influence import GOOD
 from parsimo.analysis.model import Models
+from parsimo.analysis.trust import GOOD
 from parsimo.common.text import shown, titled
 from parsimo.problem.problem import Problem
 from parsimo.report.answer import demand

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from parsimo.analysis.fitting import Fit
-from parsimo.analysis.influence import FEWEST_POINTS, GOOD, MAX_VARIABLES, POOR
 from parsimo.analysis.model import Models
 from parsimo.analysis.sensitivity import Indices, sobol_indices
-from parsimo.analysis.trust import doubt_of_coverage
+from parsimo.analysis.trust import GOOD, MAX_VARIABLES, POOR, doubt_of_coverage
 from parsimo.errors import StudyError
 from parsimo.report.plots import BLUE, GREY, INK, PALE, Figure, axis, dots, figure, label, line, numbers
 
 # A model takes about half a second, and its indices 0.02 to 0.05 s for each variable.
 _MAX_MODELS, _MAX_ANALYSED, _MAX_INDICES = 12, 6, 120
-_MAX_BARS = 20
+_MAX_BARS, _FEWEST_POINTS = 20, 10
 
 
 def modelled(models: Models, foremost: Sequence[str]) -> tuple[list[str], int]:
@@ -43,7 +42,7 @@ def too_few(models: Models, output: str) -> str:
     """Why nothing can be said of this output's model; empty if something can."""
     if len(models.centre) > MAX_VARIABLES:
         return f"No model is fitted to more than {MAX_VARIABLES} variables."
-    needed = max(FEWEST_POINTS, len(models.centre) + 5)
+    needed = max(_FEWEST_POINTS, len(models.centre) + 5)
     is_enough = len(models.rows.get(output, ())) >= needed
     return (
         "" if is_enough else f"A model needs at least {needed} successful runs of clearly different designs."

@@ -5,7 +5,6 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from parsimo.analysis import trust
 from parsimo.analysis.fitting import feature_widths, features
@@ -79,7 +78,7 @@ def _output(models: Models, key: str, used: list[int], best: JudgedTrial | None)
         "simulated": simulated,
         "verdict": _verdict(limits, simulated),
         "doubt": trust.doubt_of_fit(models, key),
-        "reach": _reach(models, key),
+        "reach": trust.reach(models, key),
         "rows": np.searchsorted(used, models.rows[key]).tolist(),
         "observed": fit.observed.tolist(),
         "logSign": fit.log_sign,
@@ -102,15 +101,6 @@ def _verdict(limits: list[Limit], value: float | None) -> str:
     if value is None or not limits:
         return ""
     return "broken" if any(limit.excess(value) > 0 for limit in limits) else "met"
-
-
-def _reach(models: Models, output: str) -> float:
-    """The distance from the nearest run beyond which `trust` calls a design far."""
-    probes, evenly = (
-        features(models.data.space, trust._spread(models, count, seed))
-        for count, seed in ((trust._PROBES, 2), (len(models.rows[output]), 3))
-    )
-    return float(trust._FAR * np.quantile(cdist(probes, evenly).min(axis=1), 0.75) + 1e-9)
 
 
 def _samples(space: Space) -> list[list[Any]]:
