@@ -48,6 +48,23 @@ def test_an_ill_conditioned_valley_is_followed_without_a_survey():
     assert "survey" not in phases(result)
 
 
+def test_the_steep_walls_of_a_convex_goal_are_not_taken_for_ripples():
+    def gorge(x):
+        z = ROTATION @ (x - OPTIMUM)
+        return 1e3 * abs(z[0]) + z @ z
+
+    def first_phases(seed):
+        study = parsimo.Study(BOX, budget=200, seed=seed)
+        for _ in range(24):
+            trial = study.ask()
+            study.tell(trial.id, gorge(trial.x))
+        return phases(study.result())
+
+    seen = set().union(*map(first_phases, range(8, 14)))
+    assert "probe" in seen
+    assert "survey" not in seen
+
+
 def test_a_goal_that_the_model_follows_costs_no_probe_and_few_polls():
     result = parsimo.minimize(lambda x: np.hypot(1, x - OPTIMUM).sum(), BOX, budget=70, seed=1)
     assert "probe" not in phases(result)

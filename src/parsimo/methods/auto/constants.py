@@ -49,6 +49,7 @@ SPACING = 0.08  # of the results that the polls' model holds, and the least leng
 
 # The probe and the survey
 RIPPLE = 0.02  # of the spread along the probe's line: more is rough, if it matters in the box too
+BULGE = 0.1  # of that spread: a line is convex unless a value lies this far above its neighbours' mean
 BOX_RIPPLE = 0.004  # of the height of a typical result above the best: less does not matter
 PULL = 0.3  # the centre moves this share of the way to the model's best point within half a radius
 TARGET_SHARE = 0.15  # of a survey's proposals, that try that point itself

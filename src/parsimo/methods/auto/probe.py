@@ -1,6 +1,7 @@
 """A few points on a short line, to tell a rough goal from a smooth one that is hard to model.
 
-What a low polynomial leaves over along a line measures a function's noise (Moré and Wild, 2011).
+Moré and Wild (2011) measure a function's noise by high differences of equally spaced values on a line.
+What a fitted cubic leaves over serves here: like a fourth difference, it is blind to any cubic.
 """
 
 from dataclasses import replace
@@ -48,7 +49,11 @@ def found_ripples(turn: Turn, now: Progress) -> bool:
         return False
     goals = seen.goals[seen.worked, 0]
     values, height = goals[[gap.argmin() for gap in gaps]], np.quantile(goals, 2 / 3) - goals.min()
-    return bool(np.ptp(values) == 0 or ripple(values) >= max(c.RIPPLE * values.std(), c.BOX_RIPPLE * height))
+    if np.ptp(values) == 0:
+        return True
+    # The wall of a steep valley may be far from a cubic, but it is convex, and no descent is caught on it.
+    bulges = -np.diff(values, 2).min() / 2 >= c.BULGE * values.std()
+    return bool(bulges and ripple(values) >= max(c.RIPPLE * values.std(), c.BOX_RIPPLE * height))
 
 
 def ripple(values: Array) -> float:
