@@ -150,6 +150,16 @@ def test_a_basin_is_left_soon_after_the_last_printed_digit_has_settled():
     assert np.median([runs_at_the_bottom(seed) for seed in range(3)]) <= 13
 
 
+def test_jumps_reach_the_best_of_many_feasible_islands():
+    def islands(x):
+        return ((x - 5) ** 2).sum(), [((x - np.round(x)) ** 2).sum() - 0.25**2]
+
+    results = [
+        parsimo.minimize(islands, [(0, 8.3)] * 3, n_constraints=1, budget=60, seed=seed) for seed in (1, 2, 4)
+    ]
+    assert min(result.fun for result in results) < 0.1
+
+
 def test_a_narrow_band_is_found_and_followed():
     def on_a_sphere(x):
         return x.sum(), [x @ x - 4.001, 3.999 - x @ x]

@@ -26,7 +26,8 @@ def minimize_in_ball(
     """The `u` with |u| <= 1 and `walls[0] @ u <= walls[1]` that minimizes the first of `outputs`.
 
     The other outputs are held at or below 0, the last `equalities` of them at 0. Where that cannot be
-    done, their squared excess is minimized instead. Outputs should vary by about 1 across the ball.
+    done, their squared excess is minimized instead, and no limit gets further beyond 0 than it is at the centre:
+    so the step is progress however the caller weighs the limits. Outputs should vary by about 1 across the ball.
     """
     outputs = _remembering(outputs)
     count = len(outputs(start)[0])
@@ -41,11 +42,18 @@ def minimize_in_ball(
         size = np.sqrt(over @ over + BROKEN**2)
         return size[None], (over @ outputs(u)[1][1:] / size)[None]
 
+    def no_worse(u: Array) -> tuple[Array, Array]:
+        (size, slope), (values, jacobian) = squared_excess(u), outputs(u)
+        at_centre = excess(np.zeros_like(u))[: first_equality - 1]
+        return np.r_[size, values[1:first_equality] - at_centre], np.r_[slope, jacobian[1:first_equality]]
+
     options = {"maxiter": iterations, "ftol": TOLERANCE if count > 1 else FREE_TOLERANCE}
     u = _sqp(outputs, start, walls, count, first_equality, options)
     if count > 1 and np.abs(excess(u)).max() > BROKEN:
         nearer = min(u, start, key=lambda point: float(squared_excess(point)[0][0]))
         u = _sqp(_remembering(squared_excess), nearer, walls, 1, 1, options)
+        if (no_worse(u)[0][1:] > BROKEN).any():
+            u = _sqp(_remembering(no_worse), u, walls, first_equality, first_equality, options)
     return u
 
 

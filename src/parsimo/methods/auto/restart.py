@@ -13,7 +13,8 @@ FREE_FAILURES = 2  # of jumps in a row; after more, they go less far
 def jump(turn: Turn, now: Progress) -> Move:
     """The start of an attempt, away from the known basins, where hopeful models see most to gain.
 
-    Categories that no basin has go first.
+    Categories that no basin has go first. Few random designs lie near the edge of the limits, where
+    the optima are, so with limits the start goes on to the models' best point, unless that is a known basin.
     """
     candidates, basins = turn.anywhere(CANDIDATES), turn.seen.points[now.basins or [turn.best]]
     models = turn.coarse_models(now, candidates[0], c.DESIGN_STEP, pace=0)[1]
@@ -22,6 +23,10 @@ def jump(turn: Turn, now: Progress) -> Move:
         candidates = candidates[~tried]
     away = np.min([turn.distances(candidates, basin) for basin in basins], axis=0)
     candidates = models.best_first(candidates[away >= np.median(away)], 2 * c.OPTIMISM)
+    if models.limits:
+        point = turn.step(models, turn.region(candidates[0], c.MAX_RADIUS), 0.0)
+        if turn.distances(basins, point).min() > 2 * c.NARROW:
+            candidates = np.vstack([point, candidates])
     if (failures := len(turn.history) - now.start - FREE_FAILURES) > 0:
         candidates = turn.retreat(candidates, turn.best, failures)
     return Move(now, Phase.JUMP, candidates)
