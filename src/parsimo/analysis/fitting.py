@@ -8,14 +8,13 @@ import numpy as np
 from parsimo.common.types import Array, Indices
 from parsimo.problem.space import Space
 from parsimo.study.trial import JudgedTrial
-from parsimo.surrogates.kriging import Kriging, KrigingModel
+from parsimo.surrogates.kriging import KrigingModel
+from parsimo.surrogates.whole_box import likeliest_kriging, spans_decades
 
 FOLDS = 5
 MAX_POINTS = 200
 MAX_CHOICES = 30  # a variable with more gets one coordinate, not one for each
 _OUTLIER = 1e6  # typical deviations beyond which a value is taken for a simulator's way of failing
-_WIDE_RANGE = 30.0  # a ratio of values at which their logarithm is worth trying
-_KRIGING = Kriging(noise=True, iterations=40)
 
 
 def features(space: Space, x: Array) -> Array:
@@ -108,9 +107,10 @@ class Fit:
 def fit(points: Array, y: Array) -> Fit:
     """Of at least two points (n, k), on the scale on which it predicts better."""
     fits = [_fit(points, y, 0.0)]
-    if (np.all(y > 0) or np.all(y < 0)) and np.abs(y).max() > _WIDE_RANGE * np.abs(y).min():
+    if spans_decades(y):
         fits.append(_fit(points, np.log(np.abs(y)), float(np.sign(y[0]))))
-    return max(fits, key=lambda each: each.r_squared)
+    # On the output's own scale, and by the geometric mean, so that neither large values nor small ones decide.
+    return min(fits, key=lambda each: np.log(np.abs(each.raw(each.left_out) - y) + 1e-300).mean())
 
 
 def _fit(points: Array, y: Array, log_sign: float) -> Fit:
@@ -119,9 +119,9 @@ def _fit(points: Array, y: Array, log_sign: float) -> Fit:
     for fold in range(
         min(FOLDS, len(y))
     ):  # each is tuned afresh, so that nothing leaks from what it is tested on
-        folds.append(model := _KRIGING.fit(points[fold_of != fold], y[fold_of != fold]))
+        folds.append(model := likeliest_kriging(points[fold_of != fold], y[fold_of != fold])[0])
         left_out[fold_of == fold] = model.predict(points[fold_of == fold])
         noise = span * model.nugget**0.5 * np.std(y / span)
         errors[fold_of == fold] = np.hypot(model.std(points[fold_of == fold]), noise) + 1e-12 * span
     overconfidence = max(float(np.sqrt(np.mean(((left_out - y) / errors) ** 2))), 1.0)
-    return Fit(_KRIGING.fit(points, y, start=folds[0]), folds, log_sign, y, left_out, overconfidence)
+    return Fit(likeliest_kriging(points, y)[0], folds, log_sign, y, left_out, overconfidence)

@@ -1,8 +1,10 @@
 """With no goal: each run goes where it should lower the models' error over the whole box most.
 
-That is the criterion of Cohn (1996), for the Kriging that `analyze` and `predict` use, summed over the outputs.
+That is the criterion of Cohn (1996), with the length scales of Kriging, summed over the outputs. It counts for more
+where runs have surprised the model.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,32 +12,35 @@ from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
 from parsimo.common.types import Array, Indices
-from parsimo.methods.auto.observations import MAX_MAGNITUDE, sentinel
+from parsimo.methods.auto.observations import MAX_MAGNITUDE, MIN_ROWS, sentinel
 from parsimo.methods.auto.space import Space
 from parsimo.methods.base import Context, Proposal, State
 from parsimo.problem.history import Evaluation
 from parsimo.search.designs import latin_hypercube
-from parsimo.surrogates.algebra import cholesky
-from parsimo.surrogates.kriging import Kriging
+from parsimo.surrogates.algebra import cholesky, rough_squared_distances
+from parsimo.surrogates.whole_box import likeliest_kriging, spans_decades
 
-CANDIDATES = 400
-MAX_POINTS, MAX_OUTPUTS = 300, 8  # modelled at once
+# Tuned on ten functions other than the benchmark's. The runs needed are not sensitive to them.
+REFERENCES, CANDIDATES = 500, 300  # points that stand for the box, and points to choose from
+EDGE = 0.1  # candidates are drawn so far beyond the box, and moved onto its faces
+LOCAL = 0.5  # the weight of the surprises nearby, against that of all
+# Few runs give length scales that are too long. So each variable keeps as much weight as so many runs would hide,
+# and the weights sum to at least the second number.
+HIDDEN, LEAST_WEIGHT = 3.0, 6.0
+
+MAX_POINTS, MAX_OUTPUTS = 300, 8  # modelled at once, which bounds the time that a proposal takes
 RETUNE = 1.15  # the growth of the history after which the length scales are tuned anew
-WIDE_RANGE = 30.0
-MIN_NUGGET = 1e-8
-EDGE = 0.05
-SHARPEN = 1.0
-LOCAL = 0.5
-PRIOR = 1.0
-FIRST = 2
-RANDOM = 0.0
-_KRIGING = Kriging(noise=True, iterations=25, tuning_points=150)
+MIN_NUGGET = 1e-10
+DRAWS = 5  # of a sample, if rules leave little of it
+HOPE = 0.02  # that a run works where all around it have failed
+
+Gain = Callable[[Array], Array]  # of a run at each of some points (m, size)
 
 
 class Kernel(NamedTuple):
     stretch: Array
     nugget: float
-    is_log: bool
+    is_log: bool  # it is a model of the output's logarithm
 
 
 class Exploration:
@@ -43,34 +48,31 @@ class Exploration:
 
     def __init__(self, context: Context, state: State | None) -> None:
         self._task, self._history, self._rng = context.task, context.history, context.rng
-        self._space = Space(context.task)
+        self._points = Space(context.task).with_ordered
         self._tuned, self._kernels = 0, dict[int, Kernel | None]()
 
     def ask(self, id: int) -> Proposal:
-        history, task = self._history, self._task
-        box = self._sample(0.0)
-        candidates = np.vstack([box[: CANDIDATES // 2], self._sample(EDGE)[: CANDIDATES // 2]])
+        history = self._history
         known = self._points(np.vstack([history.x, *history.pending.values()]))
-        points, references = self._points(candidates), self._points(box)
-        gains, phase = np.zeros(len(points)), "explore"
-        if history.ok.sum() >= FIRST * task.dimension + 2:
-            near = np.arange(len(known))
-            if len(known) > MAX_POINTS:
-                centre = points[cdist(points, known).min(axis=1).argmax()]
-                near = _nearest(known, centre, MAX_POINTS)
-                count = max(len(points) * MAX_POINTS // len(known) // 2, 1)
-                kept = _nearest(points, centre, count)
-                candidates, points, gains = candidates[kept], points[kept], gains[kept]
-                references = references[_nearest(references, centre, 2 * count)]
-            working = self._chance_of_working(known, references)
-            for kernel, y in self._outputs():
-                y = np.r_[y, np.full(len(history.pending), np.nan)]
-                gains += _gains(kernel, known[near], y[near], points, references, working)
-        if not gains.any():
-            gains, phase = _gaps_filled(known, points, references), "design"
-        gains *= self._chance_of_working(known, points)
-        ranked = candidates[np.argsort(-gains, kind="stable")]
-        return Proposal(next((x for x in ranked if task.noisy or not history.knows(x)), ranked[0]), phase)
+        references, candidates = self._points(self._sample(REFERENCES, 0.0)), self._sample(CANDIDATES, EDGE)
+        near = np.arange(len(known))
+        if len(known) > MAX_POINTS:  # only the part of the box around its widest gap is looked at
+            points, share = self._points(candidates), MAX_POINTS / len(known)
+            centre = points[(cdist(points, known).min(axis=1) * self._chance(known, points)).argmax()]
+            near, references = _nearest(known, centre, share), references[_nearest(references, centre, share)]
+            candidates = candidates[_nearest(points, centre, share / 2)]
+        weights = self._chance(known, references)
+        gains = [
+            _error_removed(kernel, known[near], y[near], references, weights)
+            for kernel, y in self._outputs(near)
+        ]
+        phase, gains = ("explore", gains) if gains else ("design", [_gap_filled(known, references, weights)])
+
+        points = self._points(candidates)
+        worth = sum(gain(points) for gain in gains) * self._chance(known, points)
+        ranked = candidates[np.argsort(-worth, kind="stable")]
+        new = (x for x in ranked if self._task.noisy or not history.knows(x))
+        return Proposal(next(new, ranked[0]), phase)
 
     def tell(self, evaluation: Evaluation) -> None:
         """Nothing to do: the next `ask` reads the results from the history."""
@@ -78,36 +80,36 @@ class Exploration:
     def state(self) -> State:
         return {}
 
-    def _points(self, designs: Array) -> Array:
-        return self._space.with_ordered(designs)
-
-    def _sample(self, edge: float) -> Array:
-        """Designs within the rules, if any are found. With an `edge`, the box's faces get a share."""
-        task, found = self._task, list[Array]()
-        for _ in range(5):
-            drawn = (latin_hypercube(CANDIDATES, task.dimension, self._rng) * (1 + 2 * edge) - edge).clip(
-                0, 1
-            )
-            if task.levels.any() or task.rules:
-                drawn = np.array([task.snap(x) for x in drawn])
-            found += [x for x in drawn if task.allows(x)]
-            if len(found) > CANDIDATES // 4:
+    def _sample(self, count: int, edge: float) -> Array:
+        """Designs within the rules, if enough are found. With an `edge`, the box's faces get a share."""
+        found = np.empty((0, self._task.dimension))
+        for _ in range(DRAWS):
+            drawn = latin_hypercube(count, self._task.dimension, self._rng) * (1 + 2 * edge) - edge
+            if len(found := np.vstack([found, self._admitted(drawn)])) > count // 4:
                 break
-        return np.array(found) if found else drawn
+        return found if len(found) else drawn.clip(0, 1)
 
-    def _chance_of_working(self, known: Array, points: Array) -> Array:
+    def _admitted(self, designs: Array) -> Array:
+        task, designs = self._task, designs.clip(0, 1)
+        if task.levels.any() or task.rules:
+            designs = np.array([task.snap(x) for x in designs])
+        return designs[[task.allows(x) for x in designs]] if task.rules else designs
+
+    def _chance(self, known: Array, points: Array) -> Array:
+        """That a run would work, by a vote of the nearest."""
         ok = self._history.ok
         if ok.all() or not ok.any():
             return np.ones(len(points))
-        weights = 1 / (cdist(points, known[: len(ok)], "sqeuclidean") + 1e-12) ** 3
-        return 0.02 + (weights @ ok / weights.sum(axis=1)) ** 2
+        return HOPE + _blend(points, known[: len(ok)], ok.astype(float), 3) ** 2
 
-    def _outputs(self) -> list[tuple[Kernel, Array]]:
-        """Some outputs that vary: each one's kernel, and its values on that kernel's scale, NaN where missing."""
+    def _outputs(self, rows: Indices) -> list[tuple[Kernel, Array]]:
+        """Some outputs that vary among `rows`: each one's kernel, and its values, NaN where missing or pending."""
         history = self._history
         found = [each.outputs for each in history if each.outputs is not None]
-        table = np.full((len(history), len(found[0])), np.nan)
-        table[history.ok] = np.clip(found, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+        if len(found) < self._task.dimension + 2:
+            return []
+        table = np.full((len(history) + len(history.pending), len(found[0])), np.nan)
+        table[np.flatnonzero(history.ok)] = np.clip(found, -MAX_MAGNITUDE, MAX_MAGNITUDE)
         tuned = 2
         while (later := max(int(tuned * RETUNE), tuned + 1)) <= len(history):
             tuned = later
@@ -116,10 +118,11 @@ class Exploration:
         outputs = []
         for column in self._rng.permutation(table.shape[1]).tolist():
             if column not in self._kernels:
-                self._kernels[column] = _tune(self._points(history.x[:tuned]), _sound(table[:tuned, column]))
-            if (kernel := self._kernels[column]) is not None:
-                y = _sound(table[:, column])
-                outputs.append((kernel, np.log(np.where(y == 0, np.nan, np.abs(y))) if kernel.is_log else y))
+                points = self._points(history.x[:tuned])
+                self._kernels[column] = _tune(points, _sound(table[:tuned, column]), self._task.noisy)
+            y = _sound(table[:, column])
+            if (kernel := self._kernels[column]) is not None and _varies(y[rows]):
+                outputs.append((kernel, y))
             if len(outputs) == MAX_OUTPUTS:
                 break
         return outputs
@@ -129,52 +132,73 @@ def _sound(y: Array) -> Array:
     return np.where(np.abs(y) < sentinel(np.abs(y[np.isfinite(y)])), y, np.nan)
 
 
-def _tune(points: Array, y: Array) -> Kernel | None:
-    points, y = points[np.isfinite(y)], y[np.isfinite(y)]
-    if len(y) < 3 or np.ptp(y) == 0:
+def _varies(y: Array) -> bool:
+    return bool(np.isfinite(y).sum() >= MIN_ROWS and np.nanmax(y) > np.nanmin(y))
+
+
+def _tune(points: Array, y: Array, noisy: bool) -> Kernel | None:
+    if not _varies(y):
         return None
-    model = _KRIGING.fit(points, y)
-    theta = model.theta
-    theta = SHARPEN * (theta + PRIOR * theta.mean() * points.shape[1] / len(y))
-    return Kernel(np.sqrt(theta), max(model.nugget, MIN_NUGGET), False)
-
-
-def _gains(
-    kernel: Kernel, known: Array, y: Array, candidates: Array, references: Array, weights: Array
-) -> Array:
-    """How much a run at each candidate would lower the mean squared error, as a share of the output's variance."""
-    order = np.argsort(np.isnan(y), kind="stable")
-    known, y = known[order] * kernel.stretch, y[np.isfinite(y)]
-    if len(y) < 3 or np.ptp(y) == 0:
-        return np.zeros(len(candidates))
-    y, candidates, references = (
-        (y - y.mean()) / np.ptp(y),
-        candidates * kernel.stretch,
-        references * kernel.stretch,
+    points, y = points[np.isfinite(y)], y[np.isfinite(y)]
+    (model, cost), is_log = likeliest_kriging(points, y), False
+    if spans_decades(y):
+        of_logs, its_cost = likeliest_kriging(points, logs := np.log(np.abs(y)))
+        if is_log := bool(its_cost + 2 * logs.mean() < cost):
+            model = of_logs
+    theta = model.theta + HIDDEN * model.theta.sum() / len(y)
+    return Kernel(
+        np.sqrt(theta * max(1, LEAST_WEIGHT / theta.sum())), max(model.nugget * noisy, MIN_NUGGET), is_log
     )
+
+
+def _error_removed(kernel: Kernel, known: Array, y: Array, references: Array, weights: Array) -> Gain:
+    """From the mean squared error at `references`, as a share of the output's variance."""
+    known, y = known[np.argsort(np.isnan(y), kind="stable")] * kernel.stretch, y[np.isfinite(y)]
+    is_log = kernel.is_log and spans_decades(y)
+    values, references = (y - y.mean()) / np.std(y / np.ptp(y)) / np.ptp(y), references * kernel.stretch
+    if is_log:
+        values = np.log(np.abs(y) / np.abs(y).max())
     whitener = solve_triangular(
         cholesky(_covariance(known, known), kernel.nugget), np.eye(len(known)), lower=True
     )
     own = whitener[: len(y), : len(y)]
-    surprises = (own.T @ (own @ y)) ** 2 / (own**2).sum(axis=0) / y.var()
-    closeness = 1 / (cdist(references, known[: len(y)], "sqeuclidean") + 1e-12) ** 2
-    local = LOCAL * closeness @ surprises / closeness.sum(axis=1) + (1 - LOCAL) * surprises.mean()
-    at_candidates, at_references = (whitener @ _covariance(known, each) for each in (candidates, references))
-    shared = _covariance(candidates, references) - at_candidates.T @ at_references
-    variances = np.maximum(2 - (at_candidates**2).sum(axis=0), 0) + kernel.nugget
-    return shared**2 @ (weights * local) / variances
+    # Each run's error when it is left out, squared, over what the model expects of that.
+    innovations = own @ (values - values.mean())
+    surprises = (own.T @ innovations) ** 2 / (own**2).sum(axis=0)
+    weights = weights * (
+        LOCAL * _blend(references, known[: len(y)], surprises, 2) + (1 - LOCAL) * surprises.mean()
+    )
+    at_references = whitener @ _covariance(known, references)
+    if is_log:  # an error then grows with the value
+        logs = np.minimum(innovations @ at_references[: len(y)] + values.mean(), 0)
+        weights = weights * np.exp(2 * logs) / np.exp(values).var()
+
+    def gain(points: Array) -> Array:
+        at_points = whitener @ _covariance(known, points * kernel.stretch)
+        shared = _covariance(points * kernel.stretch, references) - at_points.T @ at_references
+        return shared**2 @ weights / (np.maximum(2 - (at_points**2).sum(axis=0), 0) + kernel.nugget)
+
+    return gain
 
 
 def _covariance(a: Array, b: Array) -> Array:
-    """Kriging's correlation, and as much again for its unknown mean."""
-    return 1 + np.exp(-np.minimum(cdist(a, b, "sqeuclidean"), 50))
+    """Matérn's 5/2, and as much again for the unknown mean. Kriging's own is too sure of itself between runs."""
+    r = np.sqrt(6 * rough_squared_distances(a, b).clip(0, 400))
+    return 1 + (1 + r + r * r / 3) * np.exp(-r)
 
 
-def _gaps_filled(known: Array, candidates: Array, references: Array) -> Array:
-    """How much a run at each candidate would lower the box's mean squared distance from the nearest run."""
+def _gap_filled(known: Array, references: Array, weights: Array) -> Gain:
+    """From the mean squared distance of `references` to the nearest run."""
     gaps = cdist(references, known, "sqeuclidean").min(axis=1, initial=references.shape[1])
-    return np.maximum(gaps - cdist(candidates, references, "sqeuclidean"), 0).sum(axis=1)
+    return lambda points: np.maximum(gaps - cdist(points, references, "sqeuclidean"), 0) @ weights
 
 
-def _nearest(points: Array, centre: Array, count: int) -> Indices:
-    return np.sort(np.argsort(np.linalg.norm(points - centre, axis=1), kind="stable")[:count])
+def _blend(points: Array, known: Array, values: Array, power: float) -> Array:
+    """Shepard's interpolation of `values` at `points`."""
+    closeness = (cdist(points, known, "sqeuclidean") + 1e-12) ** -power
+    return closeness @ values / closeness.sum(axis=1)
+
+
+def _nearest(points: Array, centre: Array, share: float) -> Indices:
+    order = np.argsort(np.linalg.norm(points - centre, axis=1), kind="stable")
+    return np.sort(order[: max(round(share * len(points)), 1)])
