@@ -77,6 +77,18 @@ def test_poor_models_are_owned_up_to():
     assert "that yield is in doubt" in study.result().message
 
 
+def test_a_limit_that_jumps_is_not_taken_for_noise():
+    result = parsimo.minimize(
+        lambda x: (x[0], [(x[0] < 2) - 0.5]),
+        [Real(1, 5, scatter=0.04)] * 2,
+        n_constraints=1,
+        budget=25,
+        seed=1,
+    )
+    assert result.x[0] == pytest.approx(2, abs=0.03)
+    assert result.yield_ < 0.9
+
+
 def test_every_command_names_the_same_stock_design(project, cli):
     project.study(
         budget=12,

@@ -41,9 +41,11 @@ def draw_copies(vicinity: Vicinity, place: Array, constraints: Array | None = No
     places = runs.sizes.copies(here, z[None])[0]
     steps, holding = vicinity.steps(places), np.ones((3, len(z)))
     for model, error, index in zip(vicinity.models, modelled - known, indices, strict=True):
-        if index < runs.index + 10 * REMOTE:
+        # A model that fits poorly may have no slope, and so an index that means nothing.
+        misfit = vicinity.misfit(model)
+        if index < runs.index + 10 * REMOTE or model.level(0.0) < REMOTE * misfit:
             mean, deviation = model.belief(steps)
-            room = (model.level(error) - mean) / np.maximum(deviation, 1e-100)
+            room = (model.level(error) - mean) / np.hypot(deviation, misfit + 1e-100)
             holding *= [ndtr(room), room > -DOUBT, room > DOUBT]
     if constraints is not None and (np.delete(constraints, vicinity.limits) > 0).any():
         holding[:] = 0

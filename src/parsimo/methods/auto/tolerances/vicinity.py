@@ -100,6 +100,14 @@ class Vicinity:
             shape = learning.reconsider(shape, sample, learning.POLYNOMIALS)
         return LocalProcess.fit(shape, sample, sample.steps[:0])
 
+    def misfit(self, model: LocalProcess) -> float:
+        """How far it passes from the runs among the copies, as where it takes a jump for noise."""
+        if self.runs.task.noisy:
+            return 0.0
+        steps = self.steps(self.runs.places[self.rows])
+        among = np.linalg.norm(steps, axis=1) <= 2 * self.reach
+        return float(np.sqrt(np.mean((model.predict(steps[among]) - model.y[among]) ** 2)))
+
     def steps(self, places: Array) -> Array:
         return self.runs.points(places.reshape(-1, len(self.place))) - self._origin
 
