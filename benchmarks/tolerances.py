@@ -169,7 +169,7 @@ UNSEEN = {
 
 
 def measure(name: str, problem: Problem, seeds: range) -> None:
-    plain = problem.optimum(problem.solve(PLAIN_BUDGET, 0, False).x, False)
+    plain = problem.optimum(problem.solve(PLAIN_BUDGET // 2, 0, False).x, False)
     runs = [problem.solve(PLAIN_BUDGET, seed, False, target=plain + NEAR * abs(plain)).nfev for seed in seeds]
     results = [problem.solve(2 * max(runs), seed, True) for seed in seeds]
     best = problem.optimum(min(results, key=lambda each: (not each.feasible, each.fun)).x, True)

@@ -19,7 +19,7 @@ class Sizes:
     def __init__(self, space: Space) -> None:
         self._space, variables = space, list(space.free.values())
         self._listed = {
-            i: np.array(each.values, dtype=float)
+            i: (np.array(each.values, dtype=float) - each.values[0]) / (each.values[-1] - each.values[0])
             for i, each in enumerate(variables)
             if isinstance(each, Values)
         }
@@ -28,35 +28,43 @@ class Sizes:
             for scale, is_category in zip(map(space.scales.get, space.free), space.unordered, strict=True)
             if scale is not None
         ]
-        self._low, self._high = np.array(ends, dtype=float).reshape(-1, 2).T
+        self.low, self.high = np.array(ends, dtype=float).reshape(-1, 2).T
         self._is_own_log = np.array([isinstance(each, Real) and each.log for each in variables], dtype=bool)
-        self._is_log = self._is_own_log | ((self._low > 0) & (self._high / _WIDE_RATIO >= self._low))
+        self._is_log = self._is_own_log | ((self.low > 0) & (self.high / _WIDE_RATIO >= self.low))
         self._counted = np.flatnonzero([isinstance(each, Integer | Grid) for each in variables])
         self.rates = np.zeros(len(variables))  # the logarithm's rise over the range; 0 on a linear scale
-        self.rates[self._is_log] = np.log(self._high[self._is_log]) - np.log(self._low[self._is_log])
+        self.rates[self._is_log] = np.log(self.high[self._is_log]) - np.log(self.low[self._is_log])
         self.scattered: Indices = np.flatnonzero([each.scatter is not None for each in variables])
         self.names = [name for name, each in space.free.items() if each.scatter is not None]
         self._fixed, self._relative = np.reshape([_parts(variables[i]) for i in self.scattered], (-1, 2)).T
 
     def places(self, designs: Array) -> Array:
         """Of points (n, d) of the unit box."""
-        shares, levels = designs.copy(), self._space.levels
-        counts = levels[self._counted]
-        shares[:, self._counted] = (designs[:, self._counted] * counts - 0.5) / (counts - 1)
-        values = self._low + shares * (self._high - self._low)
-        for i, listed in self._listed.items():
-            values[:, i] = np.interp(designs[:, i] * levels[i] - 0.5, np.arange(levels[i]), listed)
+        values = self.low + self.shares(designs) * (self.high - self.low)
         return np.where(self._is_own_log, designs, self._place(values))
 
     def designs(self, places: Array) -> Array:
         """The inverse, held within the box. Levels are not rounded."""
-        places, levels = places.clip(0, 1), self._space.levels
-        values, counts = self._values(places), levels[self._counted]
-        designs = (values - self._low) / (self._high - self._low)
-        designs = np.where(self._is_own_log | (places == 0) | (places == 1), places, designs)
-        designs[:, self._counted] = (designs[:, self._counted] * (counts - 1) + 0.5) / counts
+        places = places.clip(0, 1)
+        shares = (self._values(places) - self.low) / (self.high - self.low)
+        return self.at_shares(np.where(self._is_own_log | (places == 0) | (places == 1), places, shares))
+
+    def shares(self, designs: Array) -> Array:
+        """(n, d): `designs`, with each level where a real variable of the same range would have its value."""
+        shares, levels = designs.copy(), self._space.levels
+        counts = levels[self._counted]
+        shares[:, self._counted] = (designs[:, self._counted] * counts - 0.5) / (counts - 1)
         for i, listed in self._listed.items():
-            designs[:, i] = (np.interp(values[:, i], listed, np.arange(levels[i])) + 0.5) / levels[i]
+            shares[:, i] = np.interp(designs[:, i] * levels[i] - 0.5, np.arange(levels[i]), listed)
+        return shares
+
+    def at_shares(self, shares: Array) -> Array:
+        """The inverse."""
+        designs, levels = shares.copy(), self._space.levels
+        counts = levels[self._counted]
+        designs[:, self._counted] = (shares[:, self._counted] * (counts - 1) + 0.5) / counts
+        for i, listed in self._listed.items():
+            designs[:, i] = (np.interp(shares[:, i], listed, np.arange(levels[i])) + 0.5) / levels[i]
         return designs
 
     def copies(self, places: Array, z: Array) -> Array:
@@ -71,14 +79,14 @@ class Sizes:
         return self._place(values)
 
     def _place(self, values: Array) -> Array:
-        places, log = (values - self._low) / (self._high - self._low), self._is_log
-        ratios = np.maximum(values[..., log] / self._low[log], _SMALLEST)
+        places, log = (values - self.low) / (self.high - self.low), self._is_log
+        ratios = np.maximum(values[..., log] / self.low[log], _SMALLEST)
         places[..., log] = np.log(ratios) / self.rates[log]
         return places
 
     def _values(self, places: Array) -> Array:
-        linear = self._low + places * (self._high - self._low)
-        return np.where(self._is_log, self._low * np.exp(places * self.rates), linear)
+        linear = self.low + places * (self.high - self.low)
+        return np.where(self._is_log, self.low * np.exp(places * self.rates), linear)
 
 
 def _parts(variable: Variable) -> tuple[float, float]:

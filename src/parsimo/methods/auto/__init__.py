@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from parsimo.methods.auto.explore import Exploration
+from parsimo.methods.auto.grids import GridSearch, fine_variables
 from parsimo.methods.auto.search import AutoSearch
 from parsimo.methods.auto.tolerances.search import ReliableSearch
 from parsimo.methods.base import Context, Feature, Method, Search, State
@@ -25,9 +26,10 @@ class Auto(Method):
     def start(self, context: Context, state: State | None) -> Search:
         if not context.task.n_objectives:
             return Exploration(context, state)
+        search = GridSearch if fine_variables(context.task).any() else AutoSearch
         if context.task.reliability:
-            return ReliableSearch(context, state, AutoSearch)
-        return AutoSearch(context, state)
+            return ReliableSearch(context, state, search)
+        return search(context, state)
 
 
 METHODS: tuple[Method, ...] = (Auto(),)
