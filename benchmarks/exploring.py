@@ -13,7 +13,7 @@ import parsimo
 
 HYPERCUBES = (15, 30)  # runs for each variable
 LADDER = np.array([7, 10, 13, 17, 23, 31])
-SEEDS, RESAMPLES = range(1, 6), 500
+SEEDS, RESAMPLES = range(1, 11), 500
 
 
 def log_errors(dimension: int, function: Callable) -> tuple[np.ndarray, np.ndarray]:

@@ -74,7 +74,7 @@ def runs(name: str, kind: type, near: float, seed: int) -> int:
 
 
 if __name__ == "__main__":
-    seeds = range(1, 1 + int(sys.argv[1] if len(sys.argv) > 1 else 8))
+    seeds = range(1, 1 + int(sys.argv[1] if len(sys.argv) > 1 else 5))
     for label, (grid, real, near) in KINDS.items():
         logs = []
         for name in PROBLEMS:

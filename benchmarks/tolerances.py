@@ -1,7 +1,7 @@
 """How reliable the designs are that `auto` calls so. Usage: python benchmarks/tolerances.py [SEEDS [NAME...]]
 
-Each problem's budget is twice the runs that the plain study, with no scatter, takes to come within 1% of its optimum
-in its slowest seed. A million draws on the true function check each stated failure rate.
+Each problem's budget is twice the runs that the plain study, with no reliability, takes to come within 1% of its
+optimum in its slowest seed. A million draws on the true function check each stated failure rate.
 """
 
 # ruff: noqa: ANN001, ANN002, ANN201
@@ -30,7 +30,7 @@ class Problem:
         pairs = zip(self.bounds, self.scatter, strict=True)
         return parsimo.minimize(
             lambda x: self.function(*x),
-            [parsimo.Real(*ends, scatter=scatter if reliable else None) for ends, scatter in pairs],
+            [parsimo.Real(*ends, scatter=scatter) for ends, scatter in pairs],
             n_constraints=len(self.function(*np.mean(self.bounds, axis=1))[1]),
             reliability=self.reliability if reliable else None,
             budget=budget,
@@ -170,7 +170,8 @@ UNSEEN = {
 
 def measure(name: str, problem: Problem, seeds: range) -> None:
     plain = problem.optimum(problem.solve(PLAIN_BUDGET // 2, 0, False).x, False)
-    runs = [problem.solve(PLAIN_BUDGET, seed, False, target=plain + NEAR * abs(plain)).nfev for seed in seeds]
+    plains = [problem.solve(PLAIN_BUDGET, seed, False, target=plain + NEAR * abs(plain)) for seed in seeds]
+    runs = [each.nfev for each in plains]
     results = [problem.solve(2 * max(runs), seed, True) for seed in seeds]
     best = problem.optimum(min(results, key=lambda each: (not each.feasible, each.fun)).x, True)
     gaps = [f"{each.fun / best - 1:+.2%}" + "!" * (not each.feasible) for each in results]
@@ -179,7 +180,12 @@ def measure(name: str, problem: Problem, seeds: range) -> None:
         + "?" * ("in doubt" in each.message)
         for each in results
     ]
+    errors = [
+        f"{each.yield_ - 1 + problem.failure(each.x):+.3f}" + "?" * ("in doubt" in each.message)
+        for each in plains
+    ]
     print(f"{name}: plain {runs} runs, budget {2 * max(runs)}, optimum {best:.5g} ({best / plain - 1:+.1%})")
+    print("  stated less true yield of the plain designs:", *errors)
     print(
         "  goal above it (! not reliable):",
         *gaps,

@@ -56,7 +56,7 @@ def test_a_reliability_out_of_reach_is_owned_up_to():
         [Real(0, 3, scatter=0.1)],
         n_constraints=2,
         reliability=0.99,
-        budget=15,
+        budget=9,
         seed=1,
     )
     assert (result.feasible, len(result.front)) == (False, 0)
