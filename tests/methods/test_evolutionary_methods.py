@@ -177,6 +177,39 @@ def test_hsaga_simulates_only_the_screened_share():
     assert np.mean([t.fun for t in screened]) < np.mean([t.fun for t in first_sample]) / 2
 
 
+def test_hsaga_trusts_a_known_value_over_its_global_model():
+    class UpsideDown:
+        def fit(self, x, y):
+            return self
+
+        def predict(self, x):
+            return -((2 * np.asarray(x) - 1 - 0.3) ** 2).sum(axis=1)
+
+    method = HSAGA(population=10, refined_share=0.1, global_model=UpsideDown(), local_model="pr")
+    x = points(run(method, dimension=2, budget=11))
+    best = min(x[:10], key=bowl)
+    assert x[10] == pytest.approx(
+        np.clip(0.3, *(best + np.outer([-0.5, 0.5], np.ptp(x[:10], axis=0)))), abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(("first_share", "searches"), [(None, 2), (1.0, 10)])
+def test_hsaga_may_refine_another_share_of_its_first_generation(first_share, searches):
+    result = run(HSAGA(population=10, refined_share=0.2, first_share=first_share), budget=60)
+    kinds = [record["kind"] for record in result.diagnostics]
+    assert kinds.index("generation") == searches
+    assert kinds[searches + 1 :].index("generation") <= 2
+
+
+def test_tenne_takes_shorter_steps_if_its_optimizers_start_inside_the_region():
+    def first_step(search_from):
+        method = TenneV1(search_from=search_from, radius=0.05, predictions=1)
+        x = points(run(method, lambda x: 1.0, dimension=20, budget=21))
+        return np.linalg.norm(x[20] - x[0]) / (2 * 0.05 * np.sqrt(20))
+
+    assert first_step("interior") < 0.9 < first_step("surface")
+
+
 def test_tenne_follows_its_rules_for_the_model_the_radius_and_the_infill():
     method = Tenne(initial_sample=8, points_to_shrink=2)
     result = run(method, lambda x: bowl(x) + np.sin(20 * x).sum() / 10, budget=70)
@@ -253,6 +286,8 @@ def test_ei_cma_es_changes_the_best_design_when_it_finds_nothing_new():
         (Tenne(), "optimizers", ()),
         (Tenne(), "infill_weights", (2,)),
         (Tenne(), "test_share", 1),
+        (Tenne(), "search_from", "edge"),
+        (HSAGA(), "first_share", 2),
         (EAPS(), "samples", 0),
         (EAPS(), "model", None),
         (EICMAES(), "explorations", (-1,)),

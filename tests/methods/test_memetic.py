@@ -147,7 +147,7 @@ def test_an_existing_history_stands_in_for_the_database_phase():
     method = GSSOMA(population=10, database_generations=4)
     cold, warm = run(method, 5), run(method, 5, history=(DESIGNS, [bowl(x) for x in DESIGNS]))
     assert {trial.phase for trial in cold.history} == {"design"}
-    assert {trial.phase for trial in warm.history[40:]} == {"offspring", "local search"}
+    assert {trial.phase for trial in warm.history[40:]} == {"local search"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -169,7 +169,8 @@ class Spy(Surrogate):
 )
 def test_a_model_is_fitted_once_per_offspring_on_as_many_points_as_fix_a_quadratic(make):
     spy = Spy()
-    method = replace(make(spy), mutation_rate=1, database_generations=3)  # so that every offspring is new
+    # Every offspring is new, and is simulated so that it can be counted.
+    method = replace(make(spy), mutation_rate=1, database_generations=3, extra_simulation=True)
     phases = Counter(trial.phase for trial in run(method, 60).history)
     assert set(spy.sizes) == {10}
     assert len(spy.sizes) == phases["offspring"] < phases["local search"]
@@ -177,8 +178,67 @@ def test_a_model_is_fitted_once_per_offspring_on_as_many_points_as_fix_a_quadrat
 
 def test_refit_builds_a_model_for_each_step():
     spy = Spy()
-    phases = Counter(trial.phase for trial in run(SSSOMA(model=spy, refit=True, **SMALL), 60).history)
+    method = SSSOMA(model=spy, refit=True, extra_simulation=True, **SMALL)
+    phases = Counter(trial.phase for trial in run(method, 60).history)
     assert len(spy.sizes) >= phases["local search"] > 1.5 * phases["offspring"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slope(Surrogate):
+    """Always finds a step, and has nothing to do with the data."""
+
+    sign: int = 1
+
+    def fit(self, x, y, *, start=None):
+        return Polynomial(interactions=False).fit(DESIGNS, self.sign * DESIGNS @ [1, -1, 1])
+
+
+@pytest.mark.parametrize("extra", [False, True])
+@pytest.mark.parametrize(
+    ("method", "charge"),
+    [
+        (GSSOMA(ensemble=(Slope(),), smoother=Slope(sign=-1)), 6),
+        (SSSOMA(model=Slope()), 3),
+        (GSMOMA(ensemble=(Slope(),), smoother=Slope(sign=-1)), 4),
+        (SSMOMA(model=Slope()), 2),
+    ],
+    ids=["gs-soma", "ss-soma", "gs-moma", "ss-moma"],
+)
+def test_an_offspring_costs_what_equations_24_and_25_charge(method, charge, extra):
+    method = replace(method, **SMALL, mutation_rate=1, neighbours=5, extra_simulation=extra)
+    ends = [record["after"] for record in records(run(method, 95), "accuracy")]
+    assert 10 * (charge + extra - 0.5) < ends[0] - 20 <= 10 * (charge + extra)
+
+
+def test_an_offspring_is_simulated_after_all_if_its_model_proposes_no_step():
+    result = run(SSSOMA(model=Slope(sign=0), mutation_rate=1, **SMALL), 45)
+    assert [record["after"] for record in records(result, "accuracy")] == [30, 40]
+
+
+@pytest.mark.parametrize("first_region", ["centred", "span"])
+def test_the_first_region_lies_about_the_individual_unless_it_is_to_span_the_points(first_region):
+    method = MSAMA(models=("pr-separable",), population=10, first_region=first_region)
+    x = np.array([trial.x for trial in run(method, 11, lambda x, value: x.sum()).history])
+    corner = np.maximum(x[0] - np.ptp(x[:10], axis=0) / 2, -2) if first_region == "centred" else x[:10].min(0)
+    assert x[10] == pytest.approx(corner)
+
+
+def test_samas_polynomial_has_products_and_the_gsm_one_has_none():
+    def tilted(x, value=None):
+        return (x[0] - x[1]) ** 2 + (x[1] - 3 * x[2]) ** 2 + 0.1 * (x.sum() - 1) ** 2
+
+    options = {"population": 10, "neighbours": 30, "database_generations": 1}
+    history = DESIGNS, [tilted(x) for x in DESIGNS]
+    assert run(MSAMA(models=("pr",), **options), 2, tilted, history=history).fun < 1e-6
+    assert run(SSSOMA(model="pr", **options), 2, tilted, history=history).fun > 1e-3
+
+
+def test_samas_local_search_takes_three_steps_each_on_a_new_model():
+    spy = Spy()
+    result = run(MSAMA(models=(spy,), population=10), 45)
+    first = records(result, "accuracy")[0]
+    assert first["points"] == 10  # only each search's last step is measured
+    assert 20 < first["after"] - 10 <= min(30, len(spy.sizes))
 
 
 def test_a_scikit_learn_regressor_serves_as_a_model():
@@ -302,6 +362,8 @@ def test_a_perfect_model_may_be_asked_and_told_from_different_threads():
         (SSSOMA, "model", "spline"),
         (SSSOMA, "model", 3),
         (SSSOMA, "refit", "yes"),
+        (SSSOMA, "first_region", "box"),
+        (GSMOMA, "extra_simulation", 1),
         (GSMOMA, "database_generations", 0),
         (SSMOMA, "neighbours", 1),
         (MSAMA, "models", ("pr", "spline")),

@@ -92,6 +92,24 @@ def test_a_wrong_constraint_model_alone_shrinks_the_region():
     assert steps == pytest.approx([-20, -12.5])
 
 
+def test_a_short_first_step_of_sqp_stays_in_the_nearest_valley():
+    def rugged(x):
+        return 0.3 * x[..., 0] - np.cos(2 * np.pi * x[..., 0])
+
+    class Exact:
+        def fit(self, x, y):
+            return self
+
+        def predict(self, x):
+            return rugged(100 * np.asarray(x) - 50)
+
+    long, short = (
+        steps_of(rugged, surrogate=Exact(), region=TrustRegion(iterations=2, sqp_first_step=step))[0]
+        for step in (1, 0.001)
+    )
+    assert long < -11 < short
+
+
 def test_steps_back_from_failures():
     result = minimize_locally(lambda x: bowl(x) if x[0] < 0.5 else None, [-1.5, 1.5], BOX)
     assert result.x[0] < 0.5
@@ -122,6 +140,7 @@ def test_stays_in_bounds_and_returns_the_best_it_saw(x0, pace):
     [
         (lambda: TrustRegion(shrink=1), "shrink"),
         (lambda: TrustRegion(poor_ratio=0.9), "poor_ratio"),
+        (lambda: TrustRegion(sqp_first_step=0), "sqp_first_step"),
         (lambda: TrustRegion(iterations=0), "iterations"),
         (lambda: minimize_locally(bowl, [3, 0], BOX), "within the bounds"),
         (lambda: minimize_locally(bowl, [0], BOX), "shape"),

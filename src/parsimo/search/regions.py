@@ -52,3 +52,10 @@ class Ball(Box):
         offsets = super().confine(x) - self.centre
         lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         return self.centre + offsets * (self.radius / np.maximum(lengths, self.radius))[:, None]
+
+
+class FilledBall(Ball):
+    """A ball whose random points are spread evenly from its centre to its surface."""
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        return self.centre + (super().sample(count, rng) - self.centre) * rng.random((count, 1))

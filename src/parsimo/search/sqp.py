@@ -8,6 +8,7 @@ from scipy.optimize import Bounds, minimize
 
 from parsimo.common.types import Array
 from parsimo.surrogates import Model
+from parsimo.surrogates.polynomial import SeparableModel
 
 TOLERANCE = 1e-8  # on the objective, in units of its first-order change across the box
 # SLSQP's iterates, unlike FSQP's, may end just outside a constraint, so they aim this far inside.
@@ -20,14 +21,21 @@ class _Rescaled:
     SLSQP's first step and its tolerance are absolute, and suit a problem of size one.
     """
 
-    def __init__(self, model: Model, start: Array, width: float) -> None:
+    def __init__(self, model: Model, start: Array, width: float, first_step: float = 1.0) -> None:
         self._model, self._start, self._width = model, start, width
         value, gradient = model.value_and_gradient(start)
         self.usable = math.isfinite(value) and bool(np.isfinite(gradient).all())
-        self._size = (math.hypot(*(gradient * width)) if self.usable else 0.0) or 1.0
+        self._size = ((math.hypot(*(gradient * width)) if self.usable else 0.0) or 1.0) / first_step
+        self._at, self._answer = np.zeros(len(start)).tobytes(), self._rescaled(value, gradient)
 
     def __call__(self, z: Array) -> tuple[float, Array]:
-        value, gradient = self._model.value_and_gradient(self._start + z * self._width)
+        # SLSQP asks for the value and the gradient apart, and SciPy's own memo costs as much as a model.
+        if (at := z.tobytes()) != self._at:
+            answer = self._model.value_and_gradient(self._start + z * self._width)
+            self._at, self._answer = at, self._rescaled(*answer)
+        return self._answer
+
+    def _rescaled(self, value: float, gradient: Array) -> tuple[float, Array]:
         return value / self._size, gradient * self._width / self._size
 
     def as_constraint(self) -> dict[str, object]:
@@ -35,32 +43,42 @@ class _Rescaled:
 
 
 def minimize_model(
-    objective: Model, constraints: Sequence[Model], start: Array, low: Array, high: Array, iterations: int
+    objective: Model,
+    constraints: Sequence[Model],
+    start: Array,
+    low: Array,
+    high: Array,
+    iterations: int,
+    first_step: float = 1.0,
 ) -> Array:
     """A local minimum (d,) of `objective` from `start`, within the box and where all `constraints` are <= 0.
 
     It is `start` itself if the models are not finite there, or if SQP ends at no better a point.
+    SQP's first step is at most `first_step` of the box's greatest width.
     """
     width = float((high - low).max())
     if width == 0:
         return start
     with np.errstate(over="ignore", invalid="ignore"):
-        goal, *limits = (_Rescaled(model, start, width) for model in (objective, *constraints))
+        goal = _Rescaled(objective, start, width, first_step)
+        limits = [_Rescaled(model, start, width) for model in constraints]
         if not all(model.usable for model in (goal, *limits)):
             return start
+        if isinstance(objective, SeparableModel) and not constraints:
+            return objective.descend(start, low, high)  # where SQP would end, without its iterations
 
         def merit(z: Array) -> tuple[float, float]:
             return sum(max(limit(z)[0], 0) for limit in limits), goal(z)[0]
 
         origin = np.zeros(len(start))
         z = minimize(
-            goal,
+            lambda z: goal(z)[0],
             origin,
-            jac=True,
+            jac=lambda z: goal(z)[1].copy(),
             method="SLSQP",
             bounds=Bounds((low - start) / width, (high - start) / width),
             constraints=[limit.as_constraint() for limit in limits],
-            options={"maxiter": iterations, "ftol": TOLERANCE},
+            options={"maxiter": iterations, "ftol": TOLERANCE * first_step},
         ).x
         if not (np.isfinite(z).all() and merit(z) < merit(origin)):
             return start

@@ -1,8 +1,8 @@
 """A local search that minimizes surrogates within a trust region and checks each step on the true function.
 
 After the HSAGA paper's equations 7 to 11; without constraints these are equations 6 to 9 of
-Lim, Jin, Ong and Sendhoff (2010). The first region spans the least and greatest values of the training
-points. Later ones are boxes about the centre, whose radius in each variable began as half that span.
+Lim, Jin, Ong and Sendhoff (2010). The region is a box about the centre, whose radius in each variable
+begins as half the span of the training points. The first one may instead be that span itself.
 """
 
 import math
@@ -20,6 +20,8 @@ from parsimo.surrogates import Model, Surrogate, nearest
 
 ON_BOUNDARY = 1e-6  # a point within this share of the radius has reached the boundary
 MAX_GROWTH = 100.0
+SHORTEST_FIRST_STEP = 1e-6
+PREDICTED = -1  # the id of an evaluation whose outputs come from models
 NO_CHANGE = 1e-12  # a predicted change below this share of the prediction is a rounding error
 
 
@@ -34,10 +36,12 @@ class TrustRegion:
     grow: float = 2.0  # C4
     min_step: float = 1e-10  # epsilon, in the unit box: a shorter step ends the search
     sqp_iterations: int = 30
+    sqp_first_step: float = 1.0  # on a model, as a share of the region's width
 
     def __post_init__(self) -> None:
         require_count("iterations", self.iterations, 1)
         require_count("sqp_iterations", self.sqp_iterations, 1)
+        require_between("sqp_first_step", self.sqp_first_step, SHORTEST_FIRST_STEP, 1)
         require_share("shrink", self.shrink)
         require(0 < self.shrink < 1, "shrink", self.shrink, "above 0 and below 1")
         require_share("good_ratio", self.good_ratio)
@@ -60,10 +64,11 @@ class Extent:
     high: Array  # (d,)
 
     @classmethod
-    def of(cls, x: Array, centre: Array) -> "Extent":
-        """The smallest that holds the training points `x` (n, d) and `centre` (d,)."""
+    def of(cls, x: Array, centre: Array, centred: bool = False) -> "Extent":
+        """The smallest that holds the training points `x` (n, d) and `centre` (d,), or as wide about it."""
         points = np.vstack([x, centre])
-        return cls(points.min(axis=0), points.max(axis=0))
+        span = cls(points.min(axis=0), points.max(axis=0))
+        return span.moved(centre, 1.0) if centred else span
 
     @property
     def radius(self) -> Array:
@@ -91,6 +96,11 @@ class LocalModels:
     constraints: tuple[Model, ...]
     x: Array  # (n, d): the training points
 
+    def guess(self, x: Array) -> Evaluation:
+        """What they predict at `x` (d,), in place of a simulation."""
+        outputs = np.concatenate([model.predict(x) for model in (self.objective, *self.constraints)])
+        return Evaluation(PREDICTED, x, outputs[:1], outputs[1:])
+
 
 def nearest_models(history: History, centre: Array, surrogate: Surrogate, count: int) -> LocalModels:
     """Models from the `count` evaluations nearest to `centre` that did not fail."""
@@ -106,33 +116,40 @@ async def trust_region_search(
     build: Callable[[Array], LocalModels],
     region: TrustRegion,
     value: Callable[[Evaluation], float] = attrgetter("value"),
+    centred: bool = False,
 ) -> Evaluation:
     """The best evaluation met, by violation and then `value`; `start` if none is better.
 
     `build(centre)` gives each iteration's models; the objective's must model `value`. The search ends
-    early when they propose no step within a region about the centre.
+    early when they propose no step within a region about the centre. A PREDICTED `start` is never the
+    result: the models' values stand in for its own, and it is simulated only if they propose no step.
     """
-    best = centre = start
-    extent = None
+    met = [] if start.id == PREDICTED else [start]
+    centre, extent = start, None
     for iteration in range(region.iterations):
         models = build(centre.x)
-        extent = extent or Extent.of(models.x, centre.x)
+        extent = extent or Extent.of(models.x, centre.x, centred)
+        if centre.id == PREDICTED:
+            centre = models.guess(centre.x)
         x = minimize_model(
-            models.objective, models.constraints, centre.x, *extent.bounds(), region.sqp_iterations
+            models.objective,
+            models.constraints,
+            centre.x,
+            *extent.bounds(),
+            region.sqp_iterations,
+            region.sqp_first_step,
         )
         if np.abs(x - centre.x).max() <= region.min_step:
             if iteration > 0 or not extent.touches(x):
                 break
             extent = extent.moved(centre.x, 1.0)  # the way down may lead out of the training points' span
             continue
-        trial = await evaluate(x)
+        met.append(trial := await evaluate(x))
         ratio = _merit_ratio(models, centre, trial, value)
         if ratio > 0:  # equation 11
             centre = trial
         extent = extent.moved(centre.x, region.factor(ratio, extent.touches(x)))
-        if (trial.violation, value(trial)) < (best.violation, value(best)):
-            best = trial
-    return best
+    return min(met or [await evaluate(start.x)], key=lambda each: (each.violation, value(each)))
 
 
 def _merit_ratio(

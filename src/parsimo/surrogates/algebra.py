@@ -1,5 +1,7 @@
 """The dense algebra that the models spend their time in, through BLAS and LAPACK without copies."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -9,6 +11,7 @@ from parsimo.common.types import Array
 CANCELLATION = 1e-8
 PAIRS_AT_ONCE = 2048  # in a converged cluster nearly all pairs are close, and each takes d numbers
 JITTER_GROWTH = 100.0
+PANEL = 64  # rows of a large matrix that are worked out at once, so that they stay in the cache
 
 
 def rough_squared_distances(a: Array, b: Array) -> Array:
@@ -16,15 +19,26 @@ def rough_squared_distances(a: Array, b: Array) -> Array:
 
     The error is a rounding error of the squared norms, so the result can be just below zero.
     """
-    left = np.column_stack([-2 * a, np.einsum("ij,ij->i", a, a), np.ones(len(a))])
-    right = np.column_stack([b, np.ones(len(b)), np.einsum("ij,ij->i", b, b)])
+    left, right = distance_factors(a, b)
     return left @ right.T
+
+
+def distance_factors(a: Array, b: Array) -> tuple[Array, Array]:
+    """(m, d + 2) and (n, d + 2): a row of one times a row of the other is the points' squared distance."""
+    left, right = np.ones((len(a), a.shape[1] + 2)), np.ones((len(b), b.shape[1] + 2))
+    left[:, :-2], left[:, -2] = -2 * a, np.einsum("ij,ij->i", a, a)
+    right[:, :-2], right[:, -1] = b, np.einsum("ij,ij->i", b, b)
+    return left, right
 
 
 def squared_distances(a: Array, b: Array) -> Array:
     """The same for scaled points, with the smallest worked out again, so that roots can be taken."""
-    squares = rough_squared_distances(a, b)
     limit = CANCELLATION * np.einsum("ij,ij->i", b, b).max()
+    return mended(rough_squared_distances(a, b), a, b, limit)
+
+
+def mended(squares: Array, a: Array, b: Array, limit: float) -> Array:
+    """The rough `squares` between `a` and `b`, with those up to `limit` worked out again in place."""
     close = np.flatnonzero(squares <= limit)
     for first in range(0, len(close), PAIRS_AT_ONCE):
         rows, columns = np.divmod(close[first : first + PAIRS_AT_ONCE], len(b))
@@ -38,8 +52,26 @@ def cholesky(matrix: Array, jitter: float) -> Array:
 
     The factor's upper triangle is not cleared.
     """
+    return cholesky_in_place(matrix.copy, jitter)
+
+
+def panels(count: int) -> Iterator[tuple[slice, slice]]:
+    """The rows and columns of parts that cover the upper triangle of a square matrix, and little else."""
+    return ((slice(first, first + PANEL), slice(first, None)) for first in range(0, count, PANEL))
+
+
+def triangle(part: Callable[[slice, slice], Array], count: int) -> Array:
+    """A symmetric matrix from `part(rows, columns)`, of which only the upper triangle may be read."""
+    matrix = np.empty((count, count))
+    for rows, columns in panels(count):
+        matrix[rows, columns] = part(rows, columns)
+    return matrix
+
+
+def cholesky_in_place(make: Callable[[], Array], jitter: float) -> Array:
+    """`cholesky` of `make()`, which is overwritten. Only its upper triangle is read."""
     while np.isfinite(jitter):
-        shifted = matrix.copy().T  # in Fortran's order, so that LAPACK works in place
+        shifted = make().T  # in Fortran's order, so that LAPACK works in place
         np.einsum("ii->i", shifted)[:] += jitter
         factor, info = lapack.dpotrf(shifted, lower=True, overwrite_a=True, clean=False)
         if info == 0:

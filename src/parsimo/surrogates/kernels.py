@@ -1,18 +1,20 @@
 """Radial kernels, and the model that is a weighted sum of one of them."""
 
 from collections.abc import Callable
+from functools import cached_property
 from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from parsimo.common.types import Array
-from parsimo.surrogates.algebra import squared_distances
+from parsimo.surrogates.algebra import CANCELLATION, squared_distances
 from parsimo.surrogates.base import Sample, ScaledModel
 
 # The widths that cross-validation chooses from, in units of the points' spread about their mean.
 CANDIDATE_WIDTHS = (0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 TINY = 1e-300
+MANY_NUMBERS = 4000  # in all centres together; with fewer, the calls cost more than the arithmetic
 
 
 class Kernel(NamedTuple):
@@ -64,10 +66,28 @@ class RadialModel(ScaledModel):
         return basis @ self._weights + points @ self._linear + self._constant
 
     def _value_and_gradient(self, point: Array) -> tuple[float, Array]:
-        kernel, gaps = KERNELS[self._kernel], point - self._centres
-        squares = np.einsum("ij,ij->i", gaps, gaps) / self._width**2
+        if self._centres.size > MANY_NUMBERS:
+            # Matrix products are far quicker than the gaps to all centres, but lose digits beside one.
+            norms, limit = self._norms
+            squares = self._centres @ (-2 * point) + (norms + point @ point)
+            if squares.min() > limit:
+                value, pulls = self._value_and_pulls(point, squares)
+                return value, pulls.sum() * point - pulls @ self._centres + self._linear
+        gaps = point - self._centres
+        value, pulls = self._value_and_pulls(point, np.einsum("ij,ij->i", gaps, gaps))
+        return value, pulls @ gaps + self._linear
+
+    def _value_and_pulls(self, point: Array, squares: Array) -> tuple[float, Array]:
+        """The value, and what the gap to each centre is multiplied by in the gradient."""
+        kernel, squares = KERNELS[self._kernel], squares / self._width**2
         value = kernel.value(squares) @ self._weights + point @ self._linear + self._constant
-        return value, (kernel.slope(squares) * self._weights) @ gaps * (2 / self._width**2) + self._linear
+        return value, kernel.slope(squares) * self._weights * (2 / self._width**2)
+
+    @cached_property
+    def _norms(self) -> tuple[Array, float]:
+        """The centres' squared lengths, and the squared distance below which a product has lost digits."""
+        norms = np.einsum("ij,ij->i", self._centres, self._centres)
+        return norms, CANCELLATION * norms.max()
 
 
 def require_width(width: object) -> None:

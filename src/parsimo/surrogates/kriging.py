@@ -16,7 +16,15 @@ from scipy.optimize import Bounds, minimize
 
 from parsimo.common.settings import require_count
 from parsimo.common.types import Array
-from parsimo.surrogates.algebra import cholesky, rough_squared_distances, solve_factored
+from parsimo.surrogates.algebra import (
+    cholesky,
+    cholesky_in_place,
+    distance_factors,
+    panels,
+    rough_squared_distances,
+    solve_factored,
+    triangle,
+)
 from parsimo.surrogates.base import Model, Sample, ScaledModel, Surrogate
 from parsimo.surrogates.neighbours import evenly_spaced
 
@@ -31,12 +39,12 @@ NUGGET_RANGE = (1e-10, 10.0)
 FIRST_NUGGETS = (1e-6, 1e-2)
 MIN_VARIANCE_SHARE = 1e-24  # a variable with less of the points' variance than this does not vary
 LIKELIHOOD_TOLERANCE = 1e-6
+MANY_POINTS = 250  # from about here, it is quicker to work out only one triangle of R
 
 
 class _Process(NamedTuple):
     """The closed-form part of a fit."""
 
-    correlations: Array
     factor: Array
     mean: float
     sigma2: float
@@ -45,14 +53,15 @@ class _Process(NamedTuple):
 
     @classmethod
     def of(cls, points: Array, values: Array, theta: Array, nugget: float) -> "_Process":
-        stretched = points * np.sqrt(theta)
-        correlations = _correlations(stretched, stretched)
-        factor = cholesky(correlations, nugget + JITTER)
+        return cls.factored(cholesky_in_place(lambda: _upper_r(points, theta), nugget + JITTER), values)
+
+    @classmethod
+    def factored(cls, factor: Array, values: Array) -> "_Process":
         solved_values, solved_ones = solve_factored(factor, np.column_stack([values, np.ones_like(values)])).T
         mean = solved_values.sum() / solved_ones.sum()
         alpha = solved_values - mean * solved_ones
         sigma2 = max((values - mean) @ alpha / len(values), MIN_SIGMA2)
-        return cls(correlations, factor, mean, sigma2, alpha, solved_ones)
+        return cls(factor, mean, sigma2, alpha, solved_ones)
 
     @property
     def cost(self) -> float:
@@ -68,7 +77,7 @@ class KrigingModel(ScaledModel):
         self.nugget = nugget
         self._theta, self._age = theta, age  # the age counts the fits since theta was last tuned
         process = _Process.of(sample.points, sample.values, theta, nugget)
-        self._factor, self._mean, self._sigma2, self._alpha, self._solved_ones = process[1:]
+        self._factor, self._mean, self._sigma2, self._alpha, self._solved_ones = process
         self._stretch = np.sqrt(theta)
         self._stretched = sample.points * self._stretch
         self._norms = np.einsum("ij,ij->i", self._stretched, self._stretched)
@@ -180,19 +189,34 @@ class Likelihood:
     def cost_and_gradient(self, logs: Array) -> tuple[float, Array]:
         """The cost changes by sum(W * dR) / n, where W = R^-1 - alpha alpha' / sigma2."""
         points, (theta, nugget) = self._points, self.unpack(logs)
-        process = _Process.of(points, self._values, theta, nugget)
+        correlations = _upper_r(points, theta)
+        process = _Process.factored(cholesky(correlations, nugget + JITTER), self._values)
         # W is symmetric and dR / dtheta has a zero diagonal, so one triangle is enough.
-        w = lapack.dpotri(process.factor, lower=True)[0].T
-        w -= np.outer(process.alpha / process.sigma2, process.alpha)
-        by_nugget = [nugget * np.trace(w)] * self._noise
-        w = np.triu(w * process.correlations, 1)
+        cost, alpha, scaled = process.cost, process.alpha, process.alpha / process.sigma2
+        w = lapack.dpotri(process.factor, lower=True, overwrite_c=True)[0].T
+        by_nugget = [nugget * (np.diag(w) - scaled * alpha).sum()] * self._noise
+        for rows, columns in panels(len(w)):
+            part = (w[rows, columns] - np.outer(scaled[rows], alpha[columns])) * correlations[rows, columns]
+            w[rows, : columns.start], w[rows, columns] = 0, np.triu(part, 1)
         spans = (w.sum(axis=0) + w.sum(axis=1)) @ points**2 - 2 * np.einsum("ik,ik->k", points, w @ points)
         by_theta = -2 * theta * spans
         slopes = np.concatenate([[by_theta.sum()] if self._isotropic else by_theta, by_nugget])
-        return process.cost, slopes / len(points)
+        return cost, slopes / len(points)
+
+
+def _upper_r(points: Array, theta: Array) -> Array:
+    """R without its nugget. Only the upper triangle may be read."""
+    stretched = points * np.sqrt(theta)
+    if len(points) < MANY_POINTS:
+        return _correlations(stretched, stretched)
+    left, right = distance_factors(stretched, stretched)
+    return triangle(lambda rows, columns: _decay(left[rows] @ right[columns].T), len(points))
 
 
 def _correlations(a: Array, b: Array) -> Array:
-    exponents = rough_squared_distances(a, b)
+    return _decay(rough_squared_distances(a, b))
+
+
+def _decay(exponents: Array) -> Array:
     np.clip(exponents, 0, MAX_EXPONENT, out=exponents)
     return np.exp(np.negative(exponents, out=exponents), out=exponents)

@@ -6,7 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parsimo.common.types import Array
-from parsimo.surrogates.algebra import solve_symmetric, squared_distances
+from parsimo.surrogates.algebra import (
+    CANCELLATION,
+    cholesky_in_place,
+    distance_factors,
+    mended,
+    solve_factored,
+    solve_symmetric,
+    squared_distances,
+    triangle,
+)
 from parsimo.surrogates.base import Model, Sample, Surrogate
 from parsimo.surrogates.kernels import CANDIDATE_WIDTHS, KERNELS, RadialModel, require_width
 
@@ -42,9 +51,12 @@ class RBF(Surrogate):
         sample = Sample.of(x, y, merge_repeats=True)
         points, count = sample.points, len(sample.values)
         tail = self._tail_terms(points)
-        squares = squared_distances(points, points)
         # Without a constant term, the kernels themselves must carry the values' mean.
         lift = 0.0 if tail.size else sample.level
+        if self.kernel == "linear" and count > 1 and tail.shape[1] <= 1:
+            weights, constant = _linear_spline(points, sample.values + lift, bool(tail.size))
+            return RadialModel(sample, self.kernel, points, 1.0, weights, np.array([constant - lift]))
+        squares = squared_distances(points, points)
         right = np.concatenate([sample.values + lift, np.zeros(tail.shape[1])])
 
         if not KERNELS[self.kernel].has_width:
@@ -78,6 +90,29 @@ class RBF(Surrogate):
         diagonal[:count] += kernel.sign * RIDGE
         diagonal[count + 1 :] -= kernel.sign * RIDGE
         return system
+
+
+def _linear_spline(points: Array, values: Array, with_constant: bool) -> tuple[Array, float]:
+    """The weights (n,) and the constant, by Cholesky, which takes half the work of the general system.
+
+    The distances r are not definite, but B_ij = r_i0 + r_j0 - r_ij over i, j > 0 is. With s the sum of all
+    weights, the others than the first solve B w = s r_0 + y_0 - y. A constant makes s zero.
+    """
+    others, reach = points[1:], np.linalg.norm(points[1:] - points[0], axis=1)
+    left, right = distance_factors(others, others)
+    limit = CANCELLATION * right[:, -1].max()
+
+    def panel(rows: slice, columns: slice) -> Array:
+        part = np.sqrt(mended(left[rows] @ right[columns].T, others[rows], others[columns], limit))
+        np.subtract(reach[columns], part, out=part)
+        return np.add(part, reach[rows, None], out=part)
+
+    factor = cholesky_in_place(lambda: triangle(panel, len(others)), RIDGE)
+    weights, per_sum = solve_factored(factor, np.column_stack([values[0] - values[1:], reach])).T
+    shortfall = float(values[0] - reach @ weights)  # at the first point
+    total = 0.0 if with_constant else shortfall / max(reach @ per_sum, RIDGE)
+    weights = weights + total * per_sum
+    return np.concatenate([[total - weights.sum()], weights]), shortfall if with_constant else 0.0
 
 
 def _leave_one_out_error(system: Array, right: Array, count: int) -> float:

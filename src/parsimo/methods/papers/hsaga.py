@@ -7,7 +7,7 @@ nor an elite; here the best simulated individual lives on.
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -21,12 +21,11 @@ from parsimo.methods.papers.population import distinct, fittest, positions, succ
 from parsimo.methods.recipe import Lab
 from parsimo.problem.history import Evaluation
 from parsimo.search.infill import expected_improvement
-from parsimo.search.trust_region import LocalModels, TrustRegion, nearest_models, trust_region_search
+from parsimo.search.trust_region import PREDICTED, TrustRegion, nearest_models, trust_region_search
 from parsimo.surrogates import RBF, Kriging, Model, SurrogateLike, as_surrogate, nearest
 from parsimo.surrogates.kriging import KrigingModel
 
 SCREENINGS = ("predicted-value", "expected-improvement")
-PREDICTED = -1  # the id of an individual whose outputs come from the global model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,21 +63,14 @@ class _LearningGA(GeneticRecipe, TrustRegion):
         best = await trust_region_search(
             start,
             partial(lab.evaluate, phase="local search"),
-            partial(self._local_models, lab),
+            lambda centre: nearest_models(
+                lab.history, centre, as_surrogate(self.local_model), self.neighbours
+            ),
             region=self,
+            centred=True,  # eq. (7). In the points' own box, a first generation's searches all end at one point
         )
         lab.record("local search", improved=best is not start)
         return best
-
-    def _local_models(self, lab: Lab, centre: Array) -> LocalModels:
-        """Models of the nearest points, with a first region as wide as they lie, but about the centre.
-
-        Eq. (7) centres every region. Were the first one the points' own box, all the searches of the first
-        generation would share it, and would end at one point.
-        """
-        models = nearest_models(lab.history, centre, as_surrogate(self.local_model), self.neighbours)
-        radius = np.ptp(models.x, axis=0) / 2
-        return replace(models, x=np.array([centre - radius, centre + radius]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,6 +113,7 @@ class HSAGA(_LearningGA):
     It has the settings of `saga` but for `database_generations`, and:
 
     refined_share: the share of the population, best first, that gets a local search (sigma).
+    first_share: the same for the first generation; None for `refined_share`.
     patience: after this many generations without improvement, a whole one is simulated and the global
         model is fitted again (Delta).
     screening: "predicted-value" or "expected-improvement".
@@ -132,6 +125,7 @@ class HSAGA(_LearningGA):
     """
 
     refined_share: float = 0.4
+    first_share: float | None = None
     patience: int = 2
     screening: str = "predicted-value"
     global_model: SurrogateLike = field(default=Kriging(tuning_points=300))
@@ -140,6 +134,8 @@ class HSAGA(_LearningGA):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_share("refined_share", self.refined_share)
+        if self.first_share is not None:
+            require_share("first_share", self.first_share)
         require_count("patience", self.patience, 1)
         require_choice("screening", self.screening, SCREENINGS)
         require_count("global_points", self.global_points, 2)
@@ -157,13 +153,14 @@ class HSAGA(_LearningGA):
         elite = await successful_population(lab, self.population)
         best, stalled, exact = fittest(elite, 1)[0], 0, False
         x, models, fitted = positions(elite), self._global_models(lab, best), len(lab.history)
-        refined = max(1, round(self.refined_share * self.population))
+        share = self.refined_share if self.first_share is None else self.first_share
         while True:
             if exact:
                 ranked = fittest(await lab.evaluate_all(x, "exact generation"), len(x))
             else:
-                ranked = self._screen(x, models, best)
-            individuals = await self._learn(lab, ranked, among=refined)
+                ranked = self._screen(lab, x, models, best)
+            individuals = await self._learn(lab, ranked, among=max(1, round(share * self.population)))
+            share = self.refined_share
             # A prediction may be far too good, so only what was simulated can live on or count as progress.
             parents = self.survivors(elite, individuals)
             elite = [individual for individual in [*individuals, *elite] if individual.id != PREDICTED]
@@ -184,18 +181,21 @@ class HSAGA(_LearningGA):
         outputs = np.column_stack([history.objectives[rows], history.constraints[rows]])
         return [surrogate.fit(history.x[rows], values) for values in outputs.T]
 
-    def _screen(self, x: Array, models: list[Model], best: Evaluation) -> list[Evaluation]:
-        """The points with their predicted outputs, the most promising first."""
+    def _screen(self, lab: Lab, x: Array, models: list[Model], best: Evaluation) -> list[Evaluation]:
+        """The points with their outputs, predicted unless they are known, the most promising first."""
         outputs = np.column_stack([model.predict(x) for model in models])
         individuals = [
-            Evaluation(PREDICTED, *parts) for parts in zip(x, outputs[:, :1], outputs[:, 1:], strict=True)
+            lab.history.find(point) or Evaluation(PREDICTED, point, row[:1], row[1:])
+            for point, row in zip(x, outputs, strict=True)
         ]
         if self.screening == "predicted-value":
             return fittest(individuals, len(x))
         assert isinstance(models[0], KrigingModel)
-        promise = expected_improvement(outputs[:, 0], models[0].std(x), best.value)
+        values = np.array([individual.value for individual in individuals])
+        doubt = np.where([individual.id == PREDICTED for individual in individuals], models[0].std(x), 0)
+        promise = expected_improvement(values, doubt, best.value)
         # Far from the best the expectation underflows to 0, and the predicted value settles the tie.
-        order = np.lexsort([outputs[:, 0], -promise, violations(individuals)])
+        order = np.lexsort([values, -promise, violations(individuals)])
         return [individuals[row] for row in order]
 
 

@@ -1,8 +1,9 @@
 """What the memetic algorithms share: their settings, their database, and an individual's local searches."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -33,6 +34,7 @@ from parsimo.surrogates.names import NAMED
 from parsimo.surrogates.polynomial import quadratic_terms
 
 PERFECT = "perfect"
+FIRST_REGIONS = ("centred", "span")
 ONE_GOAL = np.ones(1)
 # Not categories, between which distances mean nothing, nor noise, which the ratio test takes for truth.
 MEMETIC_FEATURES = frozenset({Feature.LIMITS, Feature.RULES, Feature.DISCRETE})
@@ -40,9 +42,10 @@ PAPER_MODELS: dict[str, Surrogate] = {
     **NAMED,
     # Maximizing the likelihood afresh for every individual would take nearly all of the time.
     "gp": Kriging(iterations=10, retune_every=25, tuning_points=500),
-    # Both papers' equations give each variable its own powers and no products, and both say that this
-    # model smooths. A full quadratic would pass through every one of its (d + 1)(d + 2) / 2 points.
+    # Lim et al. give each variable its own powers and no products, and say that this model smooths.
+    # A full quadratic would pass through every one of its (d + 1)(d + 2) / 2 points.
     "pr": Polynomial(interactions=False),
+    "pr-separable": Polynomial(interactions=False),
     "pr-full": Polynomial(),
     "rbf": RBF(kernel="linear", degree=-1),
 }
@@ -58,6 +61,8 @@ class MemeticRecipe(TrustRegion, GeneticRecipe):
         history counts toward them. None takes just enough to give a model its `neighbours`.
     neighbours: m, the number of nearest points that a local model is built from; None for the paper's.
     refit: whether models are built again at each trust-region iteration, rather than once per individual.
+    first_region: "centred" on the individual, as equation 6 of Lim et al. has it, or the "span" of the
+        training points. Both are as wide as that span.
     difference_step: of the finite differences on a "perfect" model, as a share of a variable's range.
     """
 
@@ -66,6 +71,7 @@ class MemeticRecipe(TrustRegion, GeneticRecipe):
     database_generations: int | None = 20
     neighbours: int | None = None
     refit: bool = False
+    first_region: str = "centred"
     difference_step: float = 1e-7
 
     def __post_init__(self) -> None:
@@ -76,6 +82,7 @@ class MemeticRecipe(TrustRegion, GeneticRecipe):
         if self.neighbours is not None:
             require_count("neighbours", self.neighbours, 2)
         require(isinstance(self.refit, bool), "refit", self.refit, "true or false")
+        require_choice("first_region", self.first_region, FIRST_REGIONS)
         require_between("difference_step", self.difference_step, 1e-14, 0.5)
 
     def neighbour_count(self, dimension: int) -> int:
@@ -92,11 +99,32 @@ class MemeticRecipe(TrustRegion, GeneticRecipe):
         return population
 
 
-def paper_model(setting: str, model: SurrogateLike) -> Surrogate:
+@dataclass(frozen=True, kw_only=True)
+class GSMRecipe(MemeticRecipe):
+    """A method of Lim et al., whose equations 24 and 25 charge an offspring `iterations` for each search.
+
+    extra_simulation: whether each offspring is simulated before its searches, on top of that charge.
+    """
+
+    extra_simulation: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(
+            isinstance(self.extra_simulation, bool),
+            "extra_simulation",
+            self.extra_simulation,
+            "true or false",
+        )
+
+
+def paper_model(
+    setting: str, model: SurrogateLike, names: Mapping[str, Surrogate] = PAPER_MODELS
+) -> Surrogate:
     """The surrogate that a setting stands for, with the papers' choices where it is a name."""
     if isinstance(model, str):
-        require_choice(setting, model, PAPER_MODELS)
-        return PAPER_MODELS[model]
+        require_choice(setting, model, names)
+        return names[model]
     try:
         return as_surrogate(model)
     except ValueError as error:
@@ -108,11 +136,13 @@ def paper_ensemble(setting: str, models: Sequence[SurrogateLike]) -> Ensemble:
     return Ensemble(members=tuple(paper_model(setting, model) for model in models))
 
 
-def local_model(setting: str, model: SurrogateLike) -> Surrogate | None:
+def local_model(
+    setting: str, model: SurrogateLike, names: Mapping[str, Surrogate] = PAPER_MODELS
+) -> Surrogate | None:
     """The same, where the true function may also serve as a "perfect" model: that is None."""
     if isinstance(model, str):
-        require_choice(setting, model, [*PAPER_MODELS, PERFECT])
-    return None if model == PERFECT else paper_model(setting, model)
+        require_choice(setting, model, [*names, PERFECT])
+    return None if model == PERFECT else paper_model(setting, model, names)
 
 
 def aggregate(evaluation: Evaluation, weights: Array = ONE_GOAL) -> float:
@@ -128,16 +158,27 @@ def best_of(candidates: Sequence[Evaluation]) -> Evaluation:
 
 
 class LocalSearches:
-    """One run's local searches, on each of `surrogates` side by side. None is the true function."""
+    """One run's local searches, on each of `surrogates` side by side. None is the true function.
 
-    def __init__(self, lab: Lab, settings: MemeticRecipe, surrogates: Sequence[Surrogate | None]) -> None:
+    The last search on a model gives up `spared` of its iterations, though never its only one.
+    """
+
+    def __init__(
+        self, lab: Lab, settings: MemeticRecipe, surrogates: Sequence[Surrogate | None], spared: int = 0
+    ) -> None:
         self._lab, self._settings, self._surrogates = lab, settings, surrogates
+        self._centred = settings.first_region == "centred"
+        shortened = replace(settings, iterations=max(settings.iterations - spared, 1))
+        self._regions = [*[settings] * (len(surrogates) - 1), shortened]
         self._latest: dict[tuple[int, int], Model] = {}  # for warm starts, by search and output
         self.diagnostics = Diagnostics(lab.record, surrogates)
 
-    async def run(self, start: Evaluation, weights: Array = ONE_GOAL) -> list[Evaluation]:
-        """Each search's best for the weighted sum of the objectives: `start`, if it finds no better."""
-        rows = self._neighbours(start.x)
+    async def run(self, start: Evaluation | Array, weights: Array = ONE_GOAL) -> list[Evaluation]:
+        """Each search's best for the weighted sum of the objectives: `start`, if it finds no better.
+
+        For one goal, `start` may be a point (d,) that has not been simulated. The results always have been.
+        """
+        rows = self._neighbours(start.x if isinstance(start, Evaluation) else start)
         models: list[LocalModels | None] = []
         for index, surrogate in enumerate(self._surrogates):
             if surrogate is None:
@@ -147,13 +188,24 @@ class LocalSearches:
                     self._member_of_first(surrogate, models) or self._fit(index, surrogate, rows, weights)
                 )
 
+        if isinstance(start, Evaluation):
+            origin = start
+        elif models[0] is None or not len(rows) or self._lab.history.knows(start):
+            origin = await self._lab.evaluate(start, "offspring")
+        else:
+            origin = models[0].guess(self._lab.task.snap(start))
+
         async def search(index: int) -> Evaluation:
             surrogate, first = self._surrogates[index], models[index]
             if surrogate is None or first is None:
-                return await self.exact(start, Extent.of(self._lab.history.x[rows], start.x), weights)
-            return await self._on_models(index, surrogate, first, start, weights)
+                extent = Extent.of(self._lab.history.x[rows], origin.x, self._centred)
+                return await self.exact(origin, extent, weights)
+            return await self._on_models(index, surrogate, first, origin, weights)
 
-        return await self._lab.side_by_side(search, range(len(models)))
+        optima = await self._lab.side_by_side(search, range(len(models)))
+        if len(weights) == 1:
+            self.diagnostics.improvement(origin, optima)
+        return optima
 
     async def exact(self, start: Evaluation, extent: Extent, weights: Array = ONE_GOAL) -> Evaluation:
         """SQP on the true function, in a trust region that begins as `extent`."""
@@ -171,6 +223,7 @@ class LocalSearches:
         self, index: int, surrogate: Surrogate, first: LocalModels, start: Evaluation, weights: Array
     ) -> Evaluation:
         models, iteration = first, 0
+        trials: list[tuple[Evaluation, Model]] = []
 
         def build(centre: Array) -> LocalModels:
             nonlocal models, iteration
@@ -181,14 +234,15 @@ class LocalSearches:
 
         async def evaluate(x: Array) -> Evaluation:
             trial = await self._lab.evaluate(x, "local search")
-            self.diagnostics.prediction(
-                index, aggregate(trial, weights), models.objective.predict(trial.x)[0]
-            )
+            trials.append((trial, models.objective))
             return trial
 
-        return await trust_region_search(
-            start, evaluate, build, self._settings, lambda evaluation: aggregate(evaluation, weights)
+        best = await trust_region_search(
+            start, evaluate, build, self._regions[index], partial(aggregate, weights=weights), self._centred
         )
+        for last, model in trials[-1:]:
+            self.diagnostics.prediction(index, aggregate(last, weights), model.predict(last.x)[0])
+        return best
 
     def _neighbours(self, centre: Array) -> Indices:
         history = self._lab.history
@@ -196,16 +250,16 @@ class LocalSearches:
 
     def _fit(self, index: int, surrogate: Surrogate, rows: Indices, weights: Array) -> LocalModels:
         history = self._lab.history
-        if self._settings.validates and not isinstance(surrogate, Ensemble):
-            surrogate = Ensemble(
-                members=(surrogate,)
-            )  # so that it is trained on the same share of the points
+        # As an ensemble's only member, it is trained on the same share of the points as the members of any.
+        wrapped = self._settings.validates and not isinstance(surrogate, Ensemble)
+        surrogate = Ensemble(members=(surrogate,)) if wrapped else surrogate
         with np.errstate(over="ignore"):
             outputs = [history.objectives[rows] @ weights, *history.constraints[rows].T]
         x, models = history.x[rows], []
         for output, values in enumerate(outputs):
-            models.append(surrogate.fit(x, values, start=self._latest.get((index, output))))
-            self._latest[index, output] = models[-1]
+            model = surrogate.fit(x, values, start=self._latest.get((index, output)))
+            self._latest[index, output] = model
+            models.append(model.members[0] if wrapped and isinstance(model, EnsembleModel) else model)
         self.diagnostics.fit(index, models[0])
         return LocalModels(models[0], tuple(models[1:]), x)
 

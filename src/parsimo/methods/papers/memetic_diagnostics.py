@@ -32,7 +32,7 @@ class Diagnostics:
                 self._fits[index].append([*model.weights, *error_shares(model.errors), own])
 
     def prediction(self, index: int, true: float, predicted: float) -> None:
-        """Notes the true and predicted values at a local optimum of a model."""
+        """Notes the true and predicted values at the last step of a local search."""
         if math.isfinite(true) and math.isfinite(predicted):
             self._predictions[index].append((true, predicted))
 
@@ -43,7 +43,7 @@ class Diagnostics:
         values = [optimum.value if optimum.violation == start.violation else math.inf for optimum in optima]
         best = min(values)
         gains = self._gains = self._gains or [0.0] * len(optima)
-        if values.count(best) == 1 and math.isfinite(total := sum(gains) + start.value - best) and total:
+        if values.count(best) == 1 and best < start.value and math.isfinite(sum(gains) + start.value - best):
             gains[values.index(best)] += start.value - best
 
     def archive(self, replaced: int, archived: int) -> None:

@@ -1,8 +1,9 @@
 """Surrogate memetic algorithms for several goals: GS-MOMA, and SS-MOMA with its single model.
 
 After Lim, Jin, Ong and Sendhoff, "Generalizing Surrogate-Assisted Evolutionary Computation" (2010).
-The defaults are those of their Table XVIII. Each offspring is simulated before its local searches, as
-equation 7 needs its true value. The weights apply to the objectives as they are, without scaling.
+The defaults are those of their Table XVIII. Algorithms 3 and 5 need an offspring's true goals, but
+equations 24 and 25 charge nothing more for them, so its simulation takes the place of the last search's
+last iteration. The weights apply to the objectives as they are, without scaling.
 """
 
 from dataclasses import dataclass
@@ -15,8 +16,8 @@ from parsimo.methods.papers.genetic import ParetoRecipe
 from parsimo.methods.papers.memetic import (
     MEMETIC_FEATURES,
     PERFECT,
+    GSMRecipe,
     LocalSearches,
-    MemeticRecipe,
     local_model,
     paper_ensemble,
     paper_model,
@@ -31,7 +32,7 @@ SINGLE_MODELS = {ENSEMBLE: "ss-moma-i", "pr": "ss-moma-ii", PERFECT: "ss-moma-pe
 
 
 @dataclass(frozen=True, kw_only=True)
-class MOMA(MemeticRecipe):
+class MOMA(GSMRecipe):
     """NSGA-II with local searches. The paper builds its database for 20 generations at 50 variables."""
 
     selection: str = ParetoRecipe.selection
@@ -55,7 +56,7 @@ class MOMA(MemeticRecipe):
 class GSMOMA(MOMA):
     """NSGA-II whose offspring each get two local searches on a random weighting of the goals.
 
-    It has the settings of `MemeticRecipe`, and:
+    It has the settings of `GSMRecipe`, and:
 
     ensemble: the members of M1, weighted by their errors.
     smoother: M2. If it is also a member, it is fitted only once.
@@ -74,7 +75,7 @@ class GSMOMA(MOMA):
     async def run(self, lab: Lab) -> None:
         """Algorithm 4."""
         m1, m2 = paper_ensemble("ensemble", self.ensemble), paper_model("smoother", self.smoother)
-        searches = LocalSearches(lab, self, [m1, m2])
+        searches = LocalSearches(lab, self, [m1, m2], spared=not self.extra_simulation)
         archive: list[Evaluation] = []
 
         async def learn(point: Array) -> Evaluation:
@@ -99,9 +100,9 @@ class GSMOMA(MOMA):
 class SSMOMA(MOMA):
     """NSGA-II whose offspring each get one local search on a random weighting of the goals.
 
-    It has the settings of `MemeticRecipe`, and `model`: "ensemble" for the weighted members of `ensemble`,
-    another name, a surrogate, a regressor, or "perfect" for the true function. Departure: the paper does
-    not count the calls of a perfect model, and a study must.
+    It has the settings of `GSMRecipe`, and `model`: "ensemble" for the weighted members of `ensemble`,
+    another name, a surrogate, a regressor, or "perfect" for the true function. Its calls count, as any
+    simulation does; the paper's are free.
     """
 
     model: SurrogateLike = ENSEMBLE
@@ -116,7 +117,7 @@ class SSMOMA(MOMA):
 
     async def run(self, lab: Lab) -> None:
         """Algorithm 3, after the same database phase as GS-MOMA's."""
-        searches = LocalSearches(lab, self, [self._surrogate()])
+        searches = LocalSearches(lab, self, [self._surrogate()], spared=not self.extra_simulation)
 
         async def learn(point: Array) -> Evaluation:
             x = await lab.evaluate(point, "offspring")

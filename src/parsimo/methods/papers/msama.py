@@ -1,8 +1,8 @@
 """The multi-surrogate memetic algorithm MSAMA, SAMA with its single model, and the plain MA.
 
 After Figures 1 and 7 of the paper that introduced MSAMA, with the settings of its section 4.3.1. It
-gives neither the number of bits nor an elite; here the best individual lives on. It names no trust
-region, so a local search is one SQP run within the span of the training points, and one simulation.
+gives neither the number of bits nor an elite; here the best individual lives on. The local search is that
+of the earlier SAMA, as the HSAGA paper describes it: three trust-region steps, each on a new model.
 Local searches begin once the database holds the m points that a model needs.
 """
 
@@ -16,6 +16,7 @@ from parsimo.common.settings import require
 from parsimo.methods.base import Feature, Method
 from parsimo.methods.papers.memetic import (
     MEMETIC_FEATURES,
+    PAPER_MODELS,
     PERFECT,
     LocalSearches,
     MemeticRecipe,
@@ -26,8 +27,11 @@ from parsimo.methods.papers.population import distinct
 from parsimo.methods.recipe import Lab
 from parsimo.problem.history import Evaluation
 from parsimo.search.trust_region import Extent
-from parsimo.surrogates import SurrogateLike
+from parsimo.surrogates import Polynomial, SurrogateLike
 
+# Section 4.3.1 gives a full quadratic just as many points as terms, yet section 3 has it miss them.
+# Undamped it passes through them all and swings wildly between: SAMA-PR then loses to the plain GA.
+MODELS = {**PAPER_MODELS, "pr": Polynomial(damped=True)}
 VARIANTS: dict[str, tuple[str, ...]] = {  # Table 2
     "msama-pf": ("pr", "rbf"),
     "msama-ep": (PERFECT, "pr"),
@@ -50,7 +54,7 @@ class BinaryMemetic(MemeticRecipe):
     mutation: str = "bit-flip"
     mutation_rate: float = 0.01
     elites: int | None = 1
-    iterations: int = 1
+    refit: bool = True
     database_generations: int | None = None
 
     @property
@@ -82,8 +86,8 @@ class MSAMA(BinaryMemetic):
     """A binary GA whose individuals each get a local search on every model, and keep the best result.
 
     It has the settings of `MemeticRecipe`, and `models`: names, surrogates, regressors, or "perfect" for the
-    true function. With one model it is SAMA. Departure: the paper does not count the calls of a perfect
-    model, and a study must.
+    true function. With one model it is SAMA. A perfect model's calls count, as any simulation does; the
+    paper's are free.
     """
 
     models: tuple[SurrogateLike, ...] = VARIANTS["msama-pf"]
@@ -93,7 +97,7 @@ class MSAMA(BinaryMemetic):
         listed = isinstance(self.models, tuple | list) and len(self.models) > 0
         require(listed, "models", self.models, "a list of models")
         for model in self.models:
-            local_model("models", model)
+            local_model("models", model, MODELS)
 
     @property
     def name(self) -> str:
@@ -101,12 +105,10 @@ class MSAMA(BinaryMemetic):
         return next((name for name, models in VARIANTS.items() if models == tuple(self.models)), nearest)
 
     def local_searches(self, lab: Lab) -> LocalSearches:
-        return LocalSearches(lab, self, [local_model("models", model) for model in self.models])
+        return LocalSearches(lab, self, [local_model("models", model, MODELS) for model in self.models])
 
     async def improve(self, searches: LocalSearches, x: Evaluation) -> Evaluation:
-        optima = await searches.run(x)
-        searches.diagnostics.improvement(x, optima)
-        return best_of(optima)
+        return best_of(await searches.run(x))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +118,7 @@ class MA(BinaryMemetic):
     SQP may use the whole box, so of the local settings only `sqp_iterations` and `difference_step` matter.
     """
 
+    iterations: int = 1
     database_generations: int | None = 1
 
     @property

@@ -1,8 +1,8 @@
 """Surrogate memetic algorithms for one goal: GS-SOMA, and SS-SOMA with its single model.
 
 After Lim, Jin, Ong and Sendhoff, "Generalizing Surrogate-Assisted Evolutionary Computation" (2010).
-The line numbers are those of their Algorithm 2 and the defaults those of Table IV. Each offspring is
-simulated before its local searches, as equation 7 needs its true value.
+The line numbers are those of their Algorithm 2 and the defaults those of Table IV. Equations 24 and 25
+charge nothing for the offspring itself, so in equation 7 the model's value stands in for its true one.
 """
 
 from abc import abstractmethod
@@ -13,8 +13,8 @@ from parsimo.methods.base import Feature, Method
 from parsimo.methods.papers.memetic import (
     MEMETIC_FEATURES,
     PERFECT,
+    GSMRecipe,
     LocalSearches,
-    MemeticRecipe,
     best_of,
     local_model,
     paper_ensemble,
@@ -28,7 +28,7 @@ SINGLE_MODELS = ("gp", "pr", "rbf", PERFECT)
 
 
 @dataclass(frozen=True, kw_only=True)
-class SOMA(MemeticRecipe):
+class SOMA(GSMRecipe):
     """Algorithm 2, for any number of local models."""
 
     def __post_init__(self) -> None:
@@ -47,9 +47,8 @@ class SOMA(MemeticRecipe):
         searches = LocalSearches(lab, self, self.surrogates())
 
         async def learn(point: Array) -> Evaluation:
-            x = await lab.evaluate(point, "offspring")
+            x = await lab.evaluate(point, "offspring") if self.extra_simulation else point
             optima = await searches.run(x)  # lines 11 to 14; every result joins the database (line 21)
-            searches.diagnostics.improvement(x, optima)
             return best_of(optima[::-1])  # lines 15 to 20: a tie goes to M2
 
         population = await self.build_database(lab)  # lines 1 to 4
@@ -64,7 +63,7 @@ class SOMA(MemeticRecipe):
 class GSSOMA(SOMA):
     """A GA whose offspring each get two local searches: on an ensemble of models and on a smoothing one.
 
-    It has the settings of `MemeticRecipe`, and:
+    It has the settings of `GSMRecipe`, and:
 
     ensemble: the members of M1, weighted by their errors.
     smoother: M2. If it is also a member, it is fitted only once.
@@ -85,8 +84,8 @@ class GSSOMA(SOMA):
 class SSSOMA(SOMA):
     """A GA whose offspring each get a local search on a single model.
 
-    It has the settings of `MemeticRecipe`, and `model`: a name, a surrogate, a regressor, or "perfect" for
-    the true function. Departure: the paper does not count the calls of a perfect model, and a study must.
+    It has the settings of `GSMRecipe`, and `model`: a name, a surrogate, a regressor, or "perfect" for
+    the true function. Its calls count, as any simulation does; the paper's are free.
     """
 
     model: SurrogateLike = "gp"

@@ -17,7 +17,7 @@ from parsimo.methods.papers.model_settings import require_model
 from parsimo.methods.papers.population import best_known, successful_population
 from parsimo.methods.recipe import Lab, Recipe
 from parsimo.problem.history import History
-from parsimo.search.regions import Ball, Box
+from parsimo.search.regions import Ball, Box, FilledBall
 from parsimo.search.selection import ranks
 from parsimo.search.solvers import (
     DifferentialEvolution,
@@ -48,6 +48,7 @@ METAMODELS: Mapping[str, Surrogate] = {  # Appendix A
 OPTIMIZERS: Mapping[str, Solver] = {  # Appendix B
     solver.name: solver for solver in (DifferentialEvolution(), EvolutionaryAlgorithm(), ParticleSwarm())
 }
+REGIONS = {"surface": Ball, "interior": FilledBall}
 RADIUS_FACTOR = 2.0
 LEAST_TO_SHRINK = 2  # in one or two variables the centre alone would make q, and no infill would ever come
 MIN_RADIUS = 1e-9  # a region this small has converged, and starts again from the first radius
@@ -64,6 +65,8 @@ class Tenne(Recipe):
         Few are better: a model's exact minimum tends to lie right beside the best design, and such
         short steps crowd the region until it shrinks onto the nearest local minimum. The default gives
         DE 16 generations, the EA 3 and PSO 2, so step 3 finds a good point and not the model's optimum.
+    search_from: where in the region the optimizers' first points lie. With many variables, even chances put
+        them on its "surface", which makes for long steps. The "interior" suits a function with one minimum.
     initial_sample: the size of the Latin hypercube.
     radius: of the first trust region, a ball, as a share of the box's diagonal.
     test_share: the share of the simulations that a candidate model is tested on.
@@ -80,6 +83,7 @@ class Tenne(Recipe):
     models: tuple[SurrogateLike, ...] = ("rbf", "rbfn", "kriging")
     optimizers: tuple[str | Solver, ...] = ("de", "ea", "pso")
     predictions: int = 300
+    search_from: str = "surface"
     initial_sample: int = 20
     radius: float = 0.5
     test_share: float = 0.5
@@ -104,6 +108,7 @@ class Tenne(Recipe):
         for weight in self.infill_weights:
             require_share("infill_weights", weight)
         require_count("predictions", self.predictions, 1)
+        require_choice("search_from", self.search_from, REGIONS)
         require_count("initial_sample", self.initial_sample, 2)
         require_between("radius", self.radius, MIN_RADIUS, 1)
         require_share("test_share", self.test_share)
@@ -134,7 +139,7 @@ class Tenne(Recipe):
             chosen = self.models[np.argmin(errors) if errors else 0]
             model = _surrogate(chosen).fit(x, y)
 
-            region = Ball(best.x.clip(0, 1), radius, unit_box)  # step 3
+            region = REGIONS[self.search_from](best.x.clip(0, 1), radius, unit_box)  # step 3
             solutions = [solver.minimize(model.predict, region, lab.rng) for solver in solvers]
             winner = by_value(np.array([solution.value for solution in solutions])).argmin()
 
