@@ -1,14 +1,17 @@
 """Reproduces the four papers' experiments. Stop it at any time: it goes on with the runs that are missing."""
 
 import argparse
+import math
+import os
 import sys
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.papers.plan import EXPERIMENTS, PAPER_RUNS, Experiment
+from benchmarks.papers.probes import PROBES
 from benchmarks.papers.results import FOLDER, Results, rounded
 from benchmarks.papers.runner import TRACE_POINTS, Caps, run_capped
+from benchmarks.papers.schedule import Schedule
 
 CHECKED_POINTS = 12  # of a trace's 40: far enough to pass every method's first phase
 
@@ -41,7 +44,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--method", nargs="+", metavar="NAME")
     add("--problem", nargs="+", metavar="NAME")
     add("--runs", type=_count, metavar="N", help="runs of each experiment, or 'paper' for the papers' counts")
-    add("--redo", action="store_true", help="run again what is already done")
+    add("--main", action="store_true", help="only what the papers' main claims rest on")
+    add("--under", type=float, default=math.inf, metavar="SECONDS", help="skip runs that take more CPU time")
+    add("--redo", action="store_true", help="first delete the stored runs of the chosen experiments")
+    add(
+        "--cpu-minutes", type=float, default=math.inf, help="begin no run that would take the total past this"
+    )
     add("--minutes", type=float, default=600, help="begin no run after this long (default %(default)s)")
     add("--run-minutes", type=float, default=30, help="CPU cap of one run (default %(default)s)")
     add("--megabytes", type=int, default=4000, help="address space of one run (default %(default)s)")
@@ -54,31 +62,25 @@ def _count(text: str) -> int | str:
 
 
 def _selected(experiment: Experiment, options: argparse.Namespace) -> bool:
+    if options.main and not experiment.main:
+        return False
     wishes = {field: getattr(options, field) for field in ("paper", "method", "problem")}
     return all(wanted is None or getattr(experiment, field) in wanted for field, wanted in wishes.items())
 
 
-def _seeds(experiment: Experiment, options: argparse.Namespace) -> range:
-    count = {None: experiment.runs, "paper": PAPER_RUNS[experiment.paper]}.get(options.runs, options.runs)
-    return range(1, count + 1)
-
-
-def _missing(
-    experiments: list[Experiment], results: Results, options: argparse.Namespace
-) -> Iterator[tuple[Experiment, int]]:
-    for experiment in experiments:
-        for seed in _seeds(experiment, options):
-            done = results.runs(experiment.paper, experiment.method, experiment.problem)
-            if options.redo or all(record["seed"] != seed for record in done):
-                yield experiment, seed
-
-
 def _run(experiments: list[Experiment], results: Results, options: argparse.Namespace) -> int:
-    deadline, failed = time.monotonic() + 60 * options.minutes, False
-    for experiment, seed in _missing(experiments, results, options):
+    schedule, failed = Schedule(results, options.runs), False
+    if options.redo:
+        for experiment in experiments:
+            results.drop(experiment.paper, experiment.method, experiment.problem)
+    deadline = time.monotonic() + 60 * options.minutes
+    for experiment, seed in schedule.missing(experiments):
         if time.monotonic() > deadline:
             print("Out of time. The same command goes on from here.")
             break
+        seconds = schedule.seconds(experiment)
+        if seconds > options.under or _cpu_seconds() + seconds > 60 * options.cpu_minutes:
+            continue
         title = f"{_title(experiment)} seed {seed}"
         try:
             record = run_capped(experiment, seed, Caps(options.run_minutes, options.megabytes))
@@ -87,15 +89,20 @@ def _run(experiments: list[Experiment], results: Results, options: argparse.Name
             failed = True
             continue
         results.save(experiment.paper, experiment.method, record)
-        score = "best" if "best" in record else "hr"
-        cost = f"{record['cpu_seconds']} s, {record['peak_megabytes']} MB"
-        print(f"{title}: {score} {record[score]:.5g} ({cost})", flush=True)
+        scores = "".join(f" {score} {record[score]:.5g}" for score in ("best", "hr") if score in record)
+        print(f"{title}:{scores} ({record['cpu_seconds']} s, {record['peak_megabytes']} MB)", flush=True)
+    print(schedule.remaining(experiments))
     return int(failed)
+
+
+def _cpu_seconds() -> float:
+    """Of this process and the runs that have ended."""
+    return sum(os.times()[:4])
 
 
 def _check(experiments: list[Experiment], results: Results, options: argparse.Namespace) -> int:
     stale = False
-    for experiment in experiments:
+    for experiment in (each for each in experiments if each.method not in PROBES):
         for stored in results.runs(experiment.paper, experiment.method, experiment.problem)[:1]:
             caps = Caps(options.run_minutes, options.megabytes)
             fresh = run_capped(experiment, stored["seed"], caps, CHECKED_POINTS)
@@ -107,9 +114,11 @@ def _check(experiments: list[Experiment], results: Results, options: argparse.Na
 
 
 def _list(experiments: list[Experiment], results: Results, options: argparse.Namespace) -> int:
-    for experiment in experiments:
-        done = results.runs(experiment.paper, experiment.method, experiment.problem)
-        print(f"{_title(experiment)}: {len(done)} done, {len(_seeds(experiment, options))} wanted")
+    schedule = Schedule(results, options.runs)
+    for each in experiments:
+        counts = f"{len(schedule.done(each))} done, {schedule.wanted(each)} wanted"
+        print(f"{_title(each)}: {counts}, {schedule.seconds(each):.0f} s each")
+    print(schedule.remaining(experiments))
     return 0
 
 

@@ -23,13 +23,13 @@ CHECK_SPREADS = (1.0, 1.0, 0.3, 0.1, 0.01, 0.0)  # of the check points: from any
 
 
 def function(number: int, dimension: int) -> Function:
-    """Function `number` of the suite, with its bias."""
+    """Function `number` of the suite, with its bias. It takes points (..., d)."""
     from optproblems import cec2005
 
     original = getattr(cec2005, f"F{number}")(dimension)
     unbiased = _composition(original, number) if number in COMPOSED_OF else _single(original, number)
 
-    def biased(x: Array) -> float:
+    def biased(x: Array) -> Any:
         return unbiased(x) + original.bias
 
     optimum = np.array(original.get_optimal_solutions()[0].phenome)
@@ -45,7 +45,7 @@ def _single(original: Any, number: int) -> Function:
     if number == 12:
         a, b = (np.array(table, dtype=float)[:dimension, :dimension] for table in (original.a, original.b))
         target = a @ np.sin(original.alpha) + b @ np.cos(original.alpha)
-        return lambda x: f.sphere(target - a @ np.sin(x) - b @ np.cos(x))
+        return lambda x: f.sphere(target - (a @ np.sin(x).T).T - (b @ np.cos(x).T).T)
     shift = np.array(original.offsets[:dimension])
     if number == 13:
         return lambda x: f.griewank_of_rosenbrock(x - shift + 1)
@@ -60,14 +60,15 @@ def _composition(original: Any, number: int) -> Function:
     widths = 2 * dimension * np.array(data.sigmas) ** 2
     scales, biases = data.c / np.array(data.f_max), np.array(data.biases)
 
-    def composed(x: Array) -> float:
+    def composed(x: Array) -> Any:
         if number == 23:
             x = np.where(abs(x - shifts[0]) < 0.5, x, np.trunc(2 * x + np.copysign(0.5, x)) / 2)
-        offsets = x - shifts
+        offsets = x[..., None, :] - shifts
         weights = np.exp(-f.sphere(offsets) / widths)
-        weights = np.where(weights == weights.max(), weights, weights * (1 - weights.max() ** 10))
-        pairs = (offsets[:, None] @ matrices).reshape(-1, 2, dimension)
-        values = np.concatenate([basic(z) for basic, z in zip(COMPOSED_OF[number], pairs, strict=True)])
-        return weights @ (scales * values + biases) / weights.sum()
+        most = weights.max(axis=-1, keepdims=True)
+        weights = np.where(weights == most, weights, weights * (1 - most**10))
+        pairs = np.split((offsets[..., None, :] @ matrices)[..., 0, :], len(COMPOSED_OF[number]), axis=-2)
+        values = np.concatenate([basic(z) for basic, z in zip(COMPOSED_OF[number], pairs, strict=True)], -1)
+        return (weights * (scales * values + biases)).sum(axis=-1) / weights.sum(axis=-1)
 
     return composed

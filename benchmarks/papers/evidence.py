@@ -1,17 +1,22 @@
 """One paper's results as numbers to compare: ours from the result files, the paper's from printed.csv."""
 
 import csv
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.papers.results import Record, Results
+from benchmarks.papers.significance import BETTER, TIED, WORSE, mann_whitney_test, notch_test, t_test
+from benchmarks.papers.verdicts import Case
 from parsimo.common.types import Array
 
-Verdict = TypeVar("Verdict")
+FEW_RUNS = 3  # of each method: fewer decide nothing that has no test of significance
+MANY_RUNS = 10  # of each method: with fewer, a test that finds no difference may only lack power
+TESTS = {"gsm": t_test, "msama": notch_test, "hsaga": t_test, "tenne": mann_whitney_test}  # hsaga names none
+REPEATS = "repeats"
 
 # Two fronts that are stuck at the same place differ by less than this, and are tied.
 SCORE_MARGIN = 0.001  # of HR and MS
@@ -22,7 +27,11 @@ DERIVED: dict[str, Callable[[Record], float]] = {
     "distance": lambda run: run["gd"] * run["front_size"] ** 0.5,
     # MS, but a front with no hypervolume covers nothing, however its negative overlap is squared.
     "coverage": lambda run: run["ms"] if run["hr"] > 0 else 0.0,
+    "halfway": lambda run: run["trace"][len(run["trace"]) // 2 - 1],
 }
+HIGHER_IS_BETTER = ("hr", "coverage")
+# Tenne's Table 1(b): the model that the optimizers searched, by its place in `probes.table_1`.
+SEARCHED_MODEL = {"Ackley": 0, "Griewank": 2, "Rastrigin": 1, "Rosenbrock": 2}
 
 # Lim et al., Table XV: the problems on which GS-SOMA is not significantly better than each rival.
 PRINTED_T_TESTS = {
@@ -38,20 +47,21 @@ class Printed(NamedTuple):
     mean: float
     std: float
 
-    @property
-    def bar(self) -> float:
-        """A mean up to here counts as reproducing the printed one."""
-        return self.mean + 2 * self.std
+    def likeness(self, mean: float) -> str:
+        """A mean within two printed standard deviations repeats the printed one."""
+        if abs(mean - self.mean) <= 2 * self.std:
+            return REPEATS
+        return BETTER if mean < self.mean else WORSE
 
 
 class Evidence:
-    """Every question is answered with None, or an empty array, where a run that it needs is missing."""
+    """A figure whose runs are missing is None or an empty array, and such a case is NOT_RUN."""
 
     def __init__(self, results: Results, paper: str) -> None:
         self.paper, self._results = paper, results
         with (Path(__file__).parent / "printed.csv").open() as file:
             self.printed = {
-                (row["method"], row["problem"]): Printed(float(row["mean"]), float(row["std"]))
+                (row["method"], row["problem"]): Printed(float(row["mean"]), float(row["std"] or "nan"))
                 for row in csv.DictReader(file)
                 if row["paper"] == paper
             }
@@ -68,26 +78,54 @@ class Evidence:
         values = self.values(method, problem, measure)
         return float(values.mean()) if len(values) else None
 
-    def meets_bar(self, method: str, problem: str) -> bool | None:
+    def likeness(self, method: str, problem: str) -> str | None:
         mean = self.mean(method, problem)
-        return None if mean is None else mean <= self.printed[method, problem].bar
+        return None if mean is None else self.printed[method, problem].likeness(mean)
 
-    def beats(self, method: str, rival: str, problem: str, measure: str = "best") -> bool | None:
-        """By the mean. Of two equal final values, the one that was reached sooner wins."""
-        own, other = (self.mean(each, problem, measure) for each in (method, rival))
-        if own is None or other is None:
-            return None
-        if own == other and measure == "best":
-            return self.beats(method, rival, problem, "best_at")
-        if measure in ("hr", "coverage"):
-            return own > other + SCORE_MARGIN
+    def fewest_runs(self, methods: Iterable[str], problems: Iterable[str]) -> int:
+        return min(len(self.runs(method, problem)) for method in methods for problem in problems)
+
+    def judge(self, agrees: Callable[[], object], methods: Iterable[str], problems: Iterable[str]) -> Case:
+        """A statement about these experiments' means, which is only asked once all have a run."""
+        runs = self.fewest_runs(methods, problems)
+        return Case.of(agrees(), runs >= FEW_RUNS) if runs else Case.NOT_RUN
+
+    def leads(self, method: str, rival: str, problem: str, measure: str = "best") -> bool:
+        """By the mean, and for fronts by a margin. Both must have a run."""
+        own, other = (sample.mean() for sample in self._costs(method, rival, problem, measure))
+        if measure in HIGHER_IS_BETTER:
+            return own < other - SCORE_MARGIN
         return own < other * (1 - DISTANCE_MARGIN) if measure == "distance" else own < other
 
-    def test(
-        self, test: Callable[[Array, Array], Verdict], method: str, rival: str, problem: str
-    ) -> Verdict | None:
-        samples = [self.values(each, problem) for each in (method, rival)]
-        return test(*samples) if min(map(len, samples)) > 1 else None
+    def test(self, method: str, rival: str, problem: str, measure: str = "best") -> str | None:
+        """By the paper's test of significance; None where the runs are too few for it."""
+        counts, test = [len(self.runs(each, problem)) for each in (method, rival)], TESTS[self.paper]
+        if min(counts) < (1 if test is t_test else FEW_RUNS) or max(counts) < FEW_RUNS:
+            return None
+        outcome = test(*self._costs(method, rival, problem, measure))
+        pair = (rival, method) if outcome == WORSE else (method, rival)
+        return outcome if measure == "best" or self.leads(*pair, problem, measure) else TIED
+
+    def beats(self, method: str, rival: str, problem: str, measure: str = "best") -> Case:
+        if not (runs := self.fewest_runs([method, rival], [problem])):
+            return Case.NOT_RUN
+        outcome = self.test(method, rival, problem, measure)
+        if outcome in (BETTER, WORSE) or runs >= MANY_RUNS:
+            return Case.of(outcome == BETTER, decided=True)
+        return Case.of(self.leads(method, rival, problem, measure), decided=False)
+
+    def ties(self, method: str, rival: str, problem: str) -> Case:
+        if not (runs := self.fewest_runs([method, rival], [problem])):
+            return Case.NOT_RUN
+        differs = self.test(method, rival, problem) in (BETTER, WORSE)
+        return Case.of(not differs, differs or runs >= MANY_RUNS)
+
+    def _costs(self, method: str, rival: str, problem: str, measure: str) -> list[Array]:
+        """Both samples, lower being better. Where all runs end at one value, the sooner the better."""
+        samples = [self.values(each, problem, measure) for each in (method, rival)]
+        if measure == "best" and np.ptp(np.concatenate(samples)) == 0:
+            return self._costs(method, rival, problem, "best_at")
+        return [-sample for sample in samples] if measure in HIGHER_IS_BETTER else samples
 
     def solves(self, method: str, problem: str, within: int) -> bool | None:
         """Whether every run reached exactly 0, on average in fewer than `within` evaluations."""
@@ -107,6 +145,14 @@ class Evidence:
         counts = [run["diagnostics"]["step"][field]["counts"] for run in self.runs(method, problem)]
         totals = np.array([sum(count.get(option, 0) for count in counts) for option in options])
         return totals / totals.sum() if counts else None
+
+    def model_errors(self, problem: str) -> Array:
+        """Tenne's Table 1(a): the mean RMSE of RBF, RBFN and Kriging."""
+        return self.values("table-1", problem, "rmse").mean(axis=0)
+
+    def optimizer_minima(self, problem: str) -> Array:
+        """Table 1(b): the mean of the least prediction that DE, the EA and PSO found."""
+        return self.values("table-1", problem, "least").mean(axis=0)[SEARCHED_MODEL[problem]]
 
     def smoothing_share(self, problem: str) -> float | None:
         """The part of GS-SOMA's improvement that is owed to M2, the polynomial."""

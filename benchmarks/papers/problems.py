@@ -89,5 +89,8 @@ PROBLEMS: dict[str, dict[str, Problem]] = {
         "Schwefel": Problem(_schwefel, 40, (-math.pi, math.pi), TENNE_BUDGET),
         "Weierstrass": _plain(f.weierstrass, 40, 0.5, TENNE_BUDGET),
         "Airfoil": Problem(_airfoil, 20, (-0.01, 0.01), TENNE_BUDGET, None),
+        "Rastrigin-10": _plain(f.rastrigin, 10, 5, TENNE_BUDGET),
+        "Rosenbrock-10": _plain(f.rosenbrock, 10, 10, TENNE_BUDGET),
+        "Rosenbrock, 400 evaluations": _plain(f.rosenbrock, 20, 10, 2 * TENNE_BUDGET),
     },
 }

@@ -3,11 +3,12 @@
 import re
 from pathlib import Path
 
-from benchmarks.papers import claims, tables
+from benchmarks.papers import claims, overview, tables
 from benchmarks.papers.evidence import Evidence
-from benchmarks.papers.plan import ONE_GOAL, PAPER_RUNS, SEVERAL_GOALS
+from benchmarks.papers.plan import EXPERIMENTS, ONE_GOAL, PAPER_RUNS, SEVERAL_GOALS, TENNE_PROBLEMS
 from benchmarks.papers.problems import PROBLEMS
 from benchmarks.papers.results import Results
+from benchmarks.papers.schedule import Schedule
 
 PAGE = Path(__file__).parents[2] / "docs" / "papers.md"
 BLOCK = re.compile(r"<!-- generated: (\S+) -->\n.*?<!-- end -->", re.DOTALL)
@@ -21,22 +22,33 @@ def write_report(results: Results) -> None:
 def filled(page: str, results: Results) -> str:
     """The page with each marked block made anew from the results."""
     gsm, msama, hsaga, tenne = (Evidence(results, paper) for paper in PAPER_RUNS)
+    claimed = {
+        "soma": list(claims.soma(gsm)),
+        "moma": list(claims.moma(gsm)),
+        "msama": list(claims.msama(msama)),
+        "hsaga": list(claims.hsaga(hsaga)),
+        "tenne": list(claims.tenne(tenne)),
+    }
     blocks = {
-        "summary": tables.summary(results),
-        "costs": tables.costs(results),
+        "main-claims": overview.verdicts(each for listed in claimed.values() for each in listed if each.main),
+        **{
+            f"{name}-claims": overview.verdicts(each for each in listed if not each.main)
+            for name, listed in claimed.items()
+        },
+        "likeness": overview.likeness([gsm, msama, tenne]),
+        "remaining": Schedule(results).remaining(EXPERIMENTS),
+        "costs": overview.costs(results),
         "soma": tables.soma(gsm),
-        "soma-claims": tables.verdicts(claims.soma(gsm)),
         "moma": tables.moma(gsm),
-        "moma-claims": tables.verdicts(claims.moma(gsm)),
         "gsm-diagnostics": tables.gsm_diagnostics(gsm),
         "msama": tables.msama(msama),
         "msama-accuracy": tables.msama_accuracy(msama),
-        "msama-claims": tables.verdicts(claims.msama(msama)),
         "hsaga": tables.hsaga(hsaga),
-        "hsaga-claims": tables.verdicts(claims.hsaga(hsaga)),
         "tenne": tables.tenne(tenne),
         "tenne-choices": tables.tenne_choices(tenne),
-        "tenne-claims": tables.verdicts(claims.tenne(tenne)),
+        "tenne-readings": tables.tenne_readings(tenne),
+        "tenne-table-1": tables.tenne_table_1(tenne),
+        "tenne-table-2": tables.tenne_table_2(tenne),
     }
     return BLOCK.sub(lambda match: f"<!-- generated: {match[1]} -->\n{blocks[match[1]]}\n<!-- end -->", page)
 
@@ -51,5 +63,5 @@ def _draw_plots(results: Results, folder: Path) -> None:
     )
     memetic = ["msama-pf", "ga", *claims.SAMAS, "msama-ep", "msama-ef", "sama-perfect", "ma"]
     draw(msama, memetic, list(PROBLEMS["msama"]), 3, folder / "msama.png")
-    draw(hsaga, ["hsaga", "ga", "saga", "hsaga-ei"], list(PROBLEMS["hsaga"]), 2, folder / "hsaga.png")
-    draw(tenne, ["tenne", *claims.TENNE_RIVALS], list(PROBLEMS["tenne"]), 4, folder / "tenne.png")
+    draw(hsaga, ["hsaga", "ga", "saga", "hsaga-first-all"], list(PROBLEMS["hsaga"]), 2, folder / "hsaga.png")
+    draw(tenne, ["tenne", *claims.TENNE_RIVALS], TENNE_PROBLEMS, 4, folder / "tenne.png")

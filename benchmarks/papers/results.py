@@ -4,6 +4,7 @@ import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -27,19 +28,33 @@ class Results:
     def save(self, paper: str, method: str, record: Record) -> None:
         """Adds a run, in place of any earlier one with the same problem and seed."""
         records = {(old["problem"], old["seed"]): old for old in [*self._read(paper, method), record]}
+        self._write(paper, method, [records[key] for key in sorted(records)])
+
+    def drop(self, paper: str, method: str, problem: str) -> None:
+        if self.runs(paper, method, problem):
+            self._write(
+                paper, method, [old for old in self._read(paper, method) if old["problem"] != problem]
+            )
+
+    def _write(self, paper: str, method: str, records: list[Record]) -> None:
         path = self._path(paper, method)
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_suffix(".part")  # so that a kill leaves the file whole
-        lines = (json.dumps(rounded(records[key]), separators=(",", ":")) for key in sorted(records))
+        lines = (json.dumps(rounded(record), separators=(",", ":")) for record in records)
         draft.write_text("".join(f"{line}\n" for line in lines))
         draft.replace(path)
 
     def _read(self, paper: str, method: str) -> list[Record]:
         path = self._path(paper, method)
-        return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
+        return _parsed(path.read_text()) if path.exists() else []
 
     def _path(self, paper: str, method: str) -> Path:
         return self._folder / paper / f"{method}.jsonl"
+
+
+@lru_cache(maxsize=128)
+def _parsed(text: str) -> list[Record]:
+    return [json.loads(line) for line in text.splitlines()]
 
 
 def rounded(value: Any) -> Any:

@@ -6,18 +6,18 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any
 
 import moocore
 import numpy as np
 
-import parsimo
 from benchmarks.papers import metrics
+from benchmarks.papers.driver import drive
 from benchmarks.papers.multiobjective import true_front
+from benchmarks.papers.perfect import Perfect
 from benchmarks.papers.plan import Experiment
+from benchmarks.papers.probes import PROBES
 from benchmarks.papers.results import Record, summarize
 from parsimo.common.types import Array
-from parsimo.methods import registry
 from parsimo.search import crowding_distance
 
 TRACE_POINTS = 40  # evenly spaced over the budget
@@ -40,48 +40,33 @@ def run_capped(experiment: Experiment, seed: int, caps: Caps, points: int = TRAC
 
 def run(experiment: Experiment, seed: int, points: int = TRACE_POINTS) -> Record:
     """Runs the method as far as the trace's first `points` points: by default, the whole budget."""
-    problem, (name, settings) = experiment.definition, experiment.variant
-    function = problem.make()
+    problem = experiment.definition
+    function, began = problem.make(), time.process_time()
+    if experiment.method in PROBES:
+        figures = PROBES[experiment.method](problem, function, np.random.default_rng(seed))
+        return {"problem": experiment.problem, "seed": seed, **_spent(began), **figures}
     checkpoints = problem.budget * np.arange(1, points + 1) // TRACE_POINTS
-    values: list[Any] = []
-    simulating = 0.0
-
-    def objective(x: Array) -> Any:
-        nonlocal simulating
-        values.append(np.full(problem.goals, np.nan))  # stays if the simulation fails
-        began = time.process_time()
-        try:
-            values[-1][:] = value = function(x)
-        finally:
-            simulating += time.process_time() - began
-        return value
-
-    began = time.process_time()
-    result = parsimo.minimize(
-        objective,
-        [problem.bounds] * problem.dimension,
-        budget=int(checkpoints[-1]),
-        seed=seed,
-        method=registry.resolve(name, settings),
-        n_objectives=problem.goals,
-    )
-    own_seconds = time.process_time() - began - simulating
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    table = np.array(values)
+    method = experiment.settings(Perfect(problem=problem, function=function))
+    values, diagnostics, simulating = drive(method, problem, function, int(checkpoints[-1]), seed)
+    spent = _spent(began + simulating)
     if problem.goals == 1:
-        quality = _single_goal(table[:, 0], checkpoints)
+        quality = _single_goal(values[:, 0], checkpoints)
     else:
-        quality = _several_goals(table, checkpoints, true_front(function))
+        quality = _several_goals(values, checkpoints, true_front(function))
     return {
         "problem": experiment.problem,
         "seed": seed,
-        "evaluations": len(table),
-        "failures": int(np.isnan(table[:, 0]).sum()),
-        "cpu_seconds": round(own_seconds, 1),
-        "peak_megabytes": round(peak / MEGABYTE),
+        "evaluations": len(values),
+        "failures": int(np.isnan(values[:, 0]).sum()),
+        **spent,
         **quality,
-        "diagnostics": summarize(result.diagnostics),
+        "diagnostics": summarize(diagnostics),
     }
+
+
+def _spent(since: float) -> Record:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return {"cpu_seconds": round(time.process_time() - since, 1), "peak_megabytes": round(peak / MEGABYTE)}
 
 
 def _single_goal(values: Array, checkpoints: Array) -> Record:

@@ -13,7 +13,10 @@ NOTCH = 1.57  # times IQR / sqrt(n): half the height of a box plot's notch
 
 
 def t_test(first: Array, second: Array) -> str:
-    """Student's two-sided test at 95%, as in Lim et al., Table XV. Single runs are tied."""
+    """Student's two-sided test at 95%, as in Lim et al., Table XV.
+
+    It pools the spreads, so it can also tell whether a single run lies outside another method's scatter.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # about samples without spread
         significant = stats.ttest_ind(first, second).pvalue < LEVEL
@@ -31,6 +34,12 @@ def mann_whitney_level(first: Array, second: Array) -> float | None:
     """The finer of Tenne's two levels at which `first` is lower, by a one-sided test; None at neither."""
     p = stats.mannwhitneyu(first, second, alternative="less").pvalue
     return next((level for level in (0.01, LEVEL) if p < level), None)
+
+
+def mann_whitney_test(first: Array, second: Array) -> str:
+    if mann_whitney_level(first, second):
+        return BETTER
+    return WORSE if mann_whitney_level(second, first) else TIED
 
 
 def _verdict(significant: bool, lower: bool) -> str:

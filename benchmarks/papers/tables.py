@@ -5,21 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.papers.claims import (
-    SAMAS,
-    SS_MOMAS,
-    SS_SOMAS,
-    TENNE_CHOICES,
+from benchmarks.papers.claims import SAMAS, SS_MOMAS, SS_SOMAS, TENNE_CHOICES, TENNE_RIVALS
+from benchmarks.papers.evidence import PRINTED_T_TESTS, SEARCHED_MODEL, Evidence
+from benchmarks.papers.plan import (
+    EXPERIMENTS,
+    LONG_ROSENBROCK,
+    ONE_GOAL,
+    SENSITIVITY,
+    SEVERAL_GOALS,
+    TABLE_2_PROBLEMS,
     TENNE_FUNCTIONS,
-    TENNE_RIVALS,
-    Claim,
-    claim,
+    TENNE_PROBLEMS,
 )
-from benchmarks.papers.evidence import PRINTED_T_TESTS, Evidence
-from benchmarks.papers.plan import EXPERIMENTS, ONE_GOAL, PAPER_RUNS, SEVERAL_GOALS
 from benchmarks.papers.problems import PROBLEMS
-from benchmarks.papers.results import Results
-from benchmarks.papers.significance import BETTER, mann_whitney_level, notch_test, t_test
+from benchmarks.papers.significance import BETTER, WORSE, mann_whitney_level
 
 FRONT_DIGITS = {"front_size": 5, "gd": 2, "distance": 2, "ms": 4, "hr": 4}
 
@@ -28,6 +27,14 @@ PRINTED_ACCURACY = {
     "Ackley": {"sama-pr": (0.9484, 2.2303), "sama-rbf": (0.9979, 0.3276)},
     "Griewank": {"sama-pr": (1.0, 0.0154), "sama-rbf": (0.9982, 1.8852)},
     "Rastrigin": {"sama-pr": (0.5120, 98.8377), "sama-rbf": (0.5988, 61.4169)},
+}
+
+# Tenne's Table 1: the RMSE of RBF, RBFN and Kriging, and the least prediction that DE, the EA and PSO found.
+PRINTED_TABLE_1 = {
+    "Ackley": ((0.1583, 0.2699, 0.2329), (20.72, 19.66, 20.05)),
+    "Griewank": ((2.238e-3, 9.899e-3, 1.487e-3), (1.388, 1.387, 1.388)),
+    "Rastrigin": ((29.11, 26.73, 41.67), (168.3, 172.6, 170.5)),
+    "Rosenbrock": ((5.218e4, 7.064e4, 7.139e4), (7.496e5, 5.404e5, 5.269e5)),
 }
 
 
@@ -46,44 +53,6 @@ def number(value: Any, digits: int = 3) -> str:
     return f"{short:g}" if abs(short) < 1e5 else f"{short:.{digits}g}"
 
 
-def summary(results: Results) -> str:
-    gsm, msama, hsaga, tenne = (Evidence(results, paper) for paper in PAPER_RUNS)
-    smooth = [name for name in PROBLEMS["msama"] if name != "Step"]
-    checks = [
-        claim("GS-SOMA beats the GA", gsm.beats, ["gs-soma"], ["ga"], ONE_GOAL),
-        claim("GS-SOMA meets the bar", gsm.meets_bar, ["gs-soma"], ONE_GOAL),
-        claim("GS-MOMA beats NSGA-II in HR", gsm.beats, ["gs-moma"], ["nsga2"], SEVERAL_GOALS, ["hr"]),
-        claim("MSAMA-PF meets the bar", msama.meets_bar, ["msama-pf"], smooth),
-        claim("MSAMA-PF solves Step in every run", lambda: msama.solves("msama-pf", "Step", np.inf)),
-        claim("HSAGA and SAGA beat the GA", hsaga.beats, ["hsaga", "saga"], ["ga"], PROBLEMS["hsaga"]),
-        claim("Tenne's method meets the bar", tenne.meets_bar, ["tenne"], TENNE_FUNCTIONS),
-    ]
-    return verdicts(checks, "Check")
-
-
-def verdicts(claims: Iterable[Claim], heading: str = "Claim") -> str:
-    return markdown([heading, "Our result"], [(each.text, each.verdict) for each in claims])
-
-
-def costs(results: Results) -> str:
-    rows = []
-    for paper, method in sorted(
-        dict.fromkeys((each.paper, each.method) for each in EXPERIMENTS),
-        key=lambda key: list(PAPER_RUNS).index(key[0]),
-    ):
-        by_problem = {name: runs for name in PROBLEMS[paper] if (runs := results.runs(paper, method, name))}
-        if runs := [run for runs in by_problem.values() for run in runs]:
-            seconds = [run["cpu_seconds"] for run in runs]
-            counts = [len(runs) for runs in by_problem.values()]
-            memory = max(run["peak_megabytes"] for run in runs)
-            rows.append((paper, f"`{method}`", len(by_problem), _range(counts), _range(seconds), memory))
-    return markdown(["Paper", "Method", "Problems", "Runs of each", "CPU seconds a run", "Peak MB"], rows)
-
-
-def _range(values: Sequence[float]) -> str:
-    return " to ".join(dict.fromkeys([number(min(values), 2), number(max(values), 2)]))
-
-
 def _ours(e: Evidence, method: str, problem: str, measure: str = "best", digits: int = 3) -> str:
     values = e.values(method, problem, measure)
     spread = f" ± {number(values.std(ddof=1), 2)}" if len(values) > 1 else ""
@@ -95,14 +64,12 @@ def _beside_printed(e: Evidence, method: str, problem: str) -> list[Any]:
     printed = e.printed.get((method, problem))
     if printed is None:
         return [*cells, None, None]
-    comparable = PROBLEMS[e.paper][problem].optimum is not None
-    met = ("yes" if e.meets_bar(method, problem) else "**no**") if comparable else None
-    if comparable and e.mean(method, problem) < printed.mean - 2 * printed.std:
-        met = "yes, far lower"
-    return [*cells, f"{number(printed.mean)} ± {number(printed.std, 2)}", met]
+    likeness = None if PROBLEMS[e.paper][problem].optimum is None else e.likeness(method, problem)
+    shown = f"**{WORSE}**" if likeness == WORSE else likeness
+    return [*cells, f"{number(printed.mean)} ± {number(printed.std, 2)}", shown]
 
 
-BESIDE_PRINTED = ["Problem", "Method", "Runs", "Ours", "Printed", "Meets the bar"]
+BESIDE_PRINTED = ["Problem", "Method", "Runs", "Ours", "Printed", "Beside the paper"]
 
 
 def _done(e: Evidence, methods: Sequence[str], problems: Iterable[str]) -> list[tuple[str, str]]:
@@ -111,9 +78,11 @@ def _done(e: Evidence, methods: Sequence[str], problems: Iterable[str]) -> list[
 
 def soma(e: Evidence) -> str:
     rows = []
-    for method, problem in _done(e, ["gs-soma", "ga", *SS_SOMAS, "ss-soma-perfect"], ONE_GOAL):
+    for method, problem in _done(
+        e, ["gs-soma", "ga", *SS_SOMAS, "ss-soma-perfect", "gs-soma-extra"], ONE_GOAL
+    ):
         tests = None
-        if method != "gs-soma" and (ours := e.test(t_test, "gs-soma", method, problem)):
+        if method in PRINTED_T_TESTS and (ours := e.test("gs-soma", method, problem)):
             tests = f"{ours} ({PRINTED_T_TESTS[method].get(problem, BETTER)})"
         rows.append([*_beside_printed(e, method, problem), tests])
     return markdown([*BESIDE_PRINTED, "GS-SOMA by t-test (printed)"], rows)
@@ -138,7 +107,7 @@ def gsm_diagnostics(e: Evidence) -> str:
             e.diagnostic(method, problem, "ensemble", f) for f in ("weights", "n_rmse", "ensemble_n_rmse")
         ]
         figures = [*ensemble, e.smoothing_share(problem), e.archive_ratio(problem)]
-        rows.append([problem, *(number(figure, 2) for figure in figures)])
+        rows.append([problem, len(e.runs(method, problem)), *(number(figure, 2) for figure in figures)])
     header = [
         "Weights, GP / PR / RBF",
         "N-RMSE, GP / PR / RBF",
@@ -146,28 +115,34 @@ def gsm_diagnostics(e: Evidence) -> str:
         "M2's share",
         "Archived / replaced",
     ]
-    return markdown(["Problem", *header], rows)
+    return markdown(["Problem", "Runs", *header], rows)
 
 
 def msama(e: Evidence) -> str:
-    methods = ["msama-pf", *SAMAS, "msama-ep", "msama-ef", "sama-perfect", "ma", "ga"]
+    methods = ["msama-pf", *SAMAS, "msama-ep", "msama-ef", "sama-perfect", "sama-perfect-short", "ma", "ga"]
     rows = []
     for method, problem in _done(e, methods, PROBLEMS["msama"]):
         row = _beside_printed(e, method, problem)
         if problem == "Step" and e.solves(method, problem, np.inf):
             row[3] = f"0 after {e.mean(method, problem, 'best_at'):.0f}"
-        rows.append([*row, None if method == "msama-pf" else e.test(notch_test, "msama-pf", method, problem)])
+        rows.append([*row, None if method == "msama-pf" else e.test("msama-pf", method, problem)])
     return markdown([*BESIDE_PRINTED, "MSAMA-PF by notches"], rows)
 
 
 def msama_accuracy(e: Evidence) -> str:
     rows = []
-    for method, problem in _done(e, SAMAS, PRINTED_ACCURACY):
+    for method, problem in _done(
+        e, ["sama-pr", "sama-pr-full", "sama-pr-separable", "sama-rbf"], PRINTED_ACCURACY
+    ):
         r, rmse = (e.diagnostic(method, problem, "accuracy", f, "last") for f in ("run_r", "run_rmse"))
-        printed_r, printed_rmse = PRINTED_ACCURACY[problem][method]
-        figures = [number(r, 4), number(printed_r, 4), number(rmse), number(printed_rmse)]
-        rows.append([problem, f"`{method}`", *figures])
-    return markdown(["Problem", "Method", "r", "Printed r", "rmse", "Printed rmse"], rows)
+        printed_r, printed_rmse = PRINTED_ACCURACY[problem]["sama-pr" if "-pr" in method else method]
+        figures = [number(r), number(printed_r, 4), number(rmse), number(printed_rmse)]
+        rows.append(
+            [problem, f"`{method}`", len(e.runs(method, problem)), _ours(e, method, problem), *figures]
+        )
+    return markdown(
+        ["Problem", "Method", "Runs", "Final value", "r", "Printed r", "rmse", "Printed rmse"], rows
+    )
 
 
 def hsaga(e: Evidence) -> str:
@@ -175,30 +150,79 @@ def hsaga(e: Evidence) -> str:
     rows = []
     for method, problem in _done(e, methods, PROBLEMS["hsaga"]):
         traces = e.values(method, problem, "trace")
-        early = number(traces[:, traces.shape[1] // 4 - 1].mean())
+        early = [number(traces[:, traces.shape[1] // part - 1].mean()) for part in (10, 4)]
         exact = number(e.diagnostic(method, problem, "generation", "exact"), 2)
-        rows.append([problem, f"`{method}`", len(traces), early, _ours(e, method, problem), exact])
-    return markdown(["Problem", "Method", "Runs", "At 750", "At 3,000", "Share of exact generations"], rows)
+        rows.append([problem, f"`{method}`", len(traces), *early, _ours(e, method, problem), exact])
+    header = ["Problem", "Method", "Runs", "At 300", "At 750", "At 3,000", "Share of exact generations"]
+    return markdown(header, rows)
 
 
 def tenne(e: Evidence) -> str:
-    rows = [
-        [*_beside_printed(e, method, problem), e.test(mann_whitney_level, "tenne", method, problem)]
-        for method, problem in _done(e, ["tenne", *TENNE_RIVALS], PROBLEMS["tenne"])
-    ]
+    rows = []
+    for method, problem in _done(e, ["tenne", *TENNE_RIVALS], TENNE_PROBLEMS):
+        own, other = e.values("tenne", problem), e.values(method, problem)
+        rows.append(
+            [*_beside_printed(e, method, problem), mann_whitney_level(own, other) if len(own) else None]
+        )
     return markdown([*BESIDE_PRINTED, "`tenne` better at level"], rows)
+
+
+def _mean_of_runs(e: Evidence, method: str, problem: str) -> str | None:
+    runs = len(e.runs(method, problem))
+    return f"{number(e.mean(method, problem))} [{runs}]" if runs else None
+
+
+def tenne_readings(e: Evidence) -> str:
+    methods = ["tenne", "tenne-interior", "tenne-nearest-40"]
+    rows = [
+        [problem, number(e.printed["tenne", problem].mean) if problem in TENNE_FUNCTIONS else None]
+        + [_mean_of_runs(e, method, problem) for method in methods]
+        + [number(e.printed["ea-ps", problem].mean) if problem in TENNE_FUNCTIONS else None]
+        + [_mean_of_runs(e, "near-centre", problem)]
+        for problem in [*TENNE_FUNCTIONS, LONG_ROSENBROCK]
+    ]
+    header = ["Printed", *(f"`{method}`" for method in methods), "EA-PS, printed", "`near-centre`"]
+    return markdown(["Problem", *header], rows)
+
+
+def tenne_table_1(e: Evidence) -> str:
+    rows = []
+    for _, problem in _done(e, ["table-1"], PRINTED_TABLE_1):
+        errors, minima = PRINTED_TABLE_1[problem]
+        searched = ("RBF", "RBFN", "Kriging")[SEARCHED_MODEL[problem]]
+        accuracy = [number(e.model_errors(problem)), number(errors)]
+        search = [searched, number(e.optimizer_minima(problem), 4), number(minima, 4)]
+        rows.append([problem, len(e.runs("table-1", problem)), *accuracy, *search])
+    header = [
+        "RMSE, RBF / RBFN / Kriging",
+        "Printed",
+        "Model searched",
+        "Least found, DE / EA / PSO",
+        "Printed",
+    ]
+    return markdown(["Problem", "Runs", *header], rows)
+
+
+def tenne_table_2(e: Evidence) -> str:
+    def cell(method: str, problem: str) -> str:
+        return f"{_mean_of_runs(e, method, problem) or 'no run'} ({number(e.printed[method, problem].mean)})"
+
+    rows = [
+        [f"`{method}`", *(cell(method, problem) for problem in TABLE_2_PROBLEMS)] for method in SENSITIVITY
+    ]
+    return markdown(["Setting", *TABLE_2_PROBLEMS], rows)
 
 
 def tenne_choices(e: Evidence) -> str:
     rows = [
-        [problem]
+        [problem, len(e.runs(method, problem))]
         + [
             " / ".join(f"{share:.0%}" for share in e.choices(method, problem, *item))
             for item in TENNE_CHOICES.items()
         ]
         + [number([e.diagnostic(method, problem, "step", field, "changes") for field in TENNE_CHOICES], 2)]
-        for method, problem in _done(e, ["tenne"], PROBLEMS["tenne"])
+        for method, problem in _done(e, ["tenne"], TENNE_PROBLEMS)
     ]
     return markdown(
-        ["Problem", "RBF / RBFN / Kriging", "DE / EA / PSO", "Changes a run, model / optimizer"], rows
+        ["Problem", "Runs", "RBF / RBFN / Kriging", "DE / EA / PSO", "Changes a run, model / optimizer"], rows
     )

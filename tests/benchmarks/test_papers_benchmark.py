@@ -3,13 +3,20 @@
 import numpy as np
 import pytest
 
+import parsimo
 from benchmarks.papers import functions, metrics, multiobjective, runner, significance
-from benchmarks.papers.claims import Claim
+from benchmarks.papers.__main__ import main
+from benchmarks.papers.driver import drive
 from benchmarks.papers.evidence import Evidence
+from benchmarks.papers.perfect import Perfect
 from benchmarks.papers.plan import EXPERIMENTS, Experiment
+from benchmarks.papers.probes import PROBES
+from benchmarks.papers.problems import Problem
 from benchmarks.papers.report import PAGE, filled
 from benchmarks.papers.results import Results, summarize
-from parsimo.methods.registry import resolve
+from benchmarks.papers.schedule import Schedule
+from benchmarks.papers.verdicts import Case, Claim
+from parsimo.methods import GA, GSMOMA, MSAMA, SSSOMA
 
 LINE = np.column_stack([np.linspace(0, 1, 1001), np.linspace(1, 0, 1001)])
 
@@ -98,35 +105,140 @@ def test_diagnostics_are_summarized_by_kind_and_field():
     }
 
 
-def test_a_repeated_run_replaces_its_record_and_the_bar_is_two_deviations(tmp_path):
-    results = Results(tmp_path)
-    evidence = Evidence(results, "gsm")  # GS-SOMA on F1 is printed as 3.58 +- 0.509
-    assert evidence.meets_bar("gs-soma", "F1") is None
-    for best, met in ((4.59, True), (4.61, False)):
-        results.save("gsm", "gs-soma", {"problem": "F1", "seed": 1, "best": best})
-        assert evidence.values("gs-soma", "F1").tolist() == [best]
-        assert evidence.meets_bar("gs-soma", "F1") is met
+def stored(folder, paper, problem, **runs):
+    """Evidence from a list of runs for each method: their final values, or whole records."""
+    results = Results(folder)
+    for method, values in runs.items():
+        for seed, run in enumerate(values, 1):
+            fields = run if isinstance(run, dict) else {"best": run}
+            results.save(paper, method, {"problem": problem, "seed": seed, **fields})
+    return Evidence(results, paper)
+
+
+def test_a_repeated_run_replaces_its_record_and_two_deviations_repeat_the_paper(tmp_path):
+    assert stored(tmp_path, "gsm", "F1").likeness("ga", "F1") is None
+    for best, likeness in ((14.2, "repeats"), (14.4, "worse"), (10.6, "repeats"), (10.4, "better")):
+        evidence = stored(tmp_path, "gsm", "F1", ga=[best])  # printed as 12.4 +- 0.95
+        assert evidence.values("ga", "F1").tolist() == [best]
+        assert evidence.likeness("ga", "F1") == likeness
+
+
+def test_only_a_significant_gap_or_many_runs_decide_a_comparison(tmp_path):
+    many = np.arange(10.0)
+    e = stored(tmp_path, "gsm", "F1", a=many, b=many + 1, far=[-30.0], near=[3.0], few=[3.0, 5.0, 9.0])
+    assert [e.beats(each, "a", "F1") for each in ("far", "near", "few", "none")] == [
+        Case.FOR,
+        Case.LEANS_FOR,
+        Case.LEANS_AGAINST,
+        Case.NOT_RUN,
+    ]
+    assert e.beats("a", "far", "F1") is e.beats("a", "b", "F1") is Case.AGAINST
+    assert e.beats("far", "near", "F1") is Case.LEANS_FOR
+    assert [e.ties("a", each, "F1") for each in ("b", "few", "far")] == [
+        Case.FOR,
+        Case.LEANS_FOR,
+        Case.AGAINST,
+    ]
+
+
+def test_of_methods_that_always_reach_one_value_the_quicker_wins(tmp_path):
+    quick, slow = ([{"best": 0.0, "best_at": at + n} for n in range(3)] for at in (200, 900))
+    assert stored(tmp_path, "msama", "Step", a=quick, b=slow).beats("a", "b", "Step") is Case.FOR
 
 
 def test_fronts_stuck_at_one_place_are_tied_whatever_their_size(tmp_path):
-    results = Results(tmp_path)
-    for method, size, hr, ms in (("a", 400, 0.4004, 0.8), ("b", 100, 0.4, 0.8), ("far", 1, 0, 1.3)):
-        run = {"problem": "MF6", "seed": 1, "front_size": size, "gd": 0.4 / size**0.5, "hr": hr, "ms": ms}
-        results.save("gsm", method, run)
-    beats = Evidence(results, "gsm").beats
-    assert [beats("a", "b", "MF6", measure) for measure in ("distance", "coverage", "hr")] == [False] * 3
-    assert [beats("a", "far", "MF6", measure) for measure in ("coverage", "hr")] == [True] * 2
+    runs = {
+        method: [{"front_size": size, "gd": 0.4 / size**0.5, "hr": hr + n * 1e-6, "ms": ms} for n in range(3)]
+        for method, size, hr, ms in (("a", 400, 0.4004, 0.8), ("b", 100, 0.4, 0.8), ("far", 1, -1e-5, 1.3))
+    }
+    beats = stored(tmp_path, "gsm", "MF6", **runs).beats
+    assert {beats("a", "b", "MF6", measure) for measure in ("distance", "coverage", "hr")} == {
+        Case.LEANS_AGAINST
+    }
+    assert {beats("a", "far", "MF6", measure) for measure in ("coverage", "hr")} == {Case.FOR}
 
 
-def test_a_verdict_names_what_failed_and_counts_only_what_ran():
-    assert Claim("", {"F1": True, "F2": False, "F3": None}).verdict == "In part (1 of 2 run). Not: F2"
-    assert Claim("", {"F1": False, "F2": False}).verdict == "Did not hold (0 of 2)"
-    assert Claim("", {"": True}).verdict == "Held"
-    assert Claim("", {"": None}).verdict == "Not run"
+@pytest.mark.parametrize(
+    ("other", "verdict"),
+    [
+        (Case.FOR, "Held"),
+        (Case.AGAINST, "Not held"),
+        (Case.LEANS_FOR, "Undecided"),
+        (Case.NOT_RUN, "Undecided"),
+    ],
+)
+def test_a_claim_holds_only_if_every_case_does(other, verdict):
+    assert Claim("", {"F1": Case.FOR, "F2": other}).verdict == verdict
 
 
-def test_every_experiment_names_a_method_and_its_settings():
-    assert all(resolve(*each.variant).name == each.variant[0] for each in EXPERIMENTS)
+def test_every_experiment_has_valid_settings_and_none_pays_for_a_perfect_model():
+    for each in EXPERIMENTS:
+        if each.method not in PROBES:
+            settings = repr(each.settings(Perfect(problem=each.definition, function=None)))
+            assert "'perfect'" not in settings
+            assert ("Perfect(" in settings) == bool({"perfect", "ep", "ef"} & set(each.method.split("-")))
+
+
+@pytest.mark.parametrize(
+    ("method", "function", "goals", "budget"),
+    [
+        (
+            GA(population=2, elites=1, mutation_rate=0, crossover_rate=0),
+            functions.sphere,
+            1,
+            3,
+        ),  # repeats itself
+        (MSAMA(population=6), functions.rastrigin, 1, 25),
+        (GSMOMA(population=6, database_generations=2), multiobjective.mf1, 2, 25),
+    ],
+    ids=["ga", "msama", "gs-moma"],
+)
+def test_the_driver_tries_the_designs_that_a_study_would(method, function, goals, budget):
+    run = drive(method, Problem(None, 3, (0.1, 0.8), budget, goals=goals), function, budget, seed=2)
+    result = parsimo.minimize(
+        function, [(0.1, 0.8)] * 3, budget=budget, seed=2, method=method, n_objectives=goals
+    )
+    assert run.values.tolist() == [np.atleast_1d(trial.fun).tolist() for trial in result.history]
+
+
+def test_a_perfect_models_calls_are_free_here_and_paid_for_in_a_study():
+    problem = Problem(lambda: functions.sphere, 10, (-1, 2), 12)
+    free, paid = (
+        drive(SSSOMA(model=model, population=6, database_generations=1), problem, functions.sphere, 12, 1)
+        for model in (Perfect(problem=problem, function=functions.sphere), "perfect")
+    )
+    assert free.values.min() < 1e-8 < 1 < paid.values.min()
+
+
+def test_a_perfect_model_of_several_goals_is_the_weighted_sum_that_it_was_given():
+    problem, (x, new) = Problem(None, 4, (0, 1), 1, goals=3), np.random.default_rng(1).random((2, 5, 4))
+    y, expected = (np.array([0.2, 0.5, 0.3]) @ multiobjective.mf5(each.T) for each in (x, new))
+    model = Perfect(problem=problem, function=multiobjective.mf5).fit(x, y)
+    assert model.predict(new) == pytest.approx(expected)
+
+
+def test_every_experiment_gets_a_first_run_before_any_a_second_main_and_cheap_ones_first(tmp_path):
+    dear, cheap, side = (
+        Experiment("gsm", method, "F1", guess, main)
+        for method, guess, main in (("dear", 150, True), ("cheap", 1, True), ("side", 1, False))
+    )
+    stored(tmp_path, "gsm", "F1", cheap=[{"cpu_seconds": 50.0}])
+    queue = [(each.method, seed) for each, seed in Schedule(Results(tmp_path)).missing([side, dear, cheap])]
+    assert queue[:5] == [("dear", 1), ("side", 1), ("cheap", 2), ("dear", 2), ("side", 2)]
+    assert dict(queue) == {"dear": 3, "cheap": 5, "side": 10}
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_the_command_keeps_to_its_caps_and_goes_on_where_it_stopped(tmp_path, monkeypatch, capsys):
+    def seeds_run(*options):
+        chosen = ["--method", "near-centre", "--problem", "Ackley", "--results", str(tmp_path)]
+        monkeypatch.setattr("sys.argv", ["papers", "run", *chosen, *options])
+        assert main() == 0
+        return [int(line.split("seed ")[1][0]) for line in capsys.readouterr().out.splitlines()[:-1]]
+
+    assert seeds_run("--cpu-minutes", "0") == seeds_run("--under", "0.5") == seeds_run("--runs", "0") == []
+    assert [seeds_run("--runs", "1"), seeds_run("--runs", "3")] == [[1], [2, 3]]
+    assert seeds_run("--runs", "1", "--redo") == [1]
 
 
 def test_a_shortened_run_is_the_start_of_a_longer_one():
