@@ -8,7 +8,7 @@ from parsimo.errors import InputError, ParsimoError, SetupError, StudyError, Stu
 
 if TYPE_CHECKING:
     from parsimo.api.loading import load
-    from parsimo.api.minimize import minimize
+    from parsimo.api.minimize import least_squares, minimize
     from parsimo.api.result import Front, Result
     from parsimo.api.study import Study
     from parsimo.problem.variables import Choice, Grid, Integer, Real, Values
@@ -30,13 +30,14 @@ __all__ = [
     "Trial",
     "Values",
     "__version__",
+    "least_squares",
     "load",
     "minimize",
 ]
 
 # Loaded on first use, so that the command line and worker processes start without SciPy.
 _HOMES = {
-    "minimize": "api.minimize",
+    **dict.fromkeys(["minimize", "least_squares"], "api.minimize"),
     "load": "api.loading",
     "Study": "api.study",
     "Trial": "study.trial",

@@ -15,6 +15,7 @@ FIRST_OUTPUTS = {
     "truss": {"weight": 8392.94, "sag2": 3.93957 / 2, "stress1": 19.5365 / 2, "stress3": -20.4635 / 2},
     "airfoil": {"cl": 0.3358, "cd": 0.00624, "ratio": 53.81, "thickness": 0.12},
     "opamp": {"unity": 1.713997e7, "power": 4.183246e-4},
+    "diode": {"misfit": 20514.17},
     "yagi": {"gain": 10.42, "resistance": 68.235},
     "diffuser": {"p_inlet": 0.21248},
     "beam": {"mass": 60 * 80 * 1000 * 7.85e-6, "deflection": 3.0886},  # beam theory gives 3.10
@@ -29,11 +30,11 @@ def test_an_example_runs_as_it_is(project, name):
     project.call("init", name, folder)
     shown = project.call("check", folder, env=os.environ | {"DISPLAY": ":99"}).stdout
     for output, value in FIRST_OUTPUTS[name].items():
-        assert float(re.search(rf"^  {output} +(\S+)", shown, re.MULTILINE)[1]) == pytest.approx(
+        assert float(re.findall(rf"^  {output} +(\S+)", shown, re.MULTILINE)[-1]) == pytest.approx(
             value, rel=1e-3
         )
     project.call("run", f"{folder}/{name}.toml", "--budget", 4)
-    assert json.loads(project.call("status", folder, "--json").stdout)["done"] == 4
+    assert json.loads(project.call("status", folder, "--json").stdout)["cost"] > 3
 
 
 @pytest.mark.parametrize(
@@ -42,9 +43,10 @@ def test_an_example_runs_as_it_is(project, name):
         ("truss", lambda got: 5060 < got["weight"] < 1.01 * 5060.85),
         ("airfoil", lambda got: got["ratio"] >= 170),
         ("diffuser", lambda got: got["recovery"] > 0.4),
+        ("diode", lambda got: got["misfit"] < 30),  # the values that made its data give 31.8
         ("beam", lambda got: got["mass"] < 20),
     ],
-    ids=["truss", "airfoil", "diffuser", "beam"],
+    ids=["truss", "airfoil", "diffuser", "diode", "beam"],
 )
 def test_the_main_job(project, name, is_good):
     if EXAMPLES[name]:

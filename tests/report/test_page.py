@@ -137,3 +137,20 @@ def test_a_page_that_cannot_be_written_whole_leaves_the_old_one(project):
     cramped = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))}
     assert "cannot write" in project("report", expect=2, **cramped).stderr
     assert {path: path.read_bytes() for path in project.folder.glob("*.html")} == before
+
+
+def test_a_fit_with_a_coarse_level(project, opened):
+    project.write("m.csv", "0.5,0.8,0.05\n1,0.85,0.05\n2,1.2,0.1\n")
+    levels = "[fidelity]\ncoarse = { cost = 0.2, bias = 0.02 }\nfine = { cost = 1, bias = 0 }"
+    outputs = '"<b>c" = { column = 2, against = 1, match = "m.csv" }'
+    script = "for t in range(3):\n    print(t, x * t + y + p['bias'])"
+    project.study(script, budget=9, top=levels, outputs=outputs)("run")
+    with opened(parsimo.load(project.folder / "study.toml").report(project.folder / "fit.html")) as page:
+        assert "runs by cost" in page.inner_text("header")
+        assert page.locator("#fit figcaption").all_inner_texts() == [
+            "<b>c: measured and fitted",
+            "<b>c: residuals",
+        ]
+        assert page.locator("#fit .plot").first.locator(".point").count() == 3
+        assert f"{project.best()[0]['standard_errors']['x']:.2g}" in page.inner_text("#fit .errors")
+        assert "cost, in fine runs" in page.inner_text("#outlook")

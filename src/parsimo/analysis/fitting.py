@@ -40,7 +40,7 @@ class Data:
 
     @classmethod
     def of(cls, space: Space, trials: Sequence[JudgedTrial]) -> "Data":
-        ok = [trial for trial in trials if trial.is_ok]
+        ok = [trial for trial in trials if trial.is_ok and not trial.level]
         x = np.reshape([space.encode(trial.record.design) for trial in ok], (len(ok), len(space.free)))
         placed = np.flatnonzero(np.isfinite(x).all(axis=1))
         return cls(space, [ok[row] for row in placed], x[placed])

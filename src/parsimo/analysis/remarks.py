@@ -1,6 +1,6 @@
 """What the command, `Result` and the report all say of a study that explores, and of a design's yield."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from parsimo.common.text import percent
 from parsimo.problem.problem import Problem
@@ -21,6 +21,19 @@ def about_exploring(problem: Problem, trials: Iterable[JudgedTrial]) -> str:
     return "This study is exploring: it has no goal, so no design is best." + meeting * bool(
         problem.outputs.limits
     )
+
+
+def about_levels(problem: Problem, trials: Sequence[JudgedTrial]) -> list[str]:
+    """A sentence for each cheaper level that has never worked, as the search goes on without it."""
+    by_level = {
+        level: [each for each in trials if each.level == level] for level in problem.conditions.cheaper
+    }
+    return [
+        f"No run at the level {level} has worked. Run {failed[-1].id}: {failed[-1].reason}"
+        for level, runs in by_level.items()
+        if (failed := [each for each in runs if each.status == "failed"])
+        and not any(each.is_ok for each in runs)
+    ]
 
 
 def about_yield(pick: Pick | None) -> list[str]:

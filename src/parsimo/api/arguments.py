@@ -2,18 +2,25 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.optimize import Bounds as ScipyBounds
 
-from parsimo.common.checks import whole
-from parsimo.errors import InputError
+from parsimo.common.checks import finite, whole
+from parsimo.common.types import Array
+from parsimo.errors import InputError, StudyError
+from parsimo.journal.record import Status
 from parsimo.journal.storage import Journal
 from parsimo.methods.base import Method
 from parsimo.methods.registry import resolve
+from parsimo.problem.conditions import COST, ONLY_CASE, Conditions
+from parsimo.problem.measurements import MISFIT, Measured
 from parsimo.problem.outputs import MAX_OUTPUTS, Output
+from parsimo.problem.parts import PARTS, RESIDUALS, FunctionCombiner, unpacked
 from parsimo.problem.problem import Problem, present
 from parsimo.problem.rules import Rule
 from parsimo.problem.space import Space, check_count
@@ -27,10 +34,35 @@ from parsimo.study.plan import Plan
 Bounds: TypeAlias = Iterable[Any] | Mapping[str, Any] | ScipyBounds
 Rules: TypeAlias = Iterable[str | Callable[[Any], Any]] | str | Callable[[Any], Any] | None
 Folder: TypeAlias = str | os.PathLike[str] | None
+Combine: TypeAlias = Callable[[Array], Any]
+
+_RECOMBINED = 100  # stored runs, on resuming
 
 
-def make_returns(n_objectives: int, n_constraints: int) -> Returns:
-    returns = Returns(whole("n_objectives", n_objectives, 1), whole("n_constraints", n_constraints, 0))
+def sum_of_squares(residuals: Array) -> float:
+    """As `combine`, it makes a study a fit."""
+    return float(residuals @ residuals)
+
+
+def make_levels(costs: Iterable[Any]) -> dict[str, dict[str, float]]:
+    """Named `cheaper_0` and so on, and then `full`."""
+    shares = [finite(f"the cost of cheaper[{index}]", cost) for index, cost in enumerate(costs)]
+    if odd := [share for share in shares if not 0 < share < 1]:
+        raise InputError(
+            f"cheaper: a cost is a share of the objective's, above 0 and below 1, not {odd[0]:g}"
+        )
+    levels = {f"cheaper_{index}": {COST: share} for index, share in enumerate(shares)}
+    return levels | {"full": {COST: 1.0}} if levels else {}
+
+
+def make_returns(n_objectives: int, n_constraints: int, combine: Combine | None = None) -> Returns:
+    if combine is not None and not callable(combine):
+        raise InputError(
+            f"combine must be a function of the objective's array, such as np.max, not {combine!r}"
+        )
+    is_fit = combine is sum_of_squares
+    counts = whole("n_objectives", n_objectives, 1), whole("n_constraints", n_constraints, 0)
+    returns = Returns(*counts, None if is_fit else combine, is_fit)
     if returns.n_objectives + returns.n_constraints > MAX_OUTPUTS:
         raise InputError(f"at most {MAX_OUTPUTS:,} objectives and constraints are supported")
     return returns
@@ -48,6 +80,7 @@ def make_plan(
     noisy: bool,
     explore: bool = False,
     reliability: float | None = None,
+    levels: Mapping[str, Mapping[str, float]] | None = None,
 ) -> Plan:
     budget, seed = whole("budget", budget, 1), None if seed is None else whole("seed", seed, 0)
     for name, switch in {"noisy": noisy, "explore": explore}.items():
@@ -55,7 +88,10 @@ def make_plan(
             raise InputError(f"{name} must be True or False, not {switch!r}")
     space, positional = make_space(bounds), not isinstance(bounds, Mapping)
     outputs = [Output(name, goal=None if explore else "minimize") for name in returns.objective_names]
+    if returns.is_fit:
+        outputs = [replace(outputs[0], name=MISFIT), Output(RESIDUALS, match={ONLY_CASE: Measured([0.0])})]
     outputs += [Output(name, max=0.0) for name in returns.constraint_names]
+    outputs += [Output(PARTS)] * bool(returns.combine and not explore)
     problem = Problem(
         space,
         outputs,
@@ -64,6 +100,8 @@ def make_plan(
         noisy=bool(noisy),
         positional=positional,
         reliability=reliability,
+        conditions=Conditions(levels=levels or {}),
+        combiner=FunctionCombiner(returns.combined, returns.n_objectives) if returns.combine else None,
     )
     return Plan(problem, resolve(method), budget, seed)
 
@@ -74,11 +112,29 @@ def open_engine(plan: Plan, folder: Folder, *, running: bool) -> Engine:
     journal = Journal.claim(None if folder is None else Path(folder), running=running)
     try:
         refuse_other_problem(journal, plan.problem)
+        _refuse_other_combine(journal, plan.problem)
         adopt(journal, plan.problem, None)
         return Engine(plan, journal)
     except BaseException:
         journal.close()
         raise
+
+
+def _refuse_other_combine(journal: Journal, problem: Problem) -> None:
+    """The stored values came from the function of that time, and would be ranked beside today's."""
+    if not isinstance(combiner := problem.combiner, FunctionCombiner):
+        return
+    names = [name for name in problem.outputs.measured if name != PARTS]
+    for record in islice((each for each in journal.records() if each.status is Status.OK), _RECOMBINED):
+        if (parts := unpacked(journal.whole(record).outputs)) is None:
+            continue
+        values = combiner.combine(parts.copy())
+        stored = np.array([record.outputs[name] for name in names[: len(values)]], dtype=float)
+        if len(stored) != len(values) or not np.allclose(values, stored, rtol=1e-9, atol=0):
+            raise StudyError(
+                f"{journal.folder} was run with another combine: it gives other values for run {record.id} than "
+                "the stored ones. Nothing was changed. Give the same one to resume it, or another folder."
+            )
 
 
 def earlier_results(history: Any, problem: Problem, returns: Returns) -> list[Earlier]:
@@ -97,10 +153,17 @@ def earlier_results(history: Any, problem: Problem, returns: Returns) -> list[Ea
     results = []
     for index, (x, value) in enumerate(pairs):
         try:
+            if (returns.combine or returns.is_fit) and _is_total(value):
+                raise InputError("give the array that the function returned, not the one number made of it")
             results.append(Earlier(problem.space.read(x), returns.read(value)))
         except InputError as error:
             raise InputError(f"earlier result {index}: {error}") from None
     return results
+
+
+def _is_total(value: Any) -> bool:
+    number = value[0] if isinstance(value, tuple) and len(value) == 2 and np.ndim(value[1]) else value
+    return isinstance(number, int | float | np.number) and bool(np.isfinite(number))
 
 
 def make_space(bounds: Bounds) -> Space:

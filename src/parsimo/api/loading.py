@@ -11,7 +11,6 @@ from parsimo.files.finding import snapshot_of
 def load(study: str | os.PathLike[str]) -> Result:
     """What a study has found so far, also while it runs. Give its study file, or its folder of results."""
     with snapshot_of(Path(study)) as snapshot:
-        account = snapshot.account()
-    if account.caveat:
-        warnings.warn(account.caveat, stacklevel=2)
-    return Result(account, "It is still running." if account.is_running else f"Loaded from {study}.")
+        if snapshot.caveat:
+            warnings.warn(snapshot.caveat, stacklevel=2)
+        return Result(snapshot, "It is still running." if snapshot.owner else f"Loaded from {study}.")

@@ -6,7 +6,18 @@ from concurrent.futures import Executor
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from parsimo.api.arguments import Bounds, Folder, Rules, earlier_results, make_plan, make_returns, open_engine
+from parsimo.api.arguments import (
+    Bounds,
+    Combine,
+    Folder,
+    Rules,
+    earlier_results,
+    make_levels,
+    make_plan,
+    make_returns,
+    open_engine,
+    sum_of_squares,
+)
 from parsimo.api.result import Result
 from parsimo.api.workers import prepare_workers
 from parsimo.common.checks import duration, finite, whole
@@ -30,6 +41,8 @@ def minimize(
     method: str | Method = "auto",
     n_objectives: int = 1,
     n_constraints: int = 0,
+    combine: Combine | None = None,
+    cheaper: Iterable[tuple[Callable[[Any], Any], float]] | None = None,
     rules: Rules = None,
     x0: Any = None,
     history: tuple[Iterable[Any], Iterable[Any]] | None = None,
@@ -57,6 +70,10 @@ def minimize(
         budget: Evaluations in all, those of earlier runs of the same `study` and failed ones included.
         seed: With one worker, the same seed gives the same designs.
         method: A name from `parsimo methods`, or a settings object from `parsimo.methods`.
+        combine: The objective returns an array of parts, and this cheap function of it gives what the objective
+            otherwise would. The parts are then modelled. Constraints may also come as `(parts, constraints)`.
+        cheaper: Coarse versions of the objective, as `(function, cost)`, where the objective costs 1. They guide
+            the search, and `budget` counts cost.
         rules: Cheap functions of the design, met where <= 0, or text such as "a + b <= 3". A design that
             breaks one is never evaluated.
         x0: A design to evaluate first.
@@ -83,7 +100,8 @@ def minimize(
     for name, function in {"objective": objective, "callback": callback or print}.items():
         if not callable(function):
             raise InputError(f"{name} must be a function, not {function!r}")
-    returns = make_returns(n_objectives, n_constraints)
+    returns, versions = make_returns(n_objectives, n_constraints, combine), _versions(cheaper)
+    levels = make_levels(cost for _, cost in versions)
     plan = make_plan(
         bounds,
         returns,
@@ -95,6 +113,7 @@ def minimize(
         noisy=noisy,
         explore=explore,
         reliability=reliability,
+        levels=levels,
     )
     if target is not None and returns.n_objectives > 1:
         raise InputError("target is for a single objective; stop a search for a front with a callback")
@@ -108,7 +127,10 @@ def minimize(
         callback=callback,
     )
     problem = plan.problem
-    evaluator = ObjectiveEvaluator(objective, list(problem.space.variables), problem.positional, returns)
+    functions = {level: function for level, (function, _) in zip(levels, versions, strict=False)}
+    evaluator = ObjectiveEvaluator(
+        objective, list(problem.space.variables), problem.positional, returns, functions
+    )
     make_workers = prepare_workers(workers, timeout, evaluator)
     earlier = [] if history is None else earlier_results(history, problem, returns)
 
@@ -125,3 +147,28 @@ def minimize(
         run = Run(engine, make_workers(engine.journal.mark), controls, *watchers)
         run.to_the_end()
         return Result(engine, run.ending)
+
+
+def least_squares(residuals: Callable[[Any], Any], bounds: Bounds, *, budget: int, **options: Any) -> Result:
+    """Fits a model: finds the design whose `residuals`, an array, have the least sum of squares.
+
+    It takes the other arguments of `minimize`, but for `combine` and `n_objectives`. The result has the
+    `residuals`, and the variables' `standard_errors` and `correlations`.
+    """
+    if odd := sorted(options.keys() & {"combine", "n_objectives", "explore"}):
+        raise InputError(f"least_squares has one goal, the sum of squares; for {odd[0]}, use minimize")
+    if not callable(residuals):
+        raise InputError(f"residuals must be a function, not {residuals!r}")
+    return minimize(residuals, bounds, budget=budget, combine=sum_of_squares, **options)
+
+
+def _versions(cheaper: Any) -> list[tuple[Callable[[Any], Any], Any]]:
+    try:
+        pairs = [(function, cost) for function, cost in (() if cheaper is None else cheaper)]
+        if all(callable(function) for function, _ in pairs):
+            return pairs
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"cheaper must be a list of (function, cost) pairs, such as [(coarse, 0.1)], not {cheaper!r}"
+    )

@@ -10,15 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from parsimo.analysis.calibration import Calibration, calibrate
 from parsimo.analysis.model import FittedModel, Models
-from parsimo.analysis.remarks import about_exploring, about_yield
+from parsimo.analysis.remarks import about_exploring, about_levels, about_yield
 from parsimo.common.text import counted
 from parsimo.common.types import Array
+from parsimo.problem.parts import PARTS, unpacked
 from parsimo.problem.problem import Problem
+from parsimo.study.costs import cost_of, spelt
 from parsimo.study.engine import Engine
 from parsimo.study.ranking import Pick, best, compromise, shortfall
-from parsimo.study.snapshot import Account
-from parsimo.study.table import header, row
+from parsimo.study.snapshot import Account, Snapshot
+from parsimo.study.table import header, rows
 from parsimo.study.trial import Trial
 
 if TYPE_CHECKING:
@@ -40,13 +43,15 @@ class Front:
 class Result:
     """With several objectives, `x` and `fun` are the front's most balanced design. With no goal, None and NaN."""
 
-    def __init__(self, source: Engine | Account, message: str) -> None:
-        self._account = source if isinstance(source, Account) else _account_of(source)
+    def __init__(self, source: Engine | Snapshot, message: str) -> None:
+        """The source's journal must still be open."""
+        self._account = source.account() if isinstance(source, Snapshot) else _account_of(source)
         self._problem = problem = self._account.problem
         self._finished = [trial for trial in self._account.trials if trial.status != "pending"]
         self.history: Sequence[Trial] = self._finished
         self.diagnostics = self._account.diagnostics
-        self.nfev = sum(trial.is_paid for trial in self._finished)
+        self.nfev = sum(trial.is_paid and not trial.level for trial in self._finished)
+        self.cost = cost_of(self._finished)
         self._picks = best(problem, self._finished)
         pick = compromise(problem, self._picks) if self._picks else None
         self._best = pick.trial if pick else None
@@ -59,10 +64,32 @@ class Result:
         built = pick.yield_ if pick else None
         self.yield_ = built.value if built else None
         self.yield_losses = dict(built.losses) if built else {}
+        whole = source.journal.whole
+        self.parts = (
+            unpacked(whole(pick.trial.record).outputs)
+            if pick and PARTS in pick.trial.record.outputs
+            else None
+        )
+        self._fit = fit = calibrate(problem, self._finished, self._best, whole)
+        self.residuals = fit.residuals if fit else None
+        errors, correlations = _by_variable(problem, fit) if fit else (None, None)
+        self.standard_errors: Any = errors
+        self.correlations: Any = correlations
         standing = (
             shortfall(self._picks) if problem.outputs.goals else about_exploring(problem, self._finished)
         )
-        self.message = " ".join(filter(None, [message, standing, *about_yield(pick)]))
+        self.message = " ".join(
+            filter(
+                None,
+                [
+                    message,
+                    standing,
+                    *about_yield(pick),
+                    *(fit.remarks if fit else ()),
+                    *about_levels(problem, self._finished),
+                ],
+            )
+        )
 
     @cached_property
     def model(self) -> FittedModel:
@@ -75,7 +102,7 @@ class Result:
             import pandas
         except ImportError:
             raise ImportError("to_frame needs pandas: pip install pandas") from None
-        return pandas.DataFrame(map(row, self._finished), columns=header(self._problem)).set_index(
+        return pandas.DataFrame(rows(self._finished, self._problem), columns=header(self._problem)).set_index(
             header(self._problem)[0]
         )
 
@@ -83,24 +110,30 @@ class Result:
         """Writes one HTML file that works offline."""
         from parsimo.report.page import write_report
 
-        return write_report(self._account, title, Path(path))
+        return write_report(self._account, self._fit, title, Path(path))
 
     def __repr__(self) -> str:
-        failed = sum(trial.status == "failed" for trial in self._finished if trial.is_paid)
+        failed = sum(
+            trial.status == "failed" for trial in self._finished if trial.is_paid and not trial.level
+        )
         with np.printoptions(precision=6, threshold=20, linewidth=90):
-            rows = {
+            lines = {
                 "message": self.message,
                 "x": self.x,
                 "fun": self.fun if self.standard_error is None else f"{self.fun} ± {self.standard_error}",
                 "feasible": self.feasible,
                 "nfev": f"{self.nfev} ({failed} failed)" if failed else self.nfev,
             }
+            if self._problem.conditions.levels:
+                lines["cost"] = spelt(self.cost)
+            if self._fit:
+                lines["errors"] = self.standard_errors
             if not self._problem.outputs.goals:
-                rows = {name: rows[name] for name in ("message", "nfev")}
+                lines = {name: lines[name] for name in ("message", "nfev")}
             if len(self._problem.outputs.goals) > 1:
-                rows["front"] = counted(len(self.front), "design")
+                lines["front"] = counted(len(self.front), "design")
             return "\n".join(
-                f"{name:>8}: " + str(value).replace("\n", "\n" + " " * 10) for name, value in rows.items()
+                f"{name:>8}: " + str(value).replace("\n", "\n" + " " * 10) for name, value in lines.items()
             )
 
 
@@ -109,6 +142,16 @@ def _account_of(engine: Engine) -> Account:
     return Account(
         plan.problem, trials, plan.budget, plan.method.name, engine.diagnostics(), engine.revised_after
     )
+
+
+def _by_variable(problem: Problem, fit: Calibration) -> tuple[Array | dict[str, float], Array]:
+    """Beside a design that is an array, a fixed variable has an error of 0 and no correlation."""
+    if not problem.positional:
+        return dict(zip(fit.names, fit.errors.tolist(), strict=True)), fit.correlations
+    is_fitted = np.isin(list(problem.space.variables), fit.names)
+    errors, correlations = np.zeros(len(is_fitted)), np.eye(len(is_fitted))
+    errors[is_fitted], correlations[np.ix_(is_fitted, is_fitted)] = fit.errors, fit.correlations
+    return errors, correlations
 
 
 def _squeezed(values: list[float]) -> float | Array:

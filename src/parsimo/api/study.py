@@ -3,13 +3,25 @@
 import threading
 import weakref
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any, Self
 
-from parsimo.api.arguments import Bounds, Folder, Rules, earlier_results, make_plan, make_returns, open_engine
+from parsimo.api.arguments import (
+    Bounds,
+    Combine,
+    Folder,
+    Rules,
+    earlier_results,
+    make_levels,
+    make_plan,
+    make_returns,
+    open_engine,
+)
 from parsimo.api.result import Result
 from parsimo.common.checks import whole
-from parsimo.errors import StudyFinished
+from parsimo.errors import InputError, StudyError, StudyFinished
 from parsimo.methods.base import Method
+from parsimo.study.costs import spelt
 from parsimo.study.intake import take_in
 from parsimo.study.trial import Trial
 
@@ -18,7 +30,8 @@ class Study:
     """Takes the arguments of `minimize` that describe the problem. Threads may share one.
 
     Results may be told in any order, with any number pending. With `study`, each is on disk when `tell`
-    returns, and a later `Study` on that folder goes on from there, pending trials included.
+    returns, and a later `Study` on that folder goes on from there, pending trials included. `cheaper` has only
+    the costs; a trial's `fidelity` says which version to run: "cheaper_0", "cheaper_1" and so on, or "full".
     """
 
     def __init__(
@@ -30,6 +43,8 @@ class Study:
         method: str | Method = "auto",
         n_objectives: int = 1,
         n_constraints: int = 0,
+        combine: Combine | None = None,
+        cheaper: Iterable[float] | None = None,
         rules: Rules = None,
         x0: Any = None,
         noisy: bool = False,
@@ -37,7 +52,9 @@ class Study:
         reliability: float | None = None,
         study: Folder = None,
     ) -> None:
-        self._returns = make_returns(n_objectives, n_constraints)
+        self._returns = make_returns(n_objectives, n_constraints, combine)
+        if isinstance(cheaper, str) or not isinstance(cheaper, Iterable | None):
+            raise InputError(f"cheaper must be a list of costs, such as [0.1], not {cheaper!r}")
         plan = make_plan(
             bounds,
             self._returns,
@@ -49,8 +66,10 @@ class Study:
             noisy=noisy,
             explore=explore,
             reliability=reliability,
+            levels=make_levels(() if cheaper is None else cheaper),
         )
         self._engine = open_engine(plan, study, running=False)
+        self._last_result: Result | None = None
         self._lock = threading.RLock()
         self._close = weakref.finalize(self, self._engine.journal.close)
 
@@ -92,8 +111,10 @@ class Study:
     def result(self) -> Result:
         """What has been found so far."""
         with self._lock:
+            if self._last_result:
+                return self._last_result
             engine = self._engine
-            message = f"{engine.spent} of {engine.plan.budget} evaluations are done."
+            message = f"{spelt(engine.spent)} of {engine.plan.budget} evaluations are done."
             return Result(engine, message)
 
     def close(self) -> None:
@@ -101,6 +122,9 @@ class Study:
         with self._lock:
             if self._close.alive:
                 self._engine.freeze()
+                if self._returns.combine or self._returns.is_fit:  # its result reads parts from the journal
+                    with suppress(StudyError):  # another writer may have taken over
+                        self._last_result = self.result()
                 self._close()
 
     def __iter__(self) -> Iterator[Trial]:

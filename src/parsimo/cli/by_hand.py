@@ -22,6 +22,7 @@ from parsimo.journal.storage import FILE_NAME, Journal
 from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.problem import Problem
 from parsimo.simulation.job import Outcome, failure
+from parsimo.study.costs import spelt
 from parsimo.study.in_flight import end_flights
 from parsimo.study.intake import take_in
 from parsimo.study.trial import JudgedTrial
@@ -98,8 +99,10 @@ def tell(path: Path, id: int, values: list[str], failed: str | None, correct: bo
         else:
             trial = engine.tell(id, outcome)
     state = f"failed ({trial.reason})" if trial.reason else "feasible" if trial.feasible else "not feasible"
+    state = trial.level if trial.level and not trial.reason else state
     say(
-        f"Recorded trial {id}: {state}. {engine.spent} of {engine.plan.budget} done, {len(engine.pending)} pending."
+        f"Recorded trial {id}: {state}. {spelt(engine.spent)} of {engine.plan.budget} done, "
+        f"{len(engine.pending)} pending."
     )
 
 
@@ -112,7 +115,7 @@ def discard(path: Path, ids: list[int], failed: bool) -> None:
             *(id for id, trial in engine.trials.items() if failed and trial.record.reason is not None),
         }
         engine.discard(chosen)
-    say(f"Discarded {counted(len(chosen), 'trial')}. {engine.spent} of {engine.plan.budget} done.")
+    say(f"Discarded {counted(len(chosen), 'trial')}. {spelt(engine.spent)} of {engine.plan.budget} done.")
 
 
 @contextmanager

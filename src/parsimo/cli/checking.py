@@ -39,11 +39,13 @@ def check(path: Path, values: list[str]) -> None:
         "limit": problem.outputs.limits,
         "rule": problem.rules.given,
         "case": problem.conditions.cases,
+        "level": problem.conditions.levels,
     }
     say(
         f"{study.path} is valid: {', '.join(counted(len(each), noun) for noun, each in parts.items() if each)}."
     )
     note_exploring(problem)
+    say_table([key, f"is to match {each}"] for key, each in problem.outputs.formulas.matched.items())
     if venue is None:
         say(f"It has no [simulation], so it is run by hand: {command_line('ask', path)}")
         return
@@ -51,15 +53,27 @@ def check(path: Path, values: list[str]) -> None:
     for remark in venue.simulation.remarks:
         say(f"Note: {remark}")
     folder = study.folder.absolute() / "check"
-    shutil.rmtree(folder, ignore_errors=True)
     folder.parent.mkdir(exist_ok=True)
     say(f"\nSimulating this design in {nearby(folder)}:")
     say_table([name, shown(value)] for name, value in design.items())
-    outcomes = _simulate(venue, design, folder)
+    for index, level in enumerate(
+        (*problem.conditions.cheaper, None), 1
+    ):  # the cheapest shows a fault soonest
+        if name := level or problem.conditions.truth:
+            say(f"\nAt the level {name}:")
+        place = folder.with_name(f"check-cheaper-{index}") if level else folder
+        shutil.rmtree(place, ignore_errors=True)
+        _check_level(venue, design, level, place)
+    verdict = "It ran, but see the notes above." if venue.simulation.remarks else "The simulation works."
+    say(f"\n{verdict} Next: {command_line('run', path)}")
 
+
+def _check_level(venue: Venue, design: Design, level: str | None, folder: Path) -> None:
+    study, problem = venue.study, venue.study.problem
+    outcomes = _simulate(venue, design, level, folder)
     if printed := logs.tail(Log(folder / next(iter(outcomes)) / SCRIPT_LOG)):
         say(f"\nThe job's prologue printed:{quoted_end(printed)}")
-    record = Record(id=0, design=design, origin=Origin.FILLER, phase="check", asked=0)
+    record = Record(id=0, design=design, origin=Origin.FILLER, phase="check", asked=0, fidelity=level)
     for case, outcome in outcomes.items():
         record = with_case(record, case, outcome, problem.conditions.case_names, 1, 1)
     trial = JudgedTrial(record, problem, None)
@@ -72,8 +86,6 @@ def check(path: Path, values: list[str]) -> None:
     if trial.reason is not None:
         detail = quoted_end(trial.detail)
         raise SetupError(f"the simulation failed: {trial.reason}{detail}\nIts files are in {nearby(folder)}")
-    verdict = "It ran, but see the notes above." if venue.simulation.remarks else "The simulation works."
-    say(f"\n{verdict} Next: {command_line('run', path)}")
 
 
 def _design(plan: "Plan", values: list[str]) -> Design:
@@ -91,7 +103,7 @@ def _design(plan: "Plan", values: list[str]) -> Design:
     return problem.space.stripped(design)
 
 
-def _simulate(venue: Venue, design: Design, folder: Path) -> dict[str, Outcome]:
+def _simulate(venue: Venue, design: Design, level: str | None, folder: Path) -> dict[str, Outcome]:
     """Every case, until one fails."""
     cases = venue.study.problem.conditions.case_names
     waiting, running, outcomes = deque(cases), 0, dict[str, Outcome]()
@@ -99,7 +111,7 @@ def _simulate(venue: Venue, design: Design, folder: Path) -> dict[str, Outcome]:
         while waiting or running:
             while waiting and running < workers.capacity:
                 case, running = waiting.popleft(), running + 1
-                workers.submit(Job(0, design, folder / case, case, is_check=True))
+                workers.submit(Job(0, design, folder / case, case, is_check=True, level=level))
             for job, outcome in workers.collect(1.0):
                 outcomes[job.case], running = outcome, running - 1
                 if outcome.reason is not None:

@@ -49,7 +49,7 @@ def parsimo(
 
 @app.command()
 def init(
-    example: Annotated[str, Argument(help="truss, airfoil, opamp, yagi, diffuser or beam.")] = "truss",
+    example: Annotated[str, Argument(help="truss, airfoil, opamp, diode, yagi, diffuser or beam.")] = "truss",
     folder: Annotated[
         Path | None, Argument(metavar="[DIR]", help="Where to write it; here by default.")
     ] = None,

@@ -5,6 +5,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from parsimo.analysis.calibration import Calibration, calibrate
 from parsimo.cli.opening import look_at
 from parsimo.cli.screen import note, say
 from parsimo.errors import ParsimoError
@@ -12,6 +13,8 @@ from parsimo.files.finding import snapshot_of
 from parsimo.journal.storage import FILE_NAME, Journal
 from parsimo.report.page import Page, write_report
 from parsimo.report.writing import Beacon, check_target, replace
+from parsimo.study.costs import cost_of, is_spent
+from parsimo.study.ranking import best
 from parsimo.study.snapshot import Account, Snapshot
 
 _POLL_SECONDS = 0.5
@@ -20,8 +23,8 @@ _REST = 4  # times the work on a page, which leaves four fifths of that core to 
 
 def report(path: Path, output: Path | None) -> None:
     with look_at(path) as study:
-        account = study.account()
-    say(f"Wrote {write_report(account, _title(study), _target(study, output))}")
+        account, fit = _contents(study)
+    say(f"Wrote {write_report(account, fit, _title(study), _target(study, output))}")
 
 
 def watch(path: Path, output: Path | None) -> None:
@@ -69,8 +72,8 @@ class _Watcher:
     def write(self) -> None:
         began, self._marks, has_ended = time.process_time(), self._changes(), self._has_ended()
         with snapshot_of(self._path) as study:
-            account = study.account()
-        page = Page(account, self._title)
+            account, fit = _contents(study)
+        page = Page(account, fit, self._title)
         self.is_over = has_ended or (not account.is_running and _is_spent(account))
         beacon = None if self.is_over else Beacon(self.target)
         replace(self.target, page.html(beacon))
@@ -100,8 +103,16 @@ class _Watcher:
         return marks
 
 
+def _contents(study: Snapshot) -> tuple[Account, Calibration | None]:
+    account = study.account()
+    picks = best(account.problem, account.trials) if account.problem.outputs.is_fit else []
+    return account, calibrate(
+        account.problem, account.trials, picks[0].trial, study.journal.whole
+    ) if picks else None
+
+
 def _is_spent(account: Account) -> bool:
-    return sum(trial.is_paid and trial.status != "pending" for trial in account.trials) >= account.budget
+    return is_spent(cost_of(account.trials), account.budget)
 
 
 def _title(study: Snapshot) -> str:

@@ -27,7 +27,7 @@ def reread(path: Path) -> None:
         else:
             _say_revised(rereading.revise(), study.folder)
     with Snapshot(study.folder, study.problem, study.table.budget, simulation.fingerprint) as snapshot:
-        say_answer(study.problem, snapshot.trials())
+        say_answer(study.problem, list(snapshot.trials()), snapshot.journal.whole)
         if snapshot.caveat:
             note(snapshot.caveat)
 

@@ -1,5 +1,6 @@
 """`parsimo run`."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,6 +28,7 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
     plan, table = make_plan(study, budget), study.table
     venue = Venue.checked(study)
 
+    from parsimo.study.costs import is_spent, spending
     from parsimo.study.early_ends import early_ends
     from parsimo.study.housekeeping import KeepFailedAndBest
     from parsimo.study.loop import Controls, Run, Watcher
@@ -65,12 +67,14 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
             runs.append(ongoing := Run(engine, pool, controls, progress, keeper, sameness))
             ongoing.to_the_end()
         _note_changed_data(engine.journal, venue.simulation.watch, "while the study ran")
-    if ongoing.edits:
-        raise StudyError(_edited(path, ongoing.edits, ongoing.doubted))
-    say(f"{ongoing.ending} {counted(engine.spent, 'run')}, {ongoing.failed} failed.")
-    say_answer(study.problem, engine.trials.values())
-    if engine.spent >= plan.budget:
-        say(f"To go on: {command_line('run', path, '--budget', engine.spent + max(plan.budget // 2, 1))}")
+        if ongoing.edits:
+            raise StudyError(_edited(path, ongoing.edits, ongoing.doubted))
+        trials = list(engine.trials.values())
+        say(f"{ongoing.ending} {spending(study.problem, trials)}, {ongoing.failed} failed.")
+        say_answer(study.problem, trials, engine.journal.whole)
+    if is_spent(engine.spent, plan.budget):
+        more = math.ceil(engine.spent) + max(plan.budget // 2, 1)
+        say(f"To go on: {command_line('run', path, '--budget', more)}")
     for warning in filter(None, [*early_ends(engine), sameness.warning(ongoing, at_end=True)]):
         note(warning)
 
@@ -84,7 +88,8 @@ def _saying_what_is_left(engine: "Engine", path: Path, flags: list[object]) -> I
         is_interrupt = isinstance(error, KeyboardInterrupt)
         lasting = sum(len(getattr(each.workers, "flights", ())) for each in runs)
         if is_interrupt:
-            note(f"Interrupted, with {counted(engine.spent, 'result')} kept.")
+            kept = sum(trial.is_paid for id, trial in engine.trials.items() if id not in engine.pending)
+            note(f"Interrupted, with {counted(kept, 'result')} kept.")
         if lasting:
             end = command_line("stop", path, "--now")
             note(

@@ -6,7 +6,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from parsimo.analysis.remarks import about_exploring, about_yield
+from parsimo.analysis.calibration import Calibration, calibrate
+from parsimo.analysis.remarks import about_exploring, about_levels, about_yield
 from parsimo.common.text import percent, printable, shown, titled, with_unit
 from parsimo.problem.curves import Curve
 from parsimo.problem.outputs import Output
@@ -14,7 +15,7 @@ from parsimo.problem.problem import Problem
 from parsimo.problem.scales import scale_of
 from parsimo.problem.variables import Grid, Integer, Real, Value, Variable
 from parsimo.study.ranking import Pick, best, shortfall
-from parsimo.study.trial import JudgedTrial
+from parsimo.study.trial import JudgedTrial, Whole
 
 _ON_BOUND = 1e-6  # of a variable's range
 
@@ -65,6 +66,7 @@ def output_rows(problem: Problem, trial: JudgedTrial) -> dict[str, list[str]]:
 def _role(output: Output, value: float | None) -> str:
     """What is asked of an output, and whether `value` breaks that."""
     parts = [f"{limit.symbol} {limit.bound:.10g}" for limit in output.limits]
+    parts += ["matched"] * bool(output.match)
     if value is not None and any(limit.excess(value) > 0 for limit in output.limits):
         parts.append("NOT MET")
     return ", ".join([output.goal, *parts] if output.goal else parts)
@@ -79,10 +81,12 @@ def note_exploring(problem: Problem) -> None:
         )
 
 
-def say_answer(problem: Problem, trials: Iterable[JudgedTrial]) -> None:
+def say_answer(problem: Problem, trials: list[JudgedTrial], whole: Whole) -> None:
     if not problem.outputs.goals:
         say(f"{about_exploring(problem, trials)} To ask its models: parsimo analyze, or parsimo predict.")
         return
+    for remark in about_levels(problem, trials):
+        note(f"Warning: {remark}")
     picks = best(problem, trials)
     if lack := shortfall(picks):
         say(lack)
@@ -99,12 +103,13 @@ def say_answer(problem: Problem, trials: Iterable[JudgedTrial]) -> None:
         ]
         say_table([["run", *goals, *problem.space.variables, *["yield"] * bool(problem.sizes.names)], *rows])
     elif picks:
-        _say_design("Nearest" if lack else "Best", problem, picks[0].trial)
+        fit = calibrate(problem, trials, picks[0].trial, whole)
+        _say_design("Nearest" if lack else "Best", problem, picks[0].trial, fit)
         for goal, value, error in zip(
             problem.outputs.goals, picks[0].values, picks[0].errors or [], strict=False
         ):
             say(f"Allowing for noise, its {goal.name} is {value:.7g} with a standard error of {error:.2g}.")
-        for remark in about_yield(picks[0]):
+        for remark in (*about_yield(picks[0]), *(fit.remarks if fit else ())):
             say(remark)
 
 
@@ -114,7 +119,12 @@ def _yield_cell(pick: Pick) -> list[str]:
     return ["unknown" if built.value is None else percent(built.value) + " (in doubt)" * bool(built.doubt)]
 
 
-def _say_design(title: str, problem: Problem, trial: JudgedTrial) -> None:
+def _say_design(title: str, problem: Problem, trial: JudgedTrial, fit: Calibration | None) -> None:
+    errors = (
+        {name: f" ± {error:.2g}" for name, error in zip(fit.names, fit.errors, strict=True) if error == error}
+        if fit
+        else {}
+    )
     say(f"{title} design: run {trial.id}" + (f", in {nearby(trial.folder)}" if trial.folder else ""))
     variables, outputs, rows = problem.space.free, problem.outputs, output_rows(problem, trial)
     for name, keys in outputs.keys.items():  # the cases are of interest where one of them decides
@@ -127,7 +137,7 @@ def _say_design(title: str, problem: Problem, trial: JudgedTrial) -> None:
             *rows.values(),
             ["", "", ""],
             *(
-                [name, shown(value), _place(variables.get(name), value)]
+                [name, shown(value) + errors.get(name, ""), _place(variables.get(name), value)]
                 for name, value in trial.variables.items()
             ),
         ]

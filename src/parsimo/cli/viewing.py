@@ -2,17 +2,21 @@
 
 import io
 import json
+import math
 import sys
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
+from parsimo.analysis.calibration import calibrate
 from parsimo.analysis.remarks import about_exploring, about_yield
 from parsimo.cli.opening import look_at
 from parsimo.cli.screen import note, say, say_answer, say_table
 from parsimo.common.text import counted, shown, spell_duration, with_unit
 from parsimo.files.export import write_curves, write_trials
 from parsimo.simulation.job import Simulation
+from parsimo.study.costs import cost_of, is_spent, spending
 from parsimo.study.failures import group_failures
 from parsimo.study.in_flight import DIED, ENDED, Activity, activities
 from parsimo.study.ranking import Pick, best, shortfall
@@ -32,13 +36,13 @@ def status(path: Path, as_json: bool) -> None:
         facts = _facts(study, trials)
         facts["simulations"] = [each._asdict() for each in simulations]
         if as_json:
-            print(json.dumps({**facts, "best": [_plain(study, pick) for pick in picks]}, indent=2))
+            print(json.dumps({**facts, "best": [_plain(study, pick, trials) for pick in picks]}, indent=2))
             return
     say(f"{path}: {facts['state']}" + (f", as {study.owner}" if study.owner else ""))
     left = "" if facts["seconds_left"] is None else f", about {spell_duration(facts['seconds_left'])} left"
     in_flight = f"{facts['pending']} {'running' if study.owner else 'pending'}"
     imported = f"; {facts['imported']:,} imported" if facts["imported"] else ""
-    done = f"{facts['done']:,} of {counted(facts['budget'], 'run')} done"
+    done = f"{spending(study.problem, trials, study.budget)} done"
     say(f"{done}, {facts['failed']:,} failed, {in_flight}{left}{imported}.")
     say_table(map(_activity_row, simulations))
     goals = study.problem.outputs.goals
@@ -69,11 +73,12 @@ def _activity_row(activity: Activity) -> list[str]:
 def show_best(path: Path, as_json: bool) -> None:
     with look_at(path) as study:
         if not as_json:
-            say_answer(study.problem, study.trials())
+            say_answer(study.problem, list(study.trials()), study.journal.whole)
             return
         if not study.problem.outputs.goals:
             note(about_exploring(study.problem, study.trials()))
-        print(json.dumps([_plain(study, pick) for pick in best(study.problem, study.trials())], indent=2))
+        trials = list(study.trials())
+        print(json.dumps([_plain(study, pick, trials) for pick in best(study.problem, trials)], indent=2))
 
 
 def export(path: Path, curves: bool) -> None:
@@ -96,16 +101,25 @@ def _facts(study: Snapshot, trials: list[JudgedTrial]) -> dict[str, Any]:
     paid = [trial for trial in trials if trial.is_paid]
     counts = Counter(trial.status for trial in paid)
     done, state = counts["ok"] + counts["failed"], "stopped" if paid else "not started"
-    durations = [trial.seconds for trial in paid[-_PACE_RUNS:] if trial.seconds is not None]
+    timed, cost = (
+        [trial for trial in paid[-_PACE_RUNS:] if trial.seconds is not None and trial.cost],
+        cost_of(paid),
+    )
     is_running = study.owner is not None and study.owner.running
     left = None
-    if is_running and durations:
-        left = (study.budget - done) * sum(durations) / len(durations) / max(counts["pending"], 1)
+    if is_running and timed:
+        left = (
+            (study.budget - cost)
+            * sum(trial.seconds or 0 for trial in timed)
+            / cost_of(timed)
+            / max(counts["pending"], 1)
+        )
     return {
-        "state": "running" if is_running else "finished" if done >= study.budget else state,
+        "state": "running" if is_running else "finished" if is_spent(cost, study.budget) else state,
         "exploring": not study.problem.outputs.goals,
         "budget": study.budget,
         "done": done,
+        "cost": cost,
         "ok": counts["ok"],
         "failed": counts["failed"],
         "pending": counts["pending"],
@@ -116,7 +130,7 @@ def _facts(study: Snapshot, trials: list[JudgedTrial]) -> dict[str, Any]:
     }
 
 
-def _plain(study: Snapshot, pick: Pick) -> dict[str, Any]:
+def _plain(study: Snapshot, pick: Pick, trials: list[JudgedTrial]) -> dict[str, Any]:
     problem, trial = study.problem, study.whole(pick.trial.record)
     plain: dict[str, Any] = {
         "id": trial.id,
@@ -129,9 +143,23 @@ def _plain(study: Snapshot, pick: Pick) -> dict[str, Any]:
     if built := pick.yield_:
         plain["yield"], plain["yield_interval"] = built.value, built.interval
         plain["yield_losses"], plain["yield_warning"] = built.losses, built.doubt or None
+    if fit := calibrate(problem, trials, pick.trial, study.journal.whole):
+        plain["standard_errors"] = _by_name(fit.names, fit.errors)
+        plain["correlations"] = {
+            name: _by_name(fit.names, row) for name, row in zip(fit.names, fit.correlations, strict=True)
+        }
+        plain["confounded"], plain["fit_warnings"] = fit.confounded, fit.remarks
     if pick.errors is not None:
         estimates = zip(problem.outputs.goals, pick.values, pick.errors, strict=True)
         plain["estimates"] = {
             goal.name: {"value": value, "standard_error": error} for goal, value, error in estimates
         }
     return plain
+
+
+def _by_name(names: Iterable[str], values: Iterable[float]) -> dict[str, float | None]:
+    """JSON has no infinity."""
+    return {
+        name: float(value) if math.isfinite(value) else None
+        for name, value in zip(names, values, strict=True)
+    }

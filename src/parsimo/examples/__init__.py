@@ -15,6 +15,7 @@ EXAMPLES = {
     "truss": None,
     "airfoil": Solver("xfoil", "xfoil"),
     "opamp": Solver("ngspice", "ngspice"),
+    "diode": Solver("ngspice", "ngspice"),
     "yagi": Solver("nec2c", "nec2c"),
     "diffuser": Solver("simpleFoam", "openfoam"),
     "beam": Solver("ccx", "calculix-ccx"),

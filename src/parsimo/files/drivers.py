@@ -83,8 +83,7 @@ def _places(study: StudyFile) -> dict[str, tuple[int, int]]:
         name: (_CATEGORIES.index(study.table.variables[name].category), _group(variable))
         for name, variable in study.problem.space.variables.items()
     }
-    conditions = study.problem.conditions
-    everywhere = [conditions.of(case) for case in conditions.case_names]
+    everywhere = study.problem.conditions.everywhere
     for name in everywhere[0]:
         values = [each[name] for each in everywhere]
         if not any(isinstance(value, list | dict) for value in values):

@@ -9,7 +9,7 @@ from typing import TextIO
 from parsimo.problem.curves import Curve
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Value
-from parsimo.study.table import header, row
+from parsimo.study.table import header, own_columns, rows
 from parsimo.study.trial import JudgedTrial
 
 MAX_CELL = 32_767  # characters, in a spreadsheet
@@ -17,7 +17,7 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def write_trials(trials: Iterable[JudgedTrial], problem: Problem, out: TextIO, with_inputs: bool) -> None:
-    write_table(out, header(problem, with_inputs), (row(trial, with_inputs) for trial in trials))
+    write_table(out, header(problem, with_inputs), rows(trials, problem, with_inputs))
 
 
 def write_curves(trials: Iterable[JudgedTrial], out: TextIO) -> None:
@@ -32,9 +32,9 @@ def write_curves(trials: Iterable[JudgedTrial], out: TextIO) -> None:
 
 
 def write_designs(trials: Iterable[JudgedTrial], problem: Problem, out: TextIO) -> None:
-    write_table(
-        out, ["id", *problem.space.variables], ([trial.id, *trial.variables.values()] for trial in trials)
-    )
+    level = [own_columns(problem)["fidelity"]] * bool(problem.conditions.levels)
+    designs = ([trial.id, *trial.variables.values(), *[trial.fidelity] * len(level)] for trial in trials)
+    write_table(out, ["id", *problem.space.variables, *level], designs)
 
 
 def guard(text: str) -> str:
@@ -55,7 +55,7 @@ def spell(value: Value | Curve) -> str:
     return guard(value) if isinstance(value, str) else "" if value is None else repr(value)
 
 
-def write_table(out: TextIO, headings: list[str], rows: Iterable[Iterable[Value | Curve]]) -> None:
+def write_table(out: TextIO, headings: list[str], body: Iterable[Iterable[Value | Curve]]) -> None:
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(map(guard, headings))
-    writer.writerows(map(spell, each) for each in rows)
+    writer.writerows(map(spell, each) for each in body)

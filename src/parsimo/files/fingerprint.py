@@ -16,7 +16,7 @@ from parsimo.simulation.folder import Inputs, walk
 from parsimo.simulation.manifest import stamp
 from parsimo.simulation.readers.reader import Reader
 from parsimo.simulation.steps import Step
-from parsimo.study.changes import CASE, OUTPUT, SCRIPT, UNKNOWN
+from parsimo.study.changes import CASE, LEVEL, OUTPUT, SCRIPT, UNKNOWN
 
 _IN_PASSING = 1 << 26  # bytes that a command which only looks at a study will digest
 _MAX_SEARCHED = 1 << 20  # bytes of a file in which a constant's name is looked for
@@ -116,22 +116,29 @@ def fingerprint(
         }
         order += [each for each in (categories or None, table.verbatim) if each is not None]
         parts["the protocol or the order of its values"] = digest(order)
+    conditions = inputs.conditions
     idle = set() if collector.protocol else _only_in_arithmetic(problem, watch, used)
     parts |= {
         f"the constant {name}": digest(value)
-        for name, value in inputs.conditions.constants.items()
+        for name, value in (dict(conditions.constants) | conditions.of_level(None)).items()
         if name not in idle
     }
     parts |= {
         CASE + case: digest(sorted((name, value) for name, value in values.items() if name not in idle))
-        for case, values in inputs.conditions.cases.items()
+        for case, values in conditions.cases.items()
+    }
+    parts |= {
+        LEVEL + level: digest(sorted(conditions.of_level(level).items())) for level in conditions.cheaper
     }
     return parts | {OUTPUT + reader.name: _reader_digest(reader) for reader in collector.readers}
 
 
 def inputs_digest(parts: dict[str, str]) -> str:
     """Short, as it stands in an export."""
-    return "v" + digest(sorted(each for each in parts.items() if not each[0].startswith((OUTPUT, CASE))))[:8]
+    return (
+        "v"
+        + digest(sorted(each for each in parts.items() if not each[0].startswith((OUTPUT, CASE, LEVEL))))[:8]
+    )
 
 
 def digest(value: object) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 from parsimo.errors import InputError, suggest
 from parsimo.files.export import spell, unguard
-from parsimo.files.spelling import Mark, decimal_mark, read_curve, read_number
+from parsimo.files.spelling import NO_VALUE, Mark, decimal_mark, read_curve, read_number
 from parsimo.files.study_file import at
 from parsimo.files.tables import Row, Table, fold, open_table
 from parsimo.problem.curves import Reading
@@ -19,9 +19,6 @@ from parsimo.simulation.job import Outcome, failure
 from parsimo.study.intake import Earlier
 from parsimo.study.table import own_columns
 
-_NO_VALUE = re.compile(
-    r"|-+|\u2013|\u2014|\?|n/?a|n\.a\.|null|none|missing|(fail|err|crash|timeout|diverge).*|#.*|\*+"
-)
 _FAILED = re.compile(
     r"(fail|err|crash|timed? ?out|diverge|abort|not? |non|un(conv|succ)|invalid|kill|cancel).*"
 )
@@ -109,8 +106,20 @@ class _RowReader:
         own = own_columns(problem)
         self._notes = _find_columns(
             [each if each in spare else "" for each in table.header],
-            {name: own[name] for name in ("id", "status", "reason")},
+            {name: own[name] for name in ("id", "status", "reason", "fidelity")},
         )
+        keys = {fold(key) for key in problem.conditions.level_keys}
+        if (
+            "fidelity" not in self._notes
+            and len(headings) > len(problem.space.variables)
+            and (found := [each for each in spare if fold(each) in keys])
+        ):
+            raise InputError(
+                f"its column {found[0]!r} differs from level to level. Add a column {own['fidelity']!r} that names "
+                "each row's level, or all would be taken for the costliest"
+            )
+        if not problem.conditions.levels:
+            del own["fidelity"]
         expected = {fold(each) for each in (*own.values(), *problem.outputs.columns)}
         self.ignored = [each for each in spare if fold(each) not in expected]
         self.unknown_choices: dict[str, None] = {}
@@ -171,8 +180,32 @@ class _RowReader:
             why = unguard(reason) or (
                 f"{lacking[0]} has no value" if lacking else f"its status is {status!r}"
             )
-            return Earlier(design, replace(failure(why), outputs=outputs), id, is_blank and not has_failed)
-        return Earlier(design, Outcome(outputs), id)
+            return Earlier(
+                design,
+                replace(failure(why), outputs=outputs),
+                id,
+                is_blank and not has_failed,
+                self._level(cells),
+            )
+        return Earlier(design, Outcome(outputs), id, fidelity=self._level(cells))
+
+    def _level(self, cells: Sequence[Any]) -> str | None:
+        conditions, text = (
+            self._problem.conditions,
+            unguard(str(_cell(cells, self._notes.get("fidelity"))).strip()),
+        )
+        if not conditions.levels or "fidelity" not in self._notes:
+            return None
+        name = next(
+            (
+                each
+                for each in (text, *conditions.levels)
+                if each in conditions.levels and fold(each) == fold(text)
+            ),
+            text,
+        )
+        conditions.level_named(name)
+        return name
 
     def design(self, cells: Sequence[Any]) -> Design:
         space, given = self._problem.space, dict[str, Value]()
@@ -225,7 +258,7 @@ class _RowReader:
             return curve
         if name in self._problem.outputs.required and re.fullmatch(r"[\d,]+ points", str(cell)):
             raise InputError(f"{name} is a curve that was too long for its cell, and so cannot be imported")
-        if name in self._problem.outputs.required and not _NO_VALUE.fullmatch(fold(str(cell))):
+        if name in self._problem.outputs.required and not NO_VALUE.fullmatch(fold(str(cell))):
             raise InputError(
                 f"{name} is {str(cell)!r}, where a number belongs; leave it empty for a failed run"
             )

@@ -47,6 +47,9 @@ class OutputTable(Table):
     take: Literal["first", "last", "min", "max", "absmax", "mean", "rms", "sum"] | None = None
     last: int | None = Field(None, ge=1)
     unit: str | None = None
+    match: Any = None  # a number or a file, or a table of those by case
+    sigma: float | None = Field(None, allow_inf_nan=False)
+    log: bool = False
 
 
 class StepTable(Table):
@@ -97,6 +100,7 @@ class StudyTable(Table):
     stall: int | None = Field(None, ge=1)
     constants: dict[str, Any] = {}
     cases: dict[str, dict[str, Any]] = {}
+    fidelity: dict[str, dict[str, Any]] = {}
     variables: dict[str, VariableTable]
     outputs: dict[str, OutputTable]
     simulation: SimulationTable | None = None
@@ -115,6 +119,7 @@ _EXAMPLES = {
     "command": 'command = ["solver", "--width", "{{ width }}"], as no shell splits it',
     "steps": 'steps = [["mesher"], ["solver", "--width", "{{ width }}"]]',
     "cases": "[cases], then a line such as cruise = { alpha = 2.0 }",
+    "fidelity": "[fidelity], then a line such as coarse = { cost = 0.1, cells = 20 }",
 }
 _KINDS = {
     "int_type": "a whole number",
@@ -140,6 +145,8 @@ _SYNONYMS = {
     "units": "unit",
     "commands": "steps",
     "reduce": "take",
+    **dict.fromkeys(["measured", "data"], "match"),
+    "levels": "fidelity",
 }
 
 
@@ -156,7 +163,7 @@ def _explain(fault: ErrorDetails) -> str:
     place, kind, given = fault["loc"], fault["type"], fault["input"]
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)[1:]
     last, table = str(place[-1]), _SECTIONS.get(str(place[0]), StudyTable) if len(place) > 1 else StudyTable
-    is_entry = len(place) == 2 and place[0] in ("variables", "outputs", "cases")
+    is_entry = len(place) == 2 and place[0] in ("variables", "outputs", "cases", "fidelity")
     if len(place) > 2 and place[:2] == ("simulation", "steps"):
         table, last = StepTable, "steps" if last == "command" else last
     if kind == "missing":

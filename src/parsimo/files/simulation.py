@@ -158,8 +158,9 @@ def _check_templates(texts: list[Text], inputs: Inputs, problem: Problem, sample
     space = problem.space
     tried = np.random.default_rng(0).random((_CONDITIONAL_SAMPLES * bool(space.conditional), len(space.free)))
     designs = {tuple(each): each for each in (*map(space.stripped, map(space.decode, tried)), sample.design)}
-    for design, case in product(designs.values(), problem.conditions.case_names):
-        context = inputs.context(replace(sample, design=design, case=case))
+    conditions = problem.conditions
+    for design, case, level in product(designs.values(), conditions.case_names, (None, *conditions.cheaper)):
+        context = inputs.context(replace(sample, design=design, case=case, level=level))
         for text in texts:
             try:
                 text.render(context)
@@ -178,6 +179,8 @@ def _remarks(problem: Problem, inputs: Inputs, used: set[str]) -> list[str]:
     unused = [name for name in problem.space.free if name not in used]
     if "parameters" not in used and 0 < len(unused) < len(problem.space.free):
         remarks.append(f"no template or argument uses {', '.join(unused)}, so only parameters.json has that.")
+    if problem.conditions.levels and not problem.conditions.level_keys and "fidelity" not in used:
+        raise InputError("fidelity: the levels differ only in cost. Give each a value, as in cells = 20")
     rendered = {(inputs.study_dir / text.label).resolve() for text in inputs.templates.values()}
     copied = {path: name for name, path in inputs.copies().items() if path.is_file()}
     variable = re.compile(rf"\{{\{{[^}}]*\b(?:{'|'.join(map(re.escape, problem.space.variables))})\b")

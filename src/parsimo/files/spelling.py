@@ -13,7 +13,11 @@ from parsimo.problem.variables import is_number
 
 Mark: TypeAlias = Literal[".", ","]
 
+NO_VALUE = re.compile(
+    r"|-+|\u2013|\u2014|\?|n/?a|n\.a\.|null|none|missing|(fail|err|crash|timeout|diverge).*|#.*|\*+"
+)
 _SPACERS = " '\u00a0\u202f\u2009\u2019"
+_HINT = "Say which mark stands before the decimals, with --decimal point or --decimal comma"
 _EITHER = re.compile(r"[+\-\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234: a fraction, or over a thousand
 _GROUPED = {
     mark: re.compile(
@@ -44,7 +48,7 @@ def read_curve(text: str) -> Curve | None:
     return curve if 0 < len(curve) == len(curve.x) <= MAX_POINTS else None
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str | None) -> Mark:
+def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str | None, hint: str = _HINT) -> Mark:
     """The mark that a table's numeric cells show, each given with its line. Refuses to guess."""
     shown: dict[Mark, tuple[int, str]] = {}
     doubtful = None
@@ -62,7 +66,6 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str | None) -> Mar
         )
     if doubtful and not shown:
         raise InputError(
-            f"line {doubtful[0]}: {doubtful[1]!r} may be a fraction or more than a thousand. "
-            "Say which mark stands before the decimals, with --decimal point or --decimal comma"
+            f"line {doubtful[0]}: {doubtful[1]!r} may be a fraction or more than a thousand. {hint}"
         )
     return next(iter(shown), ".")

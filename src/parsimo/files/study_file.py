@@ -12,8 +12,10 @@ from typing import Any
 from parsimo.common.checks import duration, whole
 from parsimo.common.text import decode
 from parsimo.errors import InputError, suggest
+from parsimo.files.measured import read_match
 from parsimo.files.schema import OutputTable, StudyTable, VariableTable, validate
 from parsimo.problem.conditions import Conditions
+from parsimo.problem.measurements import MISFIT
 from parsimo.problem.outputs import MAX_OUTPUTS, Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.scales import scale_of
@@ -23,6 +25,7 @@ from parsimo.problem.variables import Choice, Grid, Integer, Real, Values, Varia
 MAX_BYTES = 1_000_000
 _MAX_KEY_PARTS = 50  # the TOML parser's time grows with the square of this
 READING_KEYS = ("file", "pattern", "key", "column", "against", "table", "occurrence", "take", "last")
+_MATCH_KEYS = ("match", "sigma", "log")
 _RESERVED = ("id", "status")  # the first columns of an export
 
 
@@ -55,7 +58,7 @@ def load(path: Path) -> StudyFile:
         if isinstance(outputs := data.get("outputs"), dict) and len(outputs) > MAX_OUTPUTS:
             raise InputError(f"there are {len(outputs):,} outputs; at most {MAX_OUTPUTS:,} are supported")
         table = validate(data)
-        problem = _problem(table)
+        problem = _problem(table, path.parent)
         if table.target is not None and len(problem.outputs.goals) > 1:
             raise InputError("target is for a single goal; remove it, or turn the other goals into limits")
         if not problem.outputs.goals and (stops := sorted(table.model_fields_set & {"target", "stall"})):
@@ -119,7 +122,7 @@ def _toml_hint(message: str, line: str) -> str:
     return "\nText needs quotes around it." if "Invalid value" in message else ""
 
 
-def _problem(table: StudyTable) -> Problem:
+def _problem(table: StudyTable, folder: Path) -> Problem:
     variables, outputs = {}, []
     for name, entry in table.variables.items():
         with at(f"variables.{name}"):
@@ -130,16 +133,22 @@ def _problem(table: StudyTable) -> Problem:
     for name, output in table.outputs.items():
         with at(f"outputs.{name}"):
             _check_name(name)
-            outputs.append(_output(name, output))
+            outputs.append(_output(name, output, folder))
+    if any(output.match for output in outputs):
+        outputs = _with_misfit(outputs, table)
     start = {name: entry.start for name, entry in table.variables.items() if entry.start is not None}
     for place, values in {
         "constants": table.constants,
         **{f"cases.{k}": v for k, v in table.cases.items()},
+        **{f"fidelity.{k}": v for k, v in table.fidelity.items()},
     }.items():
         for name, value in values.items():
             with at(f"{place}.{name}"):
                 _check_constant(name, value)
-    conditions = Conditions(table.constants, table.cases)
+    for level in table.fidelity:
+        with at("fidelity"):
+            _check_name(level)
+    conditions = Conditions(table.constants, table.cases, table.fidelity)
     problem = Problem(
         Space(variables),
         outputs,
@@ -154,7 +163,7 @@ def _problem(table: StudyTable) -> Problem:
 
 
 def _check_constant(name: str, value: Any) -> None:
-    if name in StudyTable.model_fields.keys() - {"seed", "target", "reliability"}:
+    if name in StudyTable.model_fields.keys() - {"seed", "target", "reliability", "fidelity"}:
         raise InputError(
             f"{name} belongs at the top of the file, above the first [section]. As a name, choose another"
         )
@@ -177,6 +186,13 @@ def _check_shapes(table: StudyTable, problem: Problem) -> None:
         name for name, entry in whole.items() if entry.key is not None or not (prints_numbers or entry.file)
     ]
     curves = sorted(problem.outputs.formulas.check_shapes(curves, unknown))
+    for name, output in problem.outputs.by_name.items():
+        if not any(each.abscissae for each in (output.match or {}).values()):
+            continue
+        if (entry := table.outputs[name]).take or entry.pattern:
+            raise InputError(f"outputs.{name} is one number, so it cannot match a table. Read a whole column")
+        if entry.column is not None and entry.against is None:
+            raise InputError(f"outputs.{name}: to match a table it needs against, the column of its abscissa")
     if goals := [goal.name for goal in problem.outputs.goals if goal.name in curves]:
         raise InputError(
             f'outputs.{goals[0]} is a curve, and a goal needs one number. Reduce it with take = "last" or the like, '
@@ -230,7 +246,7 @@ def _range(entry: VariableTable) -> Variable:
     )
 
 
-def _output(name: str, entry: OutputTable) -> Output:
+def _output(name: str, entry: OutputTable, folder: Path) -> Output:
     given = entry.model_fields_set
     ways: list[str] = [key for key in ("formula", "pattern", "key", "column") if key in given]
     if "formula" in given:
@@ -239,4 +255,18 @@ def _output(name: str, entry: OutputTable) -> Output:
         raise InputError(f"{ways[0]} and {ways[1]} do not go together; keep one")
     if entry.unit is not None and not entry.unit.isprintable():
         raise InputError("a unit cannot hold control characters")
-    return Output(name, **entry.model_dump(exclude=set(READING_KEYS)))
+    if entry.match is None and (stray := sorted(given & {"sigma", "log"})):
+        raise InputError(f"{stray[0]} belongs with match; add match or remove it")
+    match = None if entry.match is None else read_match(entry.match, folder, entry.sigma, log=entry.log)
+    return Output(name, **entry.model_dump(exclude={*READING_KEYS, *_MATCH_KEYS}), match=match)
+
+
+def _with_misfit(outputs: list[Output], table: StudyTable) -> list[Output]:
+    """The study file may give it a goal or a limit. It is the goal unless there is another."""
+    given = table.outputs[MISFIT].model_fields_set if MISFIT in table.outputs else set()
+    if MISFIT in table.variables or given & {"formula", *READING_KEYS, *_MATCH_KEYS}:
+        raise InputError(f"with a match, {MISFIT!r} is the name of the sum of squares; rename your own")
+    outputs = outputs + [Output(MISFIT)] * (MISFIT not in table.outputs)
+    if any(output.goal for output in outputs):
+        return outputs
+    return [replace(each, goal="minimize") if each.name == MISFIT else each for each in outputs]

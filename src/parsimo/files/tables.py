@@ -17,11 +17,13 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 from parsimo.common.text import sniff_encoding
 from parsimo.errors import InputError, suggest
 from parsimo.files.export import unguard
+from parsimo.files.spelling import read_number
+from parsimo.problem.variables import is_number
 
 MAX_ROWS = 1_000_000
 MAX_BYTES = 1 << 30
@@ -56,6 +58,10 @@ class Table:
     header_line: int
 
 
+# Finds a table among rows that a delimiter gave, and scores how well that went.
+Locator: TypeAlias = Callable[[Callable[[], Iterator[Row]], str | None], tuple[tuple[int, int], Table]]
+
+
 def fold(text: str) -> str:
     """Text without the differences that people do not mean: case, spacing, and how an accent is encoded."""
     return " ".join(
@@ -67,6 +73,17 @@ def open_table(
     path: Path, headings: Collection[str], texts: Collection[str], encoding: str | None, sheet: str | None
 ) -> Table:
     """`texts` are the other words that the file is expected to hold."""
+    return _open(path, partial(_locate, headings=headings), [*headings, *texts], encoding, sheet)
+
+
+def open_numbers(path: Path) -> Table:
+    """A table whose headings, if it has any, are not known: it begins with the first row of numbers."""
+    return _open(path, _locate_numbers, (), None, None)
+
+
+def _open(
+    path: Path, locate: Locator, texts: Collection[str], encoding: str | None, sheet: str | None
+) -> Table:
     try:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"a table may have at most {MAX_BYTES >> 30} GB")
@@ -75,19 +92,19 @@ def open_table(
         if signature.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("this is an old .xls or a password-protected workbook; save it as .xlsx or CSV")
         if signature.startswith(b"PK\x03\x04"):
-            return _workbook(path, headings, sheet)
-        return _text_table(path, headings, texts, encoding)
+            return _workbook(path, locate, sheet)
+        return _text_table(path, locate, texts, encoding)
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
 
 
-def _text_table(path: Path, headings: Collection[str], texts: Collection[str], encoding: str | None) -> Table:
+def _text_table(path: Path, locate: Locator, texts: Collection[str], encoding: str | None) -> Table:
     with path.open("rb") as file:
         marked, skip = sniff_encoding(head := file.read(_CHUNK))
         file.seek(0)
         line_count = _count(file, b"\n" if b"\n" in head else b"\r")
     if encoding is None or skip:
-        encoding = marked if marked != "utf-8" or _is_utf8(path) else _code_page(head, [*headings, *texts])
+        encoding = marked if marked != "utf-8" or _is_utf8(path) else _code_page(head, texts)
     try:
         "".encode(encoding)
     except LookupError:
@@ -109,7 +126,7 @@ def _text_table(path: Path, headings: Collection[str], texts: Collection[str], e
                         f"line {reader.line_num}: {error}; look for an unclosed quote above it"
                     ) from None
 
-    found = [_locate(partial(rows, delimiter), headings, delimiter) for delimiter in _DELIMITERS]
+    found = [locate(partial(rows, delimiter), delimiter) for delimiter in _DELIMITERS]
     return _within_limit(max(found, key=lambda each: each[0])[1], line_count)
 
 
@@ -131,7 +148,7 @@ def _lines(file: IO[str]) -> Iterator[str]:
         yield line.rstrip("\x1a\x00")
 
 
-def _workbook(path: Path, headings: Collection[str], sheet: str | None) -> Table:
+def _workbook(path: Path, locate: Locator, sheet: str | None) -> Table:
     with _as_workbook():
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
@@ -151,11 +168,12 @@ def _workbook(path: Path, headings: Collection[str], sheet: str | None) -> Table
             book[name].reset_dimensions()  # some programs store a wrong extent
             yield from enumerate(book[name].iter_rows(values_only=True), 1)
 
-    found = {name: _locate(partial(rows, name), headings, None) for name in ([sheet] if sheet else names)}
+    found = {name: locate(partial(rows, name), None) for name in ([sheet] if sheet else names)}
     most = max(score for score, _ in found.values())
     fitting = [name for name, (score, _) in found.items() if score == most]
     if len(fitting) > 1 and most[0]:
-        raise InputError(f"the sheets {', '.join(map(repr, fitting))} all fit; choose one with --sheet")
+        mend = "keep only one" if locate is _locate_numbers else "choose one with --sheet"
+        raise InputError(f"the sheets {', '.join(map(repr, fitting))} all fit; " + mend)
     return _within_limit(found[fitting[0]][1], row_count)
 
 
@@ -181,7 +199,7 @@ def _as_workbook() -> Iterator[None]:
 
 
 def _locate(
-    rows: Callable[[], Iterator[Row]], headings: Collection[str], delimiter: str | None
+    rows: Callable[[], Iterator[Row]], delimiter: str | None, headings: Collection[str]
 ) -> tuple[tuple[int, int], Table]:
     """The table under the row that shows most of the headings, and its score."""
     wanted, best = {fold(each) for each in headings}, ((0, 0), 0, list[str]())
@@ -204,6 +222,45 @@ def _locate(
                 yield line, cells
 
     return score, Table(header, body, delimiter, header_line)
+
+
+def _locate_numbers(
+    rows: Callable[[], Iterator[Row]], delimiter: str | None
+) -> tuple[tuple[int, int], Table]:
+    """The score is whether there is a row of numbers, and then how many; of a workbook's sheets, none is preferred."""
+
+    def is_numeric(cell: Any) -> bool:
+        text = cell.strip().removeprefix("'") if isinstance(cell, str) else ""
+        return is_number(cell) or any(read_number(text, mark) is not None for mark in (".", ","))
+
+    def kinds(cells: Sequence[Any]) -> list[bool]:
+        return [is_numeric(cell) for cell in cells if cell is not None and str(cell).strip()]
+
+    def is_data(cells: Sequence[Any]) -> bool:
+        return kinds(cells)[:2] == [True, True]
+
+    first = [row for row in _first_rows(rows()) if not _is_filler(row[1], [], ())]
+    lines = [line for line, cells in first if is_data(cells)]
+    above = [row for row in first if lines and row[0] < lines[0]]
+    # A first row with a mistyped number must be refused, and not pass for a heading.
+    while above and any(found := kinds(above[-1][1])) and len(found) == len(kinds(first[len(above)][1])):
+        lines.insert(0, above.pop()[0])
+    headers = [_headings(cells, ()) for _, cells in above]
+
+    def body() -> Iterator[Row]:
+        for line, cells in rows() if lines else ():
+            if (
+                line >= lines[0]
+                and not _is_filler(cells, [], ())
+                and (is_data(cells) or _headings(cells, ()) not in headers)
+            ):
+                yield line, cells
+
+    # A comma also parts the decimals, so it gives way to any other delimiter that does as well.
+    merit = 2 * len(lines) + (delimiter != ",") if delimiter else 0
+    return (bool(lines), merit), Table(
+        headers[-1] if headers else [], body, delimiter, lines[0] - 1 if lines else 0
+    )
 
 
 def _first_rows(rows: Iterator[Row]) -> Iterator[Row]:

@@ -39,7 +39,7 @@ class OpenEnded:
     def ask(self) -> Trial | None:
         """None once every design has been tried."""
         engine = self._engine
-        if (handed_out := engine.spent + len(engine.pending)) >= engine.plan.budget:
+        if (handed_out := int(engine.spent) + len(engine.pending)) >= engine.plan.budget:
             self._engine = Engine(replace(engine.plan, budget=handed_out * 3 // 2 + 1), engine.journal)
         return self._engine.ask(insist=True)
 

@@ -53,6 +53,7 @@ class Context:
 class Proposal:
     x: Array  # (d,)
     phase: str  # why this point, in a word or two; kept with the trial
+    level: int | None = None  # to run a cheaper version: its place in the task's `costs`
 
 
 class Search(Protocol):

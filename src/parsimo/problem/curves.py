@@ -72,7 +72,8 @@ def pointwise(function: Callable[..., Any], arguments: Sequence[Reading]) -> Cur
     abscissae = [each.abscissa for each in curves if each.abscissa is not None]
     if len(lengths := sorted({len(each) for each in curves})) > 1:
         raise Undefined(f"it combines curves of {lengths[0]:,} and {lengths[-1]:,} points")
-    if any(not np.allclose(each, abscissae[0], rtol=_PRINTED, atol=0) for each in abscissae[1:]):
+    others = (each for each in abscissae[1:] if each is not abscissae[0])
+    if any(not np.allclose(each, abscissae[0], rtol=_PRINTED, atol=0) for each in others):
         raise Undefined("it combines curves whose points lie at different places")
     with np.errstate(all="ignore"):
         y = np.asarray(function(*(each.y if isinstance(each, Curve) else each for each in arguments)))
@@ -83,13 +84,19 @@ def pointwise(function: Callable[..., Any], arguments: Sequence[Reading]) -> Cur
 
 
 def at(curve: Curve, place: float) -> float:
+    return float(resampled(curve, np.array([place]))[0])
+
+
+def resampled(curve: Curve, places: Array) -> Array:
     """Interpolates linearly, and never beyond the ends."""
     x, y = (curve.x, curve.y) if curve.x[0] <= curve.x[-1] else (curve.x[::-1], curve.y[::-1])
-    if (np.diff(x) < 0).any():
-        raise Undefined("at() needs a curve whose abscissa only rises or only falls")
-    if not _lowered(x[0]) <= place <= _raised(x[-1]):
-        raise Undefined(f"{place:g} lies outside the curve, which runs from {x[0]:g} to {x[-1]:g}")
-    return float(np.interp(place, x, y))
+    if (x[1:] < x[:-1]).any():
+        raise Undefined("interpolation needs a curve whose abscissa only rises or only falls")
+    if not (inside := (_lowered(x[0]) <= places) & (places <= _raised(x[-1]))).all():
+        raise Undefined(
+            f"{places[inside.argmin()]:g} lies outside the curve, which runs from {x[0]:g} to {x[-1]:g}"
+        )
+    return np.interp(places, x, y)
 
 
 def crossing(curve: Curve, level: float) -> float:

@@ -6,11 +6,15 @@ from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from parsimo.errors import InputError
+import numpy as np
+
+from parsimo.common.types import Array
+from parsimo.errors import InputError, suggest
 from parsimo.problem.conditions import ONLY_CASE, Conditions, qualified
 from parsimo.problem.curves import Curve, Reading, Undefined
 from parsimo.problem.expression import Choices, parse_formula
 from parsimo.problem.logic import Expression
+from parsimo.problem.measurements import MISFIT, Matches, Measured
 from parsimo.problem.space import Space
 from parsimo.problem.variables import Design
 
@@ -18,8 +22,10 @@ from parsimo.problem.variables import Design
 class Formulas:
     """One that uses a plain output, or a key of the cases, is worked out in each case."""
 
-    def __init__(self, outputs: Mapping[str, str | None], space: Space, conditions: Conditions) -> None:
-        """`outputs` has each output's formula, or None for one that is measured."""
+    def __init__(
+        self, outputs: Mapping[str, str | None], space: Space, conditions: Conditions, matches: Matches
+    ) -> None:
+        """`outputs` has each output's formula, or None for one that is measured. `matches` make the misfit."""
         self._conditions = conditions
         self._owners = {qualified(name, case): name for name in outputs for case in conditions.cases}
         if twice := [key for key in self._owners if key in outputs or key in space.variables]:
@@ -28,11 +34,19 @@ class Formulas:
             )
         known = {*space.numeric, *outputs, *self._owners, *conditions.numeric_names}
         choices = {**space.choices, **conditions.choices}
+        parsed = {
+            name: _parsed(name, text, known, choices) for name, text in outputs.items() if text is not None
+        }
         self._expressions = self._in_order(
-            {name: _parsed(name, text, known, choices) for name, text in outputs.items() if text is not None}
+            parsed | {MISFIT: Expression(self._misfit, frozenset(matches))} if matches else parsed
         )
+        self.matched: dict[str, Measured] = {}  # by key
         by_case = {*conditions.case_keys, *(name for name in outputs if name not in self._expressions)}
         for name, expression in self._expressions.items():
+            if matches and name == MISFIT:  # one sum over all cases
+                self.matched = _by_key(matches, conditions, by_case)
+                self._expressions[name] = expression._replace(names=frozenset(self.matched))
+                continue
             if shared := [
                 key for key in expression.names if key in self._owners and self._owners[key] not in by_case
             ]:
@@ -58,23 +72,41 @@ class Formulas:
         """All that the formulas use."""
         return {name for expression in self._expressions.values() for name in expression.names}
 
-    def behind(self, names: Collection[str]) -> set[str]:
+    def residuals(self, values: Mapping[str, Any]) -> dict[str, Array]:
+        """Of each key that is to match. Raises `Undefined`."""
+        found = {}
+        for key, measured in self.matched.items():
+            if values.get(key) is None:
+                raise Undefined
+            try:
+                found[key] = measured.residuals(values[key])
+            except Undefined as why:
+                raise Undefined(f"{key} {why}") from None
+        return found
+
+    def _misfit(self, values: Mapping[str, Any]) -> float:
+        with np.errstate(over="ignore"):
+            return sum(float(each @ each) for each in self.residuals(values).values())
+
+    def behind(self, names: Collection[str], *, short_of_misfit: bool = False) -> set[str]:
         """The keys of these outputs, and of all that they are made from."""
         needed = {key for name in names for key in self.keys[name].values()}
         for name, expression in reversed(self._expressions.items()):
             for case, key in self.keys[name].items():
-                if key in needed:
+                if key in needed and not (short_of_misfit and self.matched and name == MISFIT):
                     needed |= {self._key(each, case) for each in expression.names}
         return needed
 
     def work_out(
-        self, readings: Mapping[str, Reading], design: Design
+        self, readings: Mapping[str, Reading], design: Design, only: Collection[str] | None = None
     ) -> tuple[dict[str, Reading], dict[str, str]]:
-        """The finite values by key, and by output why any other has none."""
+        """The finite values by key, and by output why any other has none. Keys in `readings` are left as they are."""
         values: dict[str, Reading] = {}
         faults: dict[str, str] = {}
         for name, expression in self._expressions.items():
             for case, key in self.keys[name].items():
+                if key in readings or (only is not None and key not in only):
+                    continue
                 known = ChainMap[str, Any](values, readings, design, self._conditions.of(case))  # type: ignore[arg-type]
                 used = {each: known.get(self._key(each, case)) for each in expression.names}
                 try:
@@ -83,6 +115,7 @@ class Formulas:
                     owners = sorted(self._owners.get(each, each) for each in used if used[each] is None)
                     inherited = next((faults[each] for each in owners if each in faults), None)
                     own = f"the formula for {key} has no finite value" + (f": {why}" if str(why) else "")
+                    own = str(why) if name == MISFIT and self.matched and str(why) else own
                     faults.setdefault(name, inherited if inherited and ": " in inherited else own)
         return values, faults
 
@@ -131,6 +164,18 @@ class Formulas:
             }
         except CycleError as error:
             raise InputError(f"outputs: the formulas go in a circle: {' -> '.join(error.args[1])}") from None
+
+
+def _by_key(matches: Matches, conditions: Conditions, by_case: Collection[str]) -> dict[str, Measured]:
+    matched: dict[str, Measured] = {}
+    for name, given in matches.items():
+        cases = conditions.case_names if name in by_case else [ONLY_CASE]
+        if odd := [case for case in given if case not in (*cases, ONLY_CASE)]:
+            hint = suggest(odd[0], cases) if cases != [ONLY_CASE] else "Give one number, or one file."
+            raise InputError(f"outputs.{name}.match: it has no case {odd[0]!r}. {hint}")
+        found = {case: given.get(case, given.get(ONLY_CASE)) for case in cases}
+        matched |= {qualified(name, case): each for case, each in found.items() if each}
+    return matched
 
 
 def _parsed(name: str, text: str, known: Collection[str], choices: Choices) -> Expression:

@@ -1,13 +1,17 @@
 """All that is known of a task: finished evaluations in the order they arrived, and pending points."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from parsimo.common.types import Array, Mask
-from parsimo.problem.task import Task
+from parsimo.problem.task import Parts, Task
+
+KEPT_PARTS = 300  # the runs whose parts stay in memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,7 @@ class Evaluation:
     constraints: Array  # (n_constraints,)
     allowed: bool = True  # False for an old design that today's box or rules shut out
     outputs: Array | None = None  # of a success with no objective: every output, or NaN where it is no number
+    parts: Callable[[], Parts] = dict  # fetched when needed, as a long history has no room for them
 
     @property
     def failed(self) -> bool:
@@ -41,7 +46,10 @@ class History:
 
     def __init__(self, task: Task) -> None:
         self.pending: dict[int, Array] = {}  # points handed out and not yet finished, by id
-        self.spent = 0  # finished evaluations that count against the budget
+        self.paid = 0  # finished evaluations that count against the budget
+        self.cheaper = [History(replace(task, costs=())) for _ in task.costs]  # of each cheaper version
+        self.parts: Callable[[int], Parts] = lru_cache(KEPT_PARTS)(lambda row: self[row].parts())
+        self._costs = task.costs
         self._snap = task.snap
         self._evaluations: list[Evaluation] = []
         self._by_point: dict[bytes, Evaluation] = {}
@@ -58,6 +66,17 @@ class History:
 
     def __iter__(self) -> Iterator[Evaluation]:
         return iter(self._evaluations)
+
+    @property
+    def cheap_cost(self) -> float:
+        """Of all that was handed out to the cheaper versions."""
+        counts = [each.paid + len(each.pending) for each in self.cheaper]
+        return round(float(np.dot(self._costs, counts)), 9) if counts else 0.0
+
+    @property
+    def spent(self) -> int:
+        """The full runs that the budget has lost: the finished ones, and those that the cheaper ones have cost."""
+        return self.paid + math.ceil(self.cheap_cost)
 
     @property
     def x(self) -> Array:
@@ -111,7 +130,7 @@ class History:
         if evaluation.allowed:
             self._by_point[evaluation.x.tobytes()] = evaluation
         self.pending.pop(evaluation.id, None)
-        self.spent += paid
+        self.paid += paid
 
     def _grow(self, rows: int) -> None:
         self._x, self._objectives, self._constraints = (
@@ -124,3 +143,13 @@ class History:
         view = table[: len(self)]
         view.flags.writeable = False
         return view
+
+
+class View(History):
+    """A history, of which a subclass shows some arrays changed."""
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._history, name)

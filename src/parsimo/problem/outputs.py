@@ -9,6 +9,7 @@ from parsimo.errors import InputError
 from parsimo.problem.conditions import Conditions
 from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.formulas import Formulas
+from parsimo.problem.measurements import MISFIT, Measured
 from parsimo.problem.space import Space
 from parsimo.problem.variables import Design
 
@@ -28,6 +29,7 @@ class Output:
     tolerance: float | None = None
     formula: str | None = None
     unit: str | None = None  # only shown
+    match: Mapping[str, Measured] | None = None  # by case
 
     def __post_init__(self) -> None:
         for key in ("min", "max", "equals", "tolerance"):
@@ -43,6 +45,11 @@ class Output:
             raise InputError("give equals, or min and max, not both")
         elif self.tolerance is None or self.tolerance <= 0:
             raise InputError("equals needs a tolerance above 0, as no simulation hits a value exactly")
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Output":
+        match = {case: Measured(**each) for case, each in plain.get("match", {}).items()}
+        return cls(**{**plain, "match": match or None})
 
     @property
     def sign(self) -> float:
@@ -116,9 +123,15 @@ class Outputs:
             raise InputError('there are no outputs; give at least one, such as mass = { goal = "minimize" }')
         self.goals = [output for output in outputs if output.goal]  # with none, the study explores
         self.limits = [limit for output in outputs for limit in output.limits]
-        self.measured = [output.name for output in outputs if output.formula is None]
+        matches = {output.name: output.match for output in outputs if output.match}
+        self.measured = [
+            each.name for each in outputs if each.formula is None and not (matches and each.name == MISFIT)
+        ]
+        self.is_fit = bool(matches) and [(goal.name, goal.sign) for goal in self.goals] == [(MISFIT, 1)]
         self.judged = [output.name for output in outputs if output.is_judged]
-        self.formulas = Formulas({output.name: output.formula for output in outputs}, space, conditions)
+        self.formulas = Formulas(
+            {output.name: output.formula for output in outputs}, space, conditions, matches
+        )
         self.keys = self.formulas.keys  # of each output, by case
         self.stored = [key for name in self.measured for key in self.keys[name].values()]
         needed = self.formulas.behind(self.judged if self.goals else list(self.by_name))
@@ -127,6 +140,15 @@ class Outputs:
             key: output for output in outputs for key in (output.name, *self.keys[output.name].values())
         }
         self._is_plain = not conditions.cases and len(self.measured) == len(outputs)
+
+    @property
+    def counted(self) -> list[str]:
+        """The keys that match one number at each of their points, so that with fewer points they would fit better."""
+        return [
+            key
+            for key, each in self.formulas.matched.items()
+            if each.abscissae is None and key in self.stored
+        ]
 
     def required_in(self, case: str) -> frozenset[str]:
         """The outputs without which a simulation of this case has failed."""

@@ -12,6 +12,7 @@ from parsimo.common.types import Array
 from parsimo.errors import InputError
 from parsimo.problem.conditions import Conditions
 from parsimo.problem.outputs import Output, Outputs
+from parsimo.problem.parts import FormulaCombiner, FunctionCombiner
 from parsimo.problem.rules import Rule, Rules
 from parsimo.problem.sizes import Sizes
 from parsimo.problem.space import Space
@@ -31,6 +32,7 @@ class Problem:
         noisy: bool = False,
         positional: bool = False,
         reliability: float | None = None,
+        combiner: FunctionCombiner | None = None,
     ) -> None:
         """`start` may give only some variables. `positional` shows designs as arrays, not dicts."""
         if shared := [output.name for output in outputs if output.name in space.variables]:
@@ -40,13 +42,18 @@ class Problem:
             "a variable": space.variables,
             "an output": [each.name for each in outputs],
         }.items():
-            if shared := [name for name in (*conditions.constants, *conditions.case_keys) if name in names]:
+            if shared := [
+                name
+                for name in (*conditions.constants, *conditions.case_keys, *conditions.level_keys)
+                if name in names
+            ]:
                 raise InputError(
-                    f"{shared[0]!r} names both {kind} and a value of [constants] or [cases]; rename one"
+                    f"{shared[0]!r} names both {kind} and a value of [constants], [cases] or [fidelity]; rename one"
                 )
         self.space, self.noisy, self.positional = space, noisy, positional
         self.outputs = Outputs(outputs, space, conditions)
         self.rules = Rules(rules, space, conditions.shared)
+        self.combiner = combiner or FormulaCombiner(self.outputs, space)
         self.sizes = Sizes(space)
         self.reliability = None if reliability is None else self._checked_reliability(reliability)
         try:
@@ -97,6 +104,8 @@ class Problem:
             rules=self.rules.at if self.rules else None,
             sizes=self.sizes,
             reliability=self.reliability,
+            combiner=self.combiner,
+            costs=tuple(map(self.conditions.cost, self.conditions.cheaper)),
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -118,8 +127,8 @@ class Problem:
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Problem":
-        space, outputs = Space.from_plain(plain["variables"]), [Output(**each) for each in plain["outputs"]]
-        conditions = Conditions(plain.get("constants", {}), plain.get("cases", {}))
+        space, outputs = Space.from_plain(plain["variables"]), list(map(Output.from_plain, plain["outputs"]))
+        conditions = Conditions(*(plain.get(key, {}) for key in ("constants", "cases", "levels")))
         return cls(
             space,
             outputs,

@@ -1,12 +1,13 @@
 """A problem as methods see it: the unit box, objectives to minimize, and constraints `g <= 0`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from parsimo.common.types import Array, Indices, Mask
+from parsimo.problem.curves import Reading
 from parsimo.problem.sizes import Sizes
 
 EQUALITY_TOLERANCE = 1e-9
@@ -21,6 +22,21 @@ class RuleValues(NamedTuple):
     @property
     def met(self) -> bool:
         return bool(np.all(self.inequalities <= 0) and np.all(np.abs(self.equalities) <= EQUALITY_TOLERANCE))
+
+
+Parts: TypeAlias = Mapping[str, Reading]  # all that one run gave
+
+
+class Layout(NamedTuple):
+    """The parts of runs as rows of m numbers, and the objectives and constraints that are a formula of those."""
+
+    blocks: list[slice]  # of a row: numbers of one kind, such as a curve
+    # Objective i is named f"f{i}", and constraint i f"g{i}". Each is the largest of its pieces.
+    pieces: Mapping[str, slice]
+    flatten: Callable[[Parts], Array | None]  # a run's row; None if its parts are of another kind
+    combine: Callable[
+        [Array, Array], Array
+    ]  # rows (k, m) and points (k, d) to pieces (k, p), NaN if undefined
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,6 +64,10 @@ class Task:
     reliability: float | None = (
         None  # the least chance with which all constraints must hold under the scatter
     )
+    combiner: Callable[[Parts], Layout | None] | None = (
+        None  # the layout of runs like this one, if it is of use
+    )
+    costs: tuple[float, ...] = ()  # of the cheaper versions of the simulation, rising, in full runs
 
     @property
     def dimension(self) -> int:

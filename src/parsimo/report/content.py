@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from parsimo.analysis.calibration import Calibration
 from parsimo.analysis.model import Models
 from parsimo.analysis.outlook import outlook
 from parsimo.analysis.remarks import about_exploring
@@ -10,27 +11,41 @@ from parsimo.common.text import spell_duration
 from parsimo.report import answer, exploring, findings, runs
 from parsimo.report.curves import curve_figures
 from parsimo.report.diagnostics import diagnostic_figures
+from parsimo.report.fit import describe_fit
 from parsimo.report.matters import matters, modelled
 from parsimo.report.tolerances import reliable_outlook
 from parsimo.report.what_if import what_if
+from parsimo.study.costs import spending
 from parsimo.study.ranking import Pick, best, compromise, shortfall
 from parsimo.study.snapshot import Account
 from parsimo.study.trial import JudgedTrial
 
 _MAX_MODELLED_GOALS, _MAX_MODELLED_LIMITS = 4, 2
-_OPTIONAL = ("designs", "exploring", "shortfall", "curves", "convergence", "matters", "what_if", "parallel")
+_OPTIONAL = (
+    "designs",
+    "exploring",
+    "shortfall",
+    "curves",
+    "convergence",
+    "matters",
+    "what_if",
+    "parallel",
+    "fit",
+)
 
 
-def content(account: Account) -> dict[str, Any]:
+def content(account: Account, fit: Calibration | None) -> dict[str, Any]:
     problem = account.problem
     finished = sorted(
         (each for each in account.trials if each.status != "pending"), key=lambda each: each.record.told or 0
     )
     paid = [trial for trial in finished if trial.is_paid]
+    full = [trial for trial in finished if not trial.level]
     seconds = sum(trial.seconds or 0 for trial in paid)
     return {
         **dict.fromkeys(_OPTIONAL),
         "account": account,
+        "spending": spending(problem, finished, account.budget),
         "done": len(paid),
         "failed": sum(not trial.is_ok for trial in paid),
         "imported": len(finished) - len(paid),
@@ -39,19 +54,24 @@ def content(account: Account) -> dict[str, Any]:
         "failures": runs.failures(problem, finished),
         "timeline": runs.timeline(finished),
         "diagnostics": diagnostic_figures(account.diagnostics),
-        **(_about_the_search if problem.outputs.goals else _about_exploring)(account, finished),
+        **(
+            _about_the_search(account, finished, fit)
+            if problem.outputs.goals
+            else _about_exploring(account, full)
+        ),
     }
 
 
-def _about_the_search(account: Account, finished: list[JudgedTrial]) -> dict[str, Any]:
-    problem = account.problem
+def _about_the_search(account: Account, every: list[JudgedTrial], fit: Calibration | None) -> dict[str, Any]:
+    problem, finished = account.problem, [trial for trial in every if not trial.level]
     picks, prospects = best(problem, finished), outlook(problem, finished, account.revised_after)
     if problem.reliability and picks and len(problem.outputs.goals) == 1:
         prospects = reliable_outlook(problem, finished, picks[0], prospects)
     return {
         "shortfall": shortfall(picks),
         "outlook": prospects,
-        "convergence": findings.convergence(problem, finished, prospects),
+        "convergence": findings.convergence(problem, every, prospects),
+        "fit": describe_fit(problem, picks[0].trial, fit) if fit else None,
         **(_about_the_best(account, finished, picks) if picks else {}),
     }
 

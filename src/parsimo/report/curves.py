@@ -42,7 +42,7 @@ def curve_figures(
             traces.append(_lines(f"best, run {best.id}", [curve], BLUE, width=3))
         ends = numbers([curve.x.min(), curve.x.max()])
         traces += [line(label(limit), ends, [limit.bound] * 2, RED, dash="dot") for limit in output.limits]
-        across = axis("point" * (curve.abscissa is None), type="log" if _is_logarithmic(curve) else "linear")
+        across = axis("point" * (curve.abscissa is None), type="log" if is_logarithmic(curve) else "linear")
         figures[key] = figure(traces, across, axis(titled(key, output.unit)))
     return figures
 
@@ -54,6 +54,6 @@ def _lines(name: str, curves: Sequence[Curve], colour: str, **style: object) -> 
     )
 
 
-def _is_logarithmic(curve: Curve) -> bool:
+def is_logarithmic(curve: Curve) -> bool:
     low, high = curve.x.min(), curve.x.max()
     return bool(low > 0 and high > _LOG_SPAN * low and np.median(curve.x) < (low + high) / 8)

@@ -12,6 +12,7 @@ from parsimo.problem.problem import Problem
 from parsimo.report.plots import (
     BLUE,
     GREY,
+    ORANGE,
     PALE,
     Figure,
     axis,
@@ -27,8 +28,13 @@ _MAX_DOTS, _MAX_STEPS = 1500, 1000
 _LOG_RATIO = 100.0
 
 
-def convergence(problem: Problem, finished: Sequence[JudgedTrial], outlook: Outlook) -> Figure | None:
-    counts, values = outlook.counts, outlook.values
+def convergence(problem: Problem, every: Sequence[JudgedTrial], outlook: Outlook) -> Figure | None:
+    """The `outlook` counts the full runs among `every` finished one. Here each stands at the cost so far."""
+    costs = np.cumsum([problem.conditions.cost(trial.level) for trial in every])
+    finished = [trial for trial in every if not trial.level]
+    places = np.r_[0, costs[np.array([not trial.level for trial in every], dtype=bool)]]
+    across = axis(f"cost, in {problem.conditions.truth} runs" if problem.conditions.levels else "runs")
+    counts, values = places[outlook.counts.astype(int)], outlook.values
     is_single = len(problem.outputs.goals) == 1
     if not any(trial.is_ok if is_single else trial.feasible for trial in finished):
         return None
@@ -46,18 +52,21 @@ def convergence(problem: Problem, finished: Sequence[JudgedTrial], outlook: Outl
         )
     ]
     if not is_single:
-        return figure(traces, axis("runs"), axis(outlook.measure), showlegend=False)
+        return figure(traces, across, axis(outlook.measure), showlegend=False)
     for name, colour, is_feasible in (("feasible run", PALE, True), ("not feasible", GREY, False)):
         runs = [
             (i, trial) for i, trial in enumerate(finished, 1) if trial.is_ok and trial.feasible == is_feasible
         ]
         runs = thinned(runs, _MAX_DOTS)
         x, y, ids = (
-            [i for i, _ in runs],
+            numbers(places[i] for i, _ in runs),
             numbers(trial.fun for _, trial in runs),
             [trial.id for _, trial in runs],
         )
         traces.insert(0, dots(name, x, y, colour, ids, symbol="circle" if is_feasible else "circle-open"))
+    if rows := thinned([i for i, trial in enumerate(every) if trial.level and trial.is_ok], _MAX_DOTS):
+        guesses, ids = numbers(every[i].fun for i in rows), [every[i].id for i in rows]
+        traces.insert(0, dots("cheaper run", numbers(costs[rows]), guesses, ORANGE, ids, size=3))
     # A few wild runs would flatten the curve, so the view is on the curve and the bulk of the runs.
     seen = [
         *values[np.isfinite(values)],
@@ -67,7 +76,7 @@ def convergence(problem: Problem, finished: Sequence[JudgedTrial], outlook: Outl
     is_log = low > 0 and high > _LOG_RATIO * low
     low, high = np.log10([low, high]) if is_log else (low, high)
     view = numbers([low - 0.08 * (high - low), high + 0.08 * (high - low)], 15) if high > low else None
-    return figure(traces, axis("runs"), axis(outlook.measure, type="log" if is_log else "linear", range=view))
+    return figure(traces, across, axis(outlook.measure, type="log" if is_log else "linear", range=view))
 
 
 def restraint_row(problem: Problem, restraint: Restraint) -> dict[str, Any]:

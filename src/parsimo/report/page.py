@@ -10,6 +10,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
 from parsimo._version import __version__
+from parsimo.analysis.calibration import Calibration
 from parsimo.common.text import percent, shown, titled
 from parsimo.common.threads import one_thread
 from parsimo.errors import InputError
@@ -20,17 +21,17 @@ from parsimo.study.snapshot import Account
 _SCRIPTS = ("page.js", "conditions.js", "models.js", "sliders.js", "following.js")
 
 
-def write_report(account: Account, title: str, path: Path) -> Path:
+def write_report(account: Account, fit: Calibration | None, title: str, path: Path) -> Path:
     check_target(path)
-    replace(path, Page(account, title).html())
+    replace(path, Page(account, fit, title).html())
     return path
 
 
 class Page:
-    def __init__(self, account: Account, title: str) -> None:
+    def __init__(self, account: Account, fit: Calibration | None, title: str) -> None:
         self._title, self._written = title, datetime.now()
         with one_thread(), np.errstate(over="ignore", invalid="ignore"):
-            self._content = content(account)
+            self._content = content(account, fit)
 
     def html(self, beacon: Beacon | None = None) -> str:
         """With a beacon, the open page follows the file."""

@@ -21,7 +21,12 @@ def directions(rng: np.random.Generator, count: int, dimension: int) -> Array:
 
 
 def minimize_in_ball(
-    outputs: Smooth, start: Array, walls: tuple[Array, Array], equalities: int, iterations: int
+    outputs: Smooth,
+    start: Array,
+    walls: tuple[Array, Array],
+    equalities: int,
+    iterations: int,
+    tolerance: float | None = None,
 ) -> Array:
     """The `u` with |u| <= 1 and `walls[0] @ u <= walls[1]` that minimizes the first of `outputs`.
 
@@ -47,7 +52,7 @@ def minimize_in_ball(
         at_centre = excess(np.zeros_like(u))[: first_equality - 1]
         return np.r_[size, values[1:first_equality] - at_centre], np.r_[slope, jacobian[1:first_equality]]
 
-    options = {"maxiter": iterations, "ftol": TOLERANCE if count > 1 else FREE_TOLERANCE}
+    options = {"maxiter": iterations, "ftol": tolerance or (TOLERANCE if count > 1 else FREE_TOLERANCE)}
     u = _sqp(outputs, start, walls, count, first_equality, options)
     if count > 1 and np.abs(excess(u)).max() > BROKEN:
         nearer = min(u, start, key=lambda point: float(squared_excess(point)[0][0]))

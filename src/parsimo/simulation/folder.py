@@ -38,12 +38,13 @@ class Inputs:
     links: Collection[str] = ()  # those of the `files` that are linked, not copied
 
     def parameters(self, job: Job) -> dict[str, Any]:
-        return {**job.design, **self.conditions.of(job.case)}
+        return {**job.design, **self.conditions.of(job.case, job.level)}
 
     def context(self, job: Job) -> dict[str, Any]:
         """What templates can use. A user's name hides a built-in one."""
         places = {"python": sys.executable, "study_dir": str(self.study_dir), "run_dir": str(job.folder)}
         parameters = self.parameters(job)
+        places |= {"fidelity": job.level or truth} if (truth := self.conditions.truth) else {}
         return {**places, "run_id": job.id, "case": job.case, "parameters": parameters, **parameters}
 
     def copies(self) -> dict[str, Path]:
@@ -71,7 +72,9 @@ class RunFolder:
         assert job.folder is not None
         self.path, self.context = job.folder, inputs.context(job)
         self.path.mkdir(parents=True)
-        self.manifest = Manifest(design=dict(job.design), inputs=inputs.digest, started=time.time())
+        self.manifest = Manifest(
+            design=dict(job.design), level=job.level, inputs=inputs.digest, started=time.time()
+        )
         self.manifest.save(self.path)
         contents, linked = inputs.contents(job), inputs.linked()
         for name in inputs.links:

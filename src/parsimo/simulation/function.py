@@ -2,13 +2,16 @@
 
 import math
 import reprlib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from parsimo.common.types import Array
 from parsimo.errors import InputError
+from parsimo.problem.curves import MAX_POINTS, Curve, Reading
+from parsimo.problem.parts import PARTS, RESIDUALS, SHAPE
 from parsimo.problem.problem import present
 from parsimo.simulation.job import Blame, Job, Outcome, failure, failure_from
 
@@ -19,6 +22,10 @@ class Returns:
 
     n_objectives: int
     n_constraints: int
+    combine: Callable[[Array], Any] | None = (
+        None  # the objective returns an array, of which this is the value
+    )
+    is_fit: bool = False  # it returns residuals
 
     @property
     def objective_names(self) -> list[str]:
@@ -32,6 +39,55 @@ class Returns:
 
     def read(self, returned: Any) -> Outcome:
         """None, an exception or a non-finite number is a failure. Any other shape raises `InputError`."""
+        has_failed = returned is None or isinstance(returned, Exception)
+        return (
+            self._read_values(returned)
+            if has_failed or not (self.combine or self.is_fit)
+            else self._read_parts(returned)
+        )
+
+    def combined(self, parts: Array) -> list[float]:
+        """The objectives, and the constraints if `combine` gives them."""
+        assert self.combine is not None
+        if isinstance(value := self.combine(parts), float):
+            return [value]
+        return np.hstack(value if isinstance(value, tuple | list) else [value], dtype=float).tolist()
+
+    def _read_parts(self, returned: Any) -> Outcome:
+        """The constraints come beside the parts, or out of `combine` beside the objective."""
+        is_pair = (
+            bool(self.n_constraints)
+            and isinstance(returned, tuple)
+            and len(returned) == 2
+            and np.ndim(returned[0]) > 0
+        )
+        parts = _array(returned[0] if is_pair else returned)
+        if not (finite := np.isfinite(parts)).all():
+            return failure(
+                f"returned {parts[~finite][0]}" + f" at index {finite.argmin()}" * (parts.size > 1)
+            )
+        stored: dict[str, Reading] = {RESIDUALS if self.is_fit else PARTS: Curve.of(parts.ravel())}
+        if self.combine is None:
+            if self.n_constraints and not is_pair:
+                raise InputError(
+                    f"with n_constraints={self.n_constraints}, return a pair: the residuals, and the constraints"
+                )
+            value, parts = 0.0, parts.ravel()
+        else:
+            try:
+                value = self.combine(parts.copy())
+            except Exception as error:
+                return failure_from(error)
+        outcome = self._read_values((value, returned[1]) if is_pair else value)
+        stored |= {SHAPE: Curve.of(parts.shape)} if parts.ndim > 1 else {}
+        values = {
+            name: each
+            for name, each in outcome.outputs.items()
+            if self.combine or name in self.constraint_names
+        }
+        return replace(outcome, outputs=values | stored)
+
+    def _read_values(self, returned: Any) -> Outcome:
         if returned is None:
             return failure("returned None")
         if isinstance(returned, Exception):
@@ -75,9 +131,23 @@ class Returns:
         if self.n_constraints:
             wanted = f"a pair: {wanted}, and a list of {self.n_constraints} for the constraints"
         return InputError(
-            f"the objective gave {reprlib.repr(returned)}, but n_objectives={self.n_objectives} and "
+            f"{'combine' if self.combine else 'the objective'} gave {reprlib.repr(returned)}, but "
+            f"n_objectives={self.n_objectives} and "
             f"n_constraints={self.n_constraints} call for {wanted}"
         )
+
+
+def _array(returned: Any) -> Array:
+    try:
+        if not isinstance(returned, str | bytes) and not np.iscomplexobj(returned):
+            parts: Array = np.atleast_1d(np.ma.filled(np.ma.asarray(returned, dtype=float), np.nan))
+            if 0 < parts.size <= MAX_POINTS:
+                return parts
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(
+        f"the function gave {reprlib.repr(returned)}, not an array of 1 to {MAX_POINTS:,} real numbers"
+    )
 
 
 @dataclass(frozen=True)
@@ -86,10 +156,12 @@ class ObjectiveEvaluator:
     names: Sequence[str]
     positional: bool
     returns: Returns
+    cheaper: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)  # by level
 
     def __call__(self, job: Job) -> Outcome:
         try:
-            returned = self.objective(present(dict(job.design), self.names, self.positional))
+            function = self.objective if job.level is None else self.cheaper[job.level]
+            returned = function(present(dict(job.design), self.names, self.positional))
         except Exception as error:
             return failure_from(error)
         try:

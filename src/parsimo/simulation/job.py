@@ -34,6 +34,7 @@ class Job:
     folder: Path | None = None  # does not exist yet; None where runs keep no files
     case: str = ONLY_CASE
     is_check: bool = False  # somebody will look at where each value was read
+    level: str | None = None  # of fidelity, if not the costliest
 
 
 class Source(NamedTuple):

@@ -27,6 +27,7 @@ class Placed(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class Manifest:
     design: dict[str, Any]
+    level: str | None = None  # of fidelity, if not the costliest
     inputs: str | None = None  # their digest
     started: float | None = None
     finished: float | None = None  # None for a run that was cut off

@@ -19,7 +19,8 @@ from parsimo.study.recording import missing_cases, reopened
 Fingerprint = Mapping[str, str]  # a digest for each part of the simulation, by the name that users know it by
 UNKNOWN = ""  # the digest of a file that was too large to look at in passing
 UNCERTAIN = "uncertain"  # the inputs of a run that was in flight during an edit
-OUTPUT, SCRIPT, CASE = "outputs.", "the script ", "the case "  # how the names of some parts begin
+# How the names of some parts begin.
+OUTPUT, SCRIPT, CASE, LEVEL = "outputs.", "the script ", "the case ", "the level "
 
 
 def refuse_other_problem(journal: Journal, problem: Problem) -> None:
@@ -78,6 +79,9 @@ def adopt(journal: Journal, problem: Problem, fingerprint: Fingerprint | None) -
         meta |= {"simulation": dict(fingerprint), "required": problem.outputs.required, "doubted": {}}
     if stored and list(stored.get("cases", ())) != list(problem.conditions.cases):
         filled = _for_todays_cases(filled or list(journal.records()), stored.get("cases", {}), problem)
+    truth = Problem.from_plain(stored).conditions.truth if stored and "levels" in stored else None
+    if truth in problem.conditions.cheaper:  # a finer level has come
+        filled = [replace(each, fidelity=each.fidelity or truth) for each in filled or journal.records()]
     journal.write(filled, meta)
 
 
@@ -113,8 +117,8 @@ def _changes(journal: Journal, problem: Problem, fingerprint: Fingerprint | None
     for part in before | dict(fingerprint):
         if part in before and part in fingerprint:
             changes += [f"{part} was edited"] if fingerprint[part] not in (before[part], UNKNOWN) else []
-        # One output more or less changes no other, nor does one case less. Scripts come and go with the command.
-        elif not part.startswith((OUTPUT, SCRIPT)) and not (
+        # An output or level more or less changes no other, nor one case less. Scripts come and go with the command.
+        elif not part.startswith((OUTPUT, SCRIPT, LEVEL)) and not (
             part.startswith(CASE) and part in before and problem.conditions.cases
         ):
             changes.append(f"{part} was {'removed' if part in before else 'added'}")

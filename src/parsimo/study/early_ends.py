@@ -12,7 +12,9 @@ def early_ends(engine: Engine) -> list[str]:
     """A warning for each such curve behind a goal or limit."""
     spans = defaultdict[str, dict[int, tuple[float, float]]](dict)
     for trial in engine.trials.values():
-        for key in engine.problem.outputs.required if trial.is_ok and trial.curves else ():
+        for key in (
+            engine.problem.outputs.required if trial.is_ok and trial.curves and not trial.level else ()
+        ):
             if (curve := trial.curves.get(key)) and curve.abscissa is not None:
                 spans[key][trial.id] = float(curve.x[0]), float(curve.x[-1])
     warnings = []

@@ -15,9 +15,10 @@ from parsimo.journal.storage import Journal
 from parsimo.problem.variables import Design
 from parsimo.search.admissible import is_enumerable
 from parsimo.simulation.job import Job, Outcome
+from parsimo.study.costs import DIGITS, is_spent
 from parsimo.study.plan import Plan
-from parsimo.study.proposer import NoDesignLeft, Proposer
-from parsimo.study.recording import finished, with_case, with_handle
+from parsimo.study.proposer import Choice, NoDesignLeft, Proposer
+from parsimo.study.recording import finished, like, with_case, with_handle
 from parsimo.study.trial import JudgedTrial
 from parsimo.workers.flights import Handle
 
@@ -27,7 +28,7 @@ class Engine:
         self.plan, self.problem, self.journal = plan, plan.problem, journal
         self.trials: dict[int, JudgedTrial] = {}  # all but the discarded, by id
         self.pending: dict[int, JudgedTrial] = {}
-        self.spent = 0  # finished trials that count against the budget
+        self.spent: float = 0  # the cost of the finished trials
         self.exhausted = False  # no untried design is left
         self._last_id = self._tick = 0
         self._proposer: Proposer | None = None
@@ -41,7 +42,11 @@ class Engine:
 
     @property
     def can_ask(self) -> bool:
-        return self.spent + len(self.pending) < self.plan.budget and not self.exhausted
+        return self.can_afford(self.pending) and not self.exhausted
+
+    def can_afford(self, under_way: Iterable[int]) -> bool:
+        """Whether the budget has room for a full run, beside these pending trials."""
+        return not is_spent(self.spent + sum(self.pending[id].cost for id in under_way), self.plan.budget)
 
     @property
     def exhaustion(self) -> str:
@@ -75,7 +80,7 @@ class Engine:
     def follow(self, design: Design) -> JudgedTrial:
         """Takes a design that the caller chose as a pending trial, without disturbing the method."""
         with self._method_in_step() as proposer:
-            return self._hand_out(proposer, design, Origin.FILLER, "given")
+            return self._hand_out(proposer, Origin.FILLER, Choice(design, "given"))
 
     def tell(
         self, id: int, outcome: Outcome, *, attempts: int = 1, design: Design | None = None
@@ -111,13 +116,15 @@ class Engine:
         self._rewrite([aside, finished(old, outcome, self._tick + 1, old.attempts)])
         return self.trials[id]
 
-    def add(self, results: Iterable[tuple[Design, Outcome]]) -> list[JudgedTrial]:
-        """Takes results from elsewhere, all or none. They cost no budget."""
+    def add(self, results: Iterable[tuple[Design, Outcome, str | None]]) -> list[JudgedTrial]:
+        """Takes results from elsewhere, all or none, each with its level. They cost no budget."""
         records = []
-        for count, (design, outcome) in enumerate(results, 1):
+        for count, (design, outcome, level) in enumerate(results, 1):
             id, tick = self._last_id + count, self._tick + count
-            record = Record(id=id, design=design, origin=Origin.IMPORTED, phase="imported", asked=tick)
-            records.append(replace(finished(record, outcome, tick, 0), finished=None))
+            record = Record(
+                id=id, design=design, origin=Origin.IMPORTED, phase="imported", asked=tick, fidelity=level
+            )
+            records.append(self._vetted(replace(finished(record, outcome, tick, 0), finished=None)))
         if records:
             self._rewrite(records)
             self._start_is_due = self._start_is_due and not self._has_tried_start()
@@ -149,16 +156,30 @@ class Engine:
 
     def _store(self, record: Record) -> JudgedTrial:
         is_news = record.id in self.pending and record.status is not Status.PENDING
-        self.journal.write([record])
+        self.journal.write([record := self._vetted(record)])
         trial = self._note(self._judged(record))
         if self._proposer and is_news:
             with self._method_in_step() as proposer:
                 proposer.tell(trial, self._tick)
         return trial
 
-    def _hand_out(self, proposer: Proposer, design: Design, origin: Origin, phase: str) -> JudgedTrial:
-        id, tick = self._last_id + 1, self._tick + 1
-        record = Record(id=id, design=design, origin=origin, phase=phase, asked=tick, started=time.time())
+    def _vetted(self, record: Record) -> Record:
+        """A run that stops short has fewer residuals, which must not pass for a better fit."""
+        if record.status is not Status.OK or not (keys := self.problem.outputs.counted):
+            return record
+        alike = (
+            each.record
+            for each in self.trials.values()
+            if each.is_ok and each.record.fidelity == record.fidelity
+        )
+        first = next(alike, record)
+        return like(self.journal.whole(record), self.journal.whole(first), keys)
+
+    def _hand_out(self, proposer: Proposer, origin: Origin, choice: Choice) -> JudgedTrial:
+        id, tick, (design, phase, level) = self._last_id + 1, self._tick + 1, choice
+        record = Record(
+            id=id, design=design, origin=origin, phase=phase, asked=tick, started=time.time(), fidelity=level
+        )
         proposer.hand_out(trial := self._judged(record), tick)
         self.journal.write([record], *proposer.take_unsaved())
         return self._note(trial)
@@ -170,20 +191,18 @@ class Engine:
         for record in records:
             self._note(self._judged(record))
 
-    def _choose(
-        self, proposer: Proposer, id: int, tick: int, insist: bool
-    ) -> tuple[Design, Origin, str] | None:
+    def _choose(self, proposer: Proposer, id: int, tick: int, insist: bool) -> tuple[Origin, Choice] | None:
         start = self.problem.start
         if start is not None and self._start_is_due:
             design = (
                 start if self.problem.allows(start) else proposer.admit(self.problem.space.encode(start), id)
             )
-            return design, Origin.START, "start"
+            return Origin.START, Choice(design, "start")
         if not self.problem.space.free:
-            return proposer.admit(np.empty(0), id), Origin.FILLER, "only design"
+            return Origin.FILLER, Choice(proposer.admit(np.empty(0), id), "only design")
         if proposal := proposer.propose(id, tick):
-            return proposal[0], Origin.METHOD, proposal[1]
-        return (proposer.fill(id), Origin.FILLER, "filler") if insist else None
+            return Origin.METHOD, proposal
+        return (Origin.FILLER, Choice(proposer.fill(id), "filler")) if insist else None
 
     def _has_tried_start(self) -> bool:
         start = self.problem.start
@@ -191,13 +210,16 @@ class Engine:
         return any(
             trial.variables == start if is_exact else trial.record.origin is Origin.START
             for trial in self.trials.values()
+            if trial.level is None
         )
 
     @contextmanager
     def _method_in_step(self) -> Iterator[Proposer]:
         try:
             if self._proposer is None:
-                self._proposer = Proposer(self.problem, self.plan.method, self.plan.budget, self._seed)
+                self._proposer = Proposer(
+                    self.problem, self.plan.method, self.plan.budget, self._seed, self.journal.whole
+                )
                 self._proposer.resume(self.trials.values(), self.journal.get("checkpoint"))
             yield self._proposer
         except BaseException:  # stopped half-way, as by Ctrl-C: the next call resumes it from the journal
@@ -211,14 +233,14 @@ class Engine:
     def _note(self, trial: JudgedTrial) -> JudgedTrial:
         record = trial.record
         if (before := self.trials.get(record.id)) and not self.pending.pop(record.id, None):
-            self.spent -= before.is_paid
+            self.spent = round(self.spent - before.cost, DIGITS)
         if record.status is Status.DISCARDED:
             self.trials.pop(record.id, None)
         elif record.status is Status.PENDING:
             self.trials[record.id] = self.pending[record.id] = trial
         else:
             self.trials[record.id] = trial
-            self.spent += trial.is_paid
+            self.spent = round(self.spent + trial.cost, DIGITS)
         self._last_id = max(self._last_id, record.id)
         self._tick = max(self._tick, record.asked, record.told or 0)
         return trial

@@ -24,6 +24,7 @@ class Earlier(NamedTuple):
     outcome: Outcome
     id: int | None = None  # as given beside it, which may be another study's
     is_blank: bool = False  # nothing was filled in, so for a pending trial this is no failure
+    fidelity: str | None = None  # its level, if that is given: else a pending trial's own, or the costliest
 
 
 @dataclass
@@ -49,7 +50,12 @@ def take_in(engine: "Engine", results: Iterable[Earlier]) -> Intake:
             continue
         if trial and same_design(trial.variables, result.design, _ROUNDING):
             result = result._replace(design=trial.variables)
-        place, whole = known.keys(result.design, result.outcome.outputs, result.outcome.reason is None)
+        level = (
+            trial.level
+            if trial and is_pending
+            else result.fidelity and problem.conditions.level_named(result.fidelity)
+        )
+        place, whole = known.keys(result.design, level, result.outcome.outputs, result.outcome.reason is None)
         seen[whole] += 1
         # With noise a repeat is a new measurement, unless the study has had it as often already.
         if seen[whole] <= known.results[whole] if problem.noisy else place in known.places and not is_pending:
@@ -60,7 +66,7 @@ def take_in(engine: "Engine", results: Iterable[Earlier]) -> Intake:
         if trial and is_pending:
             answers[trial.id] = result
         else:
-            new.append((result.design, result.outcome))
+            new.append((result.design, result.outcome, level))
 
     taken = engine.add(new) + [
         engine.tell(id, each.outcome, design=each.design) for id, each in answers.items()
@@ -88,16 +94,17 @@ class _Known:
                 self.add(
                     *self.keys(
                         trial.variables,
+                        trial.level,
                         engine.journal.whole(trial.record).outputs,
                         trial.record.reason is None,
                     )
                 )
 
     def keys(
-        self, design: Design, outputs: Mapping[str, Reading | None], is_ok: bool
+        self, design: Design, level: str | None, outputs: Mapping[str, Reading | None], is_ok: bool
     ) -> tuple[Hashable, Hashable]:
-        """One for the design and whether it worked, and one with its values too."""
-        place = tuple(design.values()), is_ok
+        """One for the design, its level and whether it worked, and one with its values too."""
+        place = tuple(design.values()), level, is_ok
         return place, (place, is_ok and _rounded(map(outputs.get, self._engine.problem.outputs.required)))
 
     def add(self, place: Hashable, whole: Hashable) -> None:
@@ -107,7 +114,12 @@ class _Known:
     def trial_of(self, result: Earlier, answered: Mapping[int, object]) -> JudgedTrial | None:
         """The trial that a result is about, if the study has it."""
         engine, space = self._engine, self._engine.problem.space
-        waiting = [trial for id, trial in engine.pending.items() if id not in answered]
+        waiting = [
+            trial
+            for id, trial in engine.pending.items()
+            if id not in answered
+            and (trial.fidelity == result.fidelity if result.fidelity else not trial.level or id == result.id)
+        ]
         for trial in waiting:
             if trial.id == result.id:
                 gaps = np.abs(space.encode(trial.variables) - space.encode(result.design))

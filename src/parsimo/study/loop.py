@@ -116,7 +116,7 @@ class Run:
             if not self.running.keys().isdisjoint(due):
                 self._waiting.extend(each for each in due if each not in self.running)
             else:
-                (self._interrupted if trial.allowed else barred).append(id)
+                (self._interrupted if trial.allowed and trial.cost else barred).append(id)
         self.engine.discard(barred)
         if self.running:
             self._tell(f"Taking up {counted(len(self.running), 'simulation')} that had begun before.")
@@ -136,7 +136,7 @@ class Run:
     def _begin_design(self) -> bool:
         engine = self.engine
         under_way = {each.id for each in self.running if each.id in engine.pending}
-        if self._early_stop() or engine.spent + len(under_way) >= engine.plan.budget:
+        if self._early_stop() or not engine.can_afford(under_way):
             return False
         if trial := engine.pending[self._interrupted.popleft()] if self._interrupted else engine.ask():
             self._waiting.extend(self._due(trial))
@@ -149,7 +149,8 @@ class Run:
     def _job(self, simulation: Simulation) -> Job:
         id, case = simulation
         folder = self.engine.journal.run_folder(id, case) if self._has_folders else None
-        return Job(id, self.engine.problem.space.stripped(self.engine.pending[id].variables), folder, case)
+        trial = self.engine.pending[id]
+        return Job(id, self.engine.problem.space.stripped(trial.variables), folder, case, level=trial.level)
 
     def _submit(self, simulation: Simulation) -> None:
         job = self._job(simulation)

@@ -14,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from parsimo.common.text import printable, spell_duration, with_unit
+from parsimo.study.costs import is_spent, spelt
 from parsimo.study.failures import failure_kind
 from parsimo.study.loop import Run, Watcher
 from parsimo.study.trial import JudgedTrial
@@ -30,9 +31,10 @@ class Progress(Watcher):
         self._run: Run | None = None
         self._arrivals: deque[float] = deque(maxlen=_PACE_RUNS)
         self._durations: deque[float] = deque(maxlen=_PACE_RUNS)
+        self._costs: deque[float] = deque(maxlen=_PACE_RUNS)
         self._reasons: set[str | None] = set()
         self._logged, self._logged_standing = time.monotonic(), ""
-        self._pace: float | None = None  # seconds from one result to the next
+        self._pace: float | None = None  # seconds for each full run's worth of results
         self._last_arrival = 0.0
         self._leaders: list[JudgedTrial] = []
         self._next_look = 0.0
@@ -84,16 +86,19 @@ class Progress(Watcher):
         since = self._arrivals[0] if len(self._arrivals) == _PACE_RUNS else run.began
         self._arrivals.append(now)
         self._durations.append(trial.seconds or 0.0)
+        self._costs.append(trial.cost or 1)
         # The first results come in a bunch.
         if len(self._arrivals) < 2 * min(run.workers.capacity, _PACE_RUNS // 2):
             self._pace = fmean(self._durations) / max(run.workers.capacity, 1)
         else:
             self._pace = (now - since) / len(self._arrivals)
+        self._pace /= fmean(self._costs)
 
     def _counts(self, run: Run) -> str:
         spent, budget = run.engine.spent, run.engine.plan.budget
-        counts = f"{spent}/{budget} done, {run.failed} failed, {len(run.running)} running"
-        if self._pace is None or spent >= budget:
+        verb = "spent" if run.engine.problem.conditions.levels else "done"
+        counts = f"{spelt(spent).replace(',', '')}/{budget} {verb}, {run.failed} failed, {len(run.running)} running"
+        if self._pace is None or is_spent(spent, budget):
             return counts
         left = (budget - spent) * self._pace - min(time.monotonic() - self._last_arrival, self._pace)
         if run.controls.time_limit is not None:

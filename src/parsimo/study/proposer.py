@@ -9,7 +9,8 @@ the history, which is always whole.
 import hashlib
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,13 +20,13 @@ from parsimo.common.types import Array
 from parsimo.errors import ParsimoError
 from parsimo.journal import plain
 from parsimo.journal.record import Origin, Status
-from parsimo.methods.base import Context, Method, Search, State
+from parsimo.methods.base import Context, Method, Proposal, Search, State
 from parsimo.problem.history import History
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Design
 from parsimo.search.admissible import admissible
 from parsimo.search.designs import farthest
-from parsimo.study.trial import JudgedTrial
+from parsimo.study.trial import JudgedTrial, Whole
 
 _FILLER_CANDIDATES = 100
 _FILLER_MEMORY = 1000
@@ -34,13 +35,19 @@ _METHOD_STREAM, _TRIAL_STREAM = 0, 1
 Diagnostic = tuple[int, int, dict[str, Any]]
 
 
+class Choice(NamedTuple):
+    design: Design
+    phase: str
+    level: str | None = None
+
+
 class NoDesignLeft(Exception):
     """Every design within the rules has been tried."""
 
 
 class Proposer:
-    def __init__(self, problem: Problem, method: Method, budget: int, seed: int) -> None:
-        self._problem, self._method, self._seed = problem, method, seed
+    def __init__(self, problem: Problem, method: Method, budget: int, seed: int, whole: Whole) -> None:
+        self._problem, self._method, self._seed, self._whole = problem, method, seed, whole
         self._task = problem.task(budget)
         identity = [__version__, method.name, method.state_version, seed, problem.to_plain()]
         self._signature = hashlib.sha256(plain.dumps(identity).encode()).hexdigest()
@@ -66,8 +73,8 @@ class Proposer:
         for tick, is_result, _, trial in events:
             (self.tell if is_result else self.hand_out)(trial, tick)
 
-    def propose(self, id: int, tick: int) -> tuple[Design, str] | None:
-        """The method's next design and its phase; None while the method waits."""
+    def propose(self, id: int, tick: int) -> Choice | None:
+        """The method's next design; None while the method waits."""
         with one_thread():
             if self._search is None:
                 self._rng = np.random.default_rng([self._seed, _METHOD_STREAM, tick])
@@ -83,7 +90,7 @@ class Proposer:
             if proposal is None:
                 return None
             self._has_slipped = False
-            return self.admit(proposal.x, id), proposal.phase
+            return self._admitted(proposal, id)
 
     def fill(self, id: int) -> Design:
         """A design far from the recent ones."""
@@ -91,19 +98,17 @@ class Proposer:
         candidates = self._trial_rng(id).random((_FILLER_CANDIDATES, self._task.dimension))
         return self.admit(farthest(candidates, known), id)
 
-    def admit(self, x: Array, id: int) -> Design:
+    def admit(self, x: Array, id: int, level: str | None = None) -> Design:
         """The design at `x`, or the nearest that obeys the rules and is new."""
-        space = self._problem.space
+        space, history = self._problem.space, self._history_at(level)
 
         def is_taken(point: Array) -> bool:
-            is_repeat = not self._task.noisy and self._history.knows(point)
+            is_repeat = not self._task.noisy and history.knows(point)
             # The trip through the unit box can tip a design on a rule's edge to the other side.
             return is_repeat or not self._problem.rules.met_by(space.decode(point), exact=True)
 
         if (
-            point := admissible(
-                self._task, x, is_taken, self._trial_rng(id), self._history.x[-_FILLER_MEMORY:]
-            )
+            point := admissible(self._task, x, is_taken, self._trial_rng(id), history.x[-_FILLER_MEMORY:])
         ) is None:
             raise NoDesignLeft
         return space.decode(point)
@@ -111,19 +116,19 @@ class Proposer:
     def hand_out(self, trial: JudgedTrial, tick: int) -> None:
         x = self._problem.space.encode(trial.record.design)
         if np.isfinite(x).all():
-            self._history.pending[trial.id] = x
+            self._history_at(trial.level).pending[trial.id] = x
         is_new_proposal = trial.record.origin is Origin.METHOD and trial.record.status is Status.PENDING
         if is_new_proposal and self._search and (state := self._search.state()) is not None:
             self._save(state, tick)
 
     def tell(self, trial: JudgedTrial, tick: int) -> None:
-        self._tick = tick
-        if (evaluation := trial.evaluation()) is None:
-            self._history.pending.pop(trial.id, None)
-            self._history.spent += trial.is_paid
+        self._tick, history = tick, self._history_at(trial.level)
+        if (evaluation := trial.evaluation(self._whole)) is None:
+            history.pending.pop(trial.id, None)
+            history.paid += trial.is_paid
             return
-        self._history.add(evaluation, paid=trial.is_paid)
-        if self._search:
+        history.add(evaluation, paid=trial.is_paid)
+        if self._search and trial.level is None:
             with one_thread():
                 self._search.tell(evaluation)
 
@@ -133,14 +138,28 @@ class Proposer:
         self._checkpoint, self._diagnostics = None, []
         return unsaved
 
-    def _recover(self, error: Exception, id: int) -> tuple[Design, str]:
+    def _history_at(self, level: str | None) -> History:
+        """What a level gave that the study no longer has goes nowhere."""
+        if level is None:
+            return self._history
+        cheaper = self._problem.conditions.cheaper
+        return self._history.cheaper[cheaper.index(level)] if level in cheaper else History(self._task)
+
+    def _admitted(self, proposal: Proposal, id: int) -> Choice:
+        if proposal.level is not None:
+            level = self._problem.conditions.cheaper[proposal.level]
+            with suppress(NoDesignLeft):  # the study goes on while the costliest level has any
+                return Choice(self.admit(proposal.x, id, level), proposal.phase, level)
+        return Choice(self.admit(proposal.x, id), proposal.phase)
+
+    def _recover(self, error: Exception, id: int) -> Choice:
         """A numerical slip would come back with every resume, and must not end a study of weeks."""
         if self._has_slipped or isinstance(error, ParsimoError):
             raise error
         self._has_slipped, self._search = True, None
         message = f"{self._method.name} failed ({error!r}), and starts again from the history"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-        return self.fill(id), "fallback"
+        return Choice(self.fill(id), "fallback")
 
     def _replay(self, events: list[tuple[int, int, int, JudgedTrial]], checkpoint: dict[str, Any]) -> bool:
         past = sum(tick <= checkpoint["tick"] for tick, *_ in events)
@@ -151,7 +170,7 @@ class Proposer:
             self._search = self._start(checkpoint["state"])
             for tick, is_result, id, trial in events[past:]:
                 is_proposal = not is_result and trial.record.origin is Origin.METHOD
-                if is_proposal and self.propose(id, tick) != (trial.record.design, trial.phase):
+                if is_proposal and self.propose(id, tick) != (trial.record.design, trial.phase, trial.level):
                     return False
                 (self.tell if is_result else self.hand_out)(trial, tick)
         except (NoDesignLeft, LookupError, TypeError, ValueError):  # the state is only a cache
@@ -168,10 +187,9 @@ class Proposer:
     def _record(self, kind: str, **values: Any) -> None:
         # Keyed by the tick, so that what a replay records again is stored only once.
         earlier = self._diagnostics[-1] if self._diagnostics else None
+        after = len(self._history) + sum(map(len, self._history.cheaper))
         position = earlier[1] + 1 if earlier and earlier[0] == self._tick else 0
-        self._diagnostics.append(
-            (self._tick, position, {"kind": kind, "after": len(self._history), **values})
-        )
+        self._diagnostics.append((self._tick, position, {"kind": kind, "after": after, **values}))
 
     def _trial_rng(self, id: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, _TRIAL_STREAM, id])

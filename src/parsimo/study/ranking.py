@@ -36,7 +36,8 @@ def best(problem: Problem, trials: Iterable[JudgedTrial]) -> list[Pick]:
     With a reliability, feasible means that too. A study with no goal has no best trial.
     """
     ok = sorted(
-        (trial for trial in trials if trial.is_ok and problem.outputs.goals), key=lambda trial: trial.id
+        (trial for trial in trials if trial.is_ok and not trial.level and problem.outputs.goals),
+        key=lambda trial: trial.id,
     )
     if problem.noisy:
         ok = [trial for trial in ok if np.isfinite(problem.space.encode(trial.record.design)).all()]
@@ -132,7 +133,7 @@ class Leaders:
         """The runs since the latest leader; 0 if there is none."""
         ids = {trial.id for trial in self.trials}
         since = takewhile(lambda trial: trial.id not in ids, reversed(self._seen))
-        return sum(trial.is_paid for trial in since) if ids else 0
+        return sum(trial.is_paid and not trial.level for trial in since) if ids else 0
 
     def admit(self, trial: JudgedTrial) -> None:
         self._seen.append(trial)

@@ -1,12 +1,15 @@
 """Enters outcomes into a trial's record."""
 
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from parsimo.common.text import counted
 from parsimo.journal.record import Record, Status
 from parsimo.problem.conditions import ONLY_CASE, qualified
+from parsimo.problem.curves import Curve
+from parsimo.problem.measurements import UNFIT
 from parsimo.simulation.job import Outcome
 
 
@@ -56,6 +59,18 @@ def with_case(
         detail=outcome.detail,
         finished=max(end for _, end in spans.values()),
     )
+
+
+def like(record: Record, first: Record, keys: Iterable[str]) -> Record:
+    """It has failed if one of these outputs has another number of points than in the `first` run."""
+    for key in keys:
+        now, usual = (
+            len(value) if isinstance(value := each.outputs.get(key), Curve) else 1 for each in (record, first)
+        )
+        if now != usual:
+            why = f"{key} {UNFIT}: it has {counted(now, 'value')}, where run {first.id} has {usual:,}"
+            return replace(record, status=Status.FAILED, reason=why)
+    return record
 
 
 def with_handle(record: Record, case: str, handle: Mapping[str, Any] | None) -> Record:

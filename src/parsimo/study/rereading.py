@@ -174,9 +174,10 @@ class Rereading:
         }
         design = next((each.design for each in manifests.values()), {})
         design = self._problem.space.pruned(design)
-        origin = Origin.START if design == self._problem.start else Origin.METHOD
+        level = next((each.level for each in manifests.values()), None)
+        origin = Origin.START if design == self._problem.start and level is None else Origin.METHOD
         phase = "start" if origin is Origin.START else "rebuilt"
-        record = Record(id=id, design=design, origin=origin, phase=phase, asked=2 * id - 1)
+        record = Record(id=id, design=design, origin=origin, phase=phase, asked=2 * id - 1, fidelity=level)
         if design.keys() != names.keys():
             self._tally.gone += 1
             return replace(record, status=Status.DISCARDED)  # so that its number is not used again

@@ -30,7 +30,9 @@ class Retries:
         self._wait = FIRST_WAIT
         # Lines that match `retry_on`, and that successes print too.
         self._harmless: set[str] = set(engine.journal.get("harmless", []))
-        self._durations = defaultdict[str, deque[float]](partial(deque, maxlen=_USUAL_RUNS))  # by case
+        self._durations = defaultdict[tuple[str, str | None], deque[float]](
+            partial(deque, maxlen=_USUAL_RUNS)
+        )
         self._quick: list[int] = []  # the trials that have just been stored as quick failures
         self._quick_until = 0.0
         self._held: set[Simulation] = set()  # those after them, which are tried again to see
@@ -40,7 +42,7 @@ class Retries:
         for trial in engine.trials.values() if minds_pace else ():
             if trial.is_ok and trial.record.worker:
                 for case, (start, end) in zip(trial.record.cases or [""], trial.spans, strict=False):
-                    self._durations[case].append(end - start)
+                    self._durations[case, trial.level].append(end - start)
 
     def excuse(self, simulation: Simulation, outcome: Outcome) -> str | None:
         """None if the outcome stands. Else the simulation is to be run again, and a text may say why."""
@@ -81,7 +83,7 @@ class Retries:
             self._harmless |= new
             self._engine.journal.write(meta={"harmless": sorted(self._harmless)})
         if outcome.started and outcome.finished:
-            self._durations[simulation.case].append(outcome.finished - outcome.started)
+            self._durations_like(simulation).append(outcome.finished - outcome.started)
         self._note_work(simulation, outcome)
         if not self._held:  # it may have freed the licence that the others wait for
             self.resume_at, self._wait = 0.0, FIRST_WAIT
@@ -124,7 +126,11 @@ class Retries:
         self._quick, self._held, self.resume_at, self._wait = [], set(), 0.0, FIRST_WAIT
 
     def _usual(self, simulation: Simulation) -> float:
-        return median(self._durations[simulation.case] or [0.0])
+        return median(self._durations_like(simulation) or [0.0])
+
+    def _durations_like(self, simulation: Simulation) -> deque[float]:
+        trial = self._engine.trials.get(simulation.id)
+        return self._durations[simulation.case, trial.level if trial else None]
 
     def _pause(self, why: str) -> str:
         if time.monotonic() < self.resume_at:  # one of several that were started together

@@ -54,7 +54,7 @@ class Sameness(Watcher):
                     self._note(run, trial)
 
     def _note(self, run: Run, trial: JudgedTrial) -> None:
-        if not trial.is_ok or not trial.is_paid:
+        if not trial.is_ok or not trial.is_paid or trial.level:
             return
         problem = run.engine.problem
         needed = problem.outputs.required

@@ -5,6 +5,7 @@ from itertools import takewhile
 from parsimo.common.text import quoted_end
 from parsimo.errors import SetupError
 from parsimo.journal.record import Status
+from parsimo.problem.measurements import UNFIT
 from parsimo.simulation.job import Blame
 from parsimo.study.engine import Engine
 from parsimo.study.failures import failure_kind
@@ -27,16 +28,24 @@ class Triage:
         if suspects := engine.journal.get("suspects"):
             engine.discard([id for id in suspects if id in engine.trials])
             engine.journal.write(meta={"suspects": []})
-        finished = [trial for trial in engine.trials.values() if trial.is_paid and trial.status != "pending"]
+        finished = [
+            trial
+            for trial in engine.trials.values()
+            if trial.is_paid and trial.status != "pending" and not trial.level
+        ]
         self._successes = sum(trial.record.status is Status.OK for trial in finished)
+        self._runs = len(finished)
         self._has_worked_today = False
         self._streak = [] if self._successes else [(trial, Blame.DESIGN) for trial in finished]
 
     def note(self, trial: JudgedTrial, blame: Blame) -> None:
+        if trial.level and (trial.is_ok or blame not in (Blame.MACHINE, Blame.LOST)):
+            return  # it says nothing of the full simulation, and the method can do without that level
+        self._runs += 1
         if trial.is_ok:
             self._successes, self._has_worked_today, self._streak = self._successes + 1, True, []
         else:
-            self._streak.append((trial, blame))
+            self._streak.append((trial, Blame.CODE if UNFIT in str(trial.reason) else blame))
 
     def check(self, *, at_end: bool = False) -> None:
         """Raises `SetupError` if going on would only waste the budget."""
@@ -50,7 +59,9 @@ class Triage:
                 self._stop(suspects, "The last")
             return
         patience = max(FEWEST_BLIND_RUNS, BLIND_SHARE * self._engine.plan.budget)
-        is_hopeless = at_end and not any(trial.is_ok for trial in self._engine.trials.values())
+        is_hopeless = at_end and not any(
+            trial.is_ok and not trial.level for trial in self._engine.trials.values()
+        )
         if len(plain) >= PLAIN_FAULTS or len(self._streak) >= patience or is_hopeless:
             self._stop([trial for trial, _ in self._streak], "All")
 
@@ -62,13 +73,22 @@ class Triage:
             failure_kind(str(self._streak[-1][0].reason)),
         )
         alike = list(takewhile(lambda trial: failure_kind(str(trial.reason)) == kind, latest))[::-1]
-        usual_rate = 1 - self._successes / (self._engine.spent - len(alike) + 1)
+        usual_rate = 1 - self._successes / (self._runs - len(alike) + 1)
         return alike if len(alike) >= fewest and usual_rate ** len(alike) < UNLIKELY else []
 
     def _stop(self, suspects: list[JudgedTrial], which: str) -> None:
         # A formula that fails costs no result: mending it is enough.
+        cheap = (
+            []
+            if self._successes
+            else [each for each in self._engine.trials.values() if each.level and each.is_paid]
+        )
         self._engine.journal.write(
-            meta={"suspects": [each.id for each in suspects if each.record.status is Status.FAILED]}
+            meta={
+                "suspects": sorted(
+                    {each.id for each in (*suspects, *cheap) if each.record.status is Status.FAILED}
+                )
+            }
         )
         last = suspects[-1]
         count = f"{which} {len(suspects)} runs" if len(suspects) > 1 else "The only run"

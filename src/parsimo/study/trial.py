@@ -1,10 +1,11 @@
 """A stored trial, judged by the problem as it stands today."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Any, Self, TypeAlias, cast
 
 import numpy as np
 
@@ -15,9 +16,12 @@ from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.history import Evaluation
 from parsimo.problem.outputs import Limit, Valuation
 from parsimo.problem.problem import Problem
+from parsimo.problem.task import Parts
 from parsimo.problem.variables import Design
 
 _SKETCH_POINTS = 300
+
+Whole: TypeAlias = Callable[[Record], Record]  # fetches a record's curves
 
 
 class Trial:
@@ -33,7 +37,9 @@ class Trial:
         if record.status is not Status.OK:
             self._values = Valuation.as_stored(record.outputs)
             return
-        self._values = problem.outputs.evaluate(cast("Mapping[str, Reading]", record.outputs), record.design)
+        self._values = problem.outputs.evaluate(
+            cast("Mapping[str, Reading]", record.outputs), self._setting()
+        )
         if lacking := self._lacking():
             self._reason = f"has no value for {lacking[0]}"
         elif undefined := [name for name in problem.outputs.judged if name not in self._values.numbers]:
@@ -79,8 +85,18 @@ class Trial:
 
     @property
     def feasible(self) -> bool:
-        """It was simulated, lies within the bounds and rules, and meets every limit."""
-        return self.status == "ok" and self._allowed and not (self.constraints > 0).any()
+        """It was simulated in full fidelity, lies within the bounds and rules, and meets every limit."""
+        return (
+            self.status == "ok"
+            and self._allowed
+            and self._level() is None
+            and not (self.constraints > 0).any()
+        )
+
+    @property
+    def fidelity(self) -> str | None:
+        """The level at which it is simulated, in a study that has several."""
+        return self._record.fidelity or self._problem.conditions.truth
 
     @property
     def reason(self) -> str | None:
@@ -110,6 +126,14 @@ class Trial:
     def __repr__(self) -> str:
         outcome = {"ok": f", fun={self.fun!r}", "failed": f", reason={self.reason!r}"}.get(self.status, "")
         return f"Trial(id={self.id}, status={self.status!r}, x={self.x!r}{outcome})"
+
+    def _level(self) -> str | None:
+        return None if self._record.fidelity == self._problem.conditions.truth else self._record.fidelity
+
+    def _setting(self) -> Design:
+        """The design, with the values of a cheaper level."""
+        level, design = self._level(), self._record.design
+        return design if level is None else design | self._problem.conditions.of_level(level)
 
     def _value(self, name: str) -> float:
         return self._values.numbers.get(name, math.nan) if self.status == "ok" else math.nan
@@ -191,17 +215,39 @@ class JudgedTrial(Trial):
     def is_paid(self) -> bool:
         return self._record.origin is not Origin.IMPORTED
 
+    @property
+    def level(self) -> str | None:
+        """Its fidelity, if that is not the costliest. Such a trial guides the search, and is no part of the answer."""
+        return self._level()
+
+    @property
+    def cost(self) -> float:
+        return self._problem.conditions.cost(self.level) if self.is_paid else 0
+
+    def parts(self, whole: Whole) -> Parts:
+        return self._problem.combiner.parts(
+            cast("Mapping[str, Reading]", whole(self._record).outputs), self._setting()
+        )
+
     def minimized(self) -> list[float]:
         return [goal.sign * self._value(goal.name) for goal in self._problem.outputs.goals]
 
     def broken_limits(self) -> list[Limit]:
         return [limit for limit in self._problem.outputs.limits if self._excess(limit) > 0]
 
-    def evaluation(self) -> Evaluation | None:
+    def evaluation(self, whole: Whole) -> Evaluation | None:
         """The finished trial as methods see it; None if it says nothing about today's problem."""
         x = self._problem.space.encode(self._record.design)
         if not np.isfinite(x).all() or self.lacking:
             return None
         explores = self.is_ok and not self._problem.outputs.goals
         outputs = np.array(list(self.outputs.values()), dtype=float) if explores else None
-        return Evaluation(self.id, x, np.array(self.minimized()), self.constraints, self._allowed, outputs)
+        return Evaluation(
+            self.id,
+            x,
+            np.array(self.minimized()),
+            self.constraints,
+            self._allowed,
+            outputs,
+            partial(self.parts, whole),
+        )

@@ -91,3 +91,11 @@ def solve_symmetric(matrix: Array, right: Array) -> Array:
     if info == 0 and np.isfinite(solution).all():
         return solution
     return np.asarray(np.linalg.lstsq(matrix, right)[0], dtype=float)
+
+
+def rank_correlation(predicted: Array, true: Array) -> float:
+    """Spearman's; 1 if there is nothing to rank."""
+    if np.ptp(true) == 0:
+        return 1.0
+    gaps = predicted.argsort(kind="stable").argsort() - true.argsort(kind="stable").argsort()
+    return 1 - 6 * float(gaps @ gaps) / (len(true) ** 3 - len(true))

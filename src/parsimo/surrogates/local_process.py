@@ -58,7 +58,7 @@ class LocalProcess:
     def predict(self, steps: Array, caution: float = 0.0) -> Array:
         """The mean plus `caution` standard deviations, at `steps` (k, d)."""
         if not caution:
-            return covariance(self._whiten(steps), self.z, self.hyper)[0] @ self.weights
+            return self.correlations(steps) @ self.weights
         mean, deviation = self.belief(steps)
         return mean + caution * deviation
 
@@ -71,8 +71,15 @@ class LocalProcess:
 
     def left_out(self) -> Array:
         """The prediction of each value of the sample from all the others."""
-        n = len(self.y)
-        return self.y - self.weights[:n] / (self.whitener[:n, :n] ** 2).sum(axis=0)
+        return self.y - self.weights[: len(self.y)] / self.precisions
+
+    @property
+    def precisions(self) -> Array:
+        """The diagonal of the sample's inverse covariance."""
+        return (self.whitener[: len(self.y), : len(self.y)] ** 2).sum(axis=0)
+
+    def correlations(self, steps: Array) -> Array:
+        return covariance(self._whiten(steps), self.z, self.hyper)[0]
 
     def _whiten(self, steps: Array) -> Array:
         return metrics.apply(self.metric, straighten(steps, self.curvature)[0])

@@ -7,6 +7,7 @@ import numpy as np
 from parsimo.common.types import Array
 from parsimo.methods.auto import constants as c
 from parsimo.methods.auto.observations import MIN_ROWS
+from parsimo.methods.auto.parts import FIRST_DOUBT, Lore, Parts
 from parsimo.methods.auto.progress import Move, Phase, Progress
 from parsimo.methods.auto.turn import Turn
 from parsimo.methods.base import Context
@@ -14,6 +15,7 @@ from parsimo.problem.task import Task
 from parsimo.search.designs import farthest, latin_hypercube
 
 FILLER_CANDIDATES, FILLER_MEMORY = 10, 1000
+PARTS_STEP = 0.25  # of the usual move: parts need a true slope more than a view of the box
 
 
 def design_size(task: Task) -> int:
@@ -32,6 +34,20 @@ def begin(context: Context) -> Progress:
         design_left=max(design_size(context.task) - known, 0),
         radius=c.FIRST_RADIUS,
     )
+
+
+def shortened(turn: Turn, now: Progress) -> Progress:
+    """Where the goal's formula gives its curvature, a slope of the parts is enough (Cartis and Roberts, 2019)."""
+    task, rows = turn.task, np.flatnonzero(turn.seen.worked)
+    if not now.design_left or task.noisy or task.n_objectives > 1:
+        return now
+    if not now.memory.parts.leads:
+        if not ((parts := Parts.of(turn.seen, turn.space, rows[-1:])) and parts.bent(["f0"])):
+            return now
+        now = replace(
+            now, memory=replace(now.memory, parts=Lore(doubts={"f0": FIRST_DOUBT}, composed=["f0"]))
+        )
+    return replace(now, design_left=0) if len(rows) > turn.space.size else now
 
 
 def is_due(turn: Turn, now: Progress) -> bool:
@@ -57,14 +73,14 @@ def sample(turn: Turn, now: Progress) -> Move:
         widths = np.where((task.levels > 0) | (task.n_objectives > 1), 1, c.DESIGN_STEP * 12**0.5)
         return Move(now, Phase.DESIGN, space.snap(space.with_ordered(0.5 + widths * spread)))
     axis = int(rng.permutation(task.dimension)[now.design_left % task.dimension])
-    return Move(now, Phase.DESIGN, _along_axis(turn, axis))
+    return Move(now, Phase.DESIGN, _along_axis(turn, axis, PARTS_STEP if now.memory.parts.leads else 1))
 
 
-def _along_axis(turn: Turn, axis: int) -> Array:
+def _along_axis(turn: Turn, axis: int, share: float) -> Array:
     """The best design moved each way, first away from the known ones: Hooke and Jeeves's exploratory move."""
     seen, levels = turn.seen, turn.task.levels[axis]
     # A length of its own for each move, or all would fall on one lattice and miss ripples of its pitch.
-    step = max(turn.space.first_steps[axis] * turn.rng.uniform(0.7, 1.8), 1 / levels if levels else 0)
+    step = max(share * turn.space.first_steps[axis] * turn.rng.uniform(0.7, 1.8), 1 / levels if levels else 0)
     points = seen.points[[turn.best] * 2]
     lean = float(np.round(seen.points[:, axis] - points[0, axis], 9).sum())
     step *= -np.sign(lean) or turn.rng.choice([-1, 1])

@@ -8,6 +8,7 @@ from parsimo.common.types import Array, Indices
 from parsimo.methods.auto import constants as c
 from parsimo.methods.auto.models import Limit, Models, pressing_constraints
 from parsimo.methods.auto.observations import Observations
+from parsimo.methods.auto.parts import Lore, Parts, compose
 from parsimo.methods.auto.space import Space
 from parsimo.surrogates import learning
 from parsimo.surrogates import metric as metrics
@@ -36,6 +37,7 @@ class Memory:
     )  # of the outputs last modelled, those that a polynomial fits
     hard: list[str] = field(default_factory=list)  # the other goals, and the other limits that bind
     fits: int = 0
+    parts: Lore = field(default_factory=Lore)
 
     @property
     def goal_is_exact(self) -> bool:
@@ -43,13 +45,14 @@ class Memory:
 
     def forgetting(self) -> "Memory":
         """With only the exact polynomials: the rest belongs to the place where it was learnt."""
-        return replace(
-            self, shapes={output: self.shapes[output] for output in self.exact}, lessons={}, hard=[]
-        )
+        shapes = {output: self.shapes[output] for output in self.exact}
+        return replace(self, shapes=shapes, lessons={}, hard=[], parts=replace(self.parts, shapes=[]))
 
     def metric(self, size: int) -> Array:
         """The shape of the trust region: short wherever an output that is hard to model changes fast."""
-        return metrics.blend([self.shapes[output].metric for output in self.hard] or [metrics.identity(size)])
+        shapes = [self.shapes[output] for output in self.hard if output not in self.parts.composed]
+        shapes += self.parts.shapes if len(shapes) < len(self.hard) else []
+        return metrics.blend([shape.metric for shape in shapes] or [metrics.identity(size)])
 
 
 def fit(
@@ -75,6 +78,11 @@ def fit(
         output: LocalProcess.fit(memory.shapes[output], each, pending) for output, each in samples.items()
     }
     exact = [output for output in samples if memory.shapes[output].polynomial and _is_exact(fitted[output])]
+    lore = replace(memory.parts, composed=[])
+    if parts := Parts.of(seen, space, near):
+        inexact = {output: each for output, each in fitted.items() if output not in exact}
+        lore, composed = compose(lore, parts, inexact, samples, pending, memory.fits, pace)
+        fitted |= composed
     binding = [output for output, each in samples.items() if each.limit != 0 or (each.y[:quorum] > 0).any()]
 
     limits: list[Limit] = []
@@ -86,7 +94,7 @@ def fit(
     if failed.any() and not failed.all():
         boundary = Limit(fit_boundary(seen.points[around] - centre, failed, metric), 0.0)
     return (
-        replace(memory, exact=exact, hard=[output for output in binding if output not in exact]),
+        replace(memory, parts=lore, exact=exact, hard=[output for output in binding if output not in exact]),
         Models(centre, near, [fitted[output] for output in goals], limits, bands, boundary),
     )
 

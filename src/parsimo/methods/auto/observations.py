@@ -36,6 +36,7 @@ class Observations:
     """Arrays with a row per finished evaluation."""
 
     def __init__(self, history: History, space: Space) -> None:
+        self.history = history
         self.points = space.points(history.x)
         self.pending = space.points(np.reshape(list(history.pending.values()), (-1, space.task.dimension)))
         self.goals = np.clip(history.objectives, -MAX_MAGNITUDE, MAX_MAGNITUDE)

@@ -8,6 +8,7 @@ import numpy as np
 
 from parsimo.common.types import Array
 from parsimo.methods.auto.modeller import Memory
+from parsimo.methods.auto.parts import Lore
 from parsimo.methods.base import State
 from parsimo.surrogates.learning import Shape
 
@@ -110,7 +111,9 @@ class Progress:
     @classmethod
     def from_state(cls, state: State) -> "Progress":
         shapes = {output: Shape(**shape) for output, shape in state["memory"]["shapes"].items()}
-        memory = Memory(**{**state["memory"], "shapes": shapes})
+        parts = state["memory"]["parts"]
+        lore = Lore(**{**parts, "shapes": [Shape(**shape) for shape in parts["shapes"]]})
+        memory = Memory(**{**state["memory"], "shapes": shapes, "parts": lore})
         sent = {id: Sent(*each) for id, each in state["sent"].items()}
         return cls(**{**state, "stage": Stage(state["stage"]), "sent": sent, "memory": memory})
 

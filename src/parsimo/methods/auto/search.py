@@ -15,7 +15,7 @@ from parsimo.problem.history import Evaluation
 
 def next_move(turn: Turn, now: Progress) -> tuple[Move, Reason | None]:
     """The next proposal, and the reason if a stage or an attempt has just ended."""
-    now = judge(turn, now)
+    now = design.shortened(turn, judge(turn, now))
     if design.is_due(turn, now):
         return design.sample(turn, now), None
     if turn.task.n_objectives > 1 and len(rows := front.front_rows(turn.seen)):
@@ -31,9 +31,11 @@ def _search(turn: Turn, now: Progress) -> Move:
         return survey(turn, now)
     if not len(turn.own_rows(now)):
         return restart.jump(turn, now)
-    if probe.is_due(turn, now):
+    # Both judge the goal as one number, and the models of its parts know better.
+    composed = now.memory.parts.leads
+    if not composed and probe.is_due(turn, now):
         return probe.probe(turn, now)
-    if poll.is_due(turn, now):
+    if not composed and poll.is_due(turn, now):
         move = poll.poll(turn, now)
         if len(move.candidates):
             return move

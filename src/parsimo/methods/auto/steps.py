@@ -10,13 +10,16 @@ from parsimo.methods.auto.models import Limit, Models
 from parsimo.methods.auto.space import Space
 from parsimo.search.ball import Smooth, directions, minimize_in_ball
 from parsimo.surrogates import metric as metrics
+from parsimo.surrogates.composite import ComposedProcess, ComposedStack
 from parsimo.surrogates.local_process import Stack
 
 MAX_AXES = 32  # with more free variables, the step is sought in a subspace
 SUBSPACE = 12
 ITERATIONS, ROUGH_ITERATIONS = 25, 4
+COMPOSED_ITERATIONS, COMPOSED_TOLERANCE = 60, 1e-7  # 200 iterations gained nothing on the tuning fits
+MAX_WORK = 2 * 10**8  # multiplications in the predictions of parts, for one step
 INSIDE = 1e-7  # by this share of its change across the region, a step keeps inside even an exact limit
-DIFFERENCE = 1e-6  # share of the radius, for the rules' slopes
+DIFFERENCE = 1e-6  # share of the radius, for the slopes of rules and formulas
 MIN_SLOPE = 1e-3  # of an output's spread, as its least change across the region
 
 
@@ -61,9 +64,10 @@ def model_step(
     if not len(free):
         return region.centre
     axes, offset = region.axes(free), region.centre - models.centre
-    outputs, spreads = _model_outputs(models, aim)
+    outputs, spreads = _model_outputs(models, aim, DIFFERENCE * axes)
     if len(free) > MAX_AXES:
         axes = _subspace(axes, region.centre, outputs(offset)[1], rng)
+        outputs, spreads = _model_outputs(models, aim, DIFFERENCE * axes)
 
     def modelled(u: Array) -> tuple[Array, Array]:
         values, jacobian = outputs(offset + u @ axes)
@@ -83,7 +87,7 @@ def model_step(
         return values / units + shift, jacobian / units[:, None]
 
     u = minimize_in_ball(
-        scaled, start, _walls(region.centre, axes), equalities, ROUGH_ITERATIONS if aim.rough else ITERATIONS
+        scaled, start, _walls(region.centre, axes), equalities, *_effort(models, aim, len(axes))
     )
     return np.clip(region.centre + u @ axes, 0, 1)
 
@@ -99,23 +103,24 @@ def along_rules(axes: Array, centre: Array, space: Space) -> Array:
     return tangents.T @ axes
 
 
-def _model_outputs(models: Models, aim: Aim) -> tuple[Smooth, Array]:
+def _model_outputs(models: Models, aim: Aim, nudges: Array) -> tuple[Smooth, Array]:
     """The aim, its ceilings, the limits and the bands, as a function of the step; and each one's spread."""
     count = len(models.goals)
     levels = np.zeros(count) if aim.ceilings is None else aim.ceilings
     goals = [Limit(goal, level, -aim.optimism) for goal, level in zip(models.goals, levels, strict=True)]
     shared = [*goals, *models.limits, *models.bands]
-    stack = Stack([limit.process for limit in shared], np.array([limit.caution for limit in shared]))
+    processes, cautions = [limit.process for limit in shared], np.array([limit.caution for limit in shared])
+    stack = ComposedStack(processes, cautions, range(count, count + len(models.limits)), nudges)
     boundary = Stack([models.boundary.process], np.zeros(1)) if models.boundary else None
-    every = [*shared, *filter(None, [models.boundary])]
+    every = [*(shared[owner] for owner in stack.owners), *filter(None, [models.boundary])]
     levels, rows = np.array([limit.level for limit in every]), np.eye(len(every))
-    limits_end = count + len(models.limits)
+    bands = slice(len(stack.owners) - len(models.bands), len(stack.owners))
     mix = np.vstack(
         [
             aim.weights @ rows[:count],
-            rows[count if aim.ceilings is None else 0 : limits_end],
-            rows[len(shared) :],
-            rows[limits_end : len(shared)],
+            rows[count if aim.ceilings is None else 0 : bands.start],
+            rows[bands.stop :],
+            rows[bands],
         ]
     )
 
@@ -127,6 +132,15 @@ def _model_outputs(models: Models, aim: Aim) -> tuple[Smooth, Array]:
         return mix @ (values - levels), mix @ jacobian
 
     return outputs, mix @ [np.abs(limit.process.y[:3]).max() for limit in every]
+
+
+def _effort(models: Models, aim: Aim, size: int) -> tuple[int, float | None]:
+    """The solver's iterations and tolerance. A formula may have a narrow valley or kinks, which take more."""
+    goal = models.goals[0]
+    if aim.rough or not isinstance(goal, ComposedProcess):
+        return ROUGH_ITERATIONS if aim.rough else ITERATIONS, None
+    affordable = MAX_WORK // (goal.composition.work * size)
+    return int(np.clip(affordable, ITERATIONS // 2, COMPOSED_ITERATIONS)), COMPOSED_TOLERANCE
 
 
 def _with_rules(modelled: Smooth, bands: int, centre: Array, axes: Array, space: Space) -> tuple[Smooth, int]:

@@ -16,6 +16,7 @@ from parsimo.methods.auto.space import Space
 from parsimo.methods.auto.steps import Aim, Region, model_step
 from parsimo.problem.history import History
 from parsimo.problem.task import Task
+from parsimo.surrogates.algebra import rank_correlation
 
 THINNING = 0.2  # in radii: the least spacing of earlier attempts' results in a model
 QUALITY_RATE = 0.25  # the weight of the latest fit
@@ -71,7 +72,7 @@ class Turn:
         """Models around `centre`, with the attempt's `quality` brought up to date."""
         now, models = self._fit(now, centre, now.radius, pace, now.start, max(now.leader, 0))
         goal, latest = models.goals[0], np.argsort(models.rows)[-max(3 * self.task.dimension, 10) :]
-        quality = _rank_correlation(goal.left_out()[latest], goal.y[latest])
+        quality = rank_correlation(goal.left_out()[latest], goal.y[latest])
         return replace(now, quality=now.quality + QUALITY_RATE * (quality - now.quality)), models
 
     def coarse_models(
@@ -115,10 +116,3 @@ class Turn:
         rows = self.seen.thinned(THINNING * reach, end, [*now.basins, kept])
         memory, models = modeller.fit(now.memory, self.seen, self.space, rows, centre, reach, pace)
         return replace(now, memory=memory), models.with_margins(now.caution, now.daring)
-
-
-def _rank_correlation(predicted: Array, true: Array) -> float:
-    if np.ptp(true) == 0:
-        return 1.0
-    gaps = predicted.argsort(kind="stable").argsort() - true.argsort(kind="stable").argsort()
-    return 1 - 6 * float(gaps @ gaps) / (len(true) ** 3 - len(true))

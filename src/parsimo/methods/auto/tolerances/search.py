@@ -14,7 +14,7 @@ from parsimo.methods.auto.tolerances.margins import correction, margins, reliabl
 from parsimo.methods.auto.tolerances.vicinity import Runs, Vicinity
 from parsimo.methods.auto.tolerances.yields import is_vague
 from parsimo.methods.base import Context, Proposal, Starter, State
-from parsimo.problem.history import Evaluation, History
+from parsimo.problem.history import Evaluation, History, View
 from parsimo.search.admissible import repair
 
 # Shares of the failures allowed. The search keeps within the first and aims at the second, so that its best
@@ -28,14 +28,12 @@ RADIUS = 3.0  # in reaches, of a step on the models
 PRESSING = 1.0  # a limit whose index is within this of the wanted one
 
 
-class Tightened(History):
+class Tightened(View):
     """A view of a history, with `margins` added to its constraints."""
 
     def __init__(self, history: History) -> None:
-        self._history, self.margins = history, np.zeros(history.constraints.shape)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._history, name)
+        super().__init__(history)
+        self.margins = np.zeros(history.constraints.shape)
 
     @property
     def constraints(self) -> Array:

@@ -1,0 +1,36 @@
+"""What trials have cost, in runs of the costliest level of fidelity. With only one level, that is their number."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from parsimo.common.text import counted
+from parsimo.problem.problem import Problem
+from parsimo.study.trial import JudgedTrial
+
+DIGITS = 9  # so that ten runs at 0.1 make 1
+
+
+def cost_of(trials: Iterable[JudgedTrial]) -> float:
+    """Of those that are finished."""
+    return round(sum(trial.cost for trial in trials if trial.status != "pending"), DIGITS)
+
+
+def is_spent(cost: float, budget: int) -> bool:
+    """Less than a full run is left, and only a full run can change the answer."""
+    return round(cost + 1, DIGITS) > budget
+
+
+def spelt(cost: float) -> str:
+    return f"{round(cost, 2):,.10g}"
+
+
+def spending(problem: Problem, trials: Iterable[JudgedTrial], budget: int | None = None) -> str:
+    """Such as "9 of 40 runs", or "the cost of 12.3 of 40 runs (33 coarse, 9 fine)"."""
+    paid = [trial for trial in trials if trial.is_paid and trial.status != "pending"]
+    cost, conditions = spelt(cost_of(paid)), problem.conditions
+    words = f"{cost} run{'s' * (cost != '1')}" if budget is None else f"{cost} of {counted(budget, 'run')}"
+    if not conditions.levels:
+        return words
+    counts = Counter(trial.fidelity for trial in paid)
+    levels = ", ".join(f"{counts[level]:,} {level}" for level in (*conditions.cheaper, conditions.truth))
+    return f"{words} by cost ({levels})"

@@ -1,0 +1,154 @@
+"""Models of a formula's parts, and the formula applied to them (Astudillo and Frazier, 2019)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from parsimo.common.types import Array
+from parsimo.surrogates.learning import Sample, Shape
+from parsimo.surrogates.local_process import LocalProcess, Stack
+from parsimo.surrogates.warps import PLAIN, Warp
+
+MEDIAN_SQUARE = 0.455  # of a standard normal variable
+NEGLIGIBLE = 1e-14  # a principal component's share of the variance, below which it is rounding
+
+
+@dataclass(frozen=True, eq=False)
+class SharedProcess:
+    """Many outputs under one kernel, so that one factorization serves them all. Only a lone output is warped."""
+
+    kernel: LocalProcess
+    values: Array  # (n, m)
+    weights: Array  # (n, m), or (n, r) for the principal components
+    components: Array | None = None  # (r, m)
+
+    @classmethod
+    def fit(cls, shape: Shape, sample: Sample, values: Array, pending: Array) -> Self:
+        """`sample` gives the points of `values` (n, m)."""
+        kernel, (count, width) = LocalProcess.fit(shape, sample, pending), values.shape
+        if width == 1:
+            return cls(kernel, values, kernel.weights[:count, None])
+        whitener, changes, components = kernel.whitener[:count, :count], values - values[0], None
+        if width > 10 * count:
+            changes, components = _principal_components(changes)
+        return cls(kernel, values, whitener.T @ (whitener @ changes), components)
+
+    def predict(self, steps: Array) -> Array:
+        levels = self.kernel.correlations(steps)[:, : len(self.values)] @ self.weights
+        return self.kernel.raw(levels) if self.values.shape[1] == 1 else self.values[0] + self._spread(levels)
+
+    def left_out(self) -> Array:
+        if self.values.shape[1] == 1:
+            return self.kernel.raw(self.kernel.left_out())[:, None]
+        return self.values - self._spread(self.weights / self.kernel.precisions[:, None])
+
+    def _spread(self, scores: Array) -> Array:
+        return scores if self.components is None else scores @ self.components
+
+
+@dataclass(frozen=True, eq=False)
+class Composition:
+    blocks: list[SharedProcess]
+    formulas: Callable[[Array, Array], Array]  # parts (k, m), and the steps to them (k, d), to pieces (k, p)
+
+    @property
+    def work(self) -> int:
+        """The multiplications of one prediction."""
+        return sum(
+            (each.weights if each.components is None else each.components).size for each in self.blocks
+        )
+
+    def predict(self, steps: Array) -> Array:
+        return self.formulas(_joined([block.predict(steps) for block in self.blocks]), steps)
+
+    def left_out(self, steps: Array) -> Array:
+        """At the sample's own `steps`."""
+        return self.formulas(_joined([block.left_out() for block in self.blocks]), steps)
+
+
+@dataclass(frozen=True, eq=False)
+class ComposedProcess(LocalProcess):
+    """The largest of some pieces of a `Composition`. Its weights are 0: its kernel only says where there is doubt."""
+
+    composition: Composition
+    pieces: slice
+    offset: float  # what the output has beyond its formula, such as a margin
+    held_out: Array
+
+    @classmethod
+    def of(cls, composition: Composition, pieces: slice, y: Array, offset: float, left_out: Array) -> Self:
+        """`left_out` is the composition's. Its errors nearest to the centre set the doubt."""
+        kernel, warp = composition.blocks[0].kernel, Warp.over(y, PLAIN)
+        origin = float(warp(y[0]))
+        plain = replace(kernel, y=warp(y) - origin, weights=0 * kernel.weights, warp=warp, origin=origin)
+        process = cls(**vars(plain), composition=composition, pieces=pieces, offset=offset, held_out=y)
+        held_out = process.levels_of(left_out).max(axis=1)
+        surprises = ((held_out - process.y) ** 2 * kernel.precisions)[: 2 * kernel.z.shape[1] + 2]
+        return replace(process, held_out=held_out, variance=float(np.median(surprises)) / MEDIAN_SQUARE)
+
+    def levels_of(self, predicted: Array) -> Array:
+        """Its pieces among the composition's. Where the formula has no value, they are worse than any seen."""
+        levels = self.level(predicted[:, self.pieces] + self.offset)
+        return (
+            levels if (known := np.isfinite(levels)).all() else np.where(known, levels, 2 * self.y.max() + 1)
+        )
+
+    def predict(self, steps: Array, caution: float = 0.0) -> Array:
+        mean = self.levels_of(self.composition.predict(steps)).max(axis=1)
+        return mean + caution * super().belief(steps)[1] if caution else mean
+
+    def belief(self, steps: Array) -> tuple[Array, Array]:
+        return self.predict(steps), super().belief(steps)[1]
+
+    def left_out(self) -> Array:
+        return self.held_out
+
+
+class ComposedStack(Stack):
+    """A `Stack` in which a composed process that is `split` has a row for each piece, and so no kink between them."""
+
+    def __init__(
+        self, processes: Sequence[LocalProcess], cautions: Array, split: range, nudges: Array
+    ) -> None:
+        """Formulas are differentiated numerically, by the small steps `nudges` (k, d), and only along those."""
+        super().__init__(processes, cautions)
+        self._composed = {i: each for i, each in enumerate(processes) if isinstance(each, ComposedProcess)}
+        self._split, self._is_idle = split, len(self._composed) == len(processes) and not cautions.any()
+        self._sizes = [
+            self._composed[i].pieces.stop - self._composed[i].pieces.start
+            if i in self._composed and i in split
+            else 1
+            for i in range(len(processes))
+        ]
+        self.owners = np.repeat(np.arange(len(processes)), self._sizes)  # the process of each row
+        if self._composed:
+            self._nudges, self._unnudge = np.vstack([0 * nudges[0], nudges]), np.linalg.pinv(nudges).T
+
+    def __call__(self, step: Array) -> tuple[Array, Array]:
+        if not self._composed:
+            return super().__call__(step)
+        predicted = next(iter(self._composed.values())).composition.predict(step + self._nudges)
+        means = np.zeros((len(predicted), len(self.owners)))
+        for i, process in self._composed.items():
+            levels = process.levels_of(predicted)
+            means[:, self.owners == i] = levels if i in self._split else levels.max(axis=1, keepdims=True)
+        slopes = (means[1:] - means[0]).T @ self._unnudge
+        if self._is_idle:
+            return means[0], slopes
+        values, jacobian = super().__call__(step)
+        return values[self.owners] + means[0], jacobian[self.owners] + slopes
+
+
+def _joined(tables: list[Array]) -> Array:
+    return tables[0] if len(tables) == 1 else np.hstack(tables)
+
+
+def _principal_components(changes: Array) -> tuple[Array, Array]:
+    """Scores (n, r) and components (r, m), whose product is `changes` (n, m). Each column counts alike."""
+    scales = np.abs(changes).max(axis=0)
+    scaled = changes / np.where(scales > 0, scales, 1)
+    variances, scores = np.linalg.eigh(scaled @ scaled.T)
+    scores = scores[:, variances >= NEGLIGIBLE * variances[-1]]
+    return scores, scores.T @ changes
