@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 Outputs = tuple[np.ndarray, np.ndarray]  # objectives, constraints (feasible where all <= 0)
+Function = Callable[[np.ndarray], Outputs]
 FEASIBILITY_TOLERANCE = 1e-6
+COARSE_COST = 0.1  # of a full run
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,16 @@ class Case:
     truth: Callable[[np.ndarray], float] | None = None  # of a noisy case: a design's regret without noise
     start: np.ndarray | None = None  # the user's design, for solvers that take one; else the centre
     digits: int = 4  # to which the regret is kept
+    parts: Callable[[np.ndarray], np.ndarray] | None = None  # all that one run gives: residuals, a curve
+    combine: Callable[[np.ndarray], float] | None = None  # the goal, from those parts
+    coarse: Callable[[np.ndarray], float] | None = None  # the goal on a coarse mesh
+
+
+def starts(case: Case) -> Iterator[np.ndarray]:
+    rng = np.random.default_rng(case.seed)
+    yield (case.lower + case.upper) / 2 if case.start is None else case.start
+    while True:
+        yield rng.uniform(case.lower, case.upper)
 
 
 def bbob(dimension: int, budget: int, instance: int) -> list[Case]:

@@ -6,16 +6,18 @@ import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from measure import Runs, best_per_case, compare, estimate, load, log_speed_ups, speed_up
+from measure import Logs, Runs, best_per_case, compare, estimate, load, log_speed_ups
 from plan import (
     CPU_RIVALS,
     EIGHT_WORKERS,
     HERE,
+    ONE_NUMBER,
     PAPERS,
     PEERS,
     RESULTS,
     SIDE_BY_SIDE,
     SLOW_PEERS,
+    STRUCTURED,
     UNSEEN,
     VERDICTS,
 )
@@ -25,6 +27,9 @@ BLOCK = re.compile(r"<!-- generated: (\S+) -->\n.*?<!-- end -->", re.DOTALL)
 NAMES = {
     "botorch": "BoTorch",
     "cma-es": "CMA-ES",
+    "coarse-first": "Coarse first",
+    "composite-slsqp": "SLSQP on the parts",
+    "dfo-ls": "DFO-LS",
     "lq-cma-es": "lq-CMA-ES",
     "nevergrad-ngopt": "NGOpt",
     "nomad": "NOMAD",
@@ -36,10 +41,11 @@ NAMES = {
     "random": "Random",
     "scipy-cobyla": "COBYLA",
     "scipy-cobyqa": "COBYQA",
+    "scipy-least-squares": "SciPy's least_squares",
     "scipy-slsqp": "SLSQP",
 }
 # Under noise only the end counts.
-TIMED = [verdict.suite for verdict in VERDICTS if verdict.suite not in ("noisy", SLOW_PEERS)]
+TIMED = [verdict.suite for verdict in VERDICTS if verdict.suite not in ("noisy", SLOW_PEERS, *STRUCTURED)]
 LOSS = 0.8  # a case is listed as lost below this speed-up
 MAX_LISTED = 12
 Rows = Iterator[list[str]]
@@ -102,6 +108,28 @@ def _summary(suites: Sequence[str]) -> Rows:
         ]
 
 
+def structured() -> Rows:
+    yield [
+        "Suite",
+        "Strongest peer",
+        "Speed-up",
+        "Over `auto` given one number",
+        "The same, on its worst family",
+    ]
+    for suite in STRUCTURED:
+        own, stored = ours(suite), peers(suite)
+        name = strongest(own, suite)[0] if stored else ""
+        over_peer = str(estimate(log_speed_ups(own, stored[name]))) if stored else ""
+        logs = log_speed_ups(own, ours(suite, ONE_NUMBER))
+        case, least = min(_by_family(logs), key=lambda each: each[1])
+        yield [f"`{suite}`", name, over_peer, str(estimate(logs)), f"{least:.2f} ({case})"]
+
+
+def _by_family(logs: Logs) -> list[tuple[str, float]]:
+    cases = sorted({case for case, _ in logs})
+    return [(case, np.exp(np.mean([log for key, log in logs.items() if key[0] == case]))) for case in cases]
+
+
 def every_peer() -> Rows:
     speed_ups = {
         suite: {name: f"{compare(ours(suite), runs)['speed_up']:.1f}" for name, runs in peers(suite).items()}
@@ -161,10 +189,7 @@ def losses() -> Rows:
     yield ["Suite", "Against", "Cases lost, with the speed-up"]
     for suite in TIMED:
         own, name = ours(suite), strongest(ours(suite), suite)[0]
-        theirs, logs = peers(suite)[name], {}
-        for key in own.keys() & theirs.keys():
-            logs.setdefault(key[0], []).append(np.log(speed_up(own[key], theirs[key])))
-        means = sorted((case, np.exp(np.mean(each))) for case, each in logs.items())
+        means = _by_family(log_speed_ups(own, peers(suite)[name]))
         lost = [f"{case} {mean:.1f}" for case, mean in means if mean < LOSS]
         if len(lost) > MAX_LISTED:
             lost = [f"{len(lost)} of {len(means)}"]
@@ -181,7 +206,19 @@ def _milliseconds(runs: Runs) -> float:
 
 TABLES = {
     table.__name__: table
-    for table in (unseen, tuned, slow_peers, every_peer, noisy, failures, workers, papers, cpu, losses)
+    for table in (
+        unseen,
+        tuned,
+        structured,
+        slow_peers,
+        every_peer,
+        noisy,
+        failures,
+        workers,
+        papers,
+        cpu,
+        losses,
+    )
 }
 
 

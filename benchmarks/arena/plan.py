@@ -9,7 +9,7 @@ HERE = Path(__file__).parent
 PEERS, RESULTS = HERE / "peers", HERE / "results"
 SIDE_BY_SIDE = RESULTS / "side-by-side"
 
-EIGHT_WORKERS = "project-8-workers"
+EIGHT_WORKERS, ONE_NUMBER = "project-8-workers", "one-number"
 PAPERS = ("gs-soma", "gs-moma", "hsaga", "tenne")
 FIRST_INSTANCE_ONLY = ("optuna-gp", EIGHT_WORKERS, *PAPERS)
 
@@ -26,6 +26,7 @@ class Verdict(NamedTuple):
 ONE_GOAL = ("project", "gs-soma", "hsaga", "tenne")
 FOUR, SIX, EIGHT = "1,2,3,4", "1,2,3,4,5,6", "1,2,3,4,5,6,7,8"
 UNSEEN = ("unseen", "unseen-limits", "blends")  # never tuned on
+STRUCTURED = ("fits", "formulas", "fidelity", "misleading", "training-awkward")
 SLOW_PEERS = "unseen-short"
 VERDICTS = (
     Verdict("unseen", instances=EIGHT),
@@ -45,6 +46,7 @@ VERDICTS = (
     Verdict("mixed"),
     Verdict("failing"),
     Verdict("noisy"),
+    *(Verdict(suite, ("project", ONE_NUMBER), "1,2,3") for suite in STRUCTURED),
 )
 # One case from each of BBOB's five groups; a smooth one and a rugged one.
 CPU_RIVALS = {

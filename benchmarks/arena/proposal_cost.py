@@ -1,7 +1,12 @@
-"""Measures the CPU time of a proposal after 1,000 and after 10,000 evaluations, and the peak memory."""
+"""Measures the CPU time of a proposal after 1,000 and after 10,000 evaluations, and the peak memory.
+
+With --parts: with one part and with 10,000.
+"""
 
 import resource
+import sys
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -27,7 +32,39 @@ def milliseconds_per_proposal(known: int) -> float:
     return 1e3 * float(np.mean(seconds[WARM_UP:]))
 
 
+def milliseconds_with_parts(count: int, combine: Callable[[np.ndarray], float], *, rough: bool) -> float:
+    """In 20 variables. Rough parts share no shape, so that no principal component can be left out."""
+    rng = np.random.default_rng(0)
+    places = np.linspace(0, 1, max(count, 50))[:, None]
+    mix = (
+        rng.normal(size=(len(places), 20)) if rough else np.exp(-200 * (places - np.linspace(0, 1, 20)) ** 2)
+    )
+
+    def parts(x: np.ndarray) -> np.ndarray:
+        return np.sinh(mix @ (x - 0.3) / 3) + 0.1 * np.sin(40 * places[:, 0])
+
+    study = parsimo.Study([(-1, 1)] * 20, budget=300, seed=1, combine=combine if count > 1 else None)
+    seconds = []
+    for _ in range(300):
+        began = time.process_time()
+        trial = study.ask()
+        seconds.append(time.process_time() - began)
+        study.tell(trial.id, parts(trial.x) if count > 1 else combine(parts(trial.x)))
+    return 1e3 * float(np.mean(seconds))
+
+
 if __name__ == "__main__":
-    for known in (1_000, 10_000):
-        print(f"{milliseconds_per_proposal(known):.1f} ms per proposal after {known:,} evaluations")
+    if "--parts" in sys.argv:
+        for name, combine in {
+            "sum of squares": lambda y: y @ y,
+            "maximum": lambda y: np.abs(y).max(),
+        }.items():
+            for rough in (False, True):
+                one, many = (milliseconds_with_parts(count, combine, rough=rough) for count in (1, 10_000))
+                print(
+                    f"{name}, {'rough' if rough else 'smooth'}: {one:.1f} ms with one part, {many:.1f} with 10,000"
+                )
+    else:
+        for known in (1_000, 10_000):
+            print(f"{milliseconds_per_proposal(known):.1f} ms per proposal after {known:,} evaluations")
     print(f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB at the peak")

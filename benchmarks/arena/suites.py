@@ -9,6 +9,12 @@ import families
 from cases import Case, bbob, blends, constrained, fronts
 from hard_cases import failing, large, mixed, noisy
 from simulators import simulators
+from structured.fits import fits
+from structured.formulas import formulas
+from structured.meshes import fidelity, misleading
+from structured.training_fits import training_fits
+from structured.training_formulas import training_awkward, training_formulas
+from structured.training_meshes import training_fidelity, training_misleading
 
 BLEND_SIZES = [(3, 100), (5, 75), (5, 200), (8, 120), (8, 200), (8, 200), (8, 200), (14, 250)]
 
@@ -31,4 +37,13 @@ SUITES: dict[str, Callable[[int], list[Case]]] = {
     "noisy": partial(noisy, 200),
     "failing": partial(failing, 200),
     "d100": partial(large, 1000),
+    "fits": fits,
+    "formulas": formulas,
+    "fidelity": fidelity,
+    "misleading": misleading,
+    "training-fits": training_fits,
+    "training-formulas": training_formulas,
+    "training-awkward": training_awkward,
+    "training-fidelity": training_fidelity,
+    "training-misleading": training_misleading,
 }
