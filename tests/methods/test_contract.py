@@ -159,11 +159,17 @@ def test_handles_what_it_declares_and_refuses_the_rest_before_any_simulation(cas
         Feature.DISCRETE: {"bounds": GRID | {"c": (0, 2)}},
         Feature.CATEGORICAL: {"bounds": {"a": (0, 2), "b": parsimo.Choice([3, 1, 2])}},
         Feature.NOISE: {"noisy": True},
+        Feature.NO_GOAL: {"explore": True},
+        Feature.RELIABILITY: {
+            "bounds": [parsimo.Real(*each, scatter=0.01) for each in BOX],
+            "n_constraints": 1,
+            "reliability": 0.9,
+        },
     }.get(feature, {})
 
     def objective(x):
         calls.append(x)
-        return (case.objective(x), [3 - x.sum()]) if feature is Feature.LIMITS else case.objective(x)
+        return (case.objective(x), [3 - x.sum()]) if "n_constraints" in arguments else case.objective(x)
 
     if feature not in case.method.handles:
         with pytest.raises(parsimo.InputError, match=f"cannot handle a problem with .*{feature.value}.*auto"):
@@ -171,7 +177,7 @@ def test_handles_what_it_declares_and_refuses_the_rest_before_any_simulation(cas
         assert calls == []
         return
     result = case.minimize(objective, n_objectives=case.goals, budget=25, **arguments)
-    assert (result.nfev, result.feasible) == (25, True)
+    assert (result.nfev, result.feasible) == (25, feature is not Feature.NO_GOAL)
     if feature in (Feature.LIMITS, Feature.RULES):
         assert all(x.sum() >= 3 for x in (calls if feature is Feature.RULES else result.front.x))
 

@@ -32,6 +32,7 @@ SETTLED, SETTLING = 0.02, 3  # the same for so many runs, and the gain over the 
 AGAIN = 0.05  # of the last full run's gain: one that promises so much more is tried without a sweep
 PATIENCE = 2  # rounds without a gain
 CONTRACTION = 0.3  # of the gain before it: a round that gains more shows the level to be far off
+IN_SCALE = 0.6  # unless its changes are the full ones to within this factor; good meshes had 0.88 to 1.06
 FAILURES = 2  # among the rounds' full runs, or the latest cheap ones
 FRONT_SHARE = 0.4  # with several goals: the cheap runs between two full ones, in full runs
 
@@ -223,10 +224,16 @@ class Rung:
         """With a good level each round gains far less than the one before, as little is left to gain."""
         full = self._pairs.full
         spans = [np.flatnonzero(full.eligible[:end]) for end in (*now.starts[-2:], None)]
-        if now.returned or not len(spans[0]) or full.violation[rows := list(map(full.best, spans))].any():
+        if (
+            now.returned
+            or not self._pairs.discrepancies
+            or not len(spans[0])
+            or full.violation[rows := list(map(full.best, spans))].any()
+        ):
             return False
         former, gain = -np.diff(full.goals[rows, 0])
-        return bool(gain > CONTRACTION * former and not now.misses)
+        is_to_scale = IN_SCALE < self._pairs.discrepancies[0].scale < 1 / IN_SCALE
+        return bool(gain > CONTRACTION * former and not now.misses and not is_to_scale)
 
     def _extend_front(self, now: Standing) -> Decision:
         """Only full runs can stand on the front, so each goes where it has the widest gap."""
