@@ -86,6 +86,8 @@ def test_logarithms(project, cli):
         ("1,2", 'match = "n.csv"', "no file 'n.csv'. Did you mean 'm.csv'"),
         ("t,y\n1,2\n2,high", 'match = "m.csv"', "line 3: the value is 'high'"),
         ("t,y\n1,7l.4\n2,3", 'match = "m.csv"', "line 2: the value is '7l.4'"),
+        ("t,y\n#REF!,1\n2,3", 'match = "m.csv"', "line 2: the abscissa is '#REF!'"),
+        ("sigma,t,y\n1,2,3", 'match = "m.csv"', "sigma must be the third"),
         ("1,2,3,4", 'match = "m.csv"', "4 columns"),
         ("t,y", 'match = "m.csv"', "no rows"),
         ("1,2,0", 'match = "m.csv"', "line 1: sigma must be above 0"),

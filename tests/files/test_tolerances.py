@@ -122,3 +122,21 @@ def test_mistakes_are_named(project, cli, parts, message):
     project.study(**parts)
     with pytest.raises(InputError, match=message):
         cli("check")
+
+
+def test_cases_that_bind_together_share_the_loss(project, cli):
+    variables = "x = { min = 0, max = 4, scatter = 0.05 }\ny = { min = 0, max = 4, scatter = 0.05 }"
+    project.study(
+        budget=20,
+        top="reliability = 0.99\n[cases]\na = { k = 1 }\nb = { k = 0 }",
+        variables=variables,
+        outputs='gain = { goal = "maximize", formula = "x + y" }\nu = { max = 2 }',
+        command='command = ["echo", "u = {{ k * x + (1 - k) * y }}"]',
+    )
+    cli("run")
+    (best,) = project.best()
+    assert (best["feasible"], best["yield_warning"]) == (True, None)
+    assert best["outputs"]["gain"] == pytest.approx(4 - 0.1 * norm.ppf(0.99**0.5), rel=0.003)
+    assert best["yield_losses"]["x"] == pytest.approx(0.5, abs=0.15)
+    project.edit("u = { max = 2 }", 'u = {}\nworst = { max = 2, formula = "max(u.a, u.b)" }')
+    assert project.best()[0]["yield_warning"]

@@ -58,6 +58,11 @@ def _read(path: Path) -> list[list[float]]:
     counts = [str(cells[0]) for _, cells in rows]
     if table.header[:1] == [""] and len(used) > 2 and used[0] == 0 and all(map(str.isdecimal, counts)):
         used = used[1:]  # the index that pandas writes under no heading
+    if (
+        "sigma" in [fold(heading) for i, heading in enumerate(table.header) if i in used[:2]]
+        and len(used) == 3
+    ):
+        raise InputError("its columns go by their order, so sigma must be the third")
     if not rows or len(used) not in (2, 3):
         found = f"{len(used)} column{'s' * (len(used) != 1)}" if rows else "no rows of two or more numbers"
         raise InputError(f"it has {found}, where the abscissa, the value and perhaps sigma belong")

@@ -236,10 +236,16 @@ def _locate_numbers(
     def kinds(cells: Sequence[Any]) -> list[bool]:
         return [is_numeric(cell) for cell in cells if cell is not None and str(cell).strip()]
 
+    def is_filler(cells: Sequence[Any]) -> bool:
+        """A spreadsheet's error, such as #N/A, is no comment."""
+        return _is_filler(cells, [], ()) and not any(
+            re.fullmatch(r"#N/A|#[A-Z/0]+[!?]", str(each)) for each in cells[:1]
+        )
+
     def is_data(cells: Sequence[Any]) -> bool:
         return kinds(cells)[:2] == [True, True]
 
-    first = [row for row in _first_rows(rows()) if not _is_filler(row[1], [], ())]
+    first = [row for row in _first_rows(rows()) if not is_filler(row[1])]
     lines = [line for line, cells in first if is_data(cells)]
     above = [row for row in first if lines and row[0] < lines[0]]
     # A first row with a mistyped number must be refused, and not pass for a heading.
@@ -251,7 +257,7 @@ def _locate_numbers(
         for line, cells in rows() if lines else ():
             if (
                 line >= lines[0]
-                and not _is_filler(cells, [], ())
+                and not is_filler(cells)
                 and (is_data(cells) or _headings(cells, ()) not in headers)
             ):
                 yield line, cells

@@ -1,6 +1,7 @@
 """The outputs that are worked out from others, in each case or once for all."""
 
 import math
+import re
 from collections import ChainMap
 from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
@@ -26,7 +27,7 @@ class Formulas:
         self, outputs: Mapping[str, str | None], space: Space, conditions: Conditions, matches: Matches
     ) -> None:
         """`outputs` has each output's formula, or None for one that is measured. `matches` make the misfit."""
-        self._conditions = conditions
+        self._conditions, self._texts = conditions, outputs
         self._owners = {qualified(name, case): name for name in outputs for case in conditions.cases}
         if twice := [key for key in self._owners if key in outputs or key in space.variables]:
             raise InputError(
@@ -66,6 +67,11 @@ class Formulas:
 
     def uses(self, name: str) -> Collection[str]:
         return self._expressions[name].names if name in self._expressions else ()
+
+    def has_kinks(self, name: str) -> bool:
+        """Whether its formula, or one behind it, takes a least or a most."""
+        behind = {self._owners.get(key, key) for key in self.behind([name])}
+        return any(re.search(r"\b(min|max)\s*\(", self._texts.get(each) or "") for each in behind)
 
     @property
     def names(self) -> set[str]:

@@ -135,6 +135,14 @@ class Outputs:
         self.keys = self.formulas.keys  # of each output, by case
         self.stored = [key for name in self.measured for key in self.keys[name].values()]
         needed = self.formulas.behind(self.judged if self.goals else list(self.by_name))
+        # Under scatter, each case's limit must be modelled on its own: where two bind, their worst has a kink.
+        is_scattered = any(each.scatter is not None for each in space.variables.values())
+        self.constraints = [
+            limit._replace(name=key)
+            for output in outputs
+            for key in (self.keys[output.name].values() if is_scattered else [output.name])
+            for limit in output.limits
+        ]
         self.required = [key for key in self.stored if key in needed]
         self.columns = {  # every name that has a value, and the output that it belongs to
             key: output for output in outputs for key in (output.name, *self.keys[output.name].values())
@@ -174,6 +182,7 @@ class Outputs:
                 continue
             spans = {key: _span(each) for key, each in found.items() if output.is_judged or key not in curves}
             numbers.update({key: output.worst(*span) for key, span in spans.items()})
+            all_spans.update(spans if len(self.constraints) > len(self.limits) else {})
             if len(spans) == len(self.keys[name]):
                 lows, highs = zip(*spans.values(), strict=True)
                 all_spans[name] = span = min(lows), max(highs)

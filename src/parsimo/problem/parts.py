@@ -89,7 +89,7 @@ class FormulaCombiner:
             **{f"f{i}": (goal.name, goal.sign, 0.0) for i, goal in enumerate(outputs.goals)},
             **{
                 f"g{i}": (name, 1.0 if symbol == "<=" else -1.0, bound)
-                for i, (name, symbol, bound) in enumerate(outputs.limits)
+                for i, (name, symbol, bound) in enumerate(outputs.constraints)
             },
         }
 
@@ -107,13 +107,15 @@ class FormulaCombiner:
     def __call__(self, first: Parts) -> Layout | None:
         outputs, formulas = self._outputs, self._outputs.formulas
         columns = {
-            column: (list(outputs.keys[name].values()), sign, bound)
+            column: (list(outputs.keys[name].values()) if name in outputs.keys else [name], sign, bound)
             for column, (name, sign, bound) in self._columns.items()
             if name not in outputs.stored or isinstance(first.get(name), Curve)
         }
         if not columns:
             return None
-        needed = formulas.behind({self._columns[column][0] for column in columns}, short_of_misfit=True)
+        needed = formulas.behind(
+            {outputs.columns[self._columns[column][0]].name for column in columns}, short_of_misfit=True
+        )
         readings = {
             key: first[key]
             for key in (*outputs.stored, *[MISFIT] * bool(formulas.matched))

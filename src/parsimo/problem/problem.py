@@ -88,14 +88,14 @@ class Problem:
         return present(self.space.stripped(design), list(self.space.variables), self.positional)
 
     def task(self, budget: int) -> Task:
-        limits = enumerate(self.outputs.limits)
+        limits = enumerate(self.outputs.constraints)
         return Task(
             levels=self.space.levels,
             unordered=self.space.unordered,
             ratios=self.space.ratios,
             zeros=self.space.zeros,
             n_objectives=len(self.outputs.goals),
-            n_constraints=len(self.outputs.limits),
+            n_constraints=len(self.outputs.constraints),
             bands=tuple((i, j) for (i, first), (j, second) in pairwise(limits) if first.name == second.name),
             budget=budget,
             noisy=self.noisy,

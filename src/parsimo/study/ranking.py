@@ -1,6 +1,7 @@
 """Which trials are the answer."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -58,10 +59,10 @@ def best(problem: Problem, trials: Iterable[JudgedTrial]) -> list[Pick]:
     built: dict[int, Yield] = {}
     if problem.sizes.names:
         designs = np.array([problem.space.encode(trial.record.design) for trial in ok])
-        yields = Yields(problem.task(len(ok)), designs, np.array([trial.constraints for trial in ok]))
+        yields = Yields(problem.task(len(ok)), designs, np.array([trial.excesses for trial in ok]))
         with one_thread():
             chosen = yields.best(scores, feasible) if feasible and problem.reliability else chosen
-            built = {row: yields.of(row) for row in chosen}
+            built = {row: _owning_up(problem, ok[row], yields.of(row)) for row in chosen}
     signs = [goal.sign for goal in problem.outputs.goals]
     return [
         Pick(
@@ -72,6 +73,16 @@ def best(problem: Problem, trials: Iterable[JudgedTrial]) -> list[Pick]:
         )
         for row in chosen
     ]
+
+
+def _owning_up(problem: Problem, trial: JudgedTrial, built: Yield) -> Yield:
+    """The models of a yield see only the worst point of a curve, and only the value of a maximum."""
+    outputs = problem.outputs
+    for key in (limit.name for limit in outputs.constraints):
+        if not built.doubt and (key in trial.curves or outputs.formulas.has_kinks(outputs.columns[key].name)):
+            why = f"{key} is the worst of several values; if two of them bind, the shares of the loss may be wrong"
+            return replace(built, doubt=why)
+    return built
 
 
 def _unbeaten(scores: Array, rows: list[int]) -> list[int]:

@@ -229,6 +229,11 @@ class JudgedTrial(Trial):
             cast("Mapping[str, Reading]", whole(self._record).outputs), self._setting()
         )
 
+    @property
+    def excesses(self) -> Array:
+        """The constraints as methods see them."""
+        return np.array([self._excess(limit) for limit in self._problem.outputs.constraints])
+
     def minimized(self) -> list[float]:
         return [goal.sign * self._value(goal.name) for goal in self._problem.outputs.goals]
 
@@ -246,7 +251,7 @@ class JudgedTrial(Trial):
             self.id,
             x,
             np.array(self.minimized()),
-            self.constraints,
+            self.excesses,
             self._allowed,
             outputs,
             partial(self.parts, whole),

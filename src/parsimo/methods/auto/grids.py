@@ -7,11 +7,11 @@ import numpy as np
 from parsimo.common.types import Array, Mask
 from parsimo.methods.auto.models import Models
 from parsimo.methods.auto.observations import Observations
-from parsimo.methods.auto.search import AutoSearch, next_move
+from parsimo.methods.auto.search import AutoSearch
 from parsimo.methods.auto.space import Space
 from parsimo.methods.auto.steps import Aim, Region, model_step
 from parsimo.methods.auto.turn import Turn
-from parsimo.methods.base import Context, Proposal, State
+from parsimo.methods.base import Context, State
 from parsimo.problem.task import Task
 
 FINE = 30  # levels
@@ -101,15 +101,10 @@ class GridSearch(AutoSearch):
         super().__init__(context, state)
         self._grid = GridSpace(context.task)
 
-    def ask(self, id: int) -> Proposal:
-        space, history, rng = self._grid, self._context.history, self._context.rng
-        turn = GridTurn(id, space.task, history, rng, space, Observations(history, space))
+    def _turn(self, id: int) -> Turn:
         self._round_probe()
-        (self._now, phase, candidates), reason = next_move(turn, self._now)
-        self._context.record(
-            "proposal", id=id, phase=phase.value, radius=self._now.radius, reason=reason and reason.value
-        )
-        return Proposal(space.designs(turn.first_new(candidates)[None])[0], phase.value)
+        space, history = self._grid, self._context.history
+        return GridTurn(id, space.task, history, self._context.rng, space, Observations(history, space))
 
     def _round_probe(self) -> None:
         """A probe's verdict is read only from runs that lie on its line."""

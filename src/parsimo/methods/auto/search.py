@@ -49,13 +49,16 @@ class AutoSearch:
         self._now = design.begin(context) if state is None else Progress.from_state(state)
 
     def ask(self, id: int) -> Proposal:
-        task, history, rng = self._context.task, self._context.history, self._context.rng
-        turn = Turn(id, task, history, rng, self._space, Observations(history, self._space))
+        turn = self._turn(id)
         (self._now, phase, candidates), reason = next_move(turn, self._now)
         self._context.record(
             "proposal", id=id, phase=phase.value, radius=self._now.radius, reason=reason and reason.value
         )
-        return Proposal(self._space.designs(turn.first_new(candidates)[None])[0], phase.value)
+        return Proposal(turn.space.designs(turn.first_new(candidates)[None])[0], phase.value)
+
+    def _turn(self, id: int) -> Turn:
+        space, history = self._space, self._context.history
+        return Turn(id, space.task, history, self._context.rng, space, Observations(history, space))
 
     def tell(self, evaluation: Evaluation) -> None:
         """Nothing to do: the next `ask` reads the results from the history."""
