@@ -25,7 +25,7 @@ from parsimo.surrogates.warps import PLAIN
 # The first guess of a part. With d + 1 results it makes the first step a Gauss-Newton one.
 NEARLY_LINEAR = np.log(Hyper(length=3, linear=10, square=0.1, axial=0.01, bowl=0.01, near=1e-6, far=1e-6))
 # A doubt is the log of the parts' error over that of the output's own model. The parts point the way better,
-# so they are used up to a handicap: on the tuning fits, half of it lost 5%.
+# so they are used up to a handicap: on the tuning fits, half of it did as well.
 FIRST_DOUBT, HANDICAP = -1.0, 1.0
 LEAD = 0.5  # beyond this doubt, the goal is searched with the optimism and the polls of one number
 RATE, MAX_EVIDENCE = 0.25, 2.0  # the weight of the latest fit's, and its bound
@@ -39,9 +39,7 @@ class Lore:
     """What has been learnt of the parts. Outputs are named as in `Memory`."""
 
     shapes: list[Shape] = field(default_factory=list)  # of each block
-    doubts: dict[str, float] = field(
-        default_factory=dict
-    )  # the log of the parts' error over the output's own
+    doubts: dict[str, float] = field(default_factory=dict)  # of the outputs whose formula is bent
     composed: list[str] = field(default_factory=list)  # the outputs last modelled through their parts
 
     @property
