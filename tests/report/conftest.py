@@ -1,7 +1,6 @@
 from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import sync_playwright
 from support import need
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-gpu"]
@@ -9,6 +8,8 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 
 @pytest.fixture
 def opened():
+    from playwright.sync_api import sync_playwright  # the package test runs this folder's others without it
+
     @contextmanager
     def open_page(path, width=1200, *, is_watched=False):
         with sync_playwright() as playwright:
