@@ -49,8 +49,7 @@ def outlook(problem: Problem, finished: Sequence[JudgedTrial], revised_after: in
         return Outlook(verdict, evidence, measure, counts, values)
 
     usual = 3 * len(problem.space.free) + 5
-    tried = {tuple(trial.variables.values()) for trial in finished if trial.allowed}
-    if not problem.noisy and len(tried) == math.prod(problem.space.levels.tolist()) > 0:
+    if is_used_up(problem, finished):
         return told("Nothing is left to try", "Every possible design has been run.")
     if np.isnan(rows).all():
         advice = "Go on" if len(own) < 5 * usual else "Consider easing the limits"
@@ -81,6 +80,11 @@ def outlook(problem: Problem, finished: Sequence[JudgedTrial], revised_after: in
     if size >= SLOW:
         return told("Improving slowly", f"{evidence} Go on if gains of that size matter.")
     return told("It has levelled off", f"{evidence} More are unlikely to gain much here.")
+
+
+def is_used_up(problem: Problem, finished: Sequence[JudgedTrial]) -> bool:
+    tried = {tuple(trial.variables.values()) for trial in finished if trial.allowed}
+    return not problem.noisy and len(tried) == math.prod(problem.space.levels.tolist()) > 0
 
 
 def _volumes(rows: Array, counts: Array) -> Array:

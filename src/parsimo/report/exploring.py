@@ -1,15 +1,14 @@
 """What stands in for the answer, and for the advice to go on, in a study with no goal."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from parsimo.analysis.model import Models
+from parsimo.analysis.outlook import is_used_up
 from parsimo.analysis.trust import GOOD
 from parsimo.common.text import shown, titled
-from parsimo.problem.problem import Problem
 from parsimo.report.answer import demand
 from parsimo.report.matters import grade, too_few
 from parsimo.study.trial import JudgedTrial
@@ -41,7 +40,7 @@ def ranges(models: Models, ok: Sequence[JudgedTrial]) -> list[dict[str, Any]]:
 
 def advice(models: Models, finished: Sequence[JudgedTrial], first: str) -> dict[str, str]:
     """By the poorest model. `first` is the output to speak of while there is none."""
-    if _is_used_up(models.problem, finished):
+    if is_used_up(models.problem, finished):
         return {"verdict": "Nothing is left to try", "evidence": "Every possible design has been run."}
     if not (q2 := _accuracies(models)):
         return {"verdict": "Too early to tell", "evidence": too_few(models, first) or "No output has varied."}
@@ -63,8 +62,3 @@ def advice(models: Models, finished: Sequence[JudgedTrial], first: str) -> dict[
 def _accuracies(models: Models) -> dict[str, float]:
     found = {key: models.fit(key).r_squared for key in models.rows if not too_few(models, key)}
     return {key: q2 for key, q2 in found.items() if not np.isnan(q2)}
-
-
-def _is_used_up(problem: Problem, finished: Sequence[JudgedTrial]) -> bool:
-    tried = {tuple(trial.variables.values()) for trial in finished if trial.allowed}
-    return not problem.noisy and len(tried) == math.prod(problem.space.levels.tolist()) > 0

@@ -3,6 +3,7 @@
 import math
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -118,13 +119,12 @@ class Returns:
         if type(part) is float:
             return [part]
         try:
-            if not isinstance(part, str | bytes) and not np.iscomplexobj(part):
-                return np.asarray(np.ma.filled(np.ma.asarray(part, dtype=float), np.nan)).ravel().tolist()
+            numbers = _reals(part)
         except OverflowError:
             return [math.inf]
-        except (TypeError, ValueError):
-            pass
-        raise self._misshapen(returned)
+        if numbers is None:
+            raise self._misshapen(returned)
+        return numbers.ravel().tolist()
 
     def _misshapen(self, returned: Any) -> InputError:
         wanted = "a number" if self.n_objectives == 1 else f"{self.n_objectives} numbers"
@@ -137,14 +137,20 @@ class Returns:
         )
 
 
-def _array(returned: Any) -> Array:
+def _reals(given: Any) -> Array | None:
+    """None unless it holds only real numbers. Those that are masked become NaN."""
     try:
-        if not isinstance(returned, str | bytes) and not np.iscomplexobj(returned):
-            parts: Array = np.atleast_1d(np.ma.filled(np.ma.asarray(returned, dtype=float), np.nan))
-            if 0 < parts.size <= MAX_POINTS:
-                return parts
-    except (TypeError, ValueError, OverflowError):
+        if not isinstance(given, str | bytes) and not np.iscomplexobj(given):
+            return np.atleast_1d(np.asarray(np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)))
+    except (TypeError, ValueError):
         pass
+    return None
+
+
+def _array(returned: Any) -> Array:
+    with suppress(OverflowError):
+        if (parts := _reals(returned)) is not None and 0 < parts.size <= MAX_POINTS:
+            return parts
     raise InputError(
         f"the function gave {reprlib.repr(returned)}, not an array of 1 to {MAX_POINTS:,} real numbers"
     )

@@ -25,7 +25,7 @@ def spelt(cost: float) -> str:
 
 
 def spending(problem: Problem, trials: Iterable[JudgedTrial], budget: int | None = None) -> str:
-    """Such as "9 of 40 runs", or "the cost of 12.3 of 40 runs (33 coarse, 9 fine)"."""
+    """Such as "9 of 40 runs", or "12.3 of 40 runs by cost (33 coarse, 9 fine)"."""
     paid = [trial for trial in trials if trial.is_paid and trial.status != "pending"]
     cost, conditions = spelt(cost_of(paid)), problem.conditions
     words = f"{cost} run{'s' * (cost != '1')}" if budget is None else f"{cost} of {counted(budget, 'run')}"

@@ -34,6 +34,7 @@ MAX_HYPER_STEP = 1.5
 HELD = 1e8  # the damping of what must not move
 POLYNOMIAL_EVIDENCE = 4.0  # the gain in log likelihood for which all that was learnt is given up
 SCALE_EVIDENCE = 0.5
+RECONSIDER_EVERY = 4  # lessons, which bounds the time that a proposal takes
 MIN_SCALE = 1e-14
 
 

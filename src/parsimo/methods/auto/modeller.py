@@ -19,7 +19,6 @@ from parsimo.surrogates.local_process import LocalProcess
 EXACT = 1e-4  # a polynomial's error, over its output's spread, below which it is taken for the truth
 MIN_POINTS = 40
 # These bound the time and the memory that a proposal takes.
-RECONSIDER_EVERY = 4  # lessons; every other time, a full quadratic is tried as well
 LEARNERS = 4  # limits that get a lesson at each fit, in turn
 COSTLY = 12  # with more variables, shapes are refined at every other lesson, by as much as at two
 MAX_SHAPES = 64
@@ -132,8 +131,12 @@ def _learnt(known: Shape | None, sample: Sample, lesson: int, pace: float, *, no
     # All polynomials are tried each time, until one without cross terms has a few points to spare.
     if known is None or (size <= count <= 2 * size + 6 and count < max(c.MAX_POINTS, size + 6)):
         shape = learning.reconsider(shape, sample, learning.POLYNOMIALS)
-    elif lesson % RECONSIDER_EVERY == 0:
-        quadratic = learning.POLYNOMIALS[-1:] if lesson % (2 * RECONSIDER_EVERY) else learning.POLYNOMIALS[:0]
+    elif lesson % learning.RECONSIDER_EVERY == 0:  # every other time, a full quadratic is tried as well
+        quadratic = (
+            learning.POLYNOMIALS[-1:]
+            if lesson % (2 * learning.RECONSIDER_EVERY)
+            else learning.POLYNOMIALS[:0]
+        )
         shape = learning.reconsider(shape, sample, quadratic)
     on_trial = shape.polynomial and not (known and known.polynomial)
     period = 1 if size <= COSTLY else 2

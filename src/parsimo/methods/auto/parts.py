@@ -31,7 +31,6 @@ LEAD = 0.5  # beyond this doubt, the goal is searched with the optimism and the 
 RATE, MAX_EVIDENCE = 0.25, 2.0  # the weight of the latest fit's, and its bound
 STRAIGHT = 0.98  # a formula that ranks parts as a linear one would, this well, has nothing to add
 TRIALS, SHAKE, SMALL = 30, 1.0, 1e-4  # of that test: its moves, as shares of the parts' sizes
-RECONSIDER_EVERY = 4
 
 
 @dataclass(frozen=True)
@@ -175,7 +174,7 @@ def learnt(shape: Shape, sample: Sample, width: int, lesson: int, pace: float) -
     """After one more lesson on a block of `width` parts."""
     if len(sample.y) <= sample.steps.shape[1] + 1 or np.ptp(sample.y) == 0:
         return shape
-    if lesson % RECONSIDER_EVERY == 0:
+    if lesson % learning.RECONSIDER_EVERY == 0:
         shape = learning.reconsider(shape, sample, learning.POLYNOMIALS[:0])
     return learning.refine(shape if width == 1 else replace(shape, rung=PLAIN), sample, pace)
 

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from parsimo.common.types import Array, Indices, Mask
 from parsimo.methods.auto.observations import Observations
@@ -131,7 +130,7 @@ class Corrected(View):
 
 def is_among(points: Array, seen: Observations) -> Mask:
     """Whether each of `points` is finished or pending there."""
-    return cdist(points, np.vstack([seen.points, seen.pending]), "chebyshev").min(axis=1, initial=1.0) < SAME
+    return np.isin(np.arange(len(points)), _matches(points, np.vstack([seen.points, seen.pending]))[0])
 
 
 def _matches(points: Array, others: Array) -> tuple[Indices, Indices]:
