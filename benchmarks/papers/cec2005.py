@@ -67,8 +67,10 @@ def _composition(original: Any, number: int) -> Function:
         weights = np.exp(-f.sphere(offsets) / widths)
         most = weights.max(axis=-1, keepdims=True)
         weights = np.where(weights == most, weights, weights * (1 - most**10))
-        pairs = np.split((offsets[..., None, :] @ matrices)[..., 0, :], len(COMPOSED_OF[number]), axis=-2)
-        values = np.concatenate([basic(z) for basic, z in zip(COMPOSED_OF[number], pairs, strict=True)], -1)
+        z = (offsets[..., None, :] @ matrices)[..., 0, :]
+        values = np.concatenate(
+            [basic(z[..., 2 * i : 2 * i + 2, :]) for i, basic in enumerate(COMPOSED_OF[number])], -1
+        )
         return (weights * (scales * values + biases)).sum(axis=-1) / weights.sum(axis=-1)
 
     return composed

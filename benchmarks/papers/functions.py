@@ -1,11 +1,14 @@
 """The papers' test functions of one goal. Each takes points (..., d) and has the minimum 0."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from parsimo.common.types import Array
 
 WEIERSTRASS_TERMS = np.arange(21)
 AMPLITUDES, FREQUENCIES = 0.5**WEIERSTRASS_TERMS, 3.0**WEIERSTRASS_TERMS
+MANY_NUMBERS = 200  # from here, cubing each term's phasor is quicker than the next one's cosine
 
 
 def sphere(x: Array) -> Array:
@@ -34,9 +37,16 @@ def rosenbrock(x: Array) -> Array:
 
 
 def weierstrass(x: Array) -> Array:
-    turns = (x[..., None] + 0.5) * FREQUENCIES
-    waves = np.cos(2 * np.pi * (turns - np.rint(turns))) @ AMPLITUDES  # cosines of large angles are slow
-    return (waves + AMPLITUDES.sum()).sum(axis=-1)
+    if x.size < MANY_NUMBERS:
+        turns = (x[..., None] + 0.5) * FREQUENCIES
+        cosines = np.cos(2 * np.pi * (turns - np.rint(turns)))  # those of large angles are slow
+    else:
+        phasors = np.empty((len(FREQUENCIES), *x.shape), dtype=complex)
+        phasors[0] = np.exp(2j * np.pi * (x + 0.5))
+        for slower, faster in pairwise(phasors):
+            np.multiply(slower * slower, slower, out=faster)
+        cosines = np.moveaxis(phasors.real, 0, -1)
+    return (cosines @ AMPLITUDES + AMPLITUDES.sum()).sum(axis=-1)
 
 
 def griewank_of_rosenbrock(x: Array) -> Array:

@@ -13,6 +13,7 @@ from benchmarks.papers.problems import Function, Problem
 from parsimo.common.types import Array
 from parsimo.methods.papers.memetic import MemeticRecipe
 from parsimo.surrogates import Model, Surrogate
+from parsimo.surrogates.base import Deferred, DeferringModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,10 +22,10 @@ class Perfect(Surrogate):
     function: Function
 
     def goals(self, x: Array) -> Array:
-        """(m, goals) at the points (m, d) of the unit box."""
+        """(..., goals) at the points (..., d) of the unit box."""
         low, high = self.problem.bounds
         designs = low + x.clip(0, 1) * (high - low)
-        return self.function(designs)[:, None] if self.problem.goals == 1 else self.function(designs.T).T
+        return self.function(designs)[..., None] if self.problem.goals == 1 else self.function(designs.T).T
 
     def fit(self, x: ArrayLike, y: ArrayLike, *, start: Model | None = None) -> Model:
         if self.problem.goals == 1:
@@ -34,15 +35,18 @@ class Perfect(Surrogate):
         return _WeightedGoals(self, np.linalg.lstsq(goals, np.append(y, 1))[0])
 
 
-class _WeightedGoals(Model):
+class _WeightedGoals(DeferringModel):
     def __init__(self, perfect: Perfect, weights: Array) -> None:
         self._perfect, self._weights = perfect, weights
 
     def predict(self, x: ArrayLike) -> Array:
         return self._perfect.goals(np.atleast_2d(x)) @ self._weights
 
-    def value_and_gradient(self, point: Array) -> tuple[float, Array]:
+    def value_then_gradient(self, point: Array) -> Deferred:
+        return float(self._perfect.goals(point) @ self._weights), lambda: self._differences(point)
+
+    def _differences(self, point: Array) -> Array:
         step = MemeticRecipe.difference_step
         steps = np.where(point + step <= 1, step, -step)
         values = self.predict(np.vstack([point, point + np.diag(steps)]))
-        return float(values[0]), (values[1:] - values[0]) / steps
+        return (values[1:] - values[0]) / steps

@@ -8,6 +8,7 @@ from scipy.optimize import Bounds, minimize
 
 from parsimo.common.types import Array
 from parsimo.surrogates import Model
+from parsimo.surrogates.base import Deferred
 from parsimo.surrogates.polynomial import SeparableModel
 
 TOLERANCE = 1e-8  # on the objective, in units of its first-order change across the box
@@ -23,23 +24,25 @@ class _Rescaled:
 
     def __init__(self, model: Model, start: Array, width: float, first_step: float = 1.0) -> None:
         self._model, self._start, self._width = model, start, width
-        value, gradient = model.value_and_gradient(start)
+        self._at, self._answer = np.zeros(len(start)).tobytes(), model.value_then_gradient(start)
+        value, gradient = self._answer[0], self._answer[1]()
         self.usable = math.isfinite(value) and bool(np.isfinite(gradient).all())
         self._size = ((math.hypot(*(gradient * width)) if self.usable else 0.0) or 1.0) / first_step
-        self._at, self._answer = np.zeros(len(start)).tobytes(), self._rescaled(value, gradient)
 
-    def __call__(self, z: Array) -> tuple[float, Array]:
+    def value(self, z: Array) -> float:
+        return self._asked(z)[0] / self._size
+
+    def gradient(self, z: Array) -> Array:
+        return self._asked(z)[1]() * self._width / self._size
+
+    def _asked(self, z: Array) -> Deferred:
         # SLSQP asks for the value and the gradient apart, and SciPy's own memo costs as much as a model.
         if (at := z.tobytes()) != self._at:
-            answer = self._model.value_and_gradient(self._start + z * self._width)
-            self._at, self._answer = at, self._rescaled(*answer)
+            self._at, self._answer = at, self._model.value_then_gradient(self._start + z * self._width)
         return self._answer
 
-    def _rescaled(self, value: float, gradient: Array) -> tuple[float, Array]:
-        return value / self._size, gradient * self._width / self._size
-
     def as_constraint(self) -> dict[str, object]:
-        return {"type": "ineq", "fun": lambda z: -self(z)[0] - MARGIN, "jac": lambda z: -self(z)[1]}
+        return {"type": "ineq", "fun": lambda z: -self.value(z) - MARGIN, "jac": lambda z: -self.gradient(z)}
 
 
 def minimize_model(
@@ -68,13 +71,13 @@ def minimize_model(
             return objective.descend(start, low, high)  # where SQP would end, without its iterations
 
         def merit(z: Array) -> tuple[float, float]:
-            return sum(max(limit(z)[0], 0) for limit in limits), goal(z)[0]
+            return sum(max(limit.value(z), 0) for limit in limits), goal.value(z)
 
         origin = np.zeros(len(start))
         z = minimize(
-            lambda z: goal(z)[0],
+            goal.value,
             origin,
-            jac=lambda z: goal(z)[1].copy(),
+            jac=goal.gradient,
             method="SLSQP",
             bounds=Bounds((low - start) / width, (high - start) / width),
             constraints=[limit.as_constraint() for limit in limits],

@@ -5,12 +5,16 @@ about units, failed runs or values near the limits of a float.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parsimo.common.types import Array
+
+Deferred: TypeAlias = tuple[float, Callable[[], Array]]  # a value, and what works out its gradient
 
 
 class Model(ABC):
@@ -24,11 +28,28 @@ class Model(ABC):
     def value_and_gradient(self, point: Array) -> tuple[float, Array]:
         """The prediction and its gradient (d,) at one point (d,): what a solver calls, so unchecked."""
 
+    def value_then_gradient(self, point: Array) -> Deferred:
+        """The same, for a line search, which needs the gradient at few of its points. Overflows may warn."""
+        value, gradient = self.value_and_gradient(point)
+        return value, lambda: gradient
+
     def gradient(self, x: ArrayLike) -> Array:
         """The gradients (m, d) of the prediction."""
         points = np.atleast_2d(np.asarray(x, dtype=float))
         self.predict(points[:1])  # refuses a wrong shape, which the unchecked call might broadcast
         return np.array([self.value_and_gradient(point)[1] for point in points]).reshape(points.shape)
+
+
+class DeferringModel(Model):
+    """A model that saves work where its gradient is not asked for."""
+
+    @abstractmethod
+    def value_then_gradient(self, point: Array) -> Deferred: ...
+
+    def value_and_gradient(self, point: Array) -> tuple[float, Array]:
+        with np.errstate(over="ignore", invalid="ignore"):
+            value, gradient = self.value_then_gradient(point)
+            return value, gradient()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +105,7 @@ class Sample:
         return (points - self.centre) / self.spread
 
 
-class ScaledModel(Model):
+class ScaledModel(DeferringModel):
     """A model that does its algebra in a sample's coordinates. What overflows on the way back is infinite."""
 
     def __init__(self, sample: Sample) -> None:
@@ -96,17 +117,16 @@ class ScaledModel(Model):
         with np.errstate(over="ignore"):
             return sample.unit * (sample.level + values)
 
-    def value_and_gradient(self, point: Array) -> tuple[float, Array]:
+    def value_then_gradient(self, point: Array) -> Deferred:
         sample = self._sample
-        value, slope = self._value_and_gradient((point - sample.centre) / sample.spread)
-        with np.errstate(over="ignore"):
-            return sample.unit * (sample.level + float(value)), slope / sample.spread * sample.unit
+        value, slope = self._value_then_gradient((point - sample.centre) / sample.spread)
+        return sample.unit * (sample.level + float(value)), lambda: slope() / sample.spread * sample.unit
 
     @abstractmethod
     def _predict(self, points: Array) -> Array: ...
 
     @abstractmethod
-    def _value_and_gradient(self, point: Array) -> tuple[float, Array]: ...
+    def _value_then_gradient(self, point: Array) -> Deferred: ...
 
 
 def finite_rows(x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parsimo.common.settings import require_count
 from parsimo.common.types import Array
-from parsimo.surrogates.base import Model, Surrogate, finite_rows
+from parsimo.surrogates.base import Deferred, DeferringModel, Model, Surrogate, finite_rows
 from parsimo.surrogates.kriging import Kriging
 from parsimo.surrogates.names import SurrogateLike, as_surrogate
 from parsimo.surrogates.neighbours import evenly_spaced
@@ -19,7 +20,7 @@ from parsimo.surrogates.validation import rmse
 MAX_HELD_OUT_SHARE = 1 / 3
 
 
-class EnsembleModel(Model):
+class EnsembleModel(DeferringModel):
     """The fitted `members`, their `errors` (RMSE) on the held-out points, and the `weights` that follow.
 
     `error` is the average's own RMSE on those points. With none held out, all errors are infinite.
@@ -39,14 +40,13 @@ class EnsembleModel(Model):
         with np.errstate(over="ignore", invalid="ignore"):
             return np.sum([weight * member.predict(x) for weight, member in self._terms], axis=0)
 
-    def value_and_gradient(self, point: Array) -> tuple[float, Array]:
-        total, slope = 0.0, np.zeros(len(point))
-        with np.errstate(over="ignore", invalid="ignore"):
-            for weight, member in self._terms:
-                value, gradient = member.value_and_gradient(point)
-                total += weight * value
-                slope += weight * gradient
-        return total, slope
+    def value_then_gradient(self, point: Array) -> Deferred:
+        total, slopes = 0.0, []
+        for weight, member in self._terms:
+            value, slope = member.value_then_gradient(point)
+            total += weight * value
+            slopes.append((weight, slope))
+        return total, lambda: reduce(np.add, [weight * slope() for weight, slope in slopes])
 
 
 @dataclass(frozen=True, kw_only=True)

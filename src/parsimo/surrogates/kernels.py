@@ -9,7 +9,7 @@ import numpy as np
 
 from parsimo.common.types import Array
 from parsimo.surrogates.algebra import CANCELLATION, squared_distances
-from parsimo.surrogates.base import Sample, ScaledModel
+from parsimo.surrogates.base import Deferred, Sample, ScaledModel
 
 # The widths that cross-validation chooses from, in units of the points' spread about their mean.
 CANDIDATE_WIDTHS = (0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
@@ -65,23 +65,23 @@ class RadialModel(ScaledModel):
         basis = KERNELS[self._kernel].value(squared_distances(points, self._centres) / self._width**2)
         return basis @ self._weights + points @ self._linear + self._constant
 
-    def _value_and_gradient(self, point: Array) -> tuple[float, Array]:
+    def _value_then_gradient(self, point: Array) -> Deferred:
         if self._centres.size > MANY_NUMBERS:
             # Matrix products are far quicker than the gaps to all centres, but lose digits beside one.
             norms, limit = self._norms
             squares = self._centres @ (-2 * point) + (norms + point @ point)
             if squares.min() > limit:
                 value, pulls = self._value_and_pulls(point, squares)
-                return value, pulls.sum() * point - pulls @ self._centres + self._linear
+                return value, lambda: (each := pulls()).sum() * point - each @ self._centres + self._linear
         gaps = point - self._centres
         value, pulls = self._value_and_pulls(point, np.einsum("ij,ij->i", gaps, gaps))
-        return value, pulls @ gaps + self._linear
+        return value, lambda: pulls() @ gaps + self._linear
 
-    def _value_and_pulls(self, point: Array, squares: Array) -> tuple[float, Array]:
+    def _value_and_pulls(self, point: Array, squares: Array) -> Deferred:
         """The value, and what the gap to each centre is multiplied by in the gradient."""
         kernel, squares = KERNELS[self._kernel], squares / self._width**2
         value = kernel.value(squares) @ self._weights + point @ self._linear + self._constant
-        return value, kernel.slope(squares) * self._weights * (2 / self._width**2)
+        return value, lambda: kernel.slope(squares) * self._weights * (2 / self._width**2)
 
     @cached_property
     def _norms(self) -> tuple[Array, float]:

@@ -25,7 +25,7 @@ from parsimo.surrogates.algebra import (
     solve_factored,
     triangle,
 )
-from parsimo.surrogates.base import Model, Sample, ScaledModel, Surrogate
+from parsimo.surrogates.base import Deferred, Model, Sample, ScaledModel, Surrogate
 from parsimo.surrogates.neighbours import evenly_spaced
 
 JITTER = 1e-10
@@ -104,11 +104,11 @@ class KrigingModel(ScaledModel):
     def _predict(self, points: Array) -> Array:
         return self._mean + _correlations(points * self._stretch, self._stretched) @ self._alpha
 
-    def _value_and_gradient(self, point: Array) -> tuple[float, Array]:
+    def _value_then_gradient(self, point: Array) -> Deferred:
         at = point * self._stretch
         terms = np.exp(self._stretched @ (2 * at) - self._norms - at @ at) * self._alpha
         total = terms.sum()
-        return self._mean + total, 2 * self._stretch * (terms @ self._stretched - total * at)
+        return self._mean + total, lambda: 2 * self._stretch * (terms @ self._stretched - total * at)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from scipy.linalg import qr
 
 from parsimo.common.types import Array
 from parsimo.surrogates.algebra import cholesky, solve_factored
-from parsimo.surrogates.base import Model, Sample, ScaledModel, Surrogate
+from parsimo.surrogates.base import Deferred, Model, Sample, ScaledModel, Surrogate
 
 RIDGE = 1e-13  # of the trace of the normal equations: just enough to factor them
 REFINEMENTS = 2  # passes over the residual, which take the ridge's bias out again
@@ -29,10 +29,10 @@ class PolynomialModel(ScaledModel):
     def _predict(self, points: Array) -> Array:
         return self._constant + np.einsum("ij,ij->i", points, self._linear + points @ self._quadratic)
 
-    def _value_and_gradient(self, point: Array) -> tuple[float, Array]:
+    def _value_then_gradient(self, point: Array) -> Deferred:
         bend = self._quadratic @ point
         slope = self._linear + bend
-        return self._constant + float(point @ slope), slope + bend
+        return self._constant + float(point @ slope), lambda: slope + bend
 
 
 class SeparableModel(PolynomialModel):
@@ -40,7 +40,7 @@ class SeparableModel(PolynomialModel):
 
     def descend(self, start: Array, low: Array, high: Array) -> Array:
         """The local minimum (d,) in the box that lies downhill of `start`."""
-        slope = self._value_and_gradient(self._sample.scaled(start)[0])[1]
+        slope = self._value_then_gradient(self._sample.scaled(start)[0])[1]()
         curvature = np.maximum(2 * np.diag(self._quadratic), 0)
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             step = np.where(np.abs(slope) > FLAT, -slope / curvature, 0) * self._sample.spread
