@@ -12,6 +12,7 @@ from simulators import simulators
 from structured.fits import fits
 from structured.formulas import formulas
 from structured.meshes import fidelity, misleading
+from structured.training_basins import training_basin_fits, training_basins
 from structured.training_fits import training_fits
 from structured.training_formulas import training_awkward, training_formulas
 from structured.training_meshes import training_fidelity, training_misleading
@@ -43,6 +44,8 @@ SUITES: dict[str, Callable[[int], list[Case]]] = {
     "misleading": misleading,
     "training-fits": training_fits,
     "training-formulas": training_formulas,
+    "training-basins": training_basins,
+    "training-basin-fits": training_basin_fits,
     "training-awkward": training_awkward,
     "training-fidelity": training_fidelity,
     "training-misleading": training_misleading,

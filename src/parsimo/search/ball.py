@@ -1,6 +1,7 @@
 """Minimizes cheap smooth functions under limits, in the unit ball."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -8,7 +9,9 @@ from scipy.optimize import minimize
 
 from parsimo.common.types import Array
 
-Smooth: TypeAlias = Callable[[Array], tuple[Array, Array]]  # a point (k,) to values (m,) and Jacobian (m, k)
+# Values (m,), and what works out their Jacobian (m, k): a line search needs that at few of its points.
+Answer: TypeAlias = tuple[Array, Callable[[], Array]]
+Smooth: TypeAlias = Callable[[Array], Answer]  # of a point (k,)
 
 TOLERANCE, FREE_TOLERANCE = 1e-6, 1e-4  # limits must be met precisely; without any, less will do
 BROKEN = 1e-4  # a limit exceeded by more than this was not met
@@ -42,15 +45,17 @@ def minimize_in_ball(
         values = outputs(u)[0]
         return np.concatenate([np.maximum(values[1:first_equality], 0), values[first_equality:]])
 
-    def squared_excess(u: Array) -> tuple[Array, Array]:
+    def squared_excess(u: Array) -> Answer:
         over = excess(u)
         size = np.sqrt(over @ over + BROKEN**2)
-        return size[None], (over @ outputs(u)[1][1:] / size)[None]
+        return size[None], lambda: (over @ outputs(u)[1]()[1:] / size)[None]
 
-    def no_worse(u: Array) -> tuple[Array, Array]:
+    def no_worse(u: Array) -> Answer:
         (size, slope), (values, jacobian) = squared_excess(u), outputs(u)
         at_centre = excess(np.zeros_like(u))[: first_equality - 1]
-        return np.r_[size, values[1:first_equality] - at_centre], np.r_[slope, jacobian[1:first_equality]]
+        return np.r_[size, values[1:first_equality] - at_centre], lambda: np.r_[
+            slope(), jacobian()[1:first_equality]
+        ]
 
     options = {"maxiter": iterations, "ftol": tolerance or (TOLERANCE if count > 1 else FREE_TOLERANCE)}
     u = _sqp(outputs, start, walls, count, first_equality, options)
@@ -76,17 +81,17 @@ def _sqp(
         {
             "type": "ineq",
             "fun": lambda u: np.concatenate([[1 - u @ u], room - normals @ u, -outputs(u)[0][limits]]),
-            "jac": lambda u: -np.concatenate([[2 * u], normals, outputs(u)[1][limits]]),
+            "jac": lambda u: -np.concatenate([[2 * u], normals, outputs(u)[1]()[limits]]),
         }
     ]
     if first_equality < count:
         constraints.append(
-            {"type": "eq", "fun": lambda u: outputs(u)[0][fixed], "jac": lambda u: outputs(u)[1][fixed]}
+            {"type": "eq", "fun": lambda u: outputs(u)[0][fixed], "jac": lambda u: outputs(u)[1]()[fixed]}
         )
     u = minimize(
         lambda u: outputs(u)[0][0],
         start,
-        jac=lambda u: outputs(u)[1][0].copy(),
+        jac=lambda u: outputs(u)[1]()[0].copy(),
         method="SLSQP",
         constraints=constraints,
         options=options,
@@ -96,12 +101,13 @@ def _sqp(
 
 def _remembering(outputs: Smooth) -> Smooth:
     """The solver asks for the objective, the limits and their gradients one by one."""
-    seen: dict[bytes, tuple[Array, Array]] = {}
+    seen: dict[bytes, Answer] = {}
 
-    def remembered(u: Array) -> tuple[Array, Array]:
+    def remembered(u: Array) -> Answer:
         key = u.tobytes()
         if key not in seen:
-            seen[key] = outputs(u)
+            values, jacobian = outputs(u.copy())  # the solver goes on to change its own
+            seen[key] = values, cache(jacobian)
         return seen[key]
 
     return remembered

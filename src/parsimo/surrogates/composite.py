@@ -106,14 +106,14 @@ class ComposedProcess(LocalProcess):
         return self.held_out
 
 
-class ComposedStack(Stack):
+class ComposedStack:
     """A `Stack` in which a composed process that is `split` has a row for each piece, and so no kink between them."""
 
     def __init__(
         self, processes: Sequence[LocalProcess], cautions: Array, split: range, nudges: Array
     ) -> None:
         """Formulas are differentiated numerically, by the small steps `nudges` (k, d), and only along those."""
-        super().__init__(processes, cautions)
+        self._stack = Stack(processes, cautions)
         self._composed = {i: each for i, each in enumerate(processes) if isinstance(each, ComposedProcess)}
         self._split, self._is_idle = split, len(self._composed) == len(processes) and not cautions.any()
         self._sizes = [
@@ -124,21 +124,30 @@ class ComposedStack(Stack):
         ]
         self.owners = np.repeat(np.arange(len(processes)), self._sizes)  # the process of each row
         if self._composed:
-            self._nudges, self._unnudge = np.vstack([0 * nudges[0], nudges]), np.linalg.pinv(nudges).T
+            self._nudges, self._unnudge = nudges, np.linalg.pinv(nudges).T
 
-    def __call__(self, step: Array) -> tuple[Array, Array]:
+    def __call__(self, step: Array) -> tuple[Array, Callable[[], Array]]:
+        """The values, and what works out their Jacobian."""
         if not self._composed:
-            return super().__call__(step)
-        predicted = next(iter(self._composed.values())).composition.predict(step + self._nudges)
+            values, jacobian = self._stack(step)
+            return values, lambda: jacobian
+        (means,) = self._means(step[None])
+
+        def slopes() -> Array:
+            return (self._means(step + self._nudges) - means).T @ self._unnudge
+
+        if self._is_idle:
+            return means, slopes
+        values, jacobian = self._stack(step)
+        return values[self.owners] + means, lambda: jacobian[self.owners] + slopes()
+
+    def _means(self, steps: Array) -> Array:
+        predicted = next(iter(self._composed.values())).composition.predict(steps)
         means = np.zeros((len(predicted), len(self.owners)))
         for i, process in self._composed.items():
             levels = process.levels_of(predicted)
             means[:, self.owners == i] = levels if i in self._split else levels.max(axis=1, keepdims=True)
-        slopes = (means[1:] - means[0]).T @ self._unnudge
-        if self._is_idle:
-            return means[0], slopes
-        values, jacobian = super().__call__(step)
-        return values[self.owners] + means[0], jacobian[self.owners] + slopes
+        return means
 
 
 def _joined(tables: list[Array]) -> Array:

@@ -8,7 +8,7 @@ from scipy.linalg import null_space
 from parsimo.common.types import Array, Indices
 from parsimo.methods.auto.models import Limit, Models
 from parsimo.methods.auto.space import Space
-from parsimo.search.ball import Smooth, directions, minimize_in_ball
+from parsimo.search.ball import Answer, Smooth, directions, minimize_in_ball
 from parsimo.surrogates import metric as metrics
 from parsimo.surrogates.composite import ComposedProcess, ComposedStack
 from parsimo.surrogates.local_process import Stack
@@ -66,25 +66,25 @@ def model_step(
     axes, offset = region.axes(free), region.centre - models.centre
     outputs, spreads = _model_outputs(models, aim, DIFFERENCE * axes)
     if len(free) > MAX_AXES:
-        axes = _subspace(axes, region.centre, outputs(offset)[1], rng)
+        axes = _subspace(axes, region.centre, outputs(offset)[1](), rng)
         outputs, spreads = _model_outputs(models, aim, DIFFERENCE * axes)
 
-    def modelled(u: Array) -> tuple[Array, Array]:
+    def modelled(u: Array) -> Answer:
         values, jacobian = outputs(offset + u @ axes)
-        return values, jacobian @ axes.T
+        return values, lambda: jacobian() @ axes.T
 
     start = (0.3 if aim.ceilings is None else 0.01) * directions(rng, 1, len(axes))[0]
     problem, equalities = _with_rules(modelled, len(models.bands), region.centre, axes, space)
     values, jacobian = problem(start)
-    units = np.linalg.norm(jacobian, axis=1)
+    units = np.linalg.norm(jacobian(), axis=1)
     units[: len(spreads)] = np.maximum(units[: len(spreads)], MIN_SLOPE * spreads * min(region.radius, 1))
     units[units == 0] = 1
     shift = np.full(len(units), INSIDE)
     shift[0], shift[len(units) - equalities :] = -values[0] / units[0], 0
 
-    def scaled(u: Array) -> tuple[Array, Array]:
+    def scaled(u: Array) -> Answer:
         values, jacobian = problem(u)
-        return values / units + shift, jacobian / units[:, None]
+        return values / units + shift, lambda: jacobian() / units[:, None]
 
     u = minimize_in_ball(
         scaled, start, _walls(region.centre, axes), equalities, *_effort(models, aim, len(axes))
@@ -99,7 +99,7 @@ def along_rules(axes: Array, centre: Array, space: Space) -> Array:
     rules, equalities = _rule_outputs(centre, axes, space)
     if not equalities:
         return axes
-    tangents = null_space(rules(np.zeros(len(axes)))[1][-equalities:])
+    tangents = null_space(rules(np.zeros(len(axes)))[1]()[-equalities:])
     return tangents.T @ axes
 
 
@@ -124,12 +124,14 @@ def _model_outputs(models: Models, aim: Aim, nudges: Array) -> tuple[Smooth, Arr
         ]
     )
 
-    def outputs(step: Array) -> tuple[Array, Array]:
+    def outputs(step: Array) -> Answer:
         values, jacobian = stack(step)
-        if boundary:
-            safety, slope = boundary(step)
-            values, jacobian = np.concatenate([values, safety]), np.concatenate([jacobian, slope])
-        return mix @ (values - levels), mix @ jacobian
+        if not boundary:
+            return mix @ (values - levels), lambda: mix @ jacobian()
+        safety, slope = boundary(step)
+        return mix @ (
+            np.concatenate([values, safety]) - levels
+        ), lambda: mix @ np.concatenate([jacobian(), slope])
 
     return outputs, mix @ [np.abs(limit.process.y[:3]).max() for limit in every]
 
@@ -149,13 +151,13 @@ def _with_rules(modelled: Smooth, bands: int, centre: Array, axes: Array, space:
         return modelled, bands
     rules, equalities = _rule_outputs(centre, axes, space)
 
-    def joined(u: Array) -> tuple[Array, Array]:
+    def joined(u: Array) -> Answer:
         (values, jacobian), (rule_values, rule_jacobian) = modelled(u), rules(u)
-        cut, rule_cut = len(values) - bands, len(rule_values) - equalities
-        return (
-            np.concatenate([values[:cut], rule_values[:rule_cut], values[cut:], rule_values[rule_cut:]]),
-            np.vstack([jacobian[:cut], rule_jacobian[:rule_cut], jacobian[cut:], rule_jacobian[rule_cut:]]),
-        )
+        return merged(values, rule_values), lambda: merged(jacobian(), rule_jacobian())
+
+    def merged(own: Array, ruled: Array) -> Array:
+        cut, rule_cut = len(own) - bands, len(ruled) - equalities
+        return np.concatenate([own[:cut], ruled[:rule_cut], own[cut:], ruled[rule_cut:]])
 
     return joined, bands + equalities
 
@@ -165,13 +167,17 @@ def _rule_outputs(centre: Array, axes: Array, space: Space) -> tuple[Smooth, int
     rules = space.task.rules
     assert rules is not None
 
-    def outputs(u: Array) -> tuple[Array, Array]:
+    def at(points: Array) -> Array:
+        values = np.array([np.concatenate(rules(design)) for design in space.designs(points)])
+        return np.where(np.isfinite(values), values, 1.0)  # broken
+
+    def outputs(u: Array) -> Answer:
         point = np.clip(centre + u @ axes, 0, 1)
-        inward = np.where((0.5 - point) @ axes.T < 0, -DIFFERENCE, DIFFERENCE)[:, None]
-        designs = space.designs(np.vstack([point, point + inward * axes]))
-        values = np.array([np.concatenate(rules(design)) for design in designs])
-        values[~np.isfinite(values)] = 1.0  # broken
-        return values[0], ((values[1:] - values[0]) / inward).T
+        inward, (values,) = (
+            np.where((0.5 - point) @ axes.T < 0, -DIFFERENCE, DIFFERENCE)[:, None],
+            at(point[None]),
+        )
+        return values, lambda: ((at(point + inward * axes) - values) / inward).T
 
     return outputs, len(rules(space.designs(centre[None])[0]).equalities)
 
