@@ -1,6 +1,7 @@
 """Minimizes cheap smooth functions under limits, in the unit ball."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TypeAlias
 
@@ -15,6 +16,8 @@ Smooth: TypeAlias = Callable[[Array], Answer]  # of a point (k,)
 
 TOLERANCE, FREE_TOLERANCE = 1e-6, 1e-4  # limits must be met precisely; without any, less will do
 BROKEN = 1e-4  # a limit exceeded by more than this was not met
+HAIR = 1e-8  # and one exceeded by less than this was, for sure
+SPAN, FLATTEST = 0.01, 1e-6  # of a curvature's differences; the least curvature, over the greatest
 
 
 def directions(rng: np.random.Generator, count: int, dimension: int) -> Array:
@@ -23,27 +26,95 @@ def directions(rng: np.random.Generator, count: int, dimension: int) -> Array:
     return normal / np.linalg.norm(normal, axis=1, keepdims=True)
 
 
+@dataclass(frozen=True, eq=False)
+class Ball:
+    """The points with |u| <= 1 and `normals @ u <= room`. In it, the last `equalities` of any limits are held at 0,
+    and the others at or below it."""
+
+    normals: Array
+    room: Array
+    equalities: int = 0
+
+    def excess(self, limits: Array) -> Array:
+        cut = len(limits) - self.equalities
+        return np.concatenate([np.maximum(limits[:cut], 0), limits[cut:]])
+
+    def holds(self, u: Array, limits: Array) -> bool:
+        beyond = np.concatenate([self.normals @ u - self.room, np.abs(self.excess(limits))])
+        return bool(beyond.max(initial=0) <= HAIR)
+
+    def sqp(
+        self, outputs: Smooth, start: Array, iterations: int, tolerance: float, basis: Array | None = None
+    ) -> Array:
+        """Minimizes the first of `outputs`, within the others. Coordinates beyond the ball's own are free.
+
+        The solver takes the goal to be round in the columns of `basis`, until it has learnt better.
+        """
+        size, outputs = self.normals.shape[1], _remembering(outputs)
+        count = len(outputs(start)[0])
+        limits, fixed = slice(1, count - self.equalities), slice(count - self.equalities, count)
+        walls = np.pad(self.normals, [(0, 0), (0, len(start) - size)])
+        inside = np.arange(len(start)) < size
+
+        def point(v: Array) -> Array:
+            return v if basis is None else start + basis @ v
+
+        def along(jacobian: Array) -> Array:
+            return jacobian.copy() if basis is None else jacobian @ basis
+
+        def margins(v: Array) -> Array:
+            u = point(v)
+            return np.concatenate([[1 - u[:size] @ u[:size]], self.room - walls @ u, -outputs(u)[0][limits]])
+
+        def slopes(v: Array) -> Array:
+            u = point(v)
+            return along(-np.concatenate([[2 * u * inside], walls, outputs(u)[1]()[limits]]))
+
+        constraints = [{"type": "ineq", "fun": margins, "jac": slopes}]
+        if self.equalities:
+            constraints.append(
+                {
+                    "type": "eq",
+                    "fun": lambda v: outputs(point(v))[0][fixed],
+                    "jac": lambda v: along(outputs(point(v))[1]()[fixed]),
+                }
+            )
+        found = minimize(
+            lambda v: outputs(point(v))[0][0],
+            start if basis is None else 0 * start,
+            jac=lambda v: along(outputs(point(v))[1]()[0]),
+            method="SLSQP",
+            constraints=constraints,
+            options={"maxiter": iterations, "ftol": tolerance},
+        )
+        u = point(found.x)
+        return (
+            u / np.where(inside, max(float(np.linalg.norm(u[:size])), 1.0), 1)
+            if np.isfinite(u).all()
+            else start
+        )
+
+
 def minimize_in_ball(
     outputs: Smooth,
     start: Array,
-    walls: tuple[Array, Array],
-    equalities: int,
+    ball: Ball,
     iterations: int,
     tolerance: float | None = None,
+    basis: Array | None = None,
 ) -> Array:
-    """The `u` with |u| <= 1 and `walls[0] @ u <= walls[1]` that minimizes the first of `outputs`.
+    """The point of `ball` that minimizes the first of `outputs`. The others are limits.
 
-    The other outputs are held at or below 0, the last `equalities` of them at 0. Where that cannot be
-    done, their squared excess is minimized instead, and no limit gets further beyond 0 than it is at the centre:
-    so the step is progress however the caller weighs the limits. Outputs should vary by about 1 across the ball.
+    Where those cannot be met, their squared excess is minimized instead, and no limit gets further beyond 0 than it
+    is at the centre: so the step is progress however the caller weighs the limits. Outputs should vary by about 1
+    across the ball.
     """
     outputs = _remembering(outputs)
     count = len(outputs(start)[0])
-    first_equality = count - equalities
+    first_equality = count - ball.equalities
 
     def excess(u: Array) -> Array:
-        values = outputs(u)[0]
-        return np.concatenate([np.maximum(values[1:first_equality], 0), values[first_equality:]])
+        return ball.excess(outputs(u)[0][1:])
 
     def squared_excess(u: Array) -> Answer:
         over = excess(u)
@@ -57,46 +128,27 @@ def minimize_in_ball(
             slope(), jacobian()[1:first_equality]
         ]
 
-    options = {"maxiter": iterations, "ftol": tolerance or (TOLERANCE if count > 1 else FREE_TOLERANCE)}
-    u = _sqp(outputs, start, walls, count, first_equality, options)
+    effort = iterations, tolerance or (TOLERANCE if count > 1 else FREE_TOLERANCE)
+    u = ball.sqp(outputs, start, *effort, basis)
     if count > 1 and np.abs(excess(u)).max() > BROKEN:
-        nearer = min(u, start, key=lambda point: float(squared_excess(point)[0][0]))
-        u = _sqp(_remembering(squared_excess), nearer, walls, 1, 1, options)
+        nearer, ball_alone = (
+            min(u, start, key=lambda point: float(squared_excess(point)[0][0])),
+            replace(ball, equalities=0),
+        )
+        u = ball_alone.sqp(squared_excess, nearer, *effort)
         if (no_worse(u)[0][1:] > BROKEN).any():
-            u = _sqp(_remembering(no_worse), u, walls, first_equality, first_equality, options)
+            u = ball_alone.sqp(no_worse, u, *effort)
     return u
 
 
-def _sqp(
-    outputs: Smooth,
-    start: Array,
-    walls: tuple[Array, Array],
-    count: int,
-    first_equality: int,
-    options: dict[str, float],
-) -> Array:
-    normals, room = walls
-    limits, fixed = slice(1, first_equality), slice(first_equality, count)
-    constraints = [
-        {
-            "type": "ineq",
-            "fun": lambda u: np.concatenate([[1 - u @ u], room - normals @ u, -outputs(u)[0][limits]]),
-            "jac": lambda u: -np.concatenate([[2 * u], normals, outputs(u)[1]()[limits]]),
-        }
-    ]
-    if first_equality < count:
-        constraints.append(
-            {"type": "eq", "fun": lambda u: outputs(u)[0][fixed], "jac": lambda u: outputs(u)[1]()[fixed]}
-        )
-    u = minimize(
-        lambda u: outputs(u)[0][0],
-        start,
-        jac=lambda u: outputs(u)[1]()[0].copy(),
-        method="SLSQP",
-        constraints=constraints,
-        options=options,
-    ).x
-    return u / max(float(np.linalg.norm(u)), 1.0) if np.isfinite(u).all() else start
+def rounding_basis(outputs: Smooth, size: int) -> Array | None:
+    """Columns in which the first of `outputs` curves alike every way, about the centre. None if it is flat.
+
+    An ill-conditioned fit otherwise takes SQP hundreds of iterations, and stops it early by their small gains.
+    """
+    at_centre, *beside = (outputs(u)[1]()[0] for u in np.vstack([np.zeros(size), SPAN * np.eye(size)]))
+    _, curvatures, axes = np.linalg.svd((np.array(beside) - at_centre) / SPAN)
+    return axes.T / np.sqrt(curvatures + FLATTEST * curvatures[0]) if curvatures[0] > FLATTEST else None
 
 
 def _remembering(outputs: Smooth) -> Smooth:

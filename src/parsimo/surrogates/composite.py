@@ -31,13 +31,19 @@ class SharedProcess:
         if width == 1:
             return cls(kernel, values, kernel.weights[:count, None])
         whitener, changes, components = kernel.whitener[:count, :count], values - values[0], None
-        if width > 10 * count:
+        if width > 2 * count:
             changes, components = _principal_components(changes)
         return cls(kernel, values, whitener.T @ (whitener @ changes), components)
 
     def predict(self, steps: Array) -> Array:
-        levels = self.kernel.correlations(steps)[:, : len(self.values)] @ self.weights
-        return self.kernel.raw(levels) if self.values.shape[1] == 1 else self.values[0] + self._spread(levels)
+        return self.outputs(self.scores(steps))
+
+    def scores(self, steps: Array) -> Array:
+        """The predictions (k, m), or (k, r), in the terms of the `weights`."""
+        return self.kernel.correlations(steps)[:, : len(self.values)] @ self.weights
+
+    def outputs(self, scores: Array) -> Array:
+        return self.kernel.raw(scores) if self.values.shape[1] == 1 else self.values[0] + self._spread(scores)
 
     def left_out(self) -> Array:
         if self.values.shape[1] == 1:
@@ -62,6 +68,16 @@ class Composition:
 
     def predict(self, steps: Array) -> Array:
         return self.formulas(_joined([block.predict(steps) for block in self.blocks]), steps)
+
+    def scores(self, steps: Array) -> Array:
+        """All that the pieces depend on, in few numbers that are smooth in the step: the blocks', then the step."""
+        return np.hstack([*(block.scores(steps) for block in self.blocks), steps])
+
+    def pieces(self, scores: Array) -> Array:
+        *own, steps = np.split(scores, np.cumsum([block.weights.shape[1] for block in self.blocks]), axis=1)
+        return self.formulas(
+            _joined([block.outputs(each) for block, each in zip(self.blocks, own, strict=True)]), steps
+        )
 
     def left_out(self, steps: Array) -> Array:
         """At the sample's own `steps`."""

@@ -59,6 +59,8 @@ def sample(turn: Turn, now: Progress) -> Move:
     task, space = turn.task, turn.space
     if not now.design_left:
         return Move(now, Phase.DESIGN, _filler(turn))
+    if now.memory.parts.leads and (middle := _plain_centre(turn)) is not None:
+        return Move(now, Phase.DESIGN, middle)
     now, count = (
         replace(now, design_left=now.design_left - 1),
         max(design_size(task) - 1, now.design_left - 1),
@@ -74,6 +76,17 @@ def sample(turn: Turn, now: Progress) -> Move:
         return Move(now, Phase.DESIGN, space.snap(space.with_ordered(0.5 + widths * spread)))
     axis = int(rng.permutation(task.dimension)[now.design_left % task.dimension])
     return Move(now, Phase.DESIGN, _along_axis(turn, axis, PARTS_STEP if now.memory.parts.leads else 1))
+
+
+def _plain_centre(turn: Turn) -> Array | None:
+    """The middle of the bounds as they were written, if log scales have put the centre far from it, and it is new.
+
+    Either may be the better start. With parts it costs no run, as it also gives one of their slopes.
+    """
+    space, half = turn.space, np.full((1, turn.task.dimension), 0.5)
+    middle, centre = space.snap(space.points(half)), space.snap(space.with_ordered(half))
+    far = turn.distances(middle, centre)[0] > c.FIRST_RADIUS
+    return middle if far and not space.starts_small and not turn.has_run(middle[0]) else None
 
 
 def _along_axis(turn: Turn, axis: int, share: float) -> Array:

@@ -22,6 +22,7 @@ MIN_POINTS = 40
 LEARNERS = 4  # limits that get a lesson at each fit, in turn
 COSTLY = 12  # with more variables, shapes are refined at every other lesson, by as much as at two
 MAX_SHAPES = 64
+MAX_PARTS = 10**6  # of all the results in a model together
 MAX_PENDING = 100  # that the models allow for
 
 
@@ -63,7 +64,7 @@ def fit(
     """
     metric = memory.metric(space.size)
     distance, quorum = metrics.lengths(metric, seen.points[rows] - centre), 2 * space.size + 2
-    count = min(_capacity(space), max(quorum, int((distance < c.HORIZON * reach).sum())))
+    count = min(_capacity(space, memory.parts), max(quorum, int((distance < c.HORIZON * reach).sum())))
     worked = seen.worked[rows]
     near, around = _nearest(rows[worked], distance[worked], count), _nearest(rows, distance, count)
 
@@ -98,10 +99,12 @@ def fit(
     )
 
 
-def _capacity(space: Space) -> int:
+def _capacity(space: Space, parts: Lore) -> int:
     """The most results that a model holds. However many variables there are, they determine its slope."""
     wide = space.task.n_objectives > 1 or space.task.noisy
     wanted = c.MAX_POINTS if wide else min(max(c.POINTS_PER_VARIABLE * space.size, MIN_POINTS), c.MAX_POINTS)
+    if parts.composed and parts.width:
+        wanted = min(wanted, max(MAX_PARTS // parts.width, 4 * space.size, MIN_POINTS))
     return max(wanted, space.size + c.MAX_POINTS // 2) if space.size > c.MAX_POINTS // 2 else wanted
 
 

@@ -25,9 +25,8 @@ from parsimo.surrogates.warps import PLAIN
 # The first guess of a part. With d + 1 results it makes the first step a Gauss-Newton one.
 NEARLY_LINEAR = np.log(Hyper(length=3, linear=10, square=0.1, axial=0.01, bowl=0.01, near=1e-6, far=1e-6))
 # A doubt is the log of the parts' error over that of the output's own model. The parts point the way better,
-# so they are used up to a handicap: on the tuning fits, half of it did as well.
-FIRST_DOUBT, HANDICAP = -1.0, 1.0
-LEAD = 0.5  # beyond this doubt, the goal is searched with the optimism and the polls of one number
+# so they are used up to a handicap. Distrusting them from 0.5 on cost the tuning fits 3% more runs.
+FIRST_DOUBT, HANDICAP = -1.0, 1.2
 RATE, MAX_EVIDENCE = 0.25, 2.0  # the weight of the latest fit's, and its bound
 STRAIGHT = 0.98  # a formula that ranks parts as a linear one would, this well, has nothing to add
 TRIALS, SHAKE, SMALL = 30, 1.0, 1e-4  # of that test: its moves, as shares of the parts' sizes
@@ -40,11 +39,12 @@ class Lore:
     shapes: list[Shape] = field(default_factory=list)  # of each block
     doubts: dict[str, float] = field(default_factory=dict)  # of the outputs whose formula is bent
     composed: list[str] = field(default_factory=list)  # the outputs last modelled through their parts
+    width: int = 0  # the number of those parts
 
     @property
     def leads(self) -> bool:
         """Whether the search can rely on the goal's parts."""
-        return "f0" in self.composed and self.doubts["f0"] < LEAD
+        return "f0" in self.composed
 
 
 class Parts(NamedTuple):
@@ -152,7 +152,7 @@ def compose(
             doubts[output] += RATE * (_evidence(process, direct[output], 2 * size + 2) - doubts[output])
         if doubts[output] < HANDICAP and np.isfinite(offset):
             chosen[output] = process
-    return Lore(shapes, doubts, list(chosen)), chosen
+    return Lore(shapes, doubts, list(chosen), parts.table.shape[1]), chosen
 
 
 def first_guess(size: int) -> Shape:

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.linalg import null_space
 
 from parsimo.common.types import Array, Indices
+from parsimo.methods.auto.composed_step import ComposedStep
 from parsimo.methods.auto.models import Limit, Models
 from parsimo.methods.auto.space import Space
-from parsimo.search.ball import Answer, Smooth, directions, minimize_in_ball
+from parsimo.search.ball import Answer, Ball, Smooth, directions, minimize_in_ball
 from parsimo.surrogates import metric as metrics
 from parsimo.surrogates.composite import ComposedProcess, ComposedStack
 from parsimo.surrogates.local_process import Stack
@@ -16,8 +17,6 @@ from parsimo.surrogates.local_process import Stack
 MAX_AXES = 32  # with more free variables, the step is sought in a subspace
 SUBSPACE = 12
 ITERATIONS, ROUGH_ITERATIONS = 25, 4
-COMPOSED_ITERATIONS, COMPOSED_TOLERANCE = 60, 1e-7  # 200 iterations gained nothing on the tuning fits
-MAX_WORK = 2 * 10**8  # multiplications in the predictions of parts, for one step
 INSIDE = 1e-7  # by this share of its change across the region, a step keeps inside even an exact limit
 DIFFERENCE = 1e-6  # share of the radius, for the slopes of rules and formulas
 MIN_SLOPE = 1e-3  # of an output's spread, as its least change across the region
@@ -86,9 +85,14 @@ def model_step(
         values, jacobian = problem(u)
         return values / units + shift, lambda: jacobian() / units[:, None]
 
-    u = minimize_in_ball(
-        scaled, start, _walls(region.centre, axes), equalities, *_effort(models, aim, len(axes))
-    )
+    ball, goal = Ball(*_walls(region.centre, axes), equalities), models.goals[0]
+    if aim.rough or not isinstance(goal, ComposedProcess):
+        u = minimize_in_ball(scaled, start, ball, ROUGH_ITERATIONS if aim.rough else ITERATIONS)
+    else:
+        step = ComposedStep(goal, scaled, ball, offset, axes)
+        u = step.smoothly(start)
+        if len(models.goals) == 1 and not aim.optimism:  # the aim is then the formula itself
+            u = step.along_kinks(u, start, values[0], units[0])
     return np.clip(region.centre + u @ axes, 0, 1)
 
 
@@ -134,15 +138,6 @@ def _model_outputs(models: Models, aim: Aim, nudges: Array) -> tuple[Smooth, Arr
         ), lambda: mix @ np.concatenate([jacobian(), slope])
 
     return outputs, mix @ [np.abs(limit.process.y[:3]).max() for limit in every]
-
-
-def _effort(models: Models, aim: Aim, size: int) -> tuple[int, float | None]:
-    """The solver's iterations and tolerance. A formula may have a narrow valley or kinks, which take more."""
-    goal = models.goals[0]
-    if aim.rough or not isinstance(goal, ComposedProcess):
-        return ROUGH_ITERATIONS if aim.rough else ITERATIONS, None
-    affordable = MAX_WORK // (goal.composition.work * size)
-    return int(np.clip(affordable, ITERATIONS // 2, COMPOSED_ITERATIONS)), COMPOSED_TOLERANCE
 
 
 def _with_rules(modelled: Smooth, bands: int, centre: Array, axes: Array, space: Space) -> tuple[Smooth, int]:
