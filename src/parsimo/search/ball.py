@@ -141,13 +141,13 @@ def minimize_in_ball(
     return u
 
 
-def rounding_basis(outputs: Smooth, size: int) -> Array | None:
-    """Columns in which the first of `outputs` curves alike every way, about the centre. None if it is flat.
+def rounding_basis(outputs: Smooth, point: Array) -> Array | None:
+    """Columns in which the first of `outputs` curves alike every way, about `point`. None if it is flat.
 
     An ill-conditioned fit otherwise takes SQP hundreds of iterations, and stops it early by their small gains.
     """
-    at_centre, *beside = (outputs(u)[1]()[0] for u in np.vstack([np.zeros(size), SPAN * np.eye(size)]))
-    _, curvatures, axes = np.linalg.svd((np.array(beside) - at_centre) / SPAN)
+    here, *beside = (outputs(u)[1]()[0] for u in np.vstack([point, point + SPAN * np.eye(len(point))]))
+    _, curvatures, axes = np.linalg.svd((np.array(beside) - here) / SPAN)
     return axes.T / np.sqrt(curvatures + FLATTEST * curvatures[0]) if curvatures[0] > FLATTEST else None
 
 

@@ -78,8 +78,8 @@ class _Planes:
 
 def minimize_by_planes(
     goal: Composite, limits: Smooth, ball: Ball, start: Array, direction: Array, count: int
-) -> Array:
-    """`start`, or a lower point that meets the `limits` as well, found with at most `count` planes."""
+) -> tuple[Array, bool]:
+    """`start`, or a lower point that meets the `limits` as well, and whether `count` planes were enough."""
     best, (best_row, jacobian) = start, goal.smooth(start)
     least, planes = (
         goal.outer(best_row[None])[0],
@@ -92,8 +92,8 @@ def minimize_by_planes(
         lifted = ball.sqp(planes.epigraph(goal, limits), np.append(u, least), ITERATIONS, ENOUGH / 100)
         u, promise = lifted[:-1], least - lifted[-1]
         if promise < ENOUGH:
-            break
+            return best, True
         value = planes.add(goal.outer, row := goal.smooth(u)[0])
         if value < least and ball.holds(u, limits(u)[0]):
             best, best_row, least = u, row, value
-    return best
+    return best, False

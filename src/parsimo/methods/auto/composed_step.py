@@ -1,6 +1,7 @@
 """The step on a formula of modelled parts, whose narrow valleys and kinks take more care than a model's own."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from parsimo.search.ball import Answer, Ball, Smooth, minimize_in_ball, rounding
 from parsimo.search.kinks import Composite, minimize_by_planes
 from parsimo.surrogates.composite import ComposedProcess
 
-# With a tolerance of 1e-7 and no rounding basis, the tuning fits took 4% more runs.
-FEWEST_ITERATIONS, ITERATIONS, TOLERANCE = 8, 60, 1e-10
+FEWEST_ITERATIONS, FIRST_ITERATIONS, LAST_ITERATIONS = 8, 20, 40
+FIRST_TOLERANCE, LAST_TOLERANCE = 1e-7, 1e-10  # the sloppy directions of a fit gain little in each iteration
 PLANES = 3  # for each of the pieces that can meet in a point
 # These bound the time that a step takes: multiplications in the predictions of parts, and uses of the formula.
 MAX_WORK, MAX_ROWS = 15 * 10**7, 5000
@@ -25,35 +26,44 @@ class ComposedStep:
     ball: Ball
     offset: Array
     axes: Array
+    scale: tuple[float, float] | None  # where the aim is the formula alone: its level at 0, and its unit
 
-    @property
+    def best(self, start: Array) -> Array:
+        """Plain SQP; then planes if it is stuck at a kink; then, if those are not enough, SQP in a rounding basis."""
+        size, affordable = len(start), self._rows // len(start)
+        first = int(np.clip(affordable, FEWEST_ITERATIONS, FIRST_ITERATIONS))
+        u = minimize_in_ball(self.outputs, start, self.ball, first, FIRST_TOLERANCE)
+        u, solved = self._along_kinks(u, start / np.linalg.norm(start))
+        last = min(affordable - first - size, LAST_ITERATIONS)
+        if solved or last < FEWEST_ITERATIONS:
+            return u
+        return minimize_in_ball(
+            self.outputs, u, self.ball, last, LAST_TOLERANCE, rounding_basis(self.outputs, u)
+        )
+
+    @cached_property
     def _rows(self) -> int:
         """The predictions that can be afforded."""
         return min(MAX_WORK // self.goal.composition.work, MAX_ROWS)
 
-    def smoothly(self, start: Array) -> Array:
-        size = len(start)
-        gradients = self._rows // size
-        basis = rounding_basis(self.outputs, size) if gradients > size + FEWEST_ITERATIONS else None
-        iterations = int(np.clip(gradients, FEWEST_ITERATIONS, ITERATIONS))
-        return minimize_in_ball(self.outputs, start, self.ball, iterations, TOLERANCE, basis)
-
-    def along_kinks(self, u: Array, start: Array, level: float, unit: float) -> Array:
-        """`u`, or a better point if it lies at a kink. The aim is the goal less `level`, over `unit`."""
-        composition, direction = self.goal.composition, start / np.linalg.norm(start)
+    def _along_kinks(self, u: Array, direction: Array) -> tuple[Array, bool]:
+        if self.scale is None:
+            return u, False
+        composition, (level, unit) = self.goal.composition, self.scale
         formula = Composite(
             lambda points: composition.scores(self.offset + points @ self.axes),
             lambda scores: (self.goal.levels_of(composition.pieces(scores)).max(axis=1) - level) / unit,
         )
         count = min(PLANES * (len(u) + 1), self._rows // formula.inner(u[None]).size)
         if count <= len(u) or not formula.is_kinked(u, direction):
-            return u
-        unlimited = len(self.outputs(u)[0]) == 1
-
-        def limits(point: Array) -> Answer:
-            if unlimited:
-                return np.empty(0), lambda: np.empty((0, len(point)))
-            values, jacobian = self.outputs(point)
-            return values[1:], lambda: jacobian()[1:]
-
+            return u, False
+        limits = self._limits if len(self.outputs(u)[0]) > 1 else _unlimited
         return minimize_by_planes(formula, limits, self.ball, u, direction, count)
+
+    def _limits(self, u: Array) -> Answer:
+        values, jacobian = self.outputs(u)
+        return values[1:], lambda: jacobian()[1:]
+
+
+def _unlimited(u: Array) -> Answer:
+    return np.empty(0), lambda: np.empty((0, len(u)))

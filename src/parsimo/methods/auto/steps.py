@@ -89,10 +89,10 @@ def model_step(
     if aim.rough or not isinstance(goal, ComposedProcess):
         u = minimize_in_ball(scaled, start, ball, ROUGH_ITERATIONS if aim.rough else ITERATIONS)
     else:
-        step = ComposedStep(goal, scaled, ball, offset, axes)
-        u = step.smoothly(start)
-        if len(models.goals) == 1 and not aim.optimism:  # the aim is then the formula itself
-            u = step.along_kinks(u, start, values[0], units[0])
+        plain = len(models.goals) == 1 and not aim.optimism
+        u = ComposedStep(goal, scaled, ball, offset, axes, (values[0], units[0]) if plain else None).best(
+            start
+        )
     return np.clip(region.centre + u @ axes, 0, 1)
 
 
