@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import least_squares, linprog
 
 import parsimo
 
@@ -28,8 +29,6 @@ def worst(errors):
 
 
 def test_a_fit_needs_few_runs():
-    from scipy.optimize import least_squares
-
     result = parsimo.least_squares(decay, BOX, budget=16, seed=1)
     assert result.fun == pytest.approx(2 * least_squares(decay, [3, 0.6, 0.5]).cost, rel=1e-3)
     assert np.array_equal(result.residuals, decay(result.x))
@@ -87,6 +86,52 @@ def test_a_maximum_is_solved_through_its_parts():
     result = parsimo.minimize(ripple, [(0, 2)] * 3, combine=worst, budget=12, seed=1)
     assert result.fun < 0.0089
     assert np.array_equal(result.parts, ripple(result.x))
+
+
+@pytest.mark.parametrize("ceiling", [2, 0.3])
+def test_a_narrow_valley_of_kinks_is_followed_to_its_end(ceiling):
+    """Linear parts are known after a slope, so all that is left is to solve the formula."""
+    powers, target = np.vander(TIMES / 10, 5), np.sqrt(0.1 + TIMES / 10)
+    exact = linprog(
+        [0] * 5 + [1],
+        np.column_stack([np.vstack([powers, -powers]), -np.ones(60)]),
+        np.r_[target, -target],
+        bounds=[(-2, 2), (-2, ceiling), *[(-2, 2)] * 3, (0, None)],
+    )
+    result = parsimo.minimize(
+        lambda x: (powers @ x - target, [x[1] - ceiling]),
+        [(-2, 2)] * 5,
+        combine=worst,
+        n_constraints=1,
+        budget=16,
+        seed=1,
+    )
+    assert result.feasible
+    assert result.fun == pytest.approx(exact.fun, rel=2e-3)
+
+
+def test_an_ill_conditioned_fit_needs_few_steps():
+    rng = np.random.default_rng(1)
+    matrix = (
+        rng.normal(size=(30, 12)) * np.geomspace(1, 1e-4, 12) @ np.linalg.qr(rng.normal(size=(12, 12)))[0]
+    )
+    measured = matrix @ rng.uniform(-0.3, 0.3, 12) + rng.normal(0, 1e-6, 30)
+    result = parsimo.least_squares(
+        lambda x: matrix @ x - measured,
+        [(-1, 1)] * 12,
+        budget=60,
+        seed=1,
+        callback=lambda trial: trial.id >= 20,
+    )
+    assert result.fun == pytest.approx(np.linalg.lstsq(matrix, measured)[1][0], rel=1e-2)
+
+
+def test_wide_bounds_have_both_of_their_middles_tried():
+    result = parsimo.least_squares(
+        lambda x: x - 3, [(0.01, 100)] * 2, budget=20, seed=1, callback=lambda trial: trial.id >= 4
+    )
+    assert [trial.x[0] for trial in result.history[:2]] == pytest.approx([1, 50.005])
+    assert [trial.phase for trial in result.history] == ["design"] * 3 + ["step"]
 
 
 def test_parts_that_add_nothing_change_nothing():

@@ -1,6 +1,11 @@
 import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linprog
 
-from parsimo.search.ball import Ball, minimize_in_ball
+from parsimo.search.ball import Ball, directions, minimize_in_ball
+from parsimo.search.kinks import Composite, minimize_by_planes
 
 NO_WALLS = Ball(np.empty((0, 2)), np.empty(0))
 
@@ -11,3 +16,25 @@ def test_a_limit_out_of_reach_is_approached_without_breaking_another():
         lambda u: (at_centre + slopes @ u, lambda: slopes), np.array([0.1, 0.2]), NO_WALLS, 25
     )
     np.testing.assert_allclose(step, [0.8, -0.6], atol=1e-3)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 1000), st.integers(1, 5))
+def test_planes_find_the_least_maximum_within_walls_and_limits(seed, size):
+    rng = np.random.default_rng(seed)
+    slopes, heights, tilt = rng.normal(size=(12, size)), rng.normal(0, 0.1, 12), rng.normal(size=(1, size))
+    cube = Ball(np.vstack([np.eye(size), -np.eye(size)]), np.full(2 * size, 0.4))
+    goal = Composite(lambda points: points @ slopes.T + heights, lambda rows: rows.max(axis=1))
+    u, solved = minimize_by_planes(
+        goal, lambda u: (tilt @ u, lambda: tilt), cube, np.zeros(size), directions(rng, 1, size)[0], 30
+    )
+    rows = np.block([[slopes, -np.ones((12, 1))], [tilt, 0]])
+    exact = linprog([0] * size + [1], rows, np.r_[-heights, 0], bounds=[(-0.4, 0.4)] * size + [(None, None)])
+    assert solved
+    assert (slopes @ u + heights).max() == pytest.approx(exact.fun, abs=1e-6)
+
+
+@pytest.mark.parametrize(("outer", "kinked"), [(np.abs, True), (np.square, False), (np.negative, False)])
+def test_a_kink_is_told_from_a_curve(outer, kinked):
+    goal = Composite(lambda points: points, lambda rows: outer(rows).sum(axis=1))
+    assert goal.is_kinked(np.array([0.001, 0.5]), np.array([0.6, 0.8])) == kinked

@@ -17,7 +17,7 @@ Smooth: TypeAlias = Callable[[Array], Answer]  # of a point (k,)
 TOLERANCE, FREE_TOLERANCE = 1e-6, 1e-4  # limits must be met precisely; without any, less will do
 BROKEN = 1e-4  # a limit exceeded by more than this was not met
 HAIR = 1e-8  # and one exceeded by less than this was, for sure
-SPAN, FLATTEST = 0.01, 1e-6  # of a curvature's differences; the least curvature, over the greatest
+SPAN, FLATTEST = 0.01, 1e-9  # of a curvature's differences; the least curvature, over the greatest
 
 
 def directions(rng: np.random.Generator, count: int, dimension: int) -> Array:

@@ -13,6 +13,8 @@ from parsimo.surrogates.warps import PLAIN, Warp
 
 MEDIAN_SQUARE = 0.455  # of a standard normal variable
 NEGLIGIBLE = 1e-14  # a principal component's share of the variance, below which it is rounding
+# Up to this, differences are central: the bias of forward ones would outweigh the slopes of a fit's sloppy directions.
+LIGHT_WORK = 10**5
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +142,8 @@ class ComposedStack:
         ]
         self.owners = np.repeat(np.arange(len(processes)), self._sizes)  # the process of each row
         if self._composed:
+            if next(iter(self._composed.values())).composition.work < LIGHT_WORK:
+                nudges = np.vstack([nudges, -nudges])
             self._nudges, self._unnudge = nudges, np.linalg.pinv(nudges).T
 
     def __call__(self, step: Array) -> tuple[Array, Callable[[], Array]]:

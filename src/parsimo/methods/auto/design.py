@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import null_space
 
-from parsimo.common.types import Array
+from parsimo.common.types import Array, Indices
 from parsimo.methods.auto import constants as c
 from parsimo.methods.auto.observations import MIN_ROWS
 from parsimo.methods.auto.parts import FIRST_DOUBT, Lore, Parts
-from parsimo.methods.auto.progress import Move, Phase, Progress
+from parsimo.methods.auto.progress import Move, Phase, Progress, Stage
 from parsimo.methods.auto.turn import Turn
 from parsimo.methods.base import Context
 from parsimo.problem.task import Task
@@ -16,6 +17,7 @@ from parsimo.search.designs import farthest, latin_hypercube
 
 FILLER_CANDIDATES, FILLER_MEMORY = 10, 1000
 PARTS_STEP = 0.25  # of the usual move: parts need a true slope more than a view of the box
+STEPS_SHARE = 0.3  # of the budget: left for steps, even if that slope is not yet complete
 
 
 def design_size(task: Task) -> int:
@@ -36,10 +38,13 @@ def begin(context: Context) -> Progress:
     )
 
 
-def shortened(turn: Turn, now: Progress) -> Progress:
-    """Where the goal's formula gives its curvature, a slope of the parts is enough (Cartis and Roberts, 2019)."""
-    task, rows = turn.task, np.flatnonzero(turn.seen.worked)
-    if not now.design_left or task.noisy or task.n_objectives > 1:
+def suited_to_parts(turn: Turn, now: Progress) -> Progress:
+    """Where the goal's formula gives its curvature, a slope of the parts is enough (Cartis and Roberts, 2019).
+
+    But it is needed, even on a small budget: steps without optimism would never try a variable that has none.
+    """
+    task, rows, size = turn.task, np.flatnonzero(turn.seen.worked), turn.space.size
+    if now.stage is not Stage.DESIGN or task.noisy or task.n_objectives > 1:
         return now
     if not now.memory.parts.leads:
         if not ((parts := Parts.of(turn.seen, turn.space, rows[-1:])) and parts.bent(["f0"])):
@@ -47,7 +52,12 @@ def shortened(turn: Turn, now: Progress) -> Progress:
         now = replace(
             now, memory=replace(now.memory, parts=Lore(doubts={"f0": FIRST_DOUBT}, composed=["f0"]))
         )
-    return replace(now, design_left=0) if len(rows) > turn.space.size else now
+    if len(rows) > size:
+        return replace(now, design_left=0)
+    lacking = len(rows) + len(turn.seen.pending) <= size and len(turn.history) <= 2 * size
+    return replace(
+        now, design_left=max(now.design_left, int(lacking and turn.left > STEPS_SHARE * task.budget))
+    )
 
 
 def is_due(turn: Turn, now: Progress) -> bool:
@@ -74,8 +84,19 @@ def sample(turn: Turn, now: Progress) -> Move:
         spread = latin_hypercube(count + 1, task.dimension, rng)[[now.design_left]] - 0.5
         widths = np.where((task.levels > 0) | (task.n_objectives > 1), 1, c.DESIGN_STEP * 12**0.5)
         return Move(now, Phase.DESIGN, space.snap(space.with_ordered(0.5 + widths * spread)))
-    axis = int(rng.permutation(task.dimension)[now.design_left % task.dimension])
-    return Move(now, Phase.DESIGN, _along_axis(turn, axis, PARTS_STEP if now.memory.parts.leads else 1))
+    axes = np.roll(rng.permutation(task.dimension), -now.design_left)
+    if now.memory.parts.leads:
+        return Move(now, Phase.DESIGN, _along_axis(turn, _first_untried(turn, axes), PARTS_STEP))
+    return Move(now, Phase.DESIGN, _along_axis(turn, int(axes[0]), 1))
+
+
+def _first_untried(turn: Turn, axes: Indices) -> int:
+    """The first of `axes` that leads well out of the span of the designs so far."""
+    seen = turn.seen
+    outside = np.linalg.norm(
+        null_space(np.vstack([seen.points, seen.pending]) - seen.points[0], 1e-9), axis=1
+    )
+    return int(axes[np.argmax(outside[axes] >= outside.max() / 2)])
 
 
 def _plain_centre(turn: Turn) -> Array | None:

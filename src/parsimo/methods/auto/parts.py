@@ -174,8 +174,8 @@ def learnt(shape: Shape, sample: Sample, width: int, lesson: int, pace: float) -
     """After one more lesson on a block of `width` parts."""
     if len(sample.y) <= sample.steps.shape[1] + 1 or np.ptp(sample.y) == 0:
         return shape
-    if lesson % learning.RECONSIDER_EVERY == 0:
-        shape = learning.reconsider(shape, sample, learning.POLYNOMIALS[:0])
+    if lesson % learning.RECONSIDER_EVERY == 0:  # parts may well be linear, but seldom an exact quadratic
+        shape = learning.reconsider(shape, sample, learning.POLYNOMIALS[:1])
     return learning.refine(shape if width == 1 else replace(shape, rung=PLAIN), sample, pace)
 
 

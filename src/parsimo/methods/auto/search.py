@@ -15,7 +15,7 @@ from parsimo.problem.history import Evaluation
 
 def next_move(turn: Turn, now: Progress) -> tuple[Move, Reason | None]:
     """The next proposal, and the reason if a stage or an attempt has just ended."""
-    now = design.shortened(turn, judge(turn, now))
+    now = design.suited_to_parts(turn, judge(turn, now))
     if design.is_due(turn, now):
         return design.sample(turn, now), None
     if turn.task.n_objectives > 1 and len(rows := front.front_rows(turn.seen)):
