@@ -134,6 +134,19 @@ def test_wide_bounds_have_both_of_their_middles_tried():
     assert [trial.phase for trial in result.history] == ["design"] * 3 + ["step"]
 
 
+@pytest.mark.parametrize(
+    ("bounds", "rules", "budget"),
+    [([(0.1, 10)] + [(-1, 1)] * 3, [], 40), ([(0.01, 10)] * 4, ["x0 + x1 <= 7"], 40), ([(-1, 1)] * 4, [], 9)],
+    ids=["one log scale", "a rule against the middle", "a small budget"],
+)
+def test_the_design_gives_the_parts_a_slope_along_every_variable(bounds, rules, budget):
+    result = parsimo.least_squares(
+        lambda x: x - 0.7, bounds, rules=rules, budget=budget, seed=1, callback=lambda trial: trial.id >= 5
+    )
+    designs = np.array([trial.x for trial in result.history])
+    assert np.linalg.matrix_rank(designs - designs[0], tol=0.005) == 4
+
+
 def test_parts_that_add_nothing_change_nothing():
     def parts(x):
         return np.cosh(x - 0.4) + 1

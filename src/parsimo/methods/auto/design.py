@@ -69,8 +69,8 @@ def sample(turn: Turn, now: Progress) -> Move:
     task, space = turn.task, turn.space
     if not now.design_left:
         return Move(now, Phase.DESIGN, _filler(turn))
-    if now.memory.parts.leads and (middle := _plain_centre(turn)) is not None:
-        return Move(now, Phase.DESIGN, middle)
+    if now.memory.parts.leads and not now.middle_tried and (middle := _plain_centre(turn)) is not None:
+        return Move(replace(now, middle_tried=True), Phase.DESIGN, middle)
     now, count = (
         replace(now, design_left=now.design_left - 1),
         max(design_size(task) - 1, now.design_left - 1),

@@ -63,6 +63,7 @@ class Progress:
 
     seed: int  # of the design
     design_left: int
+    middle_tried: bool = False  # rules may move it, so the history cannot tell
     memory: Memory = field(default_factory=Memory)
     caution: float = 0.3  # standard deviations that steps keep inside each limit
     daring: float = (
