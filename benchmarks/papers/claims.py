@@ -145,9 +145,8 @@ def msama(e: Evidence) -> Iterator[Claim]:
 
 def hsaga(e: Evidence) -> Iterator[Claim]:
     def passes_ga_by_half_time(problem: str) -> Case:
-        return e.judge(
-            lambda: e.mean("hsaga", problem, "halfway") < e.mean("ga", problem), ["hsaga", "ga"], [problem]
-        )
+        halfway = e.after("hsaga", problem, both[problem].budget / 2)
+        return e.judge(lambda: halfway.mean() < e.mean("ga", problem), ["hsaga", "ga"], [problem])
 
     def sensitivity(problem: str) -> float:
         means = [e.mean(method, problem) for method in patiences]

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.papers.plan import database_size
+from benchmarks.papers.problems import PROBLEMS
 from benchmarks.papers.results import Record, Results
 from benchmarks.papers.significance import BETTER, TIED, WORSE, mann_whitney_test, notch_test, t_test
 from benchmarks.papers.verdicts import Case
@@ -27,9 +29,10 @@ DERIVED: dict[str, Callable[[Record], float]] = {
     "distance": lambda run: run["gd"] * run["front_size"] ** 0.5,
     # MS, but a front with no hypervolume covers nothing, however its negative overlap is squared.
     "coverage": lambda run: run["ms"] if run["hr"] > 0 else 0.0,
-    "halfway": lambda run: run["trace"][len(run["trace"]) // 2 - 1],
 }
-HIGHER_IS_BETTER = ("hr", "coverage")
+# The best, or the HR, at the point where a method with one search has had as many offspring as one with two.
+EVEN, EVEN_HR = "even", "even HR"
+HIGHER_IS_BETTER = ("hr", "coverage", EVEN_HR)
 # Tenne's Table 1(b): the model that the optimizers searched, by its place in `probes.table_1`.
 SEARCHED_MODEL = {"Ackley": 0, "Griewank": 2, "Rastrigin": 1, "Rosenbrock": 2}
 
@@ -71,8 +74,18 @@ class Evidence:
 
     def values(self, method: str, problem: str, measure: str = "best") -> Array:
         """A stored measure, or one of DERIVED, of each run."""
+        if measure in (EVEN, EVEN_HR):
+            return self.after(method, problem, _even_evaluations(method, problem))
         read = DERIVED.get(measure, itemgetter(measure))
         return np.array([read(run) for run in self.runs(method, problem)], dtype=float)
+
+    def after(self, method: str, problem: str, evaluations: float) -> Array:
+        """Each run's trace at its last point within so many evaluations."""
+        traces, budget = (
+            [run["trace"] for run in self.runs(method, problem)],
+            PROBLEMS[self.paper][problem].budget,
+        )
+        return np.array([trace[int(len(trace) * evaluations / budget) - 1] for trace in traces], dtype=float)
 
     def mean(self, method: str, problem: str, measure: str = "best") -> float | None:
         values = self.values(method, problem, measure)
@@ -104,13 +117,17 @@ class Evidence:
             return None
         outcome = test(*self._costs(method, rival, problem, measure))
         pair = (rival, method) if outcome == WORSE else (method, rival)
-        return outcome if measure == "best" or self.leads(*pair, problem, measure) else TIED
+        return outcome if measure in ("best", EVEN) or self.leads(*pair, problem, measure) else TIED
 
     def beats(self, method: str, rival: str, problem: str, measure: str = "best") -> Case:
         if not (runs := self.fewest_runs([method, rival], [problem])):
             return Case.NOT_RUN
         outcome = self.test(method, rival, problem, measure)
-        if outcome in (BETTER, WORSE) or runs >= MANY_RUNS:
+        if (
+            outcome in (BETTER, WORSE)
+            or runs >= MANY_RUNS
+            or (outcome and self._alike(method, rival, problem, measure))
+        ):
             return Case.of(outcome == BETTER, decided=True)
         return Case.of(self.leads(method, rival, problem, measure), decided=False)
 
@@ -119,6 +136,11 @@ class Evidence:
             return Case.NOT_RUN
         differs = self.test(method, rival, problem) in (BETTER, WORSE)
         return Case.of(not differs, differs or runs >= MANY_RUNS)
+
+    def _alike(self, method: str, rival: str, problem: str, measure: str) -> bool:
+        """Whether all fronts of both lie within the margin of each other, so that more runs would show no lead."""
+        scores = np.concatenate(self._costs(method, rival, problem, measure))
+        return measure in HIGHER_IS_BETTER and bool(np.ptp(scores) < SCORE_MARGIN)
 
     def _costs(self, method: str, rival: str, problem: str, measure: str) -> list[Array]:
         """Both samples, lower being better. Where all runs end at one value, the sooner the better."""
@@ -164,3 +186,8 @@ class Evidence:
             self.diagnostic("gs-moma", problem, "archive", f) for f in ("archived", "replaced")
         )
         return None if archived is None or replaced is None else float(archived / replaced)
+
+
+def _even_evaluations(method: str, problem: str) -> float:
+    budget = PROBLEMS["gsm"][problem].budget
+    return (database_size(method, problem) + budget) / 2 if method.startswith("ss-") else budget

@@ -7,7 +7,7 @@ from typing import Any
 from benchmarks.papers.problems import PROBLEMS, Problem
 from parsimo.methods import Method, registry
 from parsimo.methods.papers.memetic import PERFECT
-from parsimo.surrogates import Surrogate
+from parsimo.surrogates import Polynomial, Surrogate
 
 PAPER_RUNS = {"gsm": 20, "msama": 20, "hsaga": 20, "tenne": 30}  # hsaga states none; that of msama is assumed
 
@@ -27,6 +27,9 @@ SENSITIVITY: dict[str, dict[str, Any]] = {
 # A paper's label for a method that is not a registered default: the registered name, and what differs.
 VARIANTS: dict[tuple[str, str], tuple[str, Mapping[str, Any]]] = {
     ("gsm", "gs-soma-extra"): ("gs-soma", {"extra_simulation": True, "first_region": "span"}),
+    **{("gsm", f"{name}-calm"): (name, {"mutation_rate": 1 / 30}) for name in ("ga", "gs-soma")},
+    **{("gsm", f"{name}-bold"): (name, {"mutation_index": 2.0}) for name in ("nsga2", "gs-moma")},
+    ("gsm", "ss-soma-perfect-short"): ("ss-soma-perfect", {"sqp_first_step": 0.001}),
     ("msama", "ga"): ("ga", {**BINARY_GA, "crossover": "one-point", "mutation_rate": 0.01}),
     ("msama", "sama-pr-full"): ("sama-pr", {"models": ("pr-full",)}),
     ("msama", "sama-pr-separable"): ("sama-pr", {"models": ("pr-separable",)}),
@@ -74,6 +77,12 @@ class Experiment:
         return registry.resolve(name, settings)
 
 
+def database_size(method: str, problem: str) -> int:
+    """The evaluations that a method of Lim et al. makes before its first local search."""
+    settings = vars(Experiment("gsm", method, problem, 0).settings(Polynomial()))
+    return settings["population"] * settings["database_generations"]
+
+
 def _grid(
     paper: str, methods: str, problems: Iterable[str], guess: float, main: bool = False
 ) -> Iterator[Experiment]:
@@ -99,6 +108,9 @@ EXPERIMENTS = (
     *_grid("gsm", "ss-soma-perfect", [name for name in ONE_GOAL if name not in WITH_WEIERSTRASS], 40),
     *_grid("gsm", "ss-soma-perfect", WITH_WEIERSTRASS, 300),
     *_grid("gsm", "gs-soma-extra", ["F1", "F4", "F6"], 30),
+    *_grid("gsm", "ga-calm", ["F1", "F5"], 1),
+    *_grid("gsm", "gs-soma-calm", ["F5"], 30),
+    *_grid("gsm", "ss-soma-perfect-short", ["F1"], 40),
     *_grid("gsm", "nsga2", SEVERAL_GOALS, 2, main=True),
     *_grid("gsm", "gs-moma", SMALL, 40, main=True),
     *_grid("gsm", "gs-moma", LARGE, 350, main=True),
@@ -106,6 +118,8 @@ EXPERIMENTS = (
     *_grid("gsm", "ss-moma-i", LARGE, 600, main=True),
     *_grid("gsm", "ss-moma-ii", SEVERAL_GOALS, 20, main=True),
     *_grid("gsm", "ss-moma-perfect", SEVERAL_GOALS, 40),
+    *_grid("gsm", "nsga2-bold", ["MF6"], 2),
+    *_grid("gsm", "gs-moma-bold", ["MF6"], 40),
     *_grid("msama", "ga ma", PROBLEMS["msama"], 1, main=True),
     *_grid("msama", "msama-pf sama-pr sama-rbf sama-perfect", PROBLEMS["msama"], 12, main=True),
     *_grid("msama", "msama-ep msama-ef", PROBLEMS["msama"], 12),

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from benchmarks.papers import claims, overview, tables
+from benchmarks.papers import causes, claims, overview, tables
 from benchmarks.papers.evidence import Evidence
 from benchmarks.papers.plan import EXPERIMENTS, ONE_GOAL, PAPER_RUNS, SEVERAL_GOALS, TENNE_PROBLEMS
 from benchmarks.papers.problems import PROBLEMS
@@ -35,6 +35,10 @@ def filled(page: str, results: Results) -> str:
             f"{name}-claims": overview.verdicts(each for each in listed if not each.main)
             for name, listed in claimed.items()
         },
+        "soma-causes": overview.verdicts(causes.soma(gsm)),
+        "moma-causes": overview.verdicts(causes.moma(gsm)),
+        "msama-causes": overview.verdicts(causes.msama(msama)),
+        "hsaga-causes": overview.verdicts(causes.hsaga(hsaga)),
         "likeness": overview.likeness([gsm, msama, tenne]),
         "remaining": Schedule(results).remaining(EXPERIMENTS),
         "costs": overview.costs(results),

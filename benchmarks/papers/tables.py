@@ -20,6 +20,7 @@ from benchmarks.papers.plan import (
 from benchmarks.papers.problems import PROBLEMS
 from benchmarks.papers.significance import BETTER, WORSE, mann_whitney_level
 
+SOMA_VARIANTS = ["gs-soma-extra", "gs-soma-calm", "ga-calm", "ss-soma-perfect-short"]
 FRONT_DIGITS = {"front_size": 5, "gd": 2, "distance": 2, "ms": 4, "hr": 4}
 
 # MSAMA's Table 1: r and rmse at the local optima of a SAMA run.
@@ -79,7 +80,7 @@ def _done(e: Evidence, methods: Sequence[str], problems: Iterable[str]) -> list[
 def soma(e: Evidence) -> str:
     rows = []
     for method, problem in _done(
-        e, ["gs-soma", "ga", *SS_SOMAS, "ss-soma-perfect", "gs-soma-extra"], ONE_GOAL
+        e, ["gs-soma", "ga", *SS_SOMAS, "ss-soma-perfect", *SOMA_VARIANTS], ONE_GOAL
     ):
         tests = None
         if method in PRINTED_T_TESTS and (ours := e.test("gs-soma", method, problem)):
@@ -93,7 +94,9 @@ def moma(e: Evidence) -> str:
         [problem, f"`{method}`", len(e.runs(method, problem))]
         + [_ours(e, method, problem, measure, digits) for measure, digits in FRONT_DIGITS.items()]
         + [_ours(e, method, problem, "spread") if PROBLEMS["gsm"][problem].goals == 2 else None]
-        for method, problem in _done(e, ["gs-moma", "nsga2", *SS_MOMAS, "ss-moma-perfect"], SEVERAL_GOALS)
+        for method, problem in _done(
+            e, ["gs-moma", "nsga2", *SS_MOMAS, "ss-moma-perfect", "gs-moma-bold", "nsga2-bold"], SEVERAL_GOALS
+        )
     ]
     return markdown(
         ["Problem", "Method", "Runs", "Points", "GD", "Distance", "MS", "HR", "Deb's spread"], rows

@@ -7,7 +7,7 @@ import parsimo
 from benchmarks.papers import functions, metrics, multiobjective, runner, significance
 from benchmarks.papers.__main__ import main
 from benchmarks.papers.driver import drive
-from benchmarks.papers.evidence import Evidence
+from benchmarks.papers.evidence import EVEN, Evidence
 from benchmarks.papers.perfect import Perfect
 from benchmarks.papers.plan import EXPERIMENTS, Experiment
 from benchmarks.papers.probes import PROBES
@@ -36,6 +36,13 @@ LINE = np.column_stack([np.linspace(0, 1, 1001), np.linspace(1, 0, 1001)])
 def test_functions_at_their_optimum_and_at_a_point_worked_by_hand(function, optimum, point, value):
     assert function(np.full(5, float(optimum))) == pytest.approx(0, abs=1e-12)
     assert function(np.array(point, dtype=float)) == pytest.approx(value)
+
+
+def test_weierstrass_is_the_same_for_many_points_as_for_each():
+    points = np.random.default_rng(1).uniform(-2, 2, (31, 2, 30))
+    assert functions.weierstrass(points) == pytest.approx(
+        np.array([functions.weierstrass(each) for each in points])
+    )
 
 
 @pytest.mark.parametrize(
@@ -152,10 +159,15 @@ def test_fronts_stuck_at_one_place_are_tied_whatever_their_size(tmp_path):
         for method, size, hr, ms in (("a", 400, 0.4004, 0.8), ("b", 100, 0.4, 0.8), ("far", 1, -1e-5, 1.3))
     }
     beats = stored(tmp_path, "gsm", "MF6", **runs).beats
-    assert {beats("a", "b", "MF6", measure) for measure in ("distance", "coverage", "hr")} == {
-        Case.LEANS_AGAINST
-    }
+    assert beats("a", "b", "MF6", "distance") is Case.LEANS_AGAINST
+    assert beats("a", "b", "MF6", "coverage") is beats("a", "b", "MF6", "hr") is Case.AGAINST
     assert {beats("a", "far", "MF6", measure) for measure in ("coverage", "hr")} == {Case.FOR}
+
+
+def test_a_single_search_has_had_as_many_offspring_half_way_from_the_database_to_the_budget(tmp_path):
+    run = {"trace": list(range(200, 8001, 200))}
+    e = stored(tmp_path, "gsm", "F1", **{"gs-soma": [run], "ss-soma-pr": [run]})
+    assert [e.mean(method, "F1", EVEN) for method in ("gs-soma", "ss-soma-pr")] == [8000, 5000]
 
 
 @pytest.mark.parametrize(
