@@ -148,6 +148,23 @@ def pendulum(x: np.ndarray) -> np.ndarray:
     return np.array(angles)
 
 
+def speckle(x: np.ndarray) -> np.ndarray:
+    """The brightness at 22 places behind a mask of ten phases."""
+    return np.abs(np.exp(1j * np.outer(np.arange(1, 23) ** 1.3, np.arange(10)) / 3) @ np.exp(1j * x) + 1) ** 2
+
+
+def lattice(x: np.ndarray) -> np.ndarray:
+    """The energy levels of a chain of 12 wells, by their depths, and the weight of each level on the first well."""
+    levels, states = np.linalg.eigh(np.diag(x) + np.eye(12, k=1) + np.eye(12, k=-1))
+    return np.r_[levels, np.abs(states[0, :4])]
+
+
+def neurons(x: np.ndarray) -> np.ndarray:
+    """Three soft steps on a plane: their directions, offsets and heights."""
+    places, (first, second, offset, height) = 2 * np.sin(np.outer(np.arange(40), [1.0, 2.7])), x.reshape(4, 3)
+    return np.tanh(places @ np.array([first, second]) + offset) @ height
+
+
 def training_basin_fits(instance: int) -> list[Case]:
     return [
         fit(echoes, [1, 4, 0.3, -2, 0.4], [6, 9, 2, 2, 1.2], instance),
@@ -158,4 +175,12 @@ def training_basin_fits(instance: int) -> list[Case]:
         fit(snake, [-0.9] * 18, [0.9] * 18, instance, noise=0.001),
         fit(enzyme, [0.5, 0.05, 0.05, 0.2, 1], [20, 5, 5, 20, 100], instance, jitter=0.05),
         fit(pendulum, [1, 0.05, 0, 0, -2, -1], [8, 0.6, 0.3, 1.5, 2, 1], instance),
+        fit(speckle, [-2.5] * 10, [2.5] * 10, instance, noise=0.002),
+        fit(lattice, [-1.2] * 12, [1.2] * 12, instance, noise=0.001),
+        fit(
+            neurons,
+            [-1, -2, -1.5, -2, -1, -1.5] + [-1.5] * 3 + [0.3] * 3,
+            [2, 1, 1.5, 1, 2, 2] + [1.5] * 3 + [2] * 3,
+            instance,
+        ),
     ]
