@@ -267,6 +267,19 @@ def test_importing_the_package_loads_no_heavy_library():
     assert not {"scipy", "rich", "typer", "pydantic", "jinja2", "distributed", "moocore"} & set(loaded)
 
 
+def test_a_study_runs_without_scipys_statistics(project):
+    """They take a third of the time that a command needs to start."""
+    program = "import sys, parsimo.cli\ntry: parsimo.cli.main()\nfinally: print('scipy.stats' in sys.modules)"
+    done = subprocess.run(
+        [sys.executable, "-c", program, "run", "study.toml"],
+        cwd=project.study().folder,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert done.stdout.split()[-1] == "False"
+
+
 def test_a_typo_made_before_resuming_is_caught_as_early(tmp_path):
     parsimo.minimize(bowl, BOX, budget=5, study=tmp_path)
     with pytest.raises(parsimo.SetupError, match="The last 3 runs failed"):

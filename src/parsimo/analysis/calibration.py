@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
-from scipy.stats import chi2
+from scipy.special import chdtr
 
 from parsimo.common.threads import one_thread
 from parsimo.common.types import Array, Indices
@@ -257,7 +257,7 @@ def _about_sigmas(misfit: float, freedom: int, *, has_sigmas: bool) -> list[str]
         return [
             "With no more measurements than variables, standard errors need each measurement's sigma."
         ] * (not has_sigmas)
-    if not has_sigmas or UNLIKELY < chi2.cdf(misfit, freedom) < 1 - UNLIKELY:
+    if not has_sigmas or UNLIKELY < chdtr(freedom, misfit) < 1 - UNLIKELY:
         return []
     cause = (
         "the fit is not done, the model is wrong, or sigma is too small"
