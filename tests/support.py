@@ -15,6 +15,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+import warm_start
 from typer.testing import CliRunner
 
 from parsimo.cli.commands import app
@@ -113,14 +114,18 @@ class Project:
         self.write(name, text.replace(old, new))
 
     def call(self, *arguments, expect=0, **options):
-        done = subprocess.run(
-            [*PARSIMO, *map(str, arguments)],
-            cwd=self.folder,
-            capture_output=True,
-            encoding="utf-8",
-            timeout=PATIENCE * 3,
-            **options,
-        )
+        arguments = list(map(str, arguments))
+        if options:
+            done = subprocess.run(
+                [*PARSIMO, *arguments],
+                cwd=self.folder,
+                capture_output=True,
+                encoding="utf-8",
+                timeout=PATIENCE * 3,
+                **options,
+            )
+        else:
+            done = warm_start.run(arguments, self.folder, PATIENCE * 3)
         assert done.returncode == expect, done.stdout + done.stderr
         assert "parsimo/cli/" not in done.stderr, "a traceback of our own"
         return done
