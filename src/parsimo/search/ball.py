@@ -28,8 +28,10 @@ def directions(rng: np.random.Generator, count: int, dimension: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Ball:
-    """The points with |u| <= 1 and `normals @ u <= room`. In it, the last `equalities` of any limits are held at 0,
-    and the others at or below it."""
+    """The points with |u| <= 1 and `normals @ u <= room`.
+
+    In it, the last `equalities` of any limits are held at 0, and the others at or below it.
+    """
 
     normals: Array
     room: Array

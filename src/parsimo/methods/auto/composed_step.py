@@ -10,6 +10,7 @@ from parsimo.search.ball import Answer, Ball, Smooth, minimize_in_ball, rounding
 from parsimo.search.kinks import Composite, minimize_by_planes
 from parsimo.surrogates.composite import ComposedProcess
 
+# On the tuning problems, more at first gained nothing at kinks, and half as many at last cost the largest fit 20%.
 FEWEST_ITERATIONS, FIRST_ITERATIONS, LAST_ITERATIONS = 8, 20, 40
 FIRST_TOLERANCE, LAST_TOLERANCE = 1e-7, 1e-10  # the sloppy directions of a fit gain little in each iteration
 PLANES = 3  # for each of the pieces that can meet in a point

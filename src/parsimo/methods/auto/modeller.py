@@ -22,7 +22,7 @@ MIN_POINTS = 40
 LEARNERS = 4  # limits that get a lesson at each fit, in turn
 COSTLY = 12  # with more variables, shapes are refined at every other lesson, by as much as at two
 MAX_SHAPES = 64
-MAX_PARTS = 10**6  # of all the results in a model together
+MAX_CELLS = 10**6  # the results in a model, times the parts of each
 MAX_PENDING = 100  # that the models allow for
 
 
@@ -104,7 +104,7 @@ def _capacity(space: Space, parts: Lore) -> int:
     wide = space.task.n_objectives > 1 or space.task.noisy
     wanted = c.MAX_POINTS if wide else min(max(c.POINTS_PER_VARIABLE * space.size, MIN_POINTS), c.MAX_POINTS)
     if parts.composed and parts.width:
-        wanted = min(wanted, max(MAX_PARTS // parts.width, 4 * space.size, MIN_POINTS))
+        wanted = min(wanted, max(MAX_CELLS // parts.width, 4 * space.size, MIN_POINTS))
     return max(wanted, space.size + c.MAX_POINTS // 2) if space.size > c.MAX_POINTS // 2 else wanted
 
 

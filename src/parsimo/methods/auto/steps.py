@@ -89,10 +89,8 @@ def model_step(
     if aim.rough or not isinstance(goal, ComposedProcess):
         u = minimize_in_ball(scaled, start, ball, ROUGH_ITERATIONS if aim.rough else ITERATIONS)
     else:
-        plain = len(models.goals) == 1 and not aim.optimism
-        u = ComposedStep(goal, scaled, ball, offset, axes, (values[0], units[0]) if plain else None).best(
-            start
-        )
+        scale = (values[0], units[0]) if len(models.goals) == 1 and not aim.optimism else None
+        u = ComposedStep(goal, scaled, ball, offset, axes, scale).best(start)
     return np.clip(region.centre + u @ axes, 0, 1)
 
 
@@ -133,9 +131,8 @@ def _model_outputs(models: Models, aim: Aim, nudges: Array) -> tuple[Smooth, Arr
         if not boundary:
             return mix @ (values - levels), lambda: mix @ jacobian()
         safety, slope = boundary(step)
-        return mix @ (
-            np.concatenate([values, safety]) - levels
-        ), lambda: mix @ np.concatenate([jacobian(), slope])
+        values = np.concatenate([values, safety])
+        return mix @ (values - levels), lambda: mix @ np.concatenate([jacobian(), slope])
 
     return outputs, mix @ [np.abs(limit.process.y[:3]).max() for limit in every]
 
@@ -168,10 +165,8 @@ def _rule_outputs(centre: Array, axes: Array, space: Space) -> tuple[Smooth, int
 
     def outputs(u: Array) -> Answer:
         point = np.clip(centre + u @ axes, 0, 1)
-        inward, (values,) = (
-            np.where((0.5 - point) @ axes.T < 0, -DIFFERENCE, DIFFERENCE)[:, None],
-            at(point[None]),
-        )
+        inward = np.where((0.5 - point) @ axes.T < 0, -DIFFERENCE, DIFFERENCE)[:, None]
+        (values,) = at(point[None])
         return values, lambda: ((at(point + inward * axes) - values) / inward).T
 
     return outputs, len(rules(space.designs(centre[None])[0]).equalities)
