@@ -74,4 +74,10 @@ def hsaga(e: Evidence) -> Iterator[Claim]:
 
 
 def _not_beaten(e: Evidence, method: str, rival: str, problem: str, measure: str) -> Case:
-    return e.judge(lambda: e.test(method, rival, problem, measure) != WORSE, [method, rival], [problem])
+    """By the paper's test; while the runs are too few for it, by the means."""
+
+    def keeps_up() -> bool:
+        outcome = e.test(method, rival, problem, measure)
+        return outcome != WORSE if outcome else not e.leads(rival, method, problem, measure)
+
+    return e.judge(keeps_up, [method, rival], [problem])
