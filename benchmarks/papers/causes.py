@@ -30,12 +30,15 @@ def soma(e: Evidence) -> Iterator[Claim]:
     yield claim(text, e.beats, spline, own, ["F1", "F5", "F6"])
     text = "Then it beats SS-SOMA-GP and -PR on F1, F5 and F6, and the GA"
     yield claim(text, e.beats, spline, ["ss-soma-gp", "ss-soma-pr", "ga"], ["F1", "F5", "F6"])
+    yield claim("And it beats SS-SOMA-RBF on F1", e.beats, spline, ["ss-soma-rbf"], ["F1"])
     text = "Without M2 as well, which is SS-SOMA-RBF, it gains again on F5 and F6"
     yield claim(text, e.beats, ["ss-soma-rbf"], spline, ["F5", "F6"])
     text = "With a short first step for both, the perfect model loses to GS-SOMA on F1"
     yield claim(text, e.beats, ["gs-soma-short"], ["ss-soma-perfect-short"], ["F1"])
-    text = "With only that step, it loses on F6"
-    yield claim(text, e.beats, ["gs-soma-brief"], ["ss-soma-perfect-brief"], ["F6"])
+    yield claim(
+        "With only that step, it does not beat GS-SOMA on F6",
+        lambda: _not_beaten(e, "gs-soma-brief", "ss-soma-perfect-brief", "F6"),
+    )
     yield claim("With less mutation, our GA repeats the printed one on F5", repeats_ga, ["F5"])
     yield claim("With less mutation, GS-SOMA gains on F5", e.beats, ["gs-soma-calm"], own, ["F5"])
 

@@ -14,6 +14,7 @@ PAPER_RUNS = {"gsm": 20, "msama": 20, "hsaga": 20, "tenne": 30}  # hsaga states 
 BINARY_GA = {"population": 50, "crossover_rate": 0.6, "mutation": "bit-flip", "elites": 1}
 MSAMA_GA = {**BINARY_GA, "crossover": "one-point", "mutation_rate": 0.01}
 SHORT_STEP = {"sqp_first_step": 0.001}
+ONE_SHORT_STEP = {**SHORT_STEP, "sqp_iterations": 1}
 
 # Tenne's Table 2 changes one setting at a time from its own baseline, which comes first here.
 SENSITIVITY: dict[str, dict[str, Any]] = {
@@ -34,10 +35,8 @@ VARIANTS: dict[tuple[str, str], tuple[str, Mapping[str, Any]]] = {
     ("gsm", "gs-moma-pr"): ("gs-moma", {"ensemble": ("pr",)}),
     **{("gsm", f"{name}-bold"): (name, {"mutation_index": 2.0}) for name in ("nsga2", "gs-moma")},
     **{("gsm", f"{name}-short"): (name, SHORT_STEP) for name in ("gs-soma", "ss-soma-perfect")},
-    **{
-        ("gsm", f"{name}-brief"): (name, {**SHORT_STEP, "sqp_iterations": 1})
-        for name in ("gs-soma", "ss-soma-perfect")
-    },
+    **{("gsm", f"{name}-brief"): (name, ONE_SHORT_STEP) for name in ("gs-soma", "ss-soma-perfect")},
+    ("gsm", "gs-soma-spline-brief"): ("gs-soma", {**ONE_SHORT_STEP, "ensemble": ("rbf",)}),
     ("msama", "ga"): ("ga", MSAMA_GA),
     ("msama", "ga-mild"): ("ga", {**MSAMA_GA, "pressure": 1.1}),
     ("msama", "sama-pr-mild"): ("sama-pr", {"pressure": 1.1}),
@@ -117,6 +116,7 @@ CLOSE_CALLS = {
     "gs-soma-spline": ("F5",),
     "gs-soma-brief": ("F6",),
     "gs-moma": ("MF4", "MF6"),
+    "ss-moma-i": ("MF4",),
 }
 
 EXPERIMENTS = (
@@ -131,7 +131,7 @@ EXPERIMENTS = (
     *_grid("gsm", "gs-soma-calm", ["F5"], 30),
     *_grid("gsm", "gs-soma-spline", ["F1", "F5", "F6"], 25),
     *_grid("gsm", "gs-soma-short ss-soma-perfect-short", ["F1"], 40),
-    *_grid("gsm", "gs-soma-brief ss-soma-perfect-brief", ["F6"], 12),
+    *_grid("gsm", "gs-soma-brief gs-soma-spline-brief ss-soma-perfect-brief", ["F6"], 12),
     *_grid("gsm", "nsga2", SEVERAL_GOALS, 2, main=True),
     *_grid("gsm", "gs-moma", SMALL, 40, main=True),
     *_grid("gsm", "gs-moma", LARGE, 350, main=True),
