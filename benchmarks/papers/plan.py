@@ -116,7 +116,6 @@ CLOSE_CALLS = {
     "gs-soma-spline": ("F5",),
     "gs-soma-brief": ("F6",),
     "gs-moma": ("MF4", "MF6"),
-    "ss-moma-i": ("MF4",),
 }
 
 EXPERIMENTS = (
