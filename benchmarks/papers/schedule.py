@@ -45,6 +45,8 @@ class Schedule:
     def remaining(self, experiments: Iterable[Experiment]) -> str:
         listed = list(experiments)
         missing, unrun = self.missing(listed), sum(not self.done(each) for each in listed)
+        if not missing:
+            return f"All {len(listed)} experiments have their runs."
         hours = sum(self.seconds(experiment) for experiment, _ in missing) / 3600
         return (
             f"Of {len(listed)} experiments, {unrun} have no run. "

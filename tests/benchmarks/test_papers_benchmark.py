@@ -275,6 +275,10 @@ def test_a_shortened_run_is_the_start_of_a_longer_one():
     assert long["best"] == long["trace"][-1] < long["trace"][0]
 
 
+def test_every_planned_experiment_has_its_runs():
+    assert Schedule(Results()).missing(EXPERIMENTS) == [], "run: python -m benchmarks.papers run"
+
+
 def test_the_page_shows_the_stored_results():
     page = PAGE.read_text(encoding="utf-8")
     assert filled(page, Results()) == page, "run: python -m benchmarks.papers report"
