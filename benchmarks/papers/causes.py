@@ -55,7 +55,11 @@ def moma(e: Evidence) -> Iterator[Claim]:
     text = "With the polynomial alone as M1, it beats itself with the ensemble on MF4"
     yield claim(text, e.beats, polynomial, own, ["MF4"], ["hr"])
     yield claim(
-        "Then, for as many offspring, SS-MOMA-II does not beat it there",
+        "Then SS-MOMA-I does not beat it there",
+        lambda: _not_beaten(e, "gs-moma-pr", "ss-moma-i", "MF4", "hr"),
+    )
+    yield claim(
+        "Nor does SS-MOMA-II, for as many offspring",
         lambda: _not_beaten(e, "gs-moma-pr", "ss-moma-ii", "MF4", EVEN_HR),
     )
     text = f"With bolder mutation, every run on MF6 ends above {SOLVED}"
