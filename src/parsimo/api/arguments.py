@@ -113,7 +113,7 @@ def open_engine(plan: Plan, folder: Folder, *, running: bool) -> Engine:
     try:
         refuse_other_problem(journal, plan.problem)
         _refuse_other_combine(journal, plan.problem)
-        adopt(journal, plan.problem, None)
+        adopt(journal, plan.problem)
         return Engine(plan, journal)
     except BaseException:
         journal.close()

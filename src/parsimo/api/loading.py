@@ -11,6 +11,6 @@ from parsimo.files.finding import snapshot_of
 def load(study: str | os.PathLike[str]) -> Result:
     """What a study has found so far, also while it runs. Give its study file, or its folder of results."""
     with snapshot_of(Path(study)) as snapshot:
-        if snapshot.caveat:
-            warnings.warn(snapshot.caveat, stacklevel=2)
+        if snapshot.withheld:
+            warnings.warn(snapshot.withheld, stacklevel=2)
         return Result(snapshot, "It is still running." if snapshot.owner else f"Loaded from {study}.")

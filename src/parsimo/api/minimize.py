@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from parsimo.api.arguments import (
@@ -19,6 +20,7 @@ from parsimo.api.arguments import (
     sum_of_squares,
 )
 from parsimo.api.result import Result
+from parsimo.api.resuming import verifier_for
 from parsimo.api.workers import prepare_workers
 from parsimo.common.checks import duration, finite, whole
 from parsimo.errors import InputError
@@ -53,6 +55,7 @@ def minimize(
     timeout: float | str | None = None,
     retries: int = 0,
     study: Folder = None,
+    keep_results: bool = False,
     target: float | None = None,
     time_limit: float | str | None = None,
     stall: int | None = None,
@@ -86,6 +89,8 @@ def minimize(
         timeout: Seconds, or text such as "10m", after which an evaluation is ended and counts as failed.
         retries: Further attempts at a design whose evaluation fails. They cost no budget.
         study: A folder in which every result is stored as it arrives, and from which a later call resumes.
+            If the objective has changed since, that call first repeats the best design, outside the budget.
+        keep_results: The results in `study` still hold, though the objective has changed.
         target: Stop once a feasible design's objective is this low.
         time_limit: Start no evaluation after this time. Those under way are finished.
         stall: Stop when this many evaluations in a row have brought no improvement.
@@ -129,7 +134,7 @@ def minimize(
     problem = plan.problem
     functions = {level: function for level, (function, _) in zip(levels, versions, strict=False)}
     evaluator = ObjectiveEvaluator(
-        objective, list(problem.space.variables), problem.positional, returns, functions
+        objective, list(problem.space.variables), problem.positional, returns, functions, study is not None
     )
     make_workers = prepare_workers(workers, timeout, evaluator)
     earlier = [] if history is None else earlier_results(history, problem, returns)
@@ -137,6 +142,8 @@ def minimize(
     with ExitStack() as stack:
         engine = open_engine(plan, study, running=True)
         stack.enter_context(engine.journal)
+        verifier = verifier_for(engine, [objective, *functions.values()], keep=keep_results)
+        controls = replace(controls, verifier=verifier)
         if earlier:
             take_in(engine, earlier)
         watchers = []
@@ -146,7 +153,7 @@ def minimize(
             watchers.append(stack.enter_context(showing_progress()))
         run = Run(engine, make_workers(engine.journal.mark), controls, *watchers)
         run.to_the_end()
-        return Result(engine, run.ending)
+        return Result(engine, f"{verifier.news if verifier else ''} {run.ending}".lstrip())
 
 
 def least_squares(residuals: Callable[[Any], Any], bounds: Bounds, *, budget: int, **options: Any) -> Result:

@@ -15,6 +15,7 @@ from parsimo.analysis.model import FittedModel, Models
 from parsimo.analysis.remarks import about_exploring, about_levels, about_yield
 from parsimo.common.text import counted
 from parsimo.common.types import Array
+from parsimo.errors import StudyError
 from parsimo.problem.parts import PARTS, unpacked
 from parsimo.problem.problem import Problem
 from parsimo.study.costs import cost_of, spelt
@@ -43,16 +44,16 @@ class Front:
 class Result:
     """With several objectives, `x` and `fun` are the front's most balanced design. With no goal, None and NaN."""
 
-    def __init__(self, source: Engine | Snapshot, message: str) -> None:
-        """The source's journal must still be open."""
-        self._account = source.account() if isinstance(source, Snapshot) else _account_of(source)
+    def __init__(self, source: Engine | Snapshot, message: str, withheld: str = "") -> None:
+        """The source's journal must still be open. An engine's results give no verdict for the reason `withheld`."""
+        self._account = source.account() if isinstance(source, Snapshot) else _account_of(source, withheld)
         self._problem = problem = self._account.problem
         self._finished = [trial for trial in self._account.trials if trial.status != "pending"]
         self.history: Sequence[Trial] = self._finished
         self.diagnostics = self._account.diagnostics
         self.nfev = sum(trial.is_paid and not trial.level for trial in self._finished)
         self.cost = cost_of(self._finished)
-        self._picks = best(problem, self._finished)
+        self._picks = [] if self._account.withheld else best(problem, self._finished)
         pick = compromise(problem, self._picks) if self._picks else None
         self._best = pick.trial if pick else None
         self.best: Trial | None = self._best
@@ -75,7 +76,7 @@ class Result:
         errors, correlations = _by_variable(problem, fit) if fit else (None, None)
         self.standard_errors: Any = errors
         self.correlations: Any = correlations
-        standing = (
+        standing = self._account.withheld or (
             shortfall(self._picks) if problem.outputs.goals else about_exploring(problem, self._finished)
         )
         self.message = " ".join(
@@ -84,6 +85,7 @@ class Result:
                 [
                     message,
                     standing,
+                    self._account.caveat,
                     *about_yield(pick),
                     *(fit.remarks if fit else ()),
                     *about_levels(problem, self._finished),
@@ -94,6 +96,8 @@ class Result:
     @cached_property
     def model(self) -> FittedModel:
         """Models of the outputs, to predict with."""
+        if self._account.withheld:
+            raise StudyError(self._account.withheld)
         return FittedModel(Models(self._problem, self._finished, self._best))
 
     def to_frame(self) -> "pandas.DataFrame":
@@ -137,10 +141,16 @@ class Result:
             )
 
 
-def _account_of(engine: Engine) -> Account:
+def _account_of(engine: Engine, withheld: str) -> Account:
     plan, trials = engine.plan, list(engine.trials.values())
     return Account(
-        plan.problem, trials, plan.budget, plan.method.name, engine.diagnostics(), engine.revised_after
+        plan.problem,
+        trials,
+        plan.budget,
+        plan.method.name,
+        engine.diagnostics(),
+        engine.revised_after,
+        withheld=withheld,
     )
 
 

@@ -96,7 +96,7 @@ def predict(path: Path, words: list[str], as_json: bool) -> None:
 
 def _models(path: Path) -> tuple[Models, list[str], Design]:
     """And the outputs that have enough numbers for one, and the best design, or with no goal the middle one."""
-    with look_at(path) as study:
+    with look_at(path, for_verdict=True) as study:
         problem, trials = study.problem, list(study.trials())
     leader = compromise(problem, picks).trial if (picks := best(problem, trials)) else None
     models = Models(problem, trials, leader)

@@ -49,7 +49,7 @@ def import_table(
         encoding=encoding,
         sheet=sheet,
     )
-    with open_for_writing(study, make_plan(study), keep=keep) as engine:
+    with open_for_writing(study, make_plan(study), keep=keep) as (engine, _):
         intake = take_in(engine, rows.results)
     total = counted(len(rows.results) + rows.pending, "row")
     say(f"Imported {intake.added + intake.answered:,} of {total} from {file}.")
@@ -75,8 +75,8 @@ def import_table(
 
 def ask(path: Path, count: int, keep: bool, fresh: bool) -> None:
     study = find_study(path)
-    with open_for_writing(study, make_plan(study), keep=keep, fresh=fresh) as engine:
-        trials: list[JudgedTrial] = []
+    with open_for_writing(study, make_plan(study), keep=keep, fresh=fresh) as (engine, _):
+        trials: list[JudgedTrial] = list(engine.pending.values()) if fresh else []
         while len(trials) < count and (trial := engine.ask(insist=True)):
             trials.append(trial)
     if len(trials) < count:

@@ -1,10 +1,11 @@
 """From the STUDY argument to a study that can be read or written."""
 
 import math
+import shlex
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from parsimo.cli.screen import command_line, note
 from parsimo.common.numbers import parse_number
@@ -17,10 +18,12 @@ from parsimo.journal.storage import FILE_NAME, Journal
 from parsimo.problem.problem import Problem
 from parsimo.problem.space import describe_range
 from parsimo.problem.variables import Design, is_number
-from parsimo.study.changes import CASE, Fingerprint, adopt, doubt, is_mended_by_rereading, stale_because
+from parsimo.study.changes import adopt
 from parsimo.study.folders import set_aside
 from parsimo.study.in_flight import activities, end_flights
 from parsimo.study.snapshot import Snapshot
+from parsimo.study.sources import Change, Sources, Stale
+from parsimo.study.staleness import changes_since, doubt, edited_parts, explained, ways_on
 
 if TYPE_CHECKING:
     from parsimo.study.engine import Engine
@@ -35,10 +38,13 @@ def results_folder(path: Path) -> Path:
     return folder if folder and folder.is_dir() else find_study(path).folder
 
 
-def look_at(path: Path) -> Snapshot:
+def look_at(path: Path, *, for_verdict: bool = False) -> Snapshot:
     snapshot = snapshot_of(path)
-    if snapshot.caveat:
-        note(snapshot.caveat)
+    if for_verdict and snapshot.withheld:
+        with snapshot:
+            raise StudyError(snapshot.withheld)
+    if remark := snapshot.withheld or snapshot.caveat:
+        note(remark)
     return snapshot
 
 
@@ -56,30 +62,27 @@ def make_plan(study: StudyFile, budget: int | None = None) -> "Plan":
         return Plan(study.problem, method, budget or study.table.budget, study.table.seed)
 
 
+class Opened(NamedTuple):
+    engine: "Engine"
+    changes: list[Change]  # that only a repeat of the best design can settle
+
+
 @contextmanager
 def open_for_writing(
     study: StudyFile,
     plan: "Plan",
-    fingerprint: Fingerprint | None = None,
+    sources: Sources | None = None,
     *,
     keep: bool = False,
     fresh: bool = False,
     scripts: str | None = None,
-) -> Iterator["Engine"]:
+) -> Iterator[Opened]:
     """`scripts` tells when the simulation's scripts were last written."""
     from parsimo.study.engine import Engine
 
     if keep and fresh:
         raise InputError("give --keep-results or --fresh, not both")
-    if fresh and study.folder.exists():
-        if (study.folder / FILE_NAME).exists():
-            with Journal.claim(study.folder) as journal:  # refuses a live study
-                if alive := sum(each.is_alive for each in activities(journal)):
-                    raise StudyError(
-                        f"{counted(alive, 'simulation')} of the old study would still run. "
-                        f"First: {command_line('stop', study.path, '--now')}"
-                    )
-        note(f"The old results are now in {set_aside(study.folder, 'old')}.")
+    first = _set_aside(study, plan) if fresh and study.folder.exists() else None
     with Journal.claim(study.folder, running=True) as journal:
         exposed = [
             record.id
@@ -89,27 +92,51 @@ def open_for_writing(
         ]
         if exposed:  # even if the edit has been undone
             doubt(journal, exposed, "had begun before a script was last written")
-        if not keep and (changes := stale_because(journal, study.problem, fingerprint)):
-            raise StudyError(_stale(study, changes))
+        changes = [] if keep else changes_since(journal, study.problem, sources)
+        if cause := explained(changes, Stale.SURELY):
+            stale = f"{study.path}: the stored results may be stale, because {cause}."
+            raise StudyError("\n  ".join([stale, *ways_on(changes, shlex.quote(str(study.path)))]))
+        is_edited = sources is not None and any(edited_parts(journal, study.problem, sources))
         with at(study.path):
-            adopt(journal, study.problem, fingerprint)
+            adopt(journal, study.problem, is_edited=is_edited)
+        if sources:
+            journal.write(meta={"required": study.problem.outputs.required, "doubted": {}})
         end_flights(journal, study.problem.conditions.case_names)
-        yield Engine(plan, journal)
+        engine = Engine(plan, journal)
+        if first is not None and first != study.problem.start:
+            engine.follow(first, "old best")
+        yield Opened(engine, changes)
 
 
-def _stale(study: StudyFile, changes: list[str]) -> str:
-    lines = [f"{study.path}: the stored results may be stale, because {', and '.join(changes[:10])}."]
-    if any(map(is_mended_by_rereading, changes)):
-        lines.append(
-            f"To read them again from the runs' folders, at no cost: {command_line('reread', study.path)}"
-        )
-    if any(change.startswith("run") for change in changes):
-        lines.append(f"To set such runs aside: {command_line('discard', study.path)} ID...")
-    has_new_case = any(change.startswith(CASE) and change.endswith("added") for change in changes)
-    lines.append(
-        "If they still hold, add --keep-results." + " Each design is then run in the new case." * has_new_case
-    )
-    return "\n  ".join([*lines, "To start again, add --fresh: they are then moved aside, not deleted."])
+def _set_aside(study: StudyFile, plan: "Plan") -> Design | None:
+    """Returns the old study's best design, as near as today's variables and rules allow."""
+    design = None
+    if (study.folder / FILE_NAME).exists():
+        with Journal.claim(study.folder) as journal:  # refuses a live study
+            if alive := sum(each.is_alive for each in activities(journal)):
+                raise StudyError(
+                    f"{counted(alive, 'simulation')} of the old study would still run. "
+                    f"First: {command_line('stop', study.path, '--now')}"
+                )
+        design = _best_design(study, plan)
+    first = " Its best design is run first." * (design is not None)
+    note(f"The old study is now in {set_aside(study.folder, 'old')}.{first}")
+    return design
+
+
+def _best_design(study: StudyFile, plan: "Plan") -> Design | None:
+    """By today's goals and limits if the old results have what those need, and else by their own."""
+    from parsimo.study.ranking import best, compromise
+
+    space = study.problem.space
+    for problem in (study.problem, None) if study.problem.outputs.goals else ():
+        with suppress(InputError, LookupError), Snapshot(study.folder, problem) as old:
+            if picks := best(old.problem, old.trials()):
+                values = compromise(old.problem, picks).trial.variables
+                kept = {name: values[name] for name in space.free if values.get(name) is not None}
+                usual = space.stripped(plan.first_design())
+                return plan.nearest_design(space.pruned(space.complete(usual) | kept))
+    return None
 
 
 def pairs(words: list[str], names: Collection[str]) -> dict[str, str]:

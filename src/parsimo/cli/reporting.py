@@ -105,7 +105,11 @@ class _Watcher:
 
 def _contents(study: Snapshot) -> tuple[Account, Calibration | None]:
     account = study.account()
-    picks = best(account.problem, account.trials) if account.problem.outputs.is_fit else []
+    picks = (
+        best(account.problem, account.trials)
+        if account.problem.outputs.is_fit and not account.withheld
+        else []
+    )
     return account, calibrate(
         account.problem, account.trials, picks[0].trial, study.journal.whole
     ) if picks else None

@@ -20,16 +20,17 @@ def reread(path: Path) -> None:
     with Journal.claim(study.folder, running=True, rebuilding=True) as journal:
         evaluator = simulation.evaluator
         rereading = Rereading(
-            journal, study.problem, evaluator.collector, evaluator.inputs, simulation.fingerprint
+            journal, study.problem, evaluator.collector, evaluator.inputs, simulation.sources.parts
         )
         if not journal.last_id() and has_runs(study.folder):
             _say_rebuilt(rereading.rebuild())
         else:
             _say_revised(rereading.revise(), study.folder)
-    with Snapshot(study.folder, study.problem, study.table.budget, simulation.fingerprint) as snapshot:
-        say_answer(study.problem, list(snapshot.trials()), snapshot.journal.whole)
-        if snapshot.caveat:
-            note(snapshot.caveat)
+    with Snapshot(study.folder, study.problem, study.table.budget, simulation.sources) as snapshot:
+        if not snapshot.withheld:
+            say_answer(study.problem, list(snapshot.trials()), snapshot.journal.whole)
+        if remark := snapshot.withheld or snapshot.caveat:
+            note(remark)
 
 
 def _say_revised(tally: Tally, folder: Path) -> None:

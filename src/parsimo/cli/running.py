@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,9 +14,8 @@ from parsimo.common.checks import duration
 from parsimo.common.text import counted
 from parsimo.errors import StudyError
 from parsimo.files.finding import find_study
-from parsimo.files.fingerprint import Watch
-from parsimo.journal.storage import Journal
 from parsimo.simulation.job import Job
+from parsimo.study.staleness import ways_on
 from parsimo.workers.flights import Handle
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
     from parsimo.study.housekeeping import KeepFailedAndBest
     from parsimo.study.loop import Controls, Run, Watcher
     from parsimo.study.progress import showing_progress
+    from parsimo.study.repeat import Verifier
     from parsimo.study.sameness import Sameness
 
     assert table.simulation is not None
@@ -46,14 +47,21 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
     for remark in venue.simulation.remarks:
         note(f"Note: {remark}")
     note_exploring(study.problem)
-    fingerprint, scripts = venue.simulation.fingerprint, venue.simulation.watch.scripts_written
-    with open_for_writing(study, plan, fingerprint, keep=keep, fresh=fresh, scripts=scripts()) as engine:
+    sources, scripts = venue.simulation.sources, venue.simulation.watch.scripts_written
+    with open_for_writing(study, plan, sources, keep=keep, fresh=fresh, scripts=scripts()) as (
+        engine,
+        changes,
+    ):
 
         def remember(job: Job, handle: Handle) -> None:
-            engine.note_handle(job, {**handle, "scripts": scripts()})
+            if job.id in engine.pending:  # a repeat ends with this process
+                engine.note_handle(job, {**handle, "scripts": scripts()})
 
+        advice = "\n  ".join(
+            [*ways_on([], ""), "If the same design may give different results, set noisy = true."]
+        )
+        controls = replace(controls, verifier=Verifier(engine, sources, changes, advice))
         keeper = Watcher() if table.simulation.keep == "all" else KeepFailedAndBest(engine)
-        _note_changed_data(engine.journal, venue.simulation.watch, "since the last runs")
         flags: list[object] = [
             *(("--budget", budget) if budget else ()),
             *(("--workers", workers) if workers else ()),
@@ -66,7 +74,6 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
             sameness = Sameness(progress.warn)
             runs.append(ongoing := Run(engine, pool, controls, progress, keeper, sameness))
             ongoing.to_the_end()
-        _note_changed_data(engine.journal, venue.simulation.watch, "while the study ran")
         if ongoing.edits:
             raise StudyError(_edited(path, ongoing.edits, ongoing.doubted))
         trials = list(engine.trials.values())
@@ -103,17 +110,6 @@ def _saying_what_is_left(engine: "Engine", path: Path, flags: list[object]) -> I
         if is_interrupt:
             note(f"To resume: {command_line('run', path, *flags)}")
         raise
-
-
-def _note_changed_data(journal: Journal, watch: Watch, when: str) -> None:
-    before, now = journal.get("data", {}), watch.data()
-    for name in (name for name in now if before.get(name, now[name]) != now[name]):
-        note(
-            f"Warning: {name} has changed {when}. If runs read it, they have had different versions. "
-            "List it under files, and such an edit stops the study."
-        )
-    if now != before:
-        journal.write(meta={"data": now})
 
 
 def _edited(path: Path, edits: list[str], doubted: list[int]) -> str:

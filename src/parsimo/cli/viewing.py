@@ -30,7 +30,7 @@ _SHOWN_REASONS = 5
 def status(path: Path, as_json: bool) -> None:
     with look_at(path) as study:
         trials = list(study.trials())
-        picks = best(study.problem, trials)
+        picks = [] if study.withheld else best(study.problem, trials)
         pending = [trial.record for trial in trials if trial.status == "pending"]
         simulations = activities(study.journal, pending, study.problem.conditions.case_names)
         facts = _facts(study, trials)
@@ -46,7 +46,9 @@ def status(path: Path, as_json: bool) -> None:
     say(f"{done}, {facts['failed']:,} failed, {in_flight}{left}{imported}.")
     say_table(map(_activity_row, simulations))
     goals = study.problem.outputs.goals
-    if not goals:
+    if study.withheld:
+        say("No best design is given.")
+    elif not goals:
         say(about_exploring(study.problem, trials))
     elif lack := shortfall(picks):
         say(lack)
@@ -71,7 +73,7 @@ def _activity_row(activity: Activity) -> list[str]:
 
 
 def show_best(path: Path, as_json: bool) -> None:
-    with look_at(path) as study:
+    with look_at(path, for_verdict=True) as study:
         if not as_json:
             say_answer(study.problem, list(study.trials()), study.journal.whole)
             return
@@ -126,6 +128,7 @@ def _facts(study: Snapshot, trials: list[JudgedTrial]) -> dict[str, Any]:
         "imported": len(trials) - len(paid),
         "seconds_left": left,
         "owner": study.owner and {"pid": study.owner.pid, "host": study.owner.host},
+        "withheld": study.withheld or None,
         "failures": {kind: len(group) for kind, group in group_failures(paid).items()},
     }
 

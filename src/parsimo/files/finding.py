@@ -1,6 +1,5 @@
 """From a path that a user gives to the study that is meant."""
 
-from contextlib import suppress
 from pathlib import Path
 
 from parsimo.errors import InputError
@@ -31,8 +30,14 @@ def _study_behind(path: Path) -> StudyFile | None:
 
 def snapshot_of(path: Path) -> Snapshot:
     from parsimo.files.simulation import build
+    from parsimo.files.sources import of_study_file_alone
 
-    study, fingerprint = _study_behind(path), None
-    with suppress(InputError, OSError):  # looking needs none of the simulation's files
-        fingerprint = build(study, in_passing=True).fingerprint if study else None
-    return Snapshot(study.folder, study.problem, study.table.budget, fingerprint) if study else Snapshot(path)
+    if (study := _study_behind(path)) is None:
+        return Snapshot(path)
+    sources = None
+    if study.table.simulation:
+        try:
+            sources = build(study, in_passing=True).sources
+        except (InputError, OSError):  # looking needs none of the simulation's files
+            sources = of_study_file_alone(study)
+    return Snapshot(study.folder, study.problem, study.table.budget, sources)

@@ -1,28 +1,22 @@
 """Digests of all that decides a simulation's results, by which an edit shows: between runs, or during one."""
 
 import hashlib
-import json
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import astuple
 from pathlib import Path
 
 from parsimo.errors import InputError
 from parsimo.files.study_file import StudyFile
-from parsimo.problem.problem import Problem
-from parsimo.simulation.beside import named_beside, scripts_beside
+from parsimo.simulation.beside import scripts_beside
 from parsimo.simulation.collector import Collector
 from parsimo.simulation.folder import Inputs, walk
 from parsimo.simulation.manifest import stamp
 from parsimo.simulation.readers.reader import Reader
 from parsimo.simulation.steps import Step
-from parsimo.study.changes import CASE, LEVEL, OUTPUT, SCRIPT, UNKNOWN
+from parsimo.study.accessed import DEBRIS
+from parsimo.study.fingerprint import CASE, CONSTANT, LEVEL, OUTPUT, SCRIPT, UNKNOWN, digest, of_conditions
 
 _IN_PASSING = 1 << 26  # bytes that a command which only looks at a study will digest
-_MAX_SEARCHED = 1 << 20  # bytes of a file in which a constant's name is looked for
-_DEBRIS = re.compile(
-    r"\..*\.sw.|.*~|\.?#.*|\.DS_Store|Thumbs\.db|\.nfs.*|.*\.pyc|4913"
-)  # of editors and browsers
 
 
 class Watch:
@@ -44,8 +38,6 @@ class Watch:
             room -= sum(each.stat().st_size for each in _files(path)) if in_passing else 0
             self.digests[part] = self._digest(path) if room >= 0 else UNKNOWN
         self._originals = {part: self._contents(path) for part, path in self._roots.items() if not in_passing}
-        data = (inputs.study_dir / each for each in named_beside(inputs, steps, function))
-        self._data = {name(path): path for path in data if path.is_file() and path not in self._known}
 
     def edits(self) -> list[str]:
         return [f"{part} was edited" for part, path in self._roots.items() if self._differs(part, path)]
@@ -53,17 +45,11 @@ class Watch:
     def scripts_written(self) -> str:
         return digest([stamp(path) for path in self.scripts])[:16]
 
-    def data(self) -> dict[str, str]:
-        """Digests of the other files that the simulation names. One may be a log, so its change stops nothing."""
-        sizes = {name: (stamp(path) or (-1,))[0] for name, path in self._data.items()}
-        return {
-            name: self._digest(self._data[name]) if 0 <= size <= _IN_PASSING else str(size)
-            for name, size in sizes.items()
-        }
+    def files(self) -> list[Path]:
+        return [path for root in self._roots.values() for path in _files(root)]
 
-    def texts(self) -> list[str]:
-        paths = [path for root in self._roots.values() for path in _files(root)]
-        return [path.read_text("latin-1") for path in paths if path.stat().st_size <= _MAX_SEARCHED]
+    def stamps(self) -> dict[str, str]:
+        return {part: digest(list(map(stamp, _files(root))))[:16] for part, root in self._roots.items()}
 
     def _differs(self, part: str, path: Path) -> bool:
         try:
@@ -87,23 +73,23 @@ class Watch:
         return self._known[path][1]
 
 
-def fingerprint(
-    study: StudyFile,
-    inputs: Inputs,
-    collector: Collector,
-    watch: Watch,
-    used: Collection[str],
-) -> dict[str, str]:
-    """`used` are the names in templates. A part that format 1 had must keep its digest."""
-    table, problem = study.table.simulation, study.problem
+def of_study_file(study: StudyFile) -> dict[str, str]:
+    """The parts that need no other file. One that format 1 had must keep its digest."""
+    table = study.table.simulation
     assert table is not None
     steps = [[step.command, step.stdin, step.stdout] for step in table.steps or ()]
     parts = {"the command": digest(steps or [table.command, table.function, table.stdin])}
+    parts |= {f"environment.{name}": digest(value) for name, value in table.environment.items()}
+    return parts | of_conditions(study.problem.conditions)
+
+
+def fingerprint(study: StudyFile, inputs: Inputs, collector: Collector, watch: Watch) -> dict[str, str]:
+    table, problem, parts = study.table.simulation, study.problem, of_study_file(study)
+    assert table is not None
     parts |= {
         f"the template {text.label}": digest(text.source.replace("\r\n", "\n"))
         for text in inputs.templates.values()
     }
-    parts |= {f"environment.{name}": digest(value) for name, value in table.environment.items()}
     parts |= watch.digests
     if collector.protocol:
         order: list[object] = [
@@ -116,33 +102,18 @@ def fingerprint(
         }
         order += [each for each in (categories or None, table.verbatim) if each is not None]
         parts["the protocol or the order of its values"] = digest(order)
-    conditions = inputs.conditions
-    idle = set() if collector.protocol else _only_in_arithmetic(problem, watch, used)
-    parts |= {
-        f"the constant {name}": digest(value)
-        for name, value in (dict(conditions.constants) | conditions.of_level(None)).items()
-        if name not in idle
-    }
-    parts |= {
-        CASE + case: digest(sorted((name, value) for name, value in values.items() if name not in idle))
-        for case, values in conditions.cases.items()
-    }
-    parts |= {
-        LEVEL + level: digest(sorted(conditions.of_level(level).items())) for level in conditions.cheaper
-    }
     return parts | {OUTPUT + reader.name: _reader_digest(reader) for reader in collector.readers}
 
 
-def inputs_digest(parts: dict[str, str]) -> str:
-    """Short, as it stands in an export."""
-    return (
-        "v"
-        + digest(sorted(each for each in parts.items() if not each[0].startswith((OUTPUT, CASE, LEVEL))))[:8]
-    )
+def inputs_digest(parts: dict[str, str], idle: Collection[str]) -> str:
+    """Short, as it stands in an export. The constants that are `idle` serve only formulas and rules."""
 
+    def counts(part: str) -> bool:
+        if constant := CONSTANT.fullmatch(part):
+            return constant[1] not in idle and not constant[2]
+        return not part.startswith((OUTPUT, CASE, LEVEL))
 
-def digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+    return "v" + digest(sorted(each for each in parts.items() if counts(each[0])))[:8]
 
 
 def _reader_digest(reader: Reader) -> str:
@@ -150,22 +121,5 @@ def _reader_digest(reader: Reader) -> str:
     return digest([file, pattern, key, *(rest if any(each is not None for each in rest) else ())])
 
 
-def _only_in_arithmetic(problem: Problem, watch: Watch, used: Collection[str]) -> set[str]:
-    """The constants of formulas and rules that nothing in the simulation mentions, and so may change freely."""
-    conditions = problem.conditions
-    names = (problem.outputs.formulas.names | problem.rules.names) & {
-        *conditions.constants,
-        *conditions.case_keys,
-    }
-    if "parameters" in used or not (names := names - set(used)):
-        return set()
-    texts = watch.texts()
-    return {
-        name
-        for name in names
-        if not any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text) for text in texts)
-    }
-
-
 def _files(root: Path) -> list[Path]:
-    return [path for _, path in walk("", root) if not path.is_dir() and not _DEBRIS.fullmatch(path.name)]
+    return [path for _, path in walk("", root) if not path.is_dir() and not DEBRIS.fullmatch(path.name)]

@@ -14,6 +14,7 @@ from parsimo.files.fingerprint import Watch, fingerprint, inputs_digest
 from parsimo.files.inputs import read_inputs
 from parsimo.files.readers import compiled, make_reader
 from parsimo.files.schema import SimulationTable
+from parsimo.files.sources import sources_of
 from parsimo.files.steps import make_steps
 from parsimo.files.study_file import StudyFile, at
 from parsimo.problem.problem import Problem
@@ -24,6 +25,7 @@ from parsimo.simulation.job import Blame, Job
 from parsimo.simulation.module import ModuleEvaluator
 from parsimo.simulation.steps import Step
 from parsimo.simulation.templates import RenderError, Text
+from parsimo.study.sources import Sources
 
 _MAX_SEARCHED = 1 << 18  # bytes of a copied file that is searched for forgotten braces
 _CONDITIONAL_SAMPLES = 100  # designs, of which each with other variables is rendered beforehand
@@ -34,7 +36,7 @@ _COMMAND_ONLY = ("protocol", "stdin", "exit_codes")
 class Simulation:
     evaluator: CommandEvaluator | ModuleEvaluator
     timeout: float | None
-    fingerprint: dict[str, str]
+    sources: Sources
     watch: Watch
     sample: Job
     remarks: list[str]  # on what is allowed, but probably not meant
@@ -79,15 +81,18 @@ def build(study: StudyFile, *, in_passing: bool = False) -> Simulation:
             [*words, *inputs.templates.values(), *inputs.environment.values()], inputs, problem, sample
         )
         watch = Watch(inputs, steps, table.function, in_passing=in_passing)
-        parts = fingerprint(study, inputs, collector, watch, used)
-        inputs = replace(inputs, digest=inputs_digest(parts))
+        parts = fingerprint(study, inputs, collector, watch)
+        placed = None if collector.protocol or "parameters" in used else used
+        sources = sources_of(study, inputs, steps, sample, watch, parts, placed)
+        idle = () if placed is None else set(sources.calculated) - placed
+        inputs = replace(inputs, digest=inputs_digest(parts, idle))
         evaluator = (
             ModuleEvaluator(function=table.function, inputs=inputs, collector=collector)
             if table.function is not None
             else CommandEvaluator(steps=steps, inputs=inputs, collector=collector, timeout=timeout)
         )
         remarks = [] if in_passing else [*_remarks(problem, inputs, used), *driver_remarks(study)]
-        return Simulation(evaluator, timeout, parts, watch, sample, remarks)
+        return Simulation(evaluator, timeout, sources, watch, sample, remarks)
 
 
 def _collector(table: SimulationTable, study: StudyFile) -> Collector:

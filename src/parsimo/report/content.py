@@ -55,7 +55,9 @@ def content(account: Account, fit: Calibration | None) -> dict[str, Any]:
         "timeline": runs.timeline(finished),
         "diagnostics": diagnostic_figures(account.diagnostics),
         **(
-            _about_the_search(account, finished, fit)
+            {"outlook": None}
+            if account.withheld
+            else _about_the_search(account, finished, fit)
             if problem.outputs.goals
             else _about_exploring(account, full)
         ),

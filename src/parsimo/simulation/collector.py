@@ -109,7 +109,9 @@ class Collector:
             )
             if outcome.reason is not None and not self.has_function:
                 outcome = explained(outcome, folder / STDOUT, folder / STDERR, manifest.exit_code)
-        return replace(outcome, inputs=manifest.inputs, omens=self._omens(folder, manifest))
+        return replace(
+            outcome, inputs=manifest.inputs, used=manifest.used, omens=self._omens(folder, manifest)
+        )
 
     def _omens(self, folder: Path, manifest: Manifest) -> list[str]:
         if not self.retry_on:

@@ -3,7 +3,7 @@
 import math
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from parsimo.problem.curves import MAX_POINTS, Curve, Reading
 from parsimo.problem.parts import PARTS, RESIDUALS, SHAPE
 from parsimo.problem.problem import present
 from parsimo.simulation.job import Blame, Job, Outcome, failure, failure_from
+from parsimo.simulation.usage import Used, recording
 
 
 @dataclass(frozen=True)
@@ -163,14 +164,17 @@ class ObjectiveEvaluator:
     positional: bool
     returns: Returns
     cheaper: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)  # by level
+    is_recorded: bool = False  # the files that it uses are of interest
 
     def __call__(self, job: Job) -> Outcome:
+        used: Used = {}
         try:
             function = self.objective if job.level is None else self.cheaper[job.level]
-            returned = function(present(dict(job.design), self.names, self.positional))
+            with recording(used) if self.is_recorded else nullcontext():
+                returned = function(present(dict(job.design), self.names, self.positional))
         except Exception as error:
-            return failure_from(error)
+            return replace(failure_from(error), used=used)
         try:
-            return self.returns.read(returned)
+            return replace(self.returns.read(returned), used=used)
         except InputError as error:
             return failure(str(error), blame=Blame.CODE)

@@ -59,6 +59,7 @@ class Outcome:
     worker: str | None = None
     inputs: str | None = None  # a digest of the files and commands that it was simulated with
     omens: Sequence[str] = ()  # the lines that it printed which match `retry_on`
+    used: Mapping[str, Sequence[int] | None] = field(default_factory=dict)  # see usage.py
 
 
 class Simulation(NamedTuple):

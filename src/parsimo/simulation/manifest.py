@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 from parsimo.problem.curves import MAX_POINTS
 from parsimo.simulation.job import Blame, Outcome, failure
 from parsimo.simulation.readers.written import Written
+from parsimo.simulation.usage import Used
 
 MANIFEST = ".parsimo.json"
 
@@ -35,6 +36,7 @@ class Manifest:
     exit_code: int | None = None
     fault: tuple[str, str, str] | None = None  # a reason, detail and blame that no way of reading can mend
     returned: Any = None  # by a function
+    used: Used = field(default_factory=dict)  # by a function, beside the run's own files
     sizes: dict[str, int] = field(default_factory=dict)  # of its results, which a power cut may yet shorten
     placed: dict[str, Placed] = field(default_factory=dict)  # its inputs, until it has ended
     untouched: list[str] = field(default_factory=list)

@@ -14,6 +14,9 @@ from parsimo.simulation.folder import Inputs, RunFolder, failed_to_start
 from parsimo.simulation.job import Job, Outcome, failure_from
 from parsimo.simulation.readers.written import STDERR, STDOUT
 from parsimo.simulation.templates import RenderError
+from parsimo.simulation.usage import Used, outside, recording
+
+_IMPORTED: Used = {}  # what loading the function has used, once in this process
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +30,7 @@ class ModuleEvaluator:
         if (folder := str(self.inputs.study_dir)) not in sys.path:
             sys.path.insert(0, folder)
         sys.dont_write_bytecode = True  # cached code can outlive an edit made within the same second
-        with chdir(folder):
+        with chdir(folder), recording(_IMPORTED):
             return reduce(getattr, name.split("."), importlib.import_module(module))  # type: ignore[return-value]
 
     def __call__(self, job: Job) -> Outcome:
@@ -36,13 +39,15 @@ class ModuleEvaluator:
         except (OSError, ValueError, RenderError) as error:
             return failed_to_start(error)
         os.environ.update(run.environment)
+        fault, returned, used = None, None, Used()
         try:
             function = self.load()
-            with chdir(run.path), _captured():
+            with chdir(run.path), _captured(), recording(used):
                 returned = function(self.inputs.parameters(job))
         except (Exception, SystemExit) as error:
-            return self.collector.conclude(job, run.manifest, failure_from(error))
-        return self.collector.conclude(job, run.manifest, None, returned=returned)
+            fault = failure_from(error)
+        used = outside(_IMPORTED | used, run.path, self.inputs.study_dir)
+        return self.collector.conclude(job, run.manifest, fault, returned=returned, used=used)
 
 
 @contextmanager

@@ -1,26 +1,19 @@
-"""Notices edits after which old results may no longer hold, and deals with them as the user chose.
+"""Carries the stored results over to a problem that has been edited.
 
 Bounds, limits, goals, formulas and rules may change freely, as results are stored raw and judged anew.
 """
 
-from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from parsimo.common.text import counted
 from parsimo.errors import InputError, StudyError
 from parsimo.journal import plain
 from parsimo.journal.record import Origin, Record, Status
 from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
+from parsimo.study.fingerprint import stored_parts
 from parsimo.study.recording import missing_cases, reopened
-
-Fingerprint = Mapping[str, str]  # a digest for each part of the simulation, by the name that users know it by
-UNKNOWN = ""  # the digest of a file that was too large to look at in passing
-UNCERTAIN = "uncertain"  # the inputs of a run that was in flight during an edit
-# How the names of some parts begin.
-OUTPUT, SCRIPT, CASE, LEVEL = "outputs.", "the script ", "the case ", "the level "
 
 
 def refuse_other_problem(journal: Journal, problem: Problem) -> None:
@@ -28,10 +21,10 @@ def refuse_other_problem(journal: Journal, problem: Problem) -> None:
     if (stored := journal.get("problem")) is None:
         return
     before, now = [output["name"] for output in stored["outputs"]], list(problem.outputs.by_name)
-    changes = _changed_variables(journal, problem)
+    changes = changed_variables(journal, problem)
     if before != now:
         changes.append(f"its outputs are {', '.join(before)}, not {', '.join(now)}")
-    if changes and _has_results(journal):
+    if changes and has_results(journal):
         raise StudyError(
             f"{journal.folder} holds another problem: {'; '.join(changes)}. Nothing was changed. "
             "Give the same variables and outputs to resume it, or another folder to start afresh."
@@ -40,26 +33,9 @@ def refuse_other_problem(journal: Journal, problem: Problem) -> None:
         _discard_unsuccessful(journal)
 
 
-def stale_because(journal: Journal, problem: Problem, fingerprint: Fingerprint | None) -> list[str]:
-    """What has changed since the stored results were simulated; empty if there are none to doubt."""
-    changes = _changes(journal, problem, fingerprint)
-    if fingerprint is not None:
-        changes += _new_needs(journal, problem) + _doubts(journal)
-    return changes if changes and _has_results(journal) else []
-
-
-def is_mended_by_rereading(change: str) -> bool:
-    return change.startswith(OUTPUT)
-
-
-def doubt(journal: Journal, ids: Collection[int], why: str) -> None:
-    """The study will not go on until these trials are discarded, or declared to hold."""
-    journal.write(meta={"doubted": journal.get("doubted", {}) | {str(id): why for id in ids}})
-
-
-def adopt(journal: Journal, problem: Problem, fingerprint: Fingerprint | None) -> None:
-    """Declares that the stored results hold for the study as it is now."""
-    if _changes(journal, problem, fingerprint) and not _has_results(journal):
+def adopt(journal: Journal, problem: Problem, *, is_edited: bool = False) -> None:
+    """Declares that the stored results hold for the problem as it is now. `is_edited` is said of the simulation."""
+    if (is_edited or changed_variables(journal, problem)) and not has_results(journal):
         _discard_unsuccessful(journal)
     stored = journal.get("problem")
     added = [name for name in problem.space.variables if stored and name not in stored["variables"]]
@@ -75,8 +51,8 @@ def adopt(journal: Journal, problem: Problem, fingerprint: Fingerprint | None) -
     )
     filled = [replace(each, design={name: values[name] for name in added} | each.design) for each in records]
     meta = {"problem": problem.to_plain(), "revised_after": revised_after(journal, problem)}
-    if fingerprint is not None:
-        meta |= {"simulation": dict(fingerprint), "required": problem.outputs.required, "doubted": {}}
+    if (parts := stored_parts(journal)) is not None:  # which may rest on the problem that is being replaced
+        meta["simulation"] = parts
     if stored and list(stored.get("cases", ())) != list(problem.conditions.cases):
         filled = _for_todays_cases(filled or list(journal.records()), stored.get("cases", {}), problem)
     truth = Problem.from_plain(stored).conditions.truth if stored and "levels" in stored else None
@@ -109,54 +85,6 @@ def revised_after(journal: Journal, problem: Problem) -> int:
     return journal.get("revised_after", 0) if is_same else journal.last_id()
 
 
-def _changes(journal: Journal, problem: Problem, fingerprint: Fingerprint | None) -> list[str]:
-    changes = _changed_variables(journal, problem)
-    before = journal.get("simulation")
-    if before is None or fingerprint is None:
-        return changes
-    for part in before | dict(fingerprint):
-        if part in before and part in fingerprint:
-            changes += [f"{part} was edited"] if fingerprint[part] not in (before[part], UNKNOWN) else []
-        # An output or level more or less changes no other, nor one case less. Scripts come and go with the command.
-        elif not part.startswith((OUTPUT, SCRIPT, LEVEL)) and not (
-            part.startswith(CASE) and part in before and problem.conditions.cases
-        ):
-            changes.append(f"{part} was {'removed' if part in before else 'added'}")
-    return changes
-
-
-def _new_needs(journal: Journal, problem: Problem) -> list[str]:
-    """Goals and limits on outputs that the runs so far did not record."""
-    stored = journal.get("problem")
-    if stored is None or stored.get("cases", {}).keys() != problem.conditions.cases.keys():
-        return []
-    before = set(journal.get("required") or Problem.from_plain(stored).outputs.required)
-    if not (needed := [key for key in problem.outputs.required if key not in before]):
-        return []
-    lacking = Counter(
-        problem.outputs.columns[key].name
-        for record in journal.records()
-        if record.status is Status.OK and record.worker
-        for key in [key for key in needed if key not in record.outputs][:1]
-    )
-    return [
-        f"{OUTPUT}{name} is now needed, and was not read from {counted(n, 'run')}"
-        for name, n in lacking.items()
-    ]
-
-
-def _doubts(journal: Journal) -> list[str]:
-    doubted, by_reason = journal.get("doubted", {}), defaultdict(list)
-    for record in journal.records() if doubted else ():
-        if (
-            str(record.id) in doubted
-            and record.status is not Status.DISCARDED
-            and (record.told or record.cases or record.handles)
-        ):
-            by_reason[doubted[str(record.id)]].append(str(record.id))
-    return [f"run{'s' * (len(ids) > 1)} {', '.join(ids)} {why}" for why, ids in by_reason.items()]
-
-
 def _for_todays_cases(records: list[Record], before: Collection[str], problem: Problem) -> list[Record]:
     """A design is pending again if it lacks a new case, and finished if it lacked only one that is gone."""
     cases, changed = problem.conditions.cases, []
@@ -177,7 +105,7 @@ def _for_todays_cases(records: list[Record], before: Collection[str], problem: P
     return changed
 
 
-def _changed_variables(journal: Journal, problem: Problem) -> list[str]:
+def changed_variables(journal: Journal, problem: Problem) -> list[str]:
     if (stored := journal.get("problem")) is None:
         return []
     before, now = stored["variables"], problem.space.variables
@@ -187,7 +115,7 @@ def _changed_variables(journal: Journal, problem: Problem) -> list[str]:
     ]
 
 
-def _has_results(journal: Journal) -> bool:
+def has_results(journal: Journal) -> bool:
     return any(
         record.status is Status.OK or (record.status is Status.PENDING and (record.cases or record.handles))
         for record in journal.records()

@@ -41,6 +41,11 @@ class Engine:
         self._start_is_due = self.problem.start is not None and not self._has_tried_start()
 
     @property
+    def tick(self) -> int:
+        """Of the last ask or tell."""
+        return self._tick
+
+    @property
     def can_ask(self) -> bool:
         return self.can_afford(self.pending) and not self.exhausted
 
@@ -77,10 +82,10 @@ class Engine:
             self._start_is_due = False
             return trial
 
-    def follow(self, design: Design) -> JudgedTrial:
+    def follow(self, design: Design, phase: str = "given") -> JudgedTrial:
         """Takes a design that the caller chose as a pending trial, without disturbing the method."""
         with self._method_in_step() as proposer:
-            return self._hand_out(proposer, Origin.FILLER, Choice(design, "given"))
+            return self._hand_out(proposer, Origin.FILLER, Choice(design, phase))
 
     def tell(
         self, id: int, outcome: Outcome, *, attempts: int = 1, design: Design | None = None

@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 from parsimo.common.text import counted
 from parsimo.journal.requests import Stop, stop_request
 from parsimo.simulation.job import Job, Outcome, Simulation
-from parsimo.study.changes import UNCERTAIN, doubt
 from parsimo.study.engine import Engine
 from parsimo.study.folders import set_aside
 from parsimo.study.ranking import Leaders
 from parsimo.study.recording import missing_cases
+from parsimo.study.repeat import Verifier
 from parsimo.study.retries import Retries
+from parsimo.study.staleness import doubt
 from parsimo.study.triage import Triage
 from parsimo.study.trial import JudgedTrial
 from parsimo.workers.base import Workers
@@ -22,6 +23,7 @@ from parsimo.workers.folders import FolderWorkers
 
 POLL_SECONDS = 0.25
 _EDIT_SECONDS = 10.0
+_UNCERTAIN = "uncertain"  # the inputs of a run that was in flight during an edit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +38,7 @@ class Controls:
         None  # stops by returning True or raising StopIteration
     )
     edits: Callable[[], list[str]] = list  # what has changed in the simulation's files since the run began
+    verifier: Verifier | None = None  # for a study that is stored
 
 
 class Watcher:
@@ -77,9 +80,13 @@ class Run:
 
     def to_the_end(self) -> None:
         try:
+            self._verify()
             self._take_up()
             while self._stop != "now":
                 self._keep_busy()
+                if not self.running and self._must_verify():
+                    self._verify()
+                    continue
                 if not self.running and not (self._waiting and not self._early_stop()):
                     break
                 self._gather(POLL_SECONDS)
@@ -87,6 +94,9 @@ class Run:
                 if time.monotonic() > self._next_edit_look:  # an edit may be undone before any run ends
                     self._look_for_edits()
             self._salvage()
+            if self.controls.verifier and not self.edits:
+                self.controls.verifier.recorder.survey(self.engine.tick)
+                self._verify()
         except BaseException:
             self._salvage()
             raise
@@ -99,9 +109,17 @@ class Run:
 
     @property
     def ending(self) -> str:
-        if reason := self._early_stop():
-            return reason
-        return self.engine.exhaustion if self.engine.exhausted else "The budget is spent."
+        return self._early_stop() or (
+            self.engine.exhaustion if self.engine.exhausted else "The budget is spent."
+        )
+
+    def _must_verify(self) -> bool:
+        verifier = self.controls.verifier
+        return verifier is not None and verifier.recorder.is_urgent and not (self._stop or self.edits)
+
+    def _verify(self) -> None:
+        if self.controls.verifier and not self._stop:
+            self.controls.verifier.verify(self.workers, self.controls.retries, self._tell)
 
     def _take_up(self) -> None:
         """What an earlier process has begun is paid for, even if today's bounds or budget would not ask for it."""
@@ -124,7 +142,7 @@ class Run:
     def _keep_busy(self) -> None:
         self._listen()
         while len(self.running) < self.workers.capacity and time.monotonic() >= self._retries.resume_at:
-            if not (self._waiting or self._begin_design()):
+            if self._must_verify() or not (self._waiting or self._begin_design()):
                 return
             self._look_for_edits()
             if self._must_start_nothing():
@@ -173,7 +191,10 @@ class Run:
 
     def _look_for_edits(self) -> None:
         self._next_edit_look = time.monotonic() + _EDIT_SECONDS
-        if not self.edits and (edits := self.controls.edits()):
+        verifier = self.controls.verifier
+        if not self.edits and (
+            edits := self.controls.edits() or (verifier.recorder.edits() if verifier else [])
+        ):
             self.edits, self.doubted = edits, sorted({each.id for each in self.running})
             doubt(self.engine.journal, self.doubted, f"ran while {edits[0]}")
 
@@ -185,6 +206,8 @@ class Run:
         finished, news = [], list[str]()
         for job, outcome in self.workers.collect(timeout):
             simulation = Simulation(job.id, job.case)
+            if self.controls.verifier:
+                self.controls.verifier.recorder.observe(outcome, self.engine.tick)
             if (excuse := self._retries.excuse(simulation, outcome)) is not None:
                 del self.running[simulation]
                 self._waiting.append(simulation)
@@ -209,7 +232,7 @@ class Run:
         self._look_for_edits()
         del self.running[simulation]
         attempts = self._retries.attempts(simulation)
-        outcome = replace(outcome, inputs=UNCERTAIN) if id in self.doubted else outcome
+        outcome = replace(outcome, inputs=_UNCERTAIN) if id in self.doubted else outcome
         if trial := self.engine.tell_case(id, case, outcome, attempts):
             # One failed case is enough.
             self._waiting = deque(each for each in self._waiting if each.id != id)

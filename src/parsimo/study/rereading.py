@@ -15,7 +15,7 @@ from parsimo.simulation.collector import Collector
 from parsimo.simulation.folder import Inputs, infer_manifest
 from parsimo.simulation.job import Job, Outcome
 from parsimo.simulation.manifest import Manifest
-from parsimo.study.changes import OUTPUT, Fingerprint
+from parsimo.study.fingerprint import OUTPUT, Fingerprint, stored_parts
 from parsimo.study.recording import reopened, with_case
 
 
@@ -43,7 +43,7 @@ class Rereading:
     ) -> None:
         self._journal, self._problem, self._collector, self._inputs = journal, problem, collector, inputs
         self._fingerprint, self._cases = fingerprint, problem.conditions.case_names
-        self._before: Fingerprint = journal.get("simulation") or fingerprint
+        self._before: Fingerprint = stored_parts(journal) or fingerprint
         self._edited = {
             name
             for name in problem.outputs.measured

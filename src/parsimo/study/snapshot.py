@@ -1,5 +1,6 @@
 """A read-only look at a study, which may be running."""
 
+import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,9 @@ from parsimo.errors import InputError
 from parsimo.journal.record import Record, Status
 from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
-from parsimo.study.changes import Fingerprint, is_mended_by_rereading, revised_after, stale_because
+from parsimo.study.changes import revised_after
+from parsimo.study.sources import Change, Sources, Stale
+from parsimo.study.staleness import changes_since, explained, ways_on
 from parsimo.study.trial import JudgedTrial
 
 
@@ -26,6 +29,7 @@ class Account:
     revised_after: int  # the last trial from before the problem was edited
     is_running: bool = False
     caveat: str = ""
+    withheld: str = ""  # why there is no verdict
 
 
 class Snapshot:
@@ -34,10 +38,10 @@ class Snapshot:
         folder: Path,
         problem: Problem | None = None,
         budget: int = 0,
-        fingerprint: Fingerprint | None = None,
+        sources: Sources | None = None,
     ) -> None:
         """Judges the trials by `problem`, or else by the one that they were last run for."""
-        self._fingerprint = fingerprint
+        self._sources = sources
         self.folder, self.journal = folder if folder.name else folder.resolve(), Journal.read(folder)
         try:
             stored = self.journal.get("problem")
@@ -64,14 +68,32 @@ class Snapshot:
         return JudgedTrial(self.journal.whole(record), self.problem, self.journal.folder)
 
     @cached_property
-    def caveat(self) -> str:
-        """A warning if the results may no longer hold; else empty."""
-        if not (changes := stale_because(self.journal, self.problem, self._fingerprint)):
+    def withheld(self) -> str:
+        """Why these results give no verdict, and what would earn one; empty if they do."""
+        if not (cause := explained(self._changes, Stale.PROBABLY)):
             return ""
-        mend = " parsimo reread reads them again from the runs' folders." * any(
-            map(is_mended_by_rereading, changes)
+        if self._sources is None:
+            return f"These results may be stale, because {cause}. Resume the study with the simulation that gave them."
+        return " ".join(
+            [
+                f"These results may be stale, because {cause}.",
+                *ways_on(self._changes, shlex.quote(str(self.folder.with_suffix(".toml")))),
+            ]
         )
-        return f"These results may be stale, because {', and '.join(changes[:10])}.{mend}"
+
+    @property
+    def caveat(self) -> str:
+        """What limits a verdict that is given."""
+        if self.withheld or not (cause := explained(self._changes, Stale.POSSIBLY)):
+            return ""
+        return (
+            f"Since these runs, {cause}. No run is known to have used that. To make sure, the next parsimo run "
+            "repeats the best design once."
+        )
+
+    @cached_property
+    def _changes(self) -> list[Change]:
+        return changes_since(self.journal, self.problem, self._sources)
 
     def account(self) -> Account:
         return Account(
@@ -83,6 +105,7 @@ class Snapshot:
             revised_after(self.journal, self.problem),
             self.owner is not None,
             self.caveat,
+            self.withheld,
         )
 
     def __enter__(self) -> Self:

@@ -1,0 +1,117 @@
+"""Lists what a study file's simulation names: its programs, and the files and folders that it is pointed to."""
+
+import os
+import re
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
+from itertools import islice
+from pathlib import Path
+
+from parsimo.files.fingerprint import Watch, of_study_file
+from parsimo.files.study_file import StudyFile
+from parsimo.journal.storage import RUNS
+from parsimo.simulation.beside import named_beside
+from parsimo.simulation.folder import Inputs
+from parsimo.simulation.job import Job
+from parsimo.simulation.steps import Step
+from parsimo.simulation.templates import RenderError, Text
+from parsimo.study.fingerprint import Fingerprint
+from parsimo.study.sources import Sources, machine, packages
+
+_START = r"(?:/|\.\.[/\\]|~/|[A-Za-z]:[/\\])"
+_PATH = re.compile(rf"""(?<=["'])({_START}[^"'\n]+)|(?<![\w.)/\\])({_START}[^\s"';,=()<>|:]+)""")
+_MAX_PATHS = 1000  # of one text
+_MAX_TEXT = 1 << 20  # characters of a template that are searched for the names of other files
+
+
+def sources_of(
+    study: StudyFile,
+    inputs: Inputs,
+    steps: Sequence[Step],
+    sample: Job,
+    watch: Watch,
+    parts: Fingerprint,
+    placed: Collection[str] | None,
+) -> Sources:
+    assert study.table.simulation is not None
+    root, function = _normal(inputs.study_dir), study.table.simulation.function
+    sample = replace(sample, folder=_normal(study.folder) / RUNS / "000001" / sample.case)
+    jobs = [replace(sample, case=case) for case in study.problem.conditions.case_names]
+    environment = {name: _rendered(text, inputs, sample) for name, text in inputs.environment.items()}
+    programs = {_rendered(step.command[0], inputs, job) for step in steps for job in jobs} - {""}
+    texts = [*(word for step in steps for word in step.command), *inputs.templates.values()]
+    texts += [text for name, text in inputs.environment.items() if name != "PATH"]
+    modules = environment.get("PYTHONPATH", os.environ.get("PYTHONPATH", "")).split(os.pathsep)
+    matched = (each.match for each in study.table.outputs.values())
+    measured = [name for each in matched for name in (each.values() if isinstance(each, dict) else [each])]
+    uses_python = function is not None or any("python" in each for each in programs)
+    return Sources(
+        root=root,
+        parts=parts,
+        settings=machine() | (packages() if uses_python else {}),
+        stamps=watch.stamps(),
+        programs=sorted(str(_normal(root / each)) if "/" in each else each for each in programs),
+        search_path=environment.get("PATH"),
+        named=cache(partial(_named, study, inputs, steps, texts, sample)),
+        nearby=[root, *(_normal(Path(each)) for each in modules if os.path.isabs(each))],  # noqa: PTH117
+        watched={_normal(each) for each in watch.files()},
+        unrelated={
+            *(_normal(root / each.label) for each in inputs.templates.values()),
+            *(_normal(root / name) for name in (study.path.name, *measured) if isinstance(name, str)),
+        },
+        texts=[each.source[:_MAX_TEXT] for each in texts],
+        placed=placed,
+        calculated=study.problem.outputs.formulas.names | study.problem.rules.names,
+    )
+
+
+def of_study_file_alone(study: StudyFile) -> Sources:
+    """For a copy that lacks some of the simulation's files. Those that it has are still compared."""
+    return Sources(
+        root=_normal(study.path.parent),
+        parts=of_study_file(study),
+        is_partial=True,
+        settings=machine(),
+        placed=(),
+        calculated=study.problem.outputs.formulas.names | study.problem.rules.names,
+    )
+
+
+def _named(
+    study: StudyFile, inputs: Inputs, steps: Sequence[Step], texts: list[Text], sample: Job
+) -> list[Path]:
+    """In the commands, the templates and the environment, and in the values that parameters.json hands over."""
+    assert sample.folder is not None
+    root, problem = inputs.study_dir, study.problem
+    values = [value for each in problem.conditions.everywhere for value in each.values()]
+    values += [value for each in problem.space.choices.values() for value in each]
+    values += [item for value in values if isinstance(value, list) for item in value]
+    given = {value for value in values if isinstance(value, str) and value}
+    found = [root / name for name in named_beside(inputs, steps, None)]
+    found += [root / value for value in given if os.path.isfile(root / value)]  # noqa: PTH113
+    for text in (*given, *(_rendered(each, inputs, sample) for each in texts)):
+        found += [sample.folder / os.path.expanduser(path) for path in _paths_in(text)]  # noqa: PTH111
+    results = _normal(study.folder)
+    paths = dict.fromkeys(map(_normal, found))
+    return [each for each in paths if os.path.exists(each) and not each.is_relative_to(results)]  # noqa: PTH110
+
+
+def _paths_in(text: str) -> Iterator[str]:
+    """A whole argument may be a path with spaces, also behind an option."""
+    if "\n" not in text and re.match(_START, whole := text.rpartition("=")[2]):
+        yield whole
+    for match in islice(_PATH.finditer(text), _MAX_PATHS):
+        yield match[0]
+        yield match[0].split()[0]
+
+
+def _rendered(text: Text, inputs: Inputs, job: Job) -> str:
+    with suppress(RenderError):
+        return text.render(inputs.context(job))
+    return ""
+
+
+def _normal(path: Path) -> Path:
+    return Path(os.path.abspath(path))  # noqa: PTH100 (links stay, as where they lead may change)

@@ -1,0 +1,57 @@
+"""Finds the files in a folder that a run may have read, by the times of access that the file system keeps.
+
+Linux, by default, moves a file's time of access when it is first read after a write, and then once a day. So a file
+that a run has read was accessed after its last write, and at most a day before the run.
+"""
+
+import os
+import re
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+DEBRIS = re.compile(
+    r"\..*\.sw.|.*~|\.?#.*|\.DS_Store|Thumbs\.db|\.nfs.*|.*\.pyc|4913"
+)  # of editors and browsers
+_NO_INPUTS = re.compile(r"\..*|__pycache__|node_modules|site-packages|.*\.parsimo(\..*)?")  # folders
+_MAX_ENTRIES = 10_000  # of one folder, the shallowest first: a tenth of a second
+_DAY = 86_400
+
+
+def accessed(folder: Path, since: float, *, deep: bool = True) -> Iterator[tuple[Path, os.stat_result]]:
+    """Those that may have been read after that time: all, where the file system does not say."""
+    for entry in _entries(folder, deep):
+        with suppress(OSError):
+            status = entry.stat()
+            # Python reads a module's source only to compile it.
+            is_recent = status.st_atime >= since - _DAY or entry.name.endswith(".py")
+            if (is_recent and status.st_atime_ns > status.st_mtime_ns) or _is_untimed(entry.path, status):
+                yield Path(entry.path), status
+
+
+def listing(folder: Path) -> list[str]:
+    return sorted(os.path.relpath(entry.path, folder) for entry in _entries(folder, deep=True))
+
+
+def _entries(folder: Path, deep: bool) -> Iterator[os.DirEntry[str]]:
+    folders, room = deque([os.fspath(folder)]), _MAX_ENTRIES
+    while folders:
+        with suppress(OSError), os.scandir(folders.popleft()) as entries:
+            for entry in entries:
+                if (room := room - 1) < 0:
+                    return
+                if entry.is_file() and not DEBRIS.fullmatch(entry.name):
+                    yield entry
+                elif deep and entry.is_dir() and not _NO_INPUTS.fullmatch(entry.name):
+                    folders.append(entry.path)
+
+
+_UNTIMED: dict[int, bool] = {}  # by device
+
+
+def _is_untimed(path: str, status: os.stat_result) -> bool:
+    if status.st_dev not in _UNTIMED:
+        flags = getattr(os, "ST_NOATIME", 0) | getattr(os, "ST_RDONLY", 0)
+        _UNTIMED[status.st_dev] = not hasattr(os, "ST_NOATIME") or bool(os.statvfs(path).f_flag & flags)
+    return _UNTIMED[status.st_dev]

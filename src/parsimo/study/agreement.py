@@ -1,0 +1,110 @@
+"""Whether a design that is simulated again gives what it gave before, within rounding or noise."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from parsimo.common.types import Array
+from parsimo.problem.curves import Curve, Reading
+from parsimo.problem.problem import Problem
+from parsimo.study.trial import JudgedTrial
+
+# Another build or processor moves an iterative solver's result by about its tolerance, which is seldom above this
+# share of the value. Where values vary only in their last digits, the share of their spread counts instead.
+_OF_VALUE, _OF_SPREAD = 1e-5, 1e-3
+_ROUNDING = 1e-9  # of the spread, for a value near zero
+_FEWEST_DIGITS = 4  # with fewer, as in a count, the last is no rounding
+_FALSE_ALARM = 1e-4  # the chance that noise alone leaves one of the prediction intervals
+_SPARE_ROWS = (6, 15, 40)  # beyond a regression's terms: few for little bias, many for a well-known variance
+_MAX_TERMS = 250
+_OF_THE_MACHINE = re.compile(
+    r"time|sec|cpu|wall|elapsed|duration|clock|date|mem|iter|pid|host", re.IGNORECASE
+)
+
+
+def disagreements(
+    problem: Problem, before: JudgedTrial, now: JudgedTrial, history: Sequence[JudgedTrial]
+) -> Iterator[str]:
+    """In words. Both trials have their curves, and `history` has the successes that show spread and noise."""
+    outputs = problem.outputs
+    needed = {*outputs.required, *outputs.judged}
+    old, new = ({**each.numbers} if problem.noisy else dict(each.record.outputs) for each in (before, now))
+    for key in (key for key in outputs.columns if old.get(key) is not None):
+        if key not in needed and (_OF_THE_MACHINE.search(key) or new.get(key) is None):
+            continue
+        rows = [each for each in history if key in each.numbers]
+        values = np.array([each.numbers[key] for each in rows])
+        was, given = old[key], new.get(key)
+        if isinstance(was, Curve) or isinstance(given, Curve) or was is None or given is None:
+            if not _is_same_curve(was, given):
+                yield f"another {key}"
+        elif abs(given - was) > _rounding(np.array([was]), values)[0]:
+            if problem.noisy:
+                x = np.array([problem.space.encode(each.record.design) for each in (before, *rows)])
+                low, high = prediction_interval(np.nan_to_num(x[1:] - x[0]), values)
+                if min(low, was) <= given <= max(high, was):
+                    continue
+            yield f"{key} = {given:.10g}, where it was {was:.10g}"
+
+
+def prediction_interval(x: Array, y: Array) -> tuple[float, float]:
+    """For one more draw at the origin, from the draws `y` (n,) at `x` (n, d).
+
+    The narrowest of the Student intervals of constant, linear and quadratic least-squares fits to the nearest
+    draws. What a fit misses counts as noise, and so only widens its interval.
+    """
+    from scipy.special import stdtrit
+
+    order = np.argsort((x**2).sum(axis=1), kind="stable")
+    intervals = [(-np.inf, np.inf)]
+    for terms in _bases(x[order[: _MAX_TERMS + _SPARE_ROWS[-1]]]):
+        for count in {min(terms.shape[1] + spare, len(terms)) for spare in _SPARE_ROWS}:
+            basis, draws = terms[:count], y[order[:count]]
+            inverse = np.linalg.pinv(basis)
+            if (freedom := count - np.linalg.matrix_rank(basis)) > 0:
+                variance = np.sum((draws - basis @ inverse @ draws) ** 2) / freedom
+                width = stdtrit(freedom, 1 - _FALSE_ALARM / 2) * np.sqrt(
+                    variance * (1 + inverse[0] @ inverse[0])
+                )
+                intervals.append((inverse[0] @ draws - width, inverse[0] @ draws + width))
+    return min(intervals, key=lambda each: each[1] - each[0])
+
+
+def _bases(x: Array) -> Iterator[Array]:
+    n, d = x.shape
+    yield (ones := np.ones((n, 1)))
+    if 1 + 2 * d <= _MAX_TERMS:
+        yield np.hstack([ones, x])
+        yield np.hstack([ones, x, x**2])
+    if d > 1 and (d + 1) * (d + 2) // 2 <= _MAX_TERMS:
+        first, second = np.triu_indices(d)
+        yield np.hstack([ones, x, x[:, first] * x[:, second]])
+
+
+def _is_same_curve(was: Reading | None, given: Reading | None) -> bool:
+    if not (isinstance(was, Curve) and isinstance(given, Curve)):
+        return False
+    if len(was) == len(given) and (abs(given.x - was.x) <= _rounding(was.x, was.x)).all():
+        return bool(
+            (abs(given.y - was.y) <= np.maximum(_rounding(was.y, was.y), _OF_VALUE * np.ptp(was.y))).all()
+        )
+    # A solver that picks its own steps has other points, and is compared as closely as interpolation allows.
+    if was.abscissa is None or not all((np.diff(each.x) >= 0).all() for each in (was, given)):
+        return False
+    has_same_ends = np.allclose(was.x[[0, -1]], given.x[[0, -1]], rtol=0, atol=_OF_SPREAD * np.ptp(was.x))
+    return has_same_ends and np.allclose(
+        np.interp(was.x, given.x, given.y), was.y, rtol=_OF_VALUE, atol=_OF_SPREAD * np.ptp(was.y)
+    )
+
+
+def _rounding(values: Array, others: Array) -> Array:
+    """How far each of `values` may move. `others` show their spread, and the digits that are printed."""
+    sizes, others = np.abs(values), np.append(others, values[:1])
+    spread = float(np.ptp(np.percentile(others / 2, [10, 90]))) * 2
+    solver = np.minimum(_OF_VALUE * sizes, _OF_SPREAD * spread) if spread else _OF_VALUE * sizes
+    sample = others[:: max(len(others) // 100, 1)].tolist()
+    digits = max(len(f"{abs(each):.14e}".partition("e")[0].rstrip("0")) - 1 for each in sample)
+    last_digit = 10.0 ** (np.floor(np.log10(np.maximum(sizes, 1e-300))) - digits + 1)
+    is_printed = digits >= _FEWEST_DIGITS and not all(each.is_integer() for each in sample)
+    return np.maximum(np.maximum(solver, 1.5 * last_digit * is_printed), _ROUNDING * spread)

@@ -1,0 +1,151 @@
+"""Simulates the best design once more, where the record of what the runs used cannot tell whether they still hold."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+from parsimo.common.text import quoted_end
+from parsimo.errors import SetupError, StudyError
+from parsimo.journal.record import Origin, Record
+from parsimo.problem.problem import Problem
+from parsimo.simulation.job import Blame, Job, Outcome
+from parsimo.study.agreement import disagreements
+from parsimo.study.engine import Engine
+from parsimo.study.folders import set_aside
+from parsimo.study.ranking import best, compromise
+from parsimo.study.recorder import Recorder
+from parsimo.study.recording import with_case
+from parsimo.study.retries import MAX_LOSSES
+from parsimo.study.sources import Change, Sources, Stale
+from parsimo.study.staleness import explained
+from parsimo.study.trial import JudgedTrial
+from parsimo.workers.base import Workers
+from parsimo.workers.folders import FolderWorkers
+
+_REPEATS = "repeats"
+
+
+class Verifier:
+    """Sees to it that the stored results and the new ones come from one simulation."""
+
+    def __init__(self, engine: Engine, sources: Sources, changes: Sequence[Change], advice: str) -> None:
+        """`changes` are yet to be settled. `advice` tells how to go on if the results are stale."""
+        self._engine, self._changes, self._advice = engine, list(changes), advice
+        self.recorder = Recorder(engine.journal, sources)
+        self.news = ""
+        if not (changes and self._best_before_the_change()):
+            self._accept()
+
+    @property
+    def withheld(self) -> str:
+        """Why the results are no answer for now; empty if they are."""
+        changes = [*self._changes, *self.recorder.record.unexplained()]
+        return f"These results may be stale, because {explained(changes, Stale.UNKNOWN)}." if changes else ""
+
+    def verify(self, workers: Workers, retries: int, tell: Callable[[str], None]) -> None:
+        """Raises if anything has changed, and the results with it. No run may be in flight."""
+        changes = list(dict.fromkeys([*self._changes, *self.recorder.record.unexplained()]))
+        if not changes:
+            return
+        if trial := self._best_before_the_change():
+            cause = explained([each for each in changes if each.text != self._refuted], Stale.UNKNOWN)
+            tell(f"Repeating run {trial.id} once, outside the budget, because {cause}.")
+            self._compare(trial, self._repeat(trial, workers, retries), cause)
+            self.news = f"Run {trial.id} was repeated outside the budget, and gave the same results."
+            tell(self.news)
+        self._accept()
+
+    def _accept(self) -> None:
+        self._changes = []
+        self.recorder.accept()
+
+    @property
+    def _refuted(self) -> str:
+        return self._engine.journal.get("refuted", "")
+
+    def _best_before_the_change(self) -> JudgedTrial | None:
+        """A result that was imported or told by hand may come from any solver."""
+        files = self.recorder.record.files.values()
+        last = min((each.changed_after or 0 for each in files if each.is_unexplained), default=math.inf)
+        own = [each for each in self._engine.trials.values() if each.is_ok and each.record.worker]
+        earlier = [each for each in own if (each.record.told or 0) <= last] or own[:1]
+        if picks := best(self._engine.problem, earlier):
+            return compromise(self._engine.problem, picks).trial
+        return max(earlier, key=lambda each: (not each.level, each.id), default=None)
+
+    def _repeat(self, trial: JudgedTrial, workers: Workers, retries: int) -> Record:
+        problem, journal, folder = self._engine.problem, self._engine.journal, None
+        if isinstance(workers, FolderWorkers) and journal.folder:
+            folders = (journal.folder / _REPEATS / str(number) for number in count(1))
+            folder = next(each for each in folders if not each.exists())
+        job = Job(trial.id, problem.space.stripped(trial.variables), folder, level=trial.level)
+        cases = problem.conditions.case_names
+        outcomes = simulate(workers, job, cases, retries)
+        for outcome in outcomes.values():
+            if outcome.reason is not None and outcome.blame is not Blame.DESIGN:
+                raise SetupError(
+                    f"run {trial.id} could not be repeated: {outcome.reason}{quoted_end(outcome.detail)}"
+                    f"{_whereabouts(folder)}\nMend the cause and run the study again."
+                )
+        return as_record(job, outcomes, problem)
+
+    def _compare(self, trial: JudgedTrial, record: Record, cause: str) -> None:
+        problem, journal = self._engine.problem, self._engine.journal
+        before, now = (JudgedTrial(each, problem, None) for each in (journal.whole(trial.record), record))
+        history = [each for each in self._engine.trials.values() if each.is_ok and each.level == trial.level]
+        if now.reason is not None:
+            why = f"run {trial.id} failed when it was repeated ({now.reason})"
+        elif differences := list(disagreements(problem, before, now, history)):
+            why = f"a repeat of run {trial.id} gave {'; '.join(differences[:3])}"
+        else:
+            why = ""
+        entry = {
+            "of": trial.id,
+            "outputs": dict(now.numbers),
+            "reason": now.reason,
+            "finished": record.finished,
+        }
+        journal.write(meta={_REPEATS: [*journal.get(_REPEATS, []), entry], "refuted": why})
+        if why:
+            raise StudyError(f"the stored results are stale: {cause}, and {why}.\n  {self._advice}")
+
+
+def simulate(workers: Workers, job: Job, cases: Sequence[str], retries: int = 0) -> dict[str, Outcome]:
+    """One design outside any study, in every case, until one fails. Each case gets a folder within the job's."""
+    waiting, running, outcomes, attempts = deque(cases), 0, dict[str, Outcome](), Counter[str]()
+    try:
+        while waiting or running:
+            while waiting and running < workers.capacity:
+                case, running = waiting.popleft(), running + 1
+                if (folder := job.folder and job.folder / case) and folder.exists():
+                    set_aside(folder, "attempt")
+                workers.submit(replace(job, folder=folder, case=case))
+            for done, outcome in workers.collect(1.0):
+                outcomes[done.case], running = outcome, running - 1
+                attempts[done.case] += 1
+                allowed = MAX_LOSSES if outcome.blame in (Blame.LOST, Blame.EVICTED) else retries
+                if outcome.reason is not None and attempts[done.case] <= allowed:
+                    waiting.append(done.case)
+                elif outcome.reason is not None:
+                    waiting.clear()
+    finally:
+        if isinstance(workers, FolderWorkers):
+            workers.abandon(job.id)
+    return {case: outcomes[case] for case in cases if case in outcomes}
+
+
+def as_record(job: Job, outcomes: dict[str, Outcome], problem: Problem) -> Record:
+    design = problem.space.pruned(job.design)
+    record = Record(
+        id=job.id, design=design, origin=Origin.FILLER, phase="check", asked=0, fidelity=job.level
+    )
+    for case, outcome in outcomes.items():
+        record = with_case(record, case, outcome, problem.conditions.case_names, 1, 1)
+    return record
+
+
+def _whereabouts(folder: Path | None) -> str:
+    return f"\nIts files are in {folder}" if folder else ""

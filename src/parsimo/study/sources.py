@@ -1,0 +1,91 @@
+"""What a simulation draws on beside its study file, and how sure a change of it is to matter."""
+
+import os
+import re
+import shutil
+import socket
+import sys
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from enum import IntEnum
+from pathlib import Path
+from typing import NamedTuple
+
+from parsimo.journal.record import Record
+
+_MAX_SEARCHED = 1 << 20  # bytes; a longer text is data, and names nothing
+_WORD = re.compile(r"[\w.+-]+")
+
+
+class Stale(IntEnum):
+    """Whether a change makes results stale. Short of `SURELY`, a repeat of the best design decides."""
+
+    UNKNOWN = 0  # there is nothing to compare, as on another machine
+    POSSIBLY = 1  # the answer stands, with a caveat
+    PROBABLY = 2  # no verdict is given
+    SURELY = 3  # nor does the study go on
+
+
+class Change(NamedTuple):
+    text: str
+    stale: Stale = Stale.SURELY
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sources:
+    """As they are today."""
+
+    root: Path | None = None  # the study file's folder; None for a Python objective
+    parts: Mapping[str, str] = field(default_factory=dict)  # a digest of each, by the name that users know
+    is_partial: bool = False  # a part that is missing may only be out of reach
+    settings: Mapping[str, str] = field(default_factory=dict)  # the same, for what may not matter
+    stamps: Mapping[str, str] = field(default_factory=dict)  # of the parts that are files: sizes and times
+    programs: Sequence[str] = ()  # as the commands name them
+    search_path: str | None = None
+    named: Callable[[], Sequence[Path]] = list  # files and folders
+    nearby: Sequence[Path] = ()  # folders whose files a run may read without naming them
+    watched: Collection[Path] = ()  # files that `parts` cover
+    unrelated: Collection[Path] = ()  # files that only Parsimo reads
+    texts: Sequence[str] = ()  # commands and templates
+    placed: Collection[str] | None = None  # the constants that those use; None if all are handed over
+    calculated: Collection[str] = ()  # the names in formulas and rules
+    criteria: str = ""  # a digest of what fails a run
+    rejects: Callable[[Record], bool] = lambda _: False  # a stored success, by today's criteria
+
+    def locate(self, program: str) -> Path | None:
+        return Path(found).absolute() if (found := shutil.which(program, path=self.search_path)) else None
+
+
+def machine() -> dict[str, str]:
+    """Settings of this process that decide which code a run loads."""
+    variables = {f"${name}": os.environ.get(name, "") for name in ("PYTHONPATH", "LD_LIBRARY_PATH")}
+    return {"the machine": socket.gethostname(), **variables}
+
+
+def packages() -> dict[str, str]:
+    """The versions that this Python has installed, from the names of their folders."""
+    found = {}
+    for folder in reversed(sys.path):
+        with suppress(OSError):
+            listed = (each.removesuffix(".dist-info") for each in os.listdir(folder) if ".dist-info" in each)  # noqa: PTH208
+            found |= {f"the package {each.partition('-')[0]}": each.partition("-")[2] for each in listed}
+    return {name: version for name, version in found.items() if name != "the package parsimo"}
+
+
+def text_of(path: Path) -> str:
+    """Empty for a file that is binary, large or unreadable."""
+    with suppress(OSError):
+        if (
+            path.is_file()
+            and path.stat().st_size <= _MAX_SEARCHED
+            and b"\0" not in (data := path.read_bytes())
+        ):
+            return data.decode(errors="replace")
+    return ""
+
+
+def words_in(texts: Iterable[str]) -> set[str]:
+    """Names of files and programs, and their parts between dots, as those of modules are."""
+    words = {word for text in texts for word in _WORD.findall(text)}
+    return words | {part for word in words for part in word.split(".")}
