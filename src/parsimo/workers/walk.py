@@ -1,0 +1,390 @@
+"""Finds the code and the data that an objective can reach. It calls, imports and changes none of it."""
+
+import argparse
+import hashlib
+import importlib.util
+import inspect
+import logging
+import marshal
+import os
+import random
+import sys
+import warnings
+from abc import ABC
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from copyreg import dispatch_table  # type: ignore[attr-defined]
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cached_property, lru_cache, partial, partialmethod, singledispatchmethod
+from importlib.machinery import PathFinder
+from pathlib import PurePath
+from types import (
+    BuiltinMethodType,
+    CodeType,
+    FunctionType,
+    GetSetDescriptorType,
+    MappingProxyType,
+    MemberDescriptorType,
+    MethodType,
+    ModuleType,
+    SimpleNamespace,
+)
+from typing import Any, Generic, Protocol, TypeAlias
+
+import numpy as np
+
+from parsimo.common.modules import is_installed, source_of
+from parsimo.workers.bytecode import Usage, usage_of
+
+Key: TypeAlias = tuple[str, Any]  # how a part is held (attribute, item, global, cell, fixed), and its name
+
+ATOMS = (type(None), bool, int, float, complex, str, bytes)
+GLOBAL_GENERATORS = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
+_GENERATORS = (
+    np.random.Generator,
+    np.random.BitGenerator,
+    np.random.SeedSequence,
+    np.random.RandomState,
+    random.Random,
+)
+_FRESH_ENTROPY = 2**64  # a seed above it was drawn, not written
+_FEW = 200  # a longer collection of plain data is taken whole, which is far quicker
+_MAX_NODES = 300_000  # about two seconds' worth
+_PLAIN_BASES = (
+    object,
+    ABC,
+    Generic,
+    Protocol,
+    SimpleNamespace,
+    argparse.Namespace,
+    *argparse.Namespace.__bases__,
+)
+_FIXED_PARTS: dict[type, tuple[str, ...]] = {
+    MethodType: ("__func__", "__self__"),
+    partial: ("func", "args", "keywords"),
+    partialmethod: ("func", "args", "keywords"),
+    singledispatchmethod: ("dispatcher",),
+    staticmethod: ("__func__",),
+    classmethod: ("__func__",),
+    property: ("fget", "fset"),
+    cached_property: ("func",),
+}
+# The packages whose objects belong to one process: those that hold no data, and those that may.
+_PLUMBING = {"_thread", "threading", "logging", "concurrent", "tempfile", "_abc", "os", "typing"}
+_CHANNELS = {"multiprocessing", "subprocess", "socket", "queue", "_queue", "asyncio", "distributed", "mpi4py"}
+
+
+class Kind(Enum):
+    DATA = auto()  # a number, text, an array, or a long collection of plain data
+    NAMED = auto()  # installed code
+    MODULE = auto()
+    CLASS = auto()
+    FUNCTION = auto()
+    INSTANCE = auto()  # that is no more than its attributes
+    COLLECTION = auto()  # a dict, list or tuple
+    WRAPPER = auto()  # such as a partial or a bound method
+    GENERATOR = auto()  # of random numbers
+    OBJECT = auto()  # any other, whose parts are what pickle would save
+    HANDLE = auto()  # such as a lock or an open file
+    OPAQUE = auto()  # what it holds cannot be seen
+
+
+@dataclass(eq=False, slots=True)
+class Node:
+    value: Any
+    name: str  # by which it was first reached
+    kind: Kind = Kind.OPAQUE
+    label: Any = ""  # what it is, apart from its parts: text, bytes or an array
+    parts: dict[Key, "Node"] = field(default_factory=dict)
+
+
+class Walk:
+    """Breadth first, in an order that is the same in every process."""
+
+    def __init__(
+        self,
+        roots: Iterable[Any],
+        *,
+        into_code: bool = True,
+        imports: Callable[[str, str], object] | None = None,
+    ) -> None:
+        """`imports` is given the name and file of each of the user's modules that the code has yet to import."""
+        self.nodes: list[Node] = []
+        self.usage = Usage()  # of all the user's code
+        self.unimported: dict[str, str] = {}  # the files of the user's modules that it has yet to import
+        self.is_whole = True
+        self._into_code, self._imports = into_code, imports
+        self._seen: dict[int, Node] = {}
+        self._queue: deque[Node] = deque()
+        self._modules: list[Node] = []
+        self.roots = [self._reach(each, "the objective") for each in roots]
+        while self._queue:
+            while self._queue:
+                self._open(self._queue.popleft())
+            for node in self._modules:  # the code found since may name more of their attributes
+                self._link(node, self._named_in(node.value))
+
+    def digest(self, text: Callable[[Any], Any] = lambda label: label) -> str:
+        """`text` may rewrite the labels that are text."""
+        places, digest = {node: place for place, node in enumerate(self.nodes)}, hashlib.sha256()
+        for node in self.nodes:
+            label = text(node.label) if isinstance(node.label, str) else node.label
+            if isinstance(label, np.ndarray):
+                digest.update(np.ascontiguousarray(label).reshape(-1).view(np.uint8).data)
+                label = label.dtype.descr, label.shape
+            elif isinstance(label, bytes):
+                digest.update(label)
+                label = len(label)
+            parts = [(key, places[part]) for key, part in node.parts.items()]
+            digest.update(ascii((node.kind.name, label, parts)).encode())
+        return digest.hexdigest()
+
+    def _reach(self, value: Any, name: str) -> Node:
+        if node := self._seen.get(id(value)):
+            return node
+        self.nodes.append(node := Node(value, name))
+        self._queue.append(node)
+        if type(value) not in (*ATOMS, tuple):  # whether equal ones are one object is an accident
+            self._seen[id(value)] = node
+        return node
+
+    def _link(self, node: Node, parts: Mapping[Key, Any]) -> None:
+        for key, part in parts.items():
+            if key not in node.parts:
+                is_named = key[0] != "fixed" and key[0] != "item"
+                node.parts[key] = self._reach(part, key[1] if is_named else node.name)
+
+    def _open(self, node: Node) -> None:
+        if len(self.nodes) > _MAX_NODES and not callable(node.value):
+            self.is_whole = False
+            return
+        node.kind, node.label, parts = inspect_value(node.value)
+        if node.kind in (Kind.MODULE, Kind.CLASS, Kind.FUNCTION) and not self._into_code:
+            node.label = node.label, str(node.value.__name__)
+            parts = {key: part for key, part in parts.items() if key[0] == "cell"}
+        elif node.kind is Kind.MODULE:
+            self._modules.append(node)
+        elif node.kind is Kind.FUNCTION and is_users(node.value):
+            self.usage.include(usage_of(node.value.__code__))
+            parts |= self._imported_by(node.value)
+        self._link(node, parts)
+
+    def _named_in(self, module: ModuleType) -> dict[Key, Any]:
+        usage, held = self.usage, attributes(module)
+        takes_any = usage.globals & {"getattr", "vars"} or "__dict__" in usage.attributes
+        names = [name for name in held if name in usage.attributes or (takes_any and not _is_special(name))]
+        return {("attribute", name): held[name] for name in sorted(names)}
+
+    def _imported_by(self, function: FunctionType) -> dict[Key, Any]:
+        usage, found = usage_of(function.__code__), {}
+        by_text = (usage.globals | usage.attributes) & {"import_module", "__import__", "modules"}
+        for written in sorted(usage.imports | (usage.texts if by_text else set())):
+            with suppress(ImportError, ValueError):
+                path = importlib.util.resolve_name(written, function.__globals__.get("__package__")).split(
+                    "."
+                )
+                names = [".".join(path[: depth + 1]) for depth in range(len(path))]
+                for name in names + [
+                    f"{names[-1]}.{each}" for each in sorted(usage.texts) if each.isidentifier()
+                ]:
+                    if name not in sys.modules and (file := _users_file(name)):
+                        if self._imports:
+                            self._imports(name, file)
+                        self.unimported |= {} if name in sys.modules else {name: file}
+                    if name in sys.modules and is_users(sys.modules[name]):
+                        found["fixed", name] = sys.modules[name]
+        return found
+
+
+def inspect_value(value: Any) -> tuple[Kind, Any, dict[Key, Any]]:
+    """Its kind, its label and its parts. A module's parts are left to the walk."""
+    try:
+        return _inspect(value)
+    except Exception:
+        return Kind.OPAQUE, type_name(value), {}
+
+
+def is_users(code: Any) -> bool:
+    """Whether a module, class or function is the user's own."""
+    if isinstance(code, FunctionType):
+        name, file = code.__globals__.get("__name__"), code.__globals__.get("__file__")
+    else:
+        name = code.__module__ if isinstance(code, type) else attributes(code).get("__name__")
+        file = source_of(module := sys.modules.get(str(name)) if isinstance(code, type) else code)
+        if not file and (folders := list(attributes(module).get("__path__", ()))):  # a namespace package
+            file = os.path.join(folders[0], "")  # noqa: PTH118
+    if name == "__main__":
+        return True
+    if isinstance(file, str):
+        return not _is_installed(file)
+    top = str(name).partition(".")[0]  # a compiled module's submodules have no file
+    return top not in sys.stdlib_module_names and not _is_installed(source_of(sys.modules.get(top)) or "")
+
+
+def attributes(value: Any) -> dict[str, Any]:
+    """Those that it stores, whatever its own `__getattr__` would do."""
+    try:
+        return object.__getattribute__(value, "__dict__")
+    except AttributeError:
+        return {}
+
+
+def type_name(value: Any) -> str:
+    return f"{type(value).__module__}.{type(value).__qualname__}"
+
+
+_is_installed = lru_cache(maxsize=None)(is_installed)
+
+
+def _inspect(value: Any) -> tuple[Kind, Any, dict[Key, Any]]:
+    cls = type(value)
+    if cls in ATOMS:
+        return Kind.DATA, value if cls is bytes else repr(value), {}
+    if cls in (dict, list, tuple, set, frozenset) and len(value) > _FEW:
+        with suppress(ValueError):
+            return Kind.DATA, marshal.dumps(value, 2), {}  # later versions tell equal objects apart
+    if cls in (list, tuple):
+        return Kind.COLLECTION, cls.__name__, {("item", index): each for index, each in enumerate(value)}
+    if cls is dict and all(type(key) in ATOMS for key in value):
+        return Kind.COLLECTION, "dict", {("item", key): each for key, each in value.items()}
+    if cls in (dict, MappingProxyType):
+        return Kind.OBJECT, "dict", _fixed(*(each for item in value.items() for each in item))
+    if cls in (set, frozenset):
+        return (
+            Kind.OBJECT,
+            "set",
+            _fixed(*sorted(value, key=lambda each: Walk([each], into_code=False).digest())),
+        )
+    if issubclass(cls, np.memmap) and value.filename and value.mode != "c":
+        return Kind.HANDLE, f"{value.dtype} {value.shape} {value.offset}", _fixed(str(value.filename))
+    if (cls is np.ndarray or issubclass(cls, np.generic)) and not value.dtype.hasobject:
+        return Kind.DATA, np.asarray(value), {}
+    if issubclass(cls, PurePath):
+        return Kind.DATA, f"Path({str(value)!r})", {}
+    if cls is CodeType:
+        return Kind.DATA, usage_of(value).digest, {}
+    if issubclass(cls, ModuleType):
+        return (Kind.MODULE, "", {}) if is_users(value) else (Kind.NAMED, attributes(value)["__name__"], {})
+    if issubclass(cls, type):
+        return _inspect_class(value)
+    if cls is FunctionType:
+        return _inspect_function(value)
+    return _inspect_object(value)
+
+
+def _inspect_class(cls: type) -> tuple[Kind, Any, dict[Key, Any]]:
+    if not is_users(cls):
+        return Kind.NAMED, f"{cls.__module__}.{cls.__qualname__}", {}
+    members = {
+        ("attribute", name): member
+        for name, member in sorted(vars(cls).items())
+        if not isinstance(member, MemberDescriptorType | GetSetDescriptorType)
+        and (not _is_special(name) or isinstance(member, FunctionType | staticmethod | classmethod))
+        and not name.startswith("__annotate")
+    }
+    return Kind.CLASS, cls.__qualname__, members | _fixed(*cls.__bases__)
+
+
+def _inspect_function(function: FunctionType) -> tuple[Kind, Any, dict[Key, Any]]:
+    code, scope, is_own = function.__code__, function.__globals__, is_users(function)
+    if not is_own:
+        module = sys.modules.get(function.__module__)
+        is_named = attributes(module).get(function.__qualname__) is function and not is_users(module)
+        if is_named or "<" not in code.co_qualname:  # any other was made for the user, as a wrapper is
+            return Kind.NAMED, f"{function.__module__}.{function.__qualname__}", {}
+    parts: dict[Key, Any] = {("attribute", name): each for name, each in sorted(vars(function).items())}
+    parts |= {("attribute", name): getattr(function, name) for name in ("__defaults__", "__kwdefaults__")}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # it is empty
+            parts["cell", name] = cell.cell_contents
+    if is_own:
+        used = usage_of(code).globals
+        takes_any = used & {"globals", "eval", "exec"}
+        names = [name for name in (scope if takes_any else used) if name in scope and not _is_special(name)]
+        parts |= {("attribute", "__code__"): code} | {("global", name): scope[name] for name in sorted(names)}
+    return Kind.FUNCTION, "" if is_own else f"{scope.get('__name__')}.{code.co_qualname}", parts
+
+
+def _inspect_object(value: Any) -> tuple[Kind, Any, dict[Key, Any]]:
+    cls, held, label = type(value), attributes(value), type_name(value)
+    package = label.partition(".")[0]
+    if cls in _FIXED_PARTS:
+        return Kind.WRAPPER, label, _fixed(*(getattr(value, name) for name in _FIXED_PARTS[cls]))
+    if cls is BuiltinMethodType:
+        if isinstance(value.__self__, ModuleType | None):
+            return Kind.NAMED, f"{value.__module__}.{value.__qualname__}", {}
+        return Kind.WRAPPER, value.__name__, _fixed(value.__self__)
+    if cls is not object and is_users(cls) | (cls in _PLAIN_BASES) and all(map(_is_plain_base, cls.__mro__)):
+        return Kind.INSTANCE, "", _fixed(cls) | _stored(value)
+    if "__wrapped__" in held:
+        return Kind.WRAPPER, label, _fixed(held["__wrapped__"])
+    if issubclass(cls, Enum):
+        return Kind.OBJECT, value._name_, _fixed(cls, value._value_)
+    if package == "ctypes" and (
+        name := held.get("_name") or held.get("__name__")
+    ):  # a library, or its function
+        return Kind.HANDLE, label, _fixed(name)
+    if package == "_io" and hasattr(value, "name"):
+        is_input = not value.closed and value.readable() and isinstance(value.name, str)
+        return Kind.HANDLE, label, _fixed(value.name) if is_input else {}
+    if package in _PLUMBING or issubclass(cls, logging.Logger | random.SystemRandom):
+        return Kind.HANDLE, label, {}
+    if issubclass(cls, _GENERATORS):
+        return Kind.GENERATOR, f"{label} {_seed_of(value)}", {}
+    if package in _CHANNELS:
+        return Kind.OPAQUE, label, {}
+    with warnings.catch_warnings(action="ignore"):
+        saved = dispatch_table[cls](value) if cls in dispatch_table else cls.__reduce_ex__(value, 4)
+    if isinstance(saved, str):
+        return Kind.NAMED, f"{label} {saved}", {}
+    return Kind.OBJECT, "", _fixed(cls, *saved[1:3], *(list(each or ()) for each in saved[3:5]))
+
+
+def _seed_of(generator: Any) -> Any:
+    """Or its state, where it keeps no seed. None if the user has given it no seed of its own."""
+    if generator in GLOBAL_GENERATORS:
+        return None
+    if isinstance(generator, random.Random):
+        return generator.getstate()
+    if isinstance(generator, np.random.RandomState):
+        return generator.get_state(legacy=False)
+    bits = getattr(generator, "bit_generator", generator)
+    if (seed := getattr(bits, "seed_seq", bits)) is None:
+        return bits.state
+    is_drawn = isinstance(seed.entropy, int) and seed.entropy >= _FRESH_ENTROPY
+    return None if is_drawn else (type(bits).__name__, seed.entropy, seed.spawn_key)
+
+
+def _is_plain_base(cls: type) -> bool:
+    is_compiled = isinstance(vars(cls).get("__new__"), BuiltinMethodType)
+    return cls in _PLAIN_BASES or (is_users(cls) and not is_compiled)
+
+
+def _stored(instance: Any) -> dict[Key, Any]:
+    held = dict(attributes(instance))
+    for cls in type(instance).__mro__:
+        for name, slot in vars(cls).items():
+            if inspect.ismemberdescriptor(slot) and not _is_special(name):
+                with suppress(AttributeError):
+                    held[name] = slot.__get__(instance)
+    return {("attribute", name): held[name] for name in sorted(held)}
+
+
+def _fixed(*parts: Any) -> dict[Key, Any]:
+    return {("fixed", index): part for index, part in enumerate(parts)}
+
+
+def _is_special(name: str) -> bool:
+    return name.startswith("__") and name.endswith("__")
+
+
+def _users_file(name: str) -> str | None:
+    """Where a module would be imported from, if it is the user's and its package has been imported."""
+    package = name.rpartition(".")[0]
+    folders = attributes(sys.modules.get(package)).get("__path__", [])
+    spec = PathFinder.find_spec(name, folders) if package else importlib.util.find_spec(name)
+    return (
+        spec.origin if spec and spec.has_location and spec.origin and not _is_installed(spec.origin) else None
+    )
