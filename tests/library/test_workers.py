@@ -146,12 +146,6 @@ def test_finished_results_are_stored_when_a_callback_raises(tmp_path):
         assert study.result().nfev == 4
 
 
-def test_a_generator_that_every_worker_would_copy_is_named():
-    noise = np.random.default_rng()
-    with pytest.warns(RuntimeWarning, match="random generator 'noise'"):
-        parsimo.minimize(lambda x: noise.normal(), BOX, budget=2, workers=2)
-
-
 def test_the_global_generators_differ_between_workers():
     result = parsimo.minimize(lambda x: np.random.random() + random.random(), BOX, budget=6, workers=3)  # noqa: NPY002
     assert len({trial.fun for trial in result.history}) == 6

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import sys
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
@@ -12,7 +11,7 @@ from parsimo.errors import InputError
 from parsimo.simulation.function import ObjectiveEvaluator
 from parsimo.workers.base import InlineWorker, Workers
 from parsimo.workers.local import LocalWorkers
-from parsimo.workers.packing import pack, shared_generators
+from parsimo.workers.packing import pack
 
 
 def prepare_workers(
@@ -21,12 +20,12 @@ def prepare_workers(
     """Checks the arguments now. What it returns makes the workers, given the study's mark for processes."""
     seconds = None if timeout is None else duration("timeout", timeout)
     if workers != 1 and not isinstance(workers, ThreadPoolExecutor):
-        _check_sharing(evaluator.objective)
+        _refuse_second_start()
     if (client := _dask_client(workers)) is not None:
         from parsimo.workers.dask import DaskWorkers
         from parsimo.workers.remote import Errand
 
-        packed = pack(evaluator)
+        packed = pack(evaluator, for_each_job=True)
         return lambda mark: DaskWorkers(client, evaluator, Errand(packed=packed, timeout=seconds, mark=mark))
     if isinstance(workers, Executor):
         from parsimo.workers.executor import ExecutorWorkers
@@ -40,17 +39,10 @@ def prepare_workers(
     return lambda mark: LocalWorkers(packed, count, mark=mark, timeout=seconds)
 
 
-def _check_sharing(objective: Any) -> None:
+def _refuse_second_start() -> None:
     if getattr(multiprocessing.current_process(), "_inheriting", False):  # each would start the study again
         raise InputError(
             'a process pool is running this script again; call minimize under if __name__ == "__main__":'
-        )
-    if names := shared_generators(objective):
-        warnings.warn(
-            f"every worker gets a copy of the random generator {', '.join(map(repr, names))}, and so draws the same "
-            "numbers. If the objective draws from it, make it inside the objective, as in numpy.random.default_rng()",
-            RuntimeWarning,
-            stacklevel=4,
         )
 
 

@@ -164,6 +164,12 @@ class ObjectiveEvaluator:
     returns: Returns
     cheaper: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)  # by level
 
+    @property
+    def functions(self) -> list[Callable[[Any], Any]]:
+        """All of the user's that an evaluation may call."""
+        combine = self.returns.combine
+        return [self.objective, *self.cheaper.values(), *([] if combine is None else [combine])]
+
     def __call__(self, job: Job) -> Outcome:
         try:
             function = self.objective if job.level is None else self.cheaper[job.level]

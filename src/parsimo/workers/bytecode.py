@@ -5,6 +5,7 @@ import hashlib
 from bisect import bisect_left
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import takewhile
 from types import CodeType
 from typing import Any
 
@@ -21,8 +22,9 @@ class Usage:
     globals: set[str] = field(default_factory=set)
     attributes: set[str] = field(default_factory=set)
     texts: set[str] = field(default_factory=set)
-    imports: set[str] = field(default_factory=set)  # with leading dots, if relative
-    assigned: set[str] = field(default_factory=set)  # globals and attributes, other than by a constructor
+    imports: set[str] = field(default_factory=set)  # of modules, with leading dots if relative
+    # What one function both reads and assigns, as it does what it makes on first use. Entries are `name[]`.
+    updated: set[str] = field(default_factory=set)
     copied: set[str] = field(default_factory=set)  # as in `deepcopy(name)`
 
     def include(self, other: "Usage") -> None:
@@ -35,6 +37,7 @@ class Usage:
 def usage_of(code: CodeType) -> Usage:
     bytecode, usage = dis.Bytecode(code), Usage()
     steps = [each for each in bytecode if each.opname not in _PADDING]
+    assigned: set[str] = set()
     offsets = [each.offset for each in steps]
     listing: list[Any] = [code.co_argcount, code.co_kwonlyargcount, code.co_varnames]
     for index, step in enumerate(steps):
@@ -48,14 +51,18 @@ def usage_of(code: CodeType) -> Usage:
         elif action in ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM"):
             usage.attributes.add(argument)
         elif action in ("STORE_GLOBAL", "STORE_ATTR", "STORE_DEREF") and code.co_name not in _CONSTRUCTORS:
-            usage.assigned.add(argument)
+            assigned.add(argument)
         elif action == "IMPORT_NAME":
             usage.imports.add("." * steps[index - 2].argval + argument)
-        if action.startswith("LOAD_") and argument in ("copy", "deepcopy"):
-            usage.copied.add(_last_loaded(steps[index + 1 :]))
+        if action.startswith("LOAD_") and argument == "deepcopy":
+            usage.copied.update(_last_loaded(steps[index + 1 :]))
         listing.append((action, step.argrepr if callable(argument) else argument))
     for entry in bytecode.exception_entries:  # type: ignore[attr-defined]
         listing.append([bisect_left(offsets, each) for each in (entry.start, entry.end, entry.target)])
+    read = usage.globals | usage.attributes | usage.texts | set(code.co_freevars)
+    usage.updated |= assigned & read
+    if "setdefault" in read or any(step.opname == "STORE_SUBSCR" for step in steps):
+        usage.updated |= {f"{name}[]" for name in read}
     usage.digest = hashlib.sha256(ascii(listing).encode()).hexdigest()
     return usage
 
@@ -73,10 +80,7 @@ def _constant(value: Any, usage: Usage) -> Any:
     return ascii(value)
 
 
-def _last_loaded(steps: list[dis.Instruction]) -> str:
-    name = ""
-    for step in steps:
-        if not step.opname.startswith(("LOAD_", "PUSH_NULL")):
-            break
-        name = step.argval if isinstance(step.argval, str) else name
-    return name
+def _last_loaded(steps: list[dis.Instruction]) -> list[str]:
+    """The name of a call's argument, unless that is a local variable."""
+    loads = list(takewhile(lambda step: step.opname.startswith(("LOAD_", "PUSH_NULL")), steps))
+    return [step.argval for step in loads[-1:] if step.opname in ("LOAD_GLOBAL", "LOAD_ATTR", "LOAD_DEREF")]

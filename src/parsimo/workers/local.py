@@ -9,10 +9,11 @@ from dataclasses import replace
 from multiprocessing import connection
 from typing import Any
 
-from parsimo.errors import SetupError
+from parsimo.errors import InputError, SetupError
 from parsimo.simulation.job import Blame, Job, Outcome, failure
 from parsimo.simulation.processes import ProcessTree, describe_exit, end_trees, pause_if_shutting_down
-from parsimo.workers.program import READY
+
+READY = "ready"  # what a worker says once it has loaded the simulation
 
 # Not multiprocessing's start methods: they fork a threaded process or run the user's script again.
 _PROGRAM = (
@@ -122,7 +123,7 @@ class _Worker:
                 message = pickle.loads(self.channel.recv_bytes())
                 if message == READY:
                     self.ready, self._began = True, time.monotonic()
-                elif self.ready:
+                elif self.ready or isinstance(message, InputError):
                     self.reply = message
                 else:
                     self.reply = SetupError(f"the simulation cannot be loaded.\n{message.detail}".rstrip())

@@ -2,41 +2,97 @@
 
 import io
 import os
-import random
+import pickle
 import sys
-from collections.abc import Iterator
-from functools import partial
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+import threading
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from types import FunctionType
+from typing import Any, ClassVar
+from uuid import uuid4
 
 import cloudpickle
-import numpy as np
 
 from parsimo.errors import InputError
-from parsimo.simulation.job import Evaluator
+from parsimo.simulation.function import ObjectiveEvaluator
+from parsimo.simulation.job import Evaluator, Job, Outcome
+from parsimo.workers.local import LocalWorkers
+from parsimo.workers.mending import mend_modules
+from parsimo.workers.settings import Settings, settings_of, this_process
+from parsimo.workers.streams import Streams, generators_of
+from parsimo.workers.walk import GLOBAL_GENERATORS, Walk
 
-_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
-_SEARCH_DEPTH = 4
-_FRESH_ENTROPY = 2**64  # a seed above it was drawn, not written
+_MAX_SETTINGS = 1_000_000  # bytes that add about a hundredth of a second to each job
 
 
-def pack(evaluator: Evaluator) -> bytes:
+def pack(evaluator: Evaluator, *, for_each_job: bool = False) -> bytes:
+    """Where it is sent `for_each_job`, large data that a worker gets by its imports is worth leaving out."""
+    if not isinstance(evaluator, ObjectiveEvaluator):
+        return cloudpickle.dumps(evaluator)
+    pickled, of_script = _pickled(evaluator)
+    settings = settings_of(Walk(evaluator.functions))
+    if len(noted := pickle.dumps(settings)) > _MAX_SETTINGS and for_each_job:
+        noted = pickle.dumps(_trimmed(settings))
+    script = getattr(sys.modules["__main__"], "__file__", None) if of_script else None
+    return pickle.dumps(Parcel(pickled, noted, script, this_process(), uuid4().hex))
+
+
+def opened(packed: bytes) -> Evaluator:
+    """Ready for its first job: with its imports done, and with random streams."""
+    evaluator = pickle.loads(packed)
+    if isinstance(evaluator, Parcel):
+        return evaluator.open()
+    if hasattr(evaluator, "load"):  # a study file's function
+        return Streams(evaluator, generators_of([evaluator.load()]))
+    return evaluator
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A Python objective, with the settings of its modules. Pools and Dask unpickle it for each job."""
+
+    pickled: bytes
+    settings: bytes
+    script: str | None
+    sender: tuple[str, int]
+    key: str
+
+    _lock: ClassVar = threading.Lock()
+    _last: ClassVar[dict[str, tuple[Sequence[bytes], bool]]] = {}  # what its first opening here has found
+
+    def __call__(self, job: Job) -> Outcome:
+        return self.open()(job)
+
+    def open(self) -> Evaluator:
+        """The modules are mended only once, so that they keep what evaluations store in them."""
+        is_elsewhere = self.sender != this_process()
+        with self._lock:
+            origins, holds_none = self._last.get(self.key, (None, False))
+            if origins is None and is_elsewhere:
+                mend_modules(pickle.loads(self.settings))
+            evaluator, of_script = pickle.loads(self.pickled)
+            if is_elsewhere:  # where `multiprocessing` looks for the script's functions by name
+                main = vars(sys.modules["__main__"])
+                main.update(of_script)
+                if self.script and os.path.isfile(self.script):  # noqa: PTH113
+                    main.setdefault("__file__", self.script)  # for a pool that starts its processes afresh
+            generators = list(GLOBAL_GENERATORS) if holds_none else generators_of(evaluator.functions)
+            streams = Streams(evaluator, generators, origins)
+            self._last.clear()
+            self._last[self.key] = streams.origins, generators == list(GLOBAL_GENERATORS)
+            return streams
+
+
+def _pickled(evaluator: Evaluator) -> tuple[bytes, dict[str, Any]]:
     try:
-        pickler = _Pickler(data := io.BytesIO())
-        pickler.dump(evaluator)
-        return (
-            cloudpickle.dumps(_Parcel(evaluator, pickler.of_script)) if pickler.of_script else data.getvalue()
-        )
+        (pickler := _Pickler(io.BytesIO())).dump(evaluator)
+        return cloudpickle.dumps((evaluator, pickler.of_script)), pickler.of_script
     except Exception as error:
         raise InputError(
             f"the objective cannot be sent to a worker process ({error}). Open files, locks and connections "
             "inside it, or use one worker and no timeout, or pass a ThreadPoolExecutor as workers"
         ) from error
-
-
-def shared_generators(objective: Any) -> list[str]:
-    """The names of the random generators that every worker would start from the same state."""
-    return list(dict.fromkeys(_generators("the objective", objective, _SEARCH_DEPTH, is_copied=True)))
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -53,59 +109,12 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(obj)
 
 
-class _Parcel:
-    """Unpacks as the evaluator, and puts the script's functions where `multiprocessing` looks for them by name."""
-
-    def __init__(self, evaluator: Evaluator, of_script: dict[str, Any]) -> None:
-        self._contents = evaluator, of_script, getattr(sys.modules["__main__"], "__file__", None), os.getpid()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _unpack, self._contents
-
-
-def _unpack(evaluator: Evaluator, of_script: dict[str, Any], script: str | None, sender: int) -> Evaluator:
-    if os.getpid() != sender:
-        main = vars(sys.modules["__main__"])
-        main.update(of_script)
-        if script and os.path.isfile(script):  # noqa: PTH113
-            main.setdefault("__file__", script)  # for a pool that starts its processes afresh
-    return evaluator
-
-
-def _generators(name: str, value: Any, depth: int, is_copied: bool) -> Iterator[str]:
-    """What is not copied is made anew by an import, and then differs unless it has a seed."""
-    if isinstance(value, _GENERATORS):
-        entropy = getattr(getattr(getattr(value, "bit_generator", None), "seed_seq", None), "entropy", None)
-        is_seeded = isinstance(entropy, int) and entropy < _FRESH_ENTROPY
-        yield from [name] * (not isinstance(value, random.SystemRandom) and (is_copied or is_seeded))
-        return
-    inner: dict[str, Any] = {}
-    if isinstance(value, FunctionType):
-        is_copied = is_copied and (value.__module__ == "__main__" or "<" in value.__qualname__)
-        inner = {
-            each: value.__globals__[each] for each in _names(value.__code__) if each in value.__globals__
-        }
-        cells = zip(value.__code__.co_freevars, value.__closure__ or (), strict=True)
-        inner |= {each: cell.cell_contents for each, cell in cells if cell != CellType()}
-        arguments = value.__code__.co_varnames[: value.__code__.co_argcount]
-        inner |= dict(zip(reversed(arguments), reversed(value.__defaults__ or ()), strict=False))
-        inner |= value.__kwdefaults__ or {}
-    elif isinstance(value, MethodType):
-        inner = {name: value.__self__, value.__name__: value.__func__}
-    elif isinstance(value, partial):
-        inner = {
-            name: value.func,
-            **value.keywords,
-            **{f"argument {i}": each for i, each in enumerate(value.args, 1)},
-        }
-    elif not isinstance(value, ModuleType | type) and isinstance(getattr(value, "__dict__", None), dict):
-        inner = {f"{type(value).__name__}.{each}": held for each, held in vars(value).items()}
-    for each, held in inner.items() if depth else ():
-        yield from _generators(each, held, depth - 1, is_copied)
-
-
-def _names(code: CodeType) -> set[str]:
-    return {
-        *code.co_names,
-        *(name for each in code.co_consts if isinstance(each, CodeType) for name in _names(each)),
-    }
+def _trimmed(settings: Settings) -> Settings:
+    """Asks a fresh process which values it needs."""
+    probe = cloudpickle.dumps(lambda _: Outcome(dict.fromkeys(map(str, mend_modules(settings)), 1.0)))
+    with closing(LocalWorkers(probe, 1)) as worker:
+        worker.submit(Job(0, {}))
+        while not (finished := worker.collect(1)):
+            pass
+    outcome = finished[0][1]
+    return settings if outcome.reason else settings.with_only(set(map(int, outcome.outputs)))

@@ -10,10 +10,11 @@ from typing import Any
 
 import cloudpickle
 
+from parsimo.errors import InputError
 from parsimo.simulation.job import failure_from, timed
 from parsimo.simulation.processes import end_own_tree
-
-READY = "ready"
+from parsimo.workers.local import READY
+from parsimo.workers.packing import opened
 
 
 def main(handle: int) -> None:
@@ -25,11 +26,9 @@ def main(handle: int) -> None:
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(channel, inbox), daemon=True).start()
     try:
-        evaluator = pickle.loads(inbox.get())
-        if hasattr(evaluator, "load"):  # slow imports, which should not count against a run's timeout
-            evaluator.load()
+        evaluator = opened(inbox.get())  # slow imports should not count against a run's timeout
     except (Exception, SystemExit) as error:
-        _send(channel, failure_from(error))
+        _send(channel, error if isinstance(error, InputError) else failure_from(error))
         return
     _send(channel, READY)
     while True:

@@ -3,7 +3,6 @@
 import argparse
 import hashlib
 import importlib.util
-import inspect
 import logging
 import marshal
 import os
@@ -12,9 +11,9 @@ import sys
 import warnings
 from abc import ABC
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from copyreg import dispatch_table  # type: ignore[attr-defined]
+from copyreg import dispatch_table
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property, lru_cache, partial, partialmethod, singledispatchmethod
@@ -42,7 +41,7 @@ Key: TypeAlias = tuple[str, Any]  # how a part is held (attribute, item, global,
 
 ATOMS = (type(None), bool, int, float, complex, str, bytes)
 GLOBAL_GENERATORS = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
-_GENERATORS = (
+GENERATORS = (
     np.random.Generator,
     np.random.BitGenerator,
     np.random.SeedSequence,
@@ -50,6 +49,7 @@ _GENERATORS = (
     random.Random,
 )
 _FRESH_ENTROPY = 2**64  # a seed above it was drawn, not written
+CACHES = (type(lru_cache(print)), cached_property)
 _FEW = 200  # a longer collection of plain data is taken whole, which is far quicker
 _MAX_NODES = 300_000  # about two seconds' worth
 _PLAIN_BASES = (
@@ -108,6 +108,7 @@ class Walk:
         roots: Iterable[Any],
         *,
         into_code: bool = True,
+        stops_at: Callable[[Node], bool] | None = None,
         imports: Callable[[str, str], object] | None = None,
     ) -> None:
         """`imports` is given the name and file of each of the user's modules that the code has yet to import."""
@@ -115,22 +116,21 @@ class Walk:
         self.usage = Usage()  # of all the user's code
         self.unimported: dict[str, str] = {}  # the files of the user's modules that it has yet to import
         self.is_whole = True
-        self._into_code, self._imports = into_code, imports
+        self._into_code, self._stops_at, self._imports = into_code, stops_at, imports
         self._seen: dict[int, Node] = {}
         self._queue: deque[Node] = deque()
         self._modules: list[Node] = []
-        self.roots = [self._reach(each, "the objective") for each in roots]
+        self.roots = [self._reach(each, "") for each in roots]
         while self._queue:
             while self._queue:
                 self._open(self._queue.popleft())
             for node in self._modules:  # the code found since may name more of their attributes
                 self._link(node, self._named_in(node.value))
 
-    def digest(self, text: Callable[[Any], Any] = lambda label: label) -> str:
-        """`text` may rewrite the labels that are text."""
+    def digest(self) -> str:
         places, digest = {node: place for place, node in enumerate(self.nodes)}, hashlib.sha256()
         for node in self.nodes:
-            label = text(node.label) if isinstance(node.label, str) else node.label
+            label = node.label
             if isinstance(label, np.ndarray):
                 digest.update(np.ascontiguousarray(label).reshape(-1).view(np.uint8).data)
                 label = label.dtype.descr, label.shape
@@ -153,17 +153,18 @@ class Walk:
     def _link(self, node: Node, parts: Mapping[Key, Any]) -> None:
         for key, part in parts.items():
             if key not in node.parts:
-                is_named = key[0] != "fixed" and key[0] != "item"
-                node.parts[key] = self._reach(part, key[1] if is_named else node.name)
+                node.parts[key] = self._reach(part, node.name if key[0] in ("fixed", "item") else key[1])
 
     def _open(self, node: Node) -> None:
         if len(self.nodes) > _MAX_NODES and not callable(node.value):
             self.is_whole = False
             return
+        if self._stops_at and self._stops_at(node):
+            return
         node.kind, node.label, parts = inspect_value(node.value)
         if node.kind in (Kind.MODULE, Kind.CLASS, Kind.FUNCTION) and not self._into_code:
             node.label = node.label, str(node.value.__name__)
-            parts = {key: part for key, part in parts.items() if key[0] == "cell"}
+            parts = {key: part for key, part in parts.items() if key[0] == "cell" or key[1] == "__code__"}
         elif node.kind is Kind.MODULE:
             self._modules.append(node)
         elif node.kind is Kind.FUNCTION and is_users(node.value):
@@ -174,28 +175,29 @@ class Walk:
     def _named_in(self, module: ModuleType) -> dict[Key, Any]:
         usage, held = self.usage, attributes(module)
         takes_any = usage.globals & {"getattr", "vars"} or "__dict__" in usage.attributes
-        names = [name for name in held if name in usage.attributes or (takes_any and not _is_special(name))]
+        names = [name for name in held if (takes_any or name in usage.attributes) and not is_special(name)]
         return {("attribute", name): held[name] for name in sorted(names)}
 
     def _imported_by(self, function: FunctionType) -> dict[Key, Any]:
-        usage, found = usage_of(function.__code__), {}
-        by_text = (usage.globals | usage.attributes) & {"import_module", "__import__", "modules"}
-        for written in sorted(usage.imports | (usage.texts if by_text else set())):
-            with suppress(ImportError, ValueError):
-                path = importlib.util.resolve_name(written, function.__globals__.get("__package__")).split(
-                    "."
-                )
-                names = [".".join(path[: depth + 1]) for depth in range(len(path))]
-                for name in names + [
-                    f"{names[-1]}.{each}" for each in sorted(usage.texts) if each.isidentifier()
-                ]:
-                    if name not in sys.modules and (file := _users_file(name)):
-                        if self._imports:
-                            self._imports(name, file)
-                        self.unimported |= {} if name in sys.modules else {name: file}
-                    if name in sys.modules and is_users(sys.modules[name]):
-                        found["fixed", name] = sys.modules[name]
+        found: dict[Key, Any] = {}
+        for name in imported_names(usage_of(function.__code__), function.__globals__.get("__package__")):
+            if name not in sys.modules and (file := users_file(name)):
+                if self._imports:
+                    self._imports(name, file)
+                self.unimported |= {} if name in sys.modules else {name: file}
+            if isinstance(module := sys.modules.get(name), ModuleType) and is_users(module):
+                found["fixed", name] = module
         return found
+
+
+def imported_names(usage: Usage, package: str | None) -> Iterator[str]:
+    """Of the modules that some code may import, each after its package."""
+    by_text = (usage.globals | usage.attributes) & {"import_module", "__import__", "modules"}
+    for written in sorted(usage.imports | (usage.texts if by_text else set())):
+        with suppress(ImportError):
+            path = importlib.util.resolve_name(written, package).split(".")
+            yield from (".".join(path[: depth + 1]) for depth in range(len(path)))
+            yield from (".".join([*path, each]) for each in sorted(usage.texts & usage.attributes))
 
 
 def inspect_value(value: Any) -> tuple[Kind, Any, dict[Key, Any]]:
@@ -223,6 +225,18 @@ def is_users(code: Any) -> bool:
     return top not in sys.stdlib_module_names and not _is_installed(source_of(sys.modules.get(top)) or "")
 
 
+def users_file(name: str) -> str | None:
+    """Where a module would be imported from, if it is the user's and its package has been imported."""
+    package = name.rpartition(".")[0]
+    folders = attributes(sys.modules.get(package)).get("__path__", [])
+    try:
+        spec = PathFinder.find_spec(name, folders) if package else importlib.util.find_spec(name)
+    except (ImportError, ValueError):
+        return None
+    file = spec.origin if spec and spec.has_location else None
+    return file if file and not _is_installed(file) else None
+
+
 def attributes(value: Any) -> dict[str, Any]:
     """Those that it stores, whatever its own `__getattr__` would do."""
     try:
@@ -247,7 +261,7 @@ def _inspect(value: Any) -> tuple[Kind, Any, dict[Key, Any]]:
             return Kind.DATA, marshal.dumps(value, 2), {}  # later versions tell equal objects apart
     if cls in (list, tuple):
         return Kind.COLLECTION, cls.__name__, {("item", index): each for index, each in enumerate(value)}
-    if cls is dict and all(type(key) in ATOMS for key in value):
+    if cls is dict and all(map(_is_plain_key, value)):
         return Kind.COLLECTION, "dict", {("item", key): each for key, each in value.items()}
     if cls in (dict, MappingProxyType):
         return Kind.OBJECT, "dict", _fixed(*(each for item in value.items() for each in item))
@@ -281,7 +295,7 @@ def _inspect_class(cls: type) -> tuple[Kind, Any, dict[Key, Any]]:
         ("attribute", name): member
         for name, member in sorted(vars(cls).items())
         if not isinstance(member, MemberDescriptorType | GetSetDescriptorType)
-        and (not _is_special(name) or isinstance(member, FunctionType | staticmethod | classmethod))
+        and (not is_special(name) or isinstance(member, FunctionType | staticmethod | classmethod))
         and not name.startswith("__annotate")
     }
     return Kind.CLASS, cls.__qualname__, members | _fixed(*cls.__bases__)
@@ -302,13 +316,14 @@ def _inspect_function(function: FunctionType) -> tuple[Kind, Any, dict[Key, Any]
     if is_own:
         used = usage_of(code).globals
         takes_any = used & {"globals", "eval", "exec"}
-        names = [name for name in (scope if takes_any else used) if name in scope and not _is_special(name)]
+        names = [name for name in (scope if takes_any else used) if name in scope and not is_special(name)]
         parts |= {("attribute", "__code__"): code} | {("global", name): scope[name] for name in sorted(names)}
     return Kind.FUNCTION, "" if is_own else f"{scope.get('__name__')}.{code.co_qualname}", parts
 
 
 def _inspect_object(value: Any) -> tuple[Kind, Any, dict[Key, Any]]:
-    cls, held, label = type(value), attributes(value), type_name(value)
+    cls: Any = type(value)
+    held, label = attributes(value), type_name(value)
     package = label.partition(".")[0]
     if cls in _FIXED_PARTS:
         return Kind.WRAPPER, label, _fixed(*(getattr(value, name) for name in _FIXED_PARTS[cls]))
@@ -316,22 +331,20 @@ def _inspect_object(value: Any) -> tuple[Kind, Any, dict[Key, Any]]:
         if isinstance(value.__self__, ModuleType | None):
             return Kind.NAMED, f"{value.__module__}.{value.__qualname__}", {}
         return Kind.WRAPPER, value.__name__, _fixed(value.__self__)
-    if cls is not object and is_users(cls) | (cls in _PLAIN_BASES) and all(map(_is_plain_base, cls.__mro__)):
-        return Kind.INSTANCE, "", _fixed(cls) | _stored(value)
-    if "__wrapped__" in held:
+    if (slots := _slots(cls)) is not None:
+        return Kind.INSTANCE, "", _fixed(cls) | _stored(value, slots)
+    if "__wrapped__" in held and not is_users(cls):
         return Kind.WRAPPER, label, _fixed(held["__wrapped__"])
     if issubclass(cls, Enum):
         return Kind.OBJECT, value._name_, _fixed(cls, value._value_)
-    if package == "ctypes" and (
-        name := held.get("_name") or held.get("__name__")
-    ):  # a library, or its function
-        return Kind.HANDLE, label, _fixed(name)
+    if package == "ctypes" and held.keys() & {"_name", "__name__"}:  # a library, or a function of one
+        return Kind.HANDLE, label, _fixed(held.get("_name"), held.get("__name__"))
     if package == "_io" and hasattr(value, "name"):
-        is_input = not value.closed and value.readable() and isinstance(value.name, str)
+        is_input = not value.closed and not value.writable() and isinstance(value.name, str)
         return Kind.HANDLE, label, _fixed(value.name) if is_input else {}
     if package in _PLUMBING or issubclass(cls, logging.Logger | random.SystemRandom):
         return Kind.HANDLE, label, {}
-    if issubclass(cls, _GENERATORS):
+    if issubclass(cls, GENERATORS):
         return Kind.GENERATOR, f"{label} {_seed_of(value)}", {}
     if package in _CHANNELS:
         return Kind.OPAQUE, label, {}
@@ -357,18 +370,26 @@ def _seed_of(generator: Any) -> Any:
     return None if is_drawn else (type(bits).__name__, seed.entropy, seed.spawn_key)
 
 
-def _is_plain_base(cls: type) -> bool:
-    is_compiled = isinstance(vars(cls).get("__new__"), BuiltinMethodType)
-    return cls in _PLAIN_BASES or (is_users(cls) and not is_compiled)
+def _is_plain_key(key: Any) -> bool:
+    return type(key) in ATOMS or (type(key) is tuple and all(map(_is_plain_key, key)))
 
 
-def _stored(instance: Any) -> dict[Key, Any]:
+@lru_cache(maxsize=1024)
+def _slots(cls: type) -> dict[str, Any] | None:
+    """Of a class whose instances are no more than their attributes. None for any other."""
+    own = [base for base in cls.__mro__ if base not in _PLAIN_BASES]
+    is_compiled = any(isinstance(vars(base).get("__new__"), BuiltinMethodType) for base in own)
+    if cls is object or is_compiled or not all(map(is_users, own)):
+        return None
+    members = {name: each for base in own for name, each in vars(base).items() if not is_special(name)}
+    return {name: each for name, each in members.items() if isinstance(each, MemberDescriptorType)}
+
+
+def _stored(instance: Any, slots: dict[str, Any]) -> dict[Key, Any]:
     held = dict(attributes(instance))
-    for cls in type(instance).__mro__:
-        for name, slot in vars(cls).items():
-            if inspect.ismemberdescriptor(slot) and not _is_special(name):
-                with suppress(AttributeError):
-                    held[name] = slot.__get__(instance)
+    for name, slot in slots.items():
+        with suppress(AttributeError):
+            held[name] = slot.__get__(instance)
     return {("attribute", name): held[name] for name in sorted(held)}
 
 
@@ -376,15 +397,5 @@ def _fixed(*parts: Any) -> dict[Key, Any]:
     return {("fixed", index): part for index, part in enumerate(parts)}
 
 
-def _is_special(name: str) -> bool:
+def is_special(name: str) -> bool:
     return name.startswith("__") and name.endswith("__")
-
-
-def _users_file(name: str) -> str | None:
-    """Where a module would be imported from, if it is the user's and its package has been imported."""
-    package = name.rpartition(".")[0]
-    folders = attributes(sys.modules.get(package)).get("__path__", [])
-    spec = PathFinder.find_spec(name, folders) if package else importlib.util.find_spec(name)
-    return (
-        spec.origin if spec and spec.has_location and spec.origin and not _is_installed(spec.origin) else None
-    )
