@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class ParsimoError(Exception):
     """The base of them all."""
+
+    result: Any = None  # the `Result` so far, if this has ended `minimize`
 
 
 class InputError(ParsimoError, ValueError):

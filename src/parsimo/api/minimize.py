@@ -19,6 +19,7 @@ from parsimo.api.arguments import (
     sum_of_squares,
 )
 from parsimo.api.result import Result
+from parsimo.api.salvage import Salvage
 from parsimo.api.workers import prepare_workers
 from parsimo.common.checks import duration, finite, whole
 from parsimo.errors import InputError
@@ -96,6 +97,8 @@ def minimize(
         InputError: An argument is wrong. Nothing has been evaluated.
         SetupError: The objective fails whatever the design.
         StudyError: The `study` folder is in use, damaged, or holds another problem.
+
+    Any exception that ends the study once it has begun, Ctrl-C too, has the `Result` so far as `.result`.
     """
     for name, function in {"objective": objective, "callback": callback or print}.items():
         if not callable(function):
@@ -134,9 +137,8 @@ def minimize(
     make_workers = prepare_workers(workers, timeout, evaluator)
     earlier = [] if history is None else earlier_results(history, problem, returns)
 
-    with ExitStack() as stack:
-        engine = open_engine(plan, study, running=True)
-        stack.enter_context(engine.journal)
+    engine = open_engine(plan, study, running=True)
+    with Salvage(engine) as salvage, ExitStack() as stack:
         if earlier:
             take_in(engine, earlier)
         watchers = []
@@ -144,7 +146,7 @@ def minimize(
             from parsimo.study.progress import showing_progress
 
             watchers.append(stack.enter_context(showing_progress()))
-        run = Run(engine, make_workers(engine.journal.mark), controls, *watchers)
+        run = Run(engine, salvage.watching(make_workers(engine.journal.mark)), controls, *watchers)
         run.to_the_end()
         return Result(engine, run.ending)
 
