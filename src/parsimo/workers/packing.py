@@ -5,7 +5,6 @@ import os
 import pickle
 import sys
 import threading
-from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from types import FunctionType
@@ -21,7 +20,7 @@ from parsimo.workers.local import LocalWorkers
 from parsimo.workers.mending import mend_modules
 from parsimo.workers.settings import Settings, settings_of, this_process
 from parsimo.workers.streams import Streams, generators_of
-from parsimo.workers.walk import GLOBAL_GENERATORS, Walk
+from parsimo.workers.walk import Walk
 
 _MAX_SETTINGS = 1_000_000  # bytes that add about a hundredth of a second to each job
 
@@ -59,7 +58,7 @@ class Parcel:
     key: str
 
     _lock: ClassVar = threading.Lock()
-    _last: ClassVar[dict[str, tuple[Sequence[bytes], bool]]] = {}  # what its first opening here has found
+    _last: ClassVar[dict[str, tuple[Streams, bool]]] = {}  # the last opening here, by key
 
     def __call__(self, job: Job) -> Outcome:
         return self.open()(job)
@@ -68,8 +67,8 @@ class Parcel:
         """The modules are mended only once, so that they keep what evaluations store in them."""
         is_elsewhere = self.sender != this_process()
         with self._lock:
-            origins, holds_none = self._last.get(self.key, (None, False))
-            if origins is None and is_elsewhere:
+            last, are_same = self._last.get(self.key, (None, False))
+            if last is None and is_elsewhere:
                 mend_modules(pickle.loads(self.settings))
             evaluator, of_script = pickle.loads(self.pickled)
             if is_elsewhere:  # where `multiprocessing` looks for the script's functions by name
@@ -77,10 +76,11 @@ class Parcel:
                 main.update(of_script)
                 if self.script and os.path.isfile(self.script):  # noqa: PTH113
                     main.setdefault("__file__", self.script)  # for a pool that starts its processes afresh
-            generators = list(GLOBAL_GENERATORS) if holds_none else generators_of(evaluator.functions)
-            streams = Streams(evaluator, generators, origins)
+            # Those of modules are the same at each opening, and need not be looked for again.
+            generators = last.generators if last and are_same else generators_of(evaluator.functions)
+            streams = Streams(evaluator, generators, last.origins if last else None)
             self._last.clear()
-            self._last[self.key] = streams.origins, generators == list(GLOBAL_GENERATORS)
+            self._last[self.key] = streams, last is not None and generators == last.generators
             return streams
 
 

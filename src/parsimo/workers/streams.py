@@ -32,13 +32,13 @@ class Streams:
     def __init__(
         self, evaluator: Evaluator, generators: Sequence[Any], origins: Sequence[bytes] | None = None
     ) -> None:
-        self._evaluator, self._generators = evaluator, generators
+        self._evaluator, self.generators = evaluator, generators
         self.origins = origins or [hashlib.sha256(pickle.dumps(_state(each))).digest() for each in generators]
 
     def __call__(self, job: Job) -> Outcome:
         # With the design, as other studies have the same ids.
         evaluation = ascii((job.id, job.case, job.level, job.attempt, dict(job.design)))
-        for place, generator in enumerate(self._generators):
+        for place, generator in enumerate(self.generators):
             origin = self.origins[place % len(self.origins)]
             _seed(generator, hashlib.sha256(origin + f"{place} {evaluation}".encode()).digest())
         return self._evaluator(job)
