@@ -50,7 +50,9 @@ def workers(request):
             yield {"workers": stack.enter_context(ProcessPoolExecutor(2, get_context("spawn")))}
         elif request.param == "dask":
             distributed = pytest.importorskip("distributed")
-            cluster = distributed.LocalCluster(n_workers=1, threads_per_worker=2, dashboard_address="127.0.0.1:0")
+            cluster = distributed.LocalCluster(
+                n_workers=1, threads_per_worker=2, dashboard_address="127.0.0.1:0"
+            )
             yield {"workers": stack.enter_context(distributed.Client(stack.enter_context(cluster)))}
         else:
             yield {"workers": 2}
