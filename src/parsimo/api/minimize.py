@@ -21,6 +21,7 @@ from parsimo.api.arguments import (
 )
 from parsimo.api.result import Result
 from parsimo.api.resuming import verifier_for
+from parsimo.api.salvage import Salvage
 from parsimo.api.workers import prepare_workers
 from parsimo.common.checks import duration, finite, whole
 from parsimo.errors import InputError
@@ -101,6 +102,8 @@ def minimize(
         InputError: An argument is wrong. Nothing has been evaluated.
         SetupError: The objective fails whatever the design.
         StudyError: The `study` folder is in use, damaged, or holds another problem.
+
+    Any exception that ends the study once it has begun, Ctrl-C too, has the `Result` so far as `.result`.
     """
     for name, function in {"objective": objective, "callback": callback or print}.items():
         if not callable(function):
@@ -139,10 +142,11 @@ def minimize(
     make_workers = prepare_workers(workers, timeout, evaluator)
     earlier = [] if history is None else earlier_results(history, problem, returns)
 
-    with ExitStack() as stack:
-        engine = open_engine(plan, study, running=True)
-        stack.enter_context(engine.journal)
-        verifier = verifier_for(engine, [objective, *functions.values()], keep=keep_results)
+    engine = open_engine(plan, study, running=True)
+    with Salvage(engine) as salvage, ExitStack() as stack:
+        salvage.verifier = verifier = verifier_for(
+            engine, [objective, *functions.values(), combine], keep=keep_results
+        )
         controls = replace(controls, verifier=verifier)
         if earlier:
             take_in(engine, earlier)
@@ -151,7 +155,7 @@ def minimize(
             from parsimo.study.progress import showing_progress
 
             watchers.append(stack.enter_context(showing_progress()))
-        run = Run(engine, make_workers(engine.journal.mark), controls, *watchers)
+        run = Run(engine, salvage.watching(make_workers(engine.journal.mark)), controls, *watchers)
         run.to_the_end()
         return Result(engine, f"{verifier.news if verifier else ''} {run.ending}".lstrip())
 

@@ -16,10 +16,12 @@ _ADVICE = (
 )
 
 
-def verifier_for(engine: Engine, functions: Sequence[Callable[..., Any]], *, keep: bool) -> Verifier | None:
+def verifier_for(
+    engine: Engine, functions: Sequence[Callable[..., Any] | None], *, keep: bool
+) -> Verifier | None:
     if engine.journal.folder is None:
         return None
-    digest, paths = describe(functions)
+    digest, paths = describe([each for each in functions if each is not None])
     settings = machine() | packages() | {"the objective's code or data": digest or ""}
     sources = Sources(settings=settings, named=lambda: list(map(Path, paths)))
     changes = changes_since(engine.journal, engine.problem, sources)

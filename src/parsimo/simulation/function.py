@@ -166,6 +166,12 @@ class ObjectiveEvaluator:
     cheaper: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)  # by level
     is_recorded: bool = False  # the files that it uses are of interest
 
+    @property
+    def functions(self) -> list[Callable[[Any], Any]]:
+        """All of the user's that an evaluation may call."""
+        combine = self.returns.combine
+        return [self.objective, *self.cheaper.values(), *([] if combine is None else [combine])]
+
     def __call__(self, job: Job) -> Outcome:
         used: Used = {}
         try:
