@@ -130,3 +130,19 @@ def test_a_failed_run_is_recorded_as_such_and_spoils_no_other_and_integers_are_s
     cases = om.CaseReader(problem.get_outputs_dir() / "cases.sql").get_cases("driver")
     assert "AnalysisError" in cases[0].msg
     assert [case.success for case in cases] == [case["x"][0] <= 0.7 for case in cases]
+
+
+def test_an_interruption_keeps_the_results():
+    class Interrupted(om.ExplicitComponent):
+        def compute(self, inputs, outputs):
+            if problem.driver.iter_count > 5:
+                raise KeyboardInterrupt
+
+    problem = sellar(budget=20, seed=1)
+    problem.model.add_subsystem("last", Interrupted())
+    problem.model.last.add_output("unused")
+    problem.model.add_constraint("last.unused", upper=2)
+    problem.setup()
+    with pytest.raises(KeyboardInterrupt) as raised:
+        problem.run_driver()
+    assert raised.value.result.nfev == problem.driver.parsimo_result.nfev == 5

@@ -83,3 +83,17 @@ def test_mistakes_are_seen():
     for bounds in (None, [(0, None), (0, 1)], [(0, 1)] * 3):
         with pytest.raises(ValueError, match="bound"):
             solve(bounds=bounds)
+
+
+def test_an_interruption_carries_the_results():
+    values = []
+
+    def objective(x):
+        if len(values) == 5:
+            raise KeyboardInterrupt
+        values.append(float(x @ x))
+        return values[-1]
+
+    with pytest.raises(KeyboardInterrupt) as raised:
+        minimize(objective, [1, 1], method=method, bounds=[(-2, 2)] * 2)
+    assert raised.value.result.fun == min(values)

@@ -12,6 +12,7 @@ from openmdao.core.driver import Driver, RecordingDebugging
 
 from parsimo.api.arguments import open_engine
 from parsimo.api.result import Result
+from parsimo.api.salvage import Salvage
 from parsimo.common.types import Array
 from parsimo.errors import InputError, StudyError
 from parsimo.integrations.open_ended import usual_budget
@@ -95,11 +96,16 @@ class ParsimoDriver(Driver):  # type: ignore[misc]
         engine = open_engine(
             Plan(problem, resolve(options["method"]), budget, options["seed"]), options["study"], running=True
         )
-        with engine.journal:
-            self._refuse_other_inputs(engine, now)
-            run = Run(engine, InlineWorker(self._simulate), Controls())
-            run.to_the_end()
-            self.parsimo_result = found = Result(engine, run.ending)
+        salvage = Salvage(engine)
+        try:
+            with salvage:
+                self._refuse_other_inputs(engine, now)
+                run = Run(engine, salvage.watching(InlineWorker(self._simulate)), Controls())
+                run.to_the_end()
+                self.parsimo_result = found = Result(engine, run.ending)
+        except BaseException:
+            self.parsimo_result = salvage.result
+            raise
         if found.best and found.best.variables != self._standing and (doubt := self._return_to(found)):
             warnings.warn(f"The best design was run once more, and {doubt}", RuntimeWarning, stacklevel=2)
             return True

@@ -33,6 +33,7 @@ class Job:
     design: Mapping[str, Any]
     folder: Path | None = None  # does not exist yet; None where runs keep no files
     case: str = ONLY_CASE
+    attempt: int = field(default=0, compare=False, kw_only=True)  # how many have gone before
     is_check: bool = False  # somebody will look at where each value was read
     level: str | None = None  # of fidelity, if not the costliest
 

@@ -171,7 +171,7 @@ class Run:
         return Job(id, self.engine.problem.space.stripped(trial.variables), folder, case, level=trial.level)
 
     def _submit(self, simulation: Simulation) -> None:
-        job = self._job(simulation)
+        job = replace(self._job(simulation), attempt=self._retries.made(simulation))
         if job.folder and job.folder.exists():
             set_aside(job.folder, "attempt")
         self.running[simulation] = time.monotonic()

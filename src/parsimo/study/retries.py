@@ -72,6 +72,10 @@ class Retries:
             self._quick, self._quick_until = [*self._quick, simulation.id], time.time()
         return None
 
+    def made(self, simulation: Simulation) -> int:
+        """The attempts that have ended so far."""
+        return self._attempts[simulation]
+
     def attempts(self, simulation: Simulation) -> int:
         """For one that is over."""
         self._held.discard(simulation)

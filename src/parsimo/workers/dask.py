@@ -11,7 +11,7 @@ from uuid import uuid4
 import distributed
 from distributed.comm import CommClosedError
 
-from parsimo.errors import SetupError, StudyError
+from parsimo.errors import InputError, SetupError, StudyError
 from parsimo.simulation.job import Blame, Evaluator, Job, Outcome, failure
 from parsimo.workers import shipping
 from parsimo.workers.dask_jobs import SLOT, DaskJobs
@@ -69,7 +69,7 @@ class DaskWorkers(FutureWorkers):
         except (distributed.KilledWorker, CancelledError, CommClosedError) as error:
             self._check_connection()
             return failure(f"its worker was lost ({type(error).__name__})", blame=Blame.LOST)
-        except StudyError:
+        except (InputError, StudyError):
             raise
         except Exception as error:
             raise SetupError(

@@ -55,7 +55,9 @@ class ExecutorWorkers(FutureWorkers):
         if isinstance(executor, ThreadPoolExecutor) and timeout is None:
             self._task = lambda job: Reply(timed(evaluator, job))
         else:
-            self._task = partial(run_errand, Errand(packed=pack(evaluator), timeout=timeout))
+            self._task = partial(
+                run_errand, Errand(packed=pack(evaluator, for_each_job=True), timeout=timeout)
+            )
 
     def submit(self, job: Job) -> None:
         try:
