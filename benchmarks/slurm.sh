@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Runs studies on a real one-node Slurm, with jobs cancelled and the driver killed, and checks that nothing is lost.
+# Runs studies on a real one-node Slurm, with jobs cancelled and the driver killed, and checks that nothing is lost
+# and that Dask's scheduler turns away a client without the study's credentials.
 # Give the parts to run, of dask, per_run and queue; all by default.
 # Run it as root on a machine that you can spare:  apt-get install slurm-wlm munge; make test; benchmarks/slurm.sh
 # The daemons get a private configuration, key and folder, and are ended on exit.
@@ -57,6 +58,29 @@ succeeded() {
     echo "All $2 runs succeeded, and no job is left."
 }
 
+admits_only() {
+    python - "$@" 2> clients.log <<'EOF'
+import sys
+from distributed import Client, Security
+
+key, address = sys.argv[1:]
+
+def is_admitted(scheme, security):
+    try:
+        Client(f"{scheme}://{address}", security=security, timeout=10).close()
+    except OSError:
+        return False
+    return True
+
+assert is_admitted("tls", Security(tls_ca_file=key, tls_client_cert=key))
+assert not is_admitted("tcp", None)
+stranger = Security.temporary()
+stranger.tls_ca_file = key  # it trusts the scheduler, so a refusal is the scheduler's
+assert not is_admitted("tls", stranger)
+print("The scheduler turned away a client without credentials, and one with others.")
+EOF
+}
+
 dask() {
     parsimo init truss . > /dev/null
     cat >> truss.toml <<EOF
@@ -68,12 +92,20 @@ processes = 2
 memory = "1GB"
 walltime = "00:20:00"
 scheduler_options = { host = "127.0.0.1" }
-worker_extra_args = ["--host", "127.0.0.1", "--no-dashboard"]
+worker_extra_args = ["--host", "127.0.0.1"]
+job_script_prologue = ["until [ -e $work/tried ]; do sleep 1; done"]
 EOF
     timeout 900 parsimo run truss.toml --workers 2 --budget 40 > /dev/null 2> dask.log &
+    await '[ -n "$(squeue --noheader)" ]'
+    scontrol write batch_script "$(squeue --noheader --format %i | head -n 1)" job.sh > /dev/null
+    key=$(grep -oP -- '--tls-key \K\S+' job.sh)
+    [ "$(stat --format %a "$key")" = 600 ]
+    admits_only "$key" "$(grep -oP 'tls://\K\S+' job.sh)"
+    touch tried
     await '[ -d truss.parsimo/runs/000010 ]'
     scancel "$(squeue --noheader --format %i | head -n 1)"
     wait $!
+    [ ! -e "$key" ]
     echo "Dask's jobs: $(ls truss.parsimo/cluster-logs/*.err | wc -l)"
     succeeded truss.toml 40
 }

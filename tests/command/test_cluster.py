@@ -1,16 +1,28 @@
 """A real Dask scheduler and workers on this machine."""
 
 import os
+import random
+import re
+import resource
+import signal
+import socket
+import ssl
+import stat
 import subprocess
 import sys
 import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import distributed
 import psutil
 import pytest
-from support import BOWL, GATED, Project, is_alive, tuned, wait_until
+from support import BOWL, GATED, PATIENCE, Project, is_alive, tuned, wait_until
+from typer.testing import CliRunner
 
 import parsimo
+from parsimo.cli.commands import app
+from parsimo.workers.dask_tls import secured
 
 HANGS_AT_3 = f"""
     if run == 3 and not os.path.exists(here + "/go on"):
@@ -37,7 +49,11 @@ class Cluster:
 
     def _start(self, role, *options):
         common = ["--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", self.file]
-        return self.processes.start(*common, *options, program=[sys.executable, "-m", "dask", role])
+        program, temporary = [sys.executable, "-m", "dask", role], {"TMPDIR": str(self.file.parent)}
+        return self.processes.start(*common, *options, program=program, env=os.environ | temporary)
+
+    def scratch_folders(self):
+        return list(self.file.parent.glob("parsimo-*"))
 
 
 @pytest.fixture
@@ -80,22 +96,154 @@ def test_the_worker_ends_a_run_at_its_timeout_or_when_its_study_dies(project, cl
     assert not any(is_alive(pid) for _, pid in project.calls())
 
 
-def test_without_shared_files_inputs_travel_out_and_folders_come_back(project, cluster):
-    cluster.add_worker(threads=2)
-    project.write("mesh/cells", "17")
+@pytest.fixture(scope="module")
+def lasting_cluster(tmp_path_factory):
+    made = Cluster(tmp_path_factory.mktemp("cluster"))
+    made.add_worker(threads=2)
+    yield made
+    made.client.close()
+    made.processes.end_processes()
+
+
+@pytest.fixture
+def apart(lasting_cluster):
+    """The table for a worker that stands for one on another file system."""
+    return f"{lasting_cluster.table}\nshared_files = false"
+
+
+def mode(path):
+    return stat.S_IMODE(path.stat().st_mode)
+
+
+def named_place(folder, said):
+    """Where the folder's note says that its files are, as the user was told too."""
+    place = re.search(r"(/\S+)$", (folder / "FILES-ELSEWHERE.txt").read_text())[1]
+    assert place in said
+    return Path(place)
+
+
+def test_without_shared_files_inputs_travel_out_and_folders_come_back(project, lasting_cluster, apart):
+    before = lasting_cluster.scratch_folders()
+    project.write("mesh/cells", "17").chmod(0o640)
+    project.write("grid/points", "3")
     project.write("helper.py", "OFFSET = 100")
+    (project.folder / "mesh").chmod(0o700)
     script = """
-        import helper
+        import helper, random
         open("where", "w").write(here)
-        print("f =", int(open("mesh/cells").read()) + helper.OFFSET)
+        open("modes", "w").write(str([oct(os.stat(f"{here}/{each}").st_mode)[-3:] for each in ("mesh", "mesh/cells")]))
+        open("field", "wb").write(random.Random(run).randbytes(20_000_000))
+        os.utime("field", ns=(1, 1_234_567_890_123_456_789))
+        os.makedirs("closed/empty")
+        open("closed/no bytes", "w").close()
+        os.chmod("closed/no bytes", 0o400)
+        os.chmod("closed", 0o510)
+        os.mkfifo("pipe")
+        open("../above", "w").write("kept")
+        links = {"near": "field", "full": os.path.abspath("field"), "up": "../above", "input": here + "/helper.py"}
+        for name, target in {**links, "dangling": "nowhere", "loop": "."}.items():
+            os.symlink(target, name)
+        print("f =", int(open("mesh/cells").read()) + int(open("grid/points").read()) + helper.OFFSET)
     """
-    project.study(script, budget=3, simulation=f'files = ["mesh"]\n{cluster.table}\nshared_files = false')
+    files = 'files = ["mesh"]\nlink_files = ["grid"]\nenvironment = { CELLS = "{{ study_dir }}/mesh/cells" }'
+    project.study(script, budget=2, simulation=f"{files}\n{apart}")
     project("check")
-    project("run")
-    assert [row["f"] for row in project.rows()] == ["117.0"] * 3
-    scratch = (project.results / "runs" / "000003" / "where").read_text()
-    assert not scratch.startswith(str(project.folder))
-    assert not os.access(scratch, os.F_OK)
+    assert "stay" not in project("run").stderr
+    assert [row["f"] for row in project.rows()] == ["120.0"] * 2
+    assert sorted(each.name for each in (project.results / "runs").iterdir()) == ["000001", "000002"]
+    for run, folder in ((0, project.results / "check"), (2, project.results / "runs" / "000002")):
+        assert not (folder / "where").read_text().startswith(str(project.folder))
+        assert (folder / "modes").read_text() == "['700', '640']"
+        for name in ("field", "near", "full"):
+            assert (folder / name).read_bytes() == random.Random(run).randbytes(20_000_000)
+        assert (folder / "field").stat().st_mtime_ns == 1_234_567_890_123_456_789
+        assert [mode(folder / name) for name in ("mesh/cells", "closed", "closed/no bytes")] == [
+            0o640,
+            0o510,
+            0o400,
+        ]
+        assert list((folder / "closed" / "empty").iterdir()) == []
+        assert [str((folder / name).readlink()) for name in ("dangling", "loop")] == ["nowhere", "."]
+        assert (folder / "up").read_text() == "kept"
+        assert (folder / "input").samefile(project.folder / "helper.py")
+        outside = [each.name for each in (folder / ".parsimo.outside").rglob("*") if each.is_file()]
+        assert sorted(outside) == ["above", "calls.log"]
+        assert not any(os.path.lexists(folder / name) for name in ("grid", "FILES-ELSEWHERE.txt"))
+    assert lasting_cluster.scratch_folders() == before
+
+
+@pytest.mark.parametrize(
+    ("ending", "reason"), [("1 / 0", "ZeroDivisionError"), ("time.sleep(600)", "timed out")]
+)
+def test_the_files_of_a_failed_run_come_back(project, apart, ending, reason):
+    project.write("model.py", f"import time\ndef run(p):\n    open('log', 'w').write('so far')\n    {ending}")
+    project.study(command='function = "model:run"', simulation=f"timeout = 2\n{apart}")
+    assert reason in project("check", expect=1).stderr
+    assert (project.results / "check" / "log").read_text() == "so far"
+
+
+WRITES_A_FIELD = f'open("field", "wb").write(bytes(9_000_000))\n{BOWL}'
+
+
+def test_files_that_the_study_has_no_room_for_stay_at_a_named_place(project, apart):
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20))
+
+    said = project.study(WRITES_A_FIELD, budget=1, simulation=apart)("run", preexec_fn=limit_files).stderr
+    folder, (row,) = project.results / "runs" / "000001", project.rows()
+    assert (named_place(folder, said) / "field").stat().st_size == 9_000_000
+    assert "File too large" in said
+    assert not (folder / "field").exists()
+    assert (folder / "stdout.txt").read_text() == f"f = {row['f']}\n"
+    project("reread")
+    assert project.rows() == [row]
+
+
+def test_an_interrupt_while_files_come_back_keeps_the_result_and_names_their_place(project, apart):
+    interrupted = tuned(
+        "import signal, parsimo.workers.shipping as s; s._finish = lambda *_: signal.raise_signal(signal.SIGINT)"
+    )
+    assert project.study(WRITES_A_FIELD, budget=1, simulation=apart).start(program=interrupted).wait() == 130
+    assert [row["status"] for row in project.rows()] == ["ok"]
+    assert (named_place(project.results / "runs" / "000001", project.log()) / "field").exists()
+
+
+def test_a_run_that_is_cut_short_leaves_its_files_at_a_named_place(project, apart):
+    driver = project.study(
+        'open("restart", "w").close()\ntime.sleep(600)', budget=1, simulation=apart
+    ).start()
+    (note,) = wait_until(lambda: [each for each in project.results.glob("runs/*/*.txt") if each.read_text()])
+    place = named_place(note.parent, note.read_text())
+    wait_until((place / "restart").exists)
+    driver.send_signal(signal.SIGINT)
+    assert driver.wait() == 130
+    assert str(place) in project.log()
+    wait_until(lambda: not list(place.parent.glob("*/sim.py")))  # the inputs are gone
+    assert (place / "restart").exists()
+
+
+def test_with_shared_files_a_folder_keeps_its_links_or_else_its_name(project, lasting_cluster):
+    script = f"""
+        open("field", "w").write("values")
+        os.symlink(os.path.abspath("field"), "latest")
+        if run == 2:
+            os.makedirs("../000002/in the way")
+        {BOWL}
+    """
+    said = project.study(script, budget=2, simulation=lasting_cluster.table)("run").stderr
+    assert [row["status"] for row in project.rows()] == ["ok"] * 2
+    for folder in (
+        project.results / "runs" / "000001",
+        named_place(project.results / "runs" / "000002", said),
+    ):
+        assert (folder / "latest").read_text() == "values"
+
+
+def test_a_worker_with_another_release_runs_nothing(project, lasting_cluster):
+    older = tuned("import parsimo._version as v; v.__version__ = '0.0.1'")
+    assert project.study(simulation=lasting_cluster.table).start(program=older).wait() == 1
+    assert "the study has 0.0.1" in project.log()
+    assert not project.calls()
 
 
 def test_a_scheduler_that_dies_leaves_the_runs_pending(project, cluster):
@@ -174,3 +322,114 @@ def test_batch_jobs_are_submitted_through_dask_jobqueue(project, spool):
     assert [row["status"] for row in project.rows()] == ["ok"] * 2
     spool.set("refusal", "invalid partition: short")
     assert "invalid partition" in project("run", "--budget", 3, expect=1).stderr
+
+
+def is_admitted(address, credentials):
+    """Whether Dask greets a client, as it does once the handshake is over. None stands for plain TCP."""
+    with socket.create_connection(address, PATIENCE) as plain:
+        if credentials is None:
+            plain.sendall(bytes(64))
+            with suppress(ConnectionError):
+                return b"python" in plain.recv(4096)
+            return False
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        if credentials:
+            context.load_cert_chain(credentials)
+        with suppress(ssl.SSLError, ConnectionError), context.wrap_socket(plain) as secure:
+            return b"python" in secure.recv(4096)
+        return False
+
+
+@contextmanager
+def credentials_in(folder):
+    with secured({"worker_extra_args": []}, folder) as options:
+        yield options["security"]
+
+
+def test_every_port_of_a_cluster_that_parsimo_starts_admits_only_its_study(project, spool, tmp_path_factory):
+    keys = project.folder / "the keys"
+    table = f'{DASK_JOBS}shared_files = false\nshared_temp_directory = "{keys}"'
+    lax = {
+        "DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION": "False",
+        "DASK_DISTRIBUTED__COMM__DEFAULT_SCHEME": "tcp",
+    }
+    gated = GATED.replace("{here}", str(project.folder))
+    driver = project.study(gated, budget=1, simulation=table).start(env=os.environ | lax)
+    wait_until(lambda: list(project.results.glob("runs/*/FILES-ELSEWHERE.txt")))
+    (key,) = keys.iterdir()
+    assert mode(key) == 0o600
+    assert key.read_text().splitlines()[1] not in spool.scripts()[0]
+    processes = [
+        psutil.Process(driver.pid),
+        *psutil.Process(int(spool.lines("jobs")[0])).children(recursive=True),
+    ]
+    ports = [
+        each.laddr for process in processes for each in process.net_connections() if each.status == "LISTEN"
+    ]
+    assert len(ports) == 3  # of the scheduler, the nanny and the worker
+    with credentials_in(tmp_path_factory.mktemp("another study")) as other:
+        for port in ports:
+            tried = [is_admitted(port, each) for each in (key, other.tls_client_cert, "", None)]
+            assert tried == [True, False, False, False]
+    project.write("go", "")
+    assert driver.wait() == 0
+    assert (project.results / "runs" / "000001" / "stdout.txt").read_text().startswith("waiting")
+    assert not key.exists()
+
+
+SLURM = '[cluster]\nkind = "slurm"\nmemory = "1GB"\nwalltime = "00:10:00"\n'
+OWN = '[cluster]\nscheduler = "tls://127.0.0.1:0"\n'
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        (SLURM + 'protocol = "tcp://"', "cluster.protocol: a scheduler that Parsimo starts admits only"),
+        (SLURM + "security = false", "cluster.security: "),
+        (SLURM + 'scheduler_options = { protocol = ["tls", "tcp"] }', "scheduler_options.protocol: "),
+        (SLURM + "scheduler_options = { jupyter = true }", "scheduler_options.jupyter: "),
+        (SLURM + "scheduler_options = { dashboard = true }", "scheduler_options.dashboard: "),
+        (SLURM + 'scheduler_cls = "distributed.Scheduler"', "unknown key"),
+        (SLURM + 'worker_extra_args = ["--protocol=tcp"]', "has --protocol"),
+        (SLURM + 'worker_extra_args = ["--tls-key mine.pem"]', "has --tls-key"),
+        (OWN, "needs credentials"),
+        (OWN + 'security = { tls_ca_file = "ca.pem" }', "there is no file"),
+        (OWN + 'security = { tls_ca_file = "sim.py", tls_client_cert = "sim.py" }', "cannot use the TLS"),
+        (OWN.replace("tls", "tcp") + "security = {}", "is for a scheduler at"),
+    ],
+)
+def test_what_would_open_a_port_or_cannot_connect_is_refused(project, spool, table, cause):
+    study = project.study(simulation=table).folder / "study.toml"
+    with pytest.raises(parsimo.InputError, match=cause):
+        CliRunner().invoke(app, ["run", str(study)], catch_exceptions=False)
+    assert not spool.scripts()
+
+
+def test_without_cryptography_no_scheduler_is_started(project, spool):
+    lacking = tuned("import sys; sys.modules['cryptography'] = None")
+    assert project.study(simulation=SLURM).start(program=lacking).wait() == 2
+    assert "needs the package cryptography" in project.log()
+    assert not project.results.exists()
+
+
+def test_a_scheduler_of_the_users_own_is_joined_over_tls(project):
+    with (
+        credentials_in(project.folder / "keys") as security,
+        distributed.LocalCluster(
+            n_workers=1,
+            processes=False,
+            protocol="tls",
+            host="127.0.0.1",
+            security=security,
+            dashboard_address=None,
+        ) as own,
+    ):
+        key, table = Path(security.tls_ca_file), f'[cluster]\nscheduler = "{own.scheduler_address}"\n'
+        named = f'security = {{ tls_ca_file = "keys/{key.name}", tls_client_cert = "keys/{key.name}" }}'
+        project.study(budget=1, simulation=table + named)("run")
+        configured = {
+            f"DASK_DISTRIBUTED__COMM__TLS__{each}": str(key) for each in ("CA_FILE", "CLIENT__CERT")
+        }
+        project.study(budget=2, simulation=table)("run", env=os.environ | configured)
+    assert [row["status"] for row in project.rows()] == ["ok"] * 2

@@ -49,7 +49,7 @@ class Venue:
                     "simulation.detach: Dask's runs end with their study. Use cluster.per_run = true"
                 )
             else:
-                cluster = read_cluster(table, simulation.timeout)
+                cluster = read_cluster(table, simulation.timeout, study.path.parent)
         return cls(study, simulation, cluster, detach)
 
     @contextmanager
@@ -106,7 +106,7 @@ class Venue:
                     note(f"The cluster has no workers yet. Runs will begin as they join.{logs}")
                 limit = (count or 1) if jobs else count
                 yield DaskWorkers(
-                    client, self.simulation.evaluator, replace(errand, probe=probe), limit, jobs
+                    client, self.simulation.evaluator, replace(errand, probe=probe), limit, jobs, note
                 )
         finally:
             if probe:

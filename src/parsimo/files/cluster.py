@@ -3,6 +3,7 @@
 import inspect
 import logging
 import math
+import os
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
@@ -28,7 +29,11 @@ _NOT_OURS_TO_PASS = {
     "loop",
     "asynchronous",
     "job_cls",
+    "scheduler_cls",
 }
+_CREDENTIALS = ("tls_ca_file", "tls_client_cert", "tls_client_key")
+_OUR_WORKER_FLAGS = ("--tls-ca-file", "--tls-cert", "--tls-key", "--worker-class", "--dashboard")
+_ONLY_TLS = "a scheduler that Parsimo starts admits only its own workers, over TLS, and serves no web pages"
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,14 @@ class Cluster:
             try:
                 jobs = stack.enter_context(self._batch_jobs(workers, folder)) if self.kind else None
                 target = jobs.cluster if jobs else self.address
-                client = distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
+                client = distributed.Client(
+                    target,
+                    security=None if jobs else self.options.get("security"),
+                    timeout=_CONNECT_SECONDS,
+                    set_as_default=False,
+                )
+            except StudyError:
+                raise
             except (OSError, RuntimeError, ValueError) as error:
                 where = (
                     f"reach the scheduler at {self.address}" if self.address else f"start {self.kind} jobs"
@@ -60,7 +72,10 @@ class Cluster:
 
     @contextmanager
     def _batch_jobs(self, workers: int, folder: Path) -> Iterator[DaskJobs]:
+        import dask
         import dask_jobqueue
+
+        from parsimo.workers.dask_tls import secured
 
         assert self.kind is not None
         make = getattr(dask_jobqueue, KINDS[self.kind])
@@ -72,18 +87,22 @@ class Cluster:
         # One run at a time has all of a worker's cores. With more threads, Dask would think it idle, and queue more.
         alone = ["--resources", f"{SLOT}=1", "--nthreads", "1"]
         options["worker_extra_args"] = [*options.get("worker_extra_args", []), *alone]
-        options["scheduler_options"] = {
-            "dashboard": False,
-            "dashboard_address": "127.0.0.1:0",
-            **options.get("scheduler_options", {}),
-        }
-        count = math.ceil(workers / options["processes"])
-        with closing(DaskJobs(make(**options), self.kind, count)) as jobs:
+        count, logs = math.ceil(workers / options["processes"]), Path(options["log_directory"]).absolute()
+        section = options.get("config_name", make.job_cls.config_name)
+        shared = options.get("shared_temp_directory") or dask.config.get(
+            f"jobqueue.{section}.shared-temp-directory", None
+        )
+        # Jobs see the folder of their logs, even where they cannot see the study's.
+        keys = Path(os.path.expandvars(shared)).expanduser().absolute() if shared else logs
+        with (
+            secured(options, keys) as options,
+            closing(DaskJobs(make(**options), self.kind, count, logs, keys)) as jobs,
+        ):
             jobs.replenish()
             yield jobs
 
 
-def read_cluster(table: Mapping[str, Any], timeout: float | None) -> Cluster:
+def read_cluster(table: Mapping[str, Any], timeout: float | None, study_dir: Path) -> Cluster:
     options = {key: value for key, value in table.items() if key != "per_run"}
     address, kind, shared_files = (
         options.pop("scheduler", None),
@@ -92,21 +111,80 @@ def read_cluster(table: Mapping[str, Any], timeout: float | None) -> Cluster:
     )
     if (address is None) == (kind is None):
         hint = f" {next(iter(options))!r} is neither." if options and address is None else ""
-        raise InputError(f'cluster: give either scheduler = "tcp://host:8786" or kind = "slurm".{hint}')
+        raise InputError(f'cluster: give either scheduler = "tls://host:8786" or kind = "slurm".{hint}')
     if not isinstance(shared_files, bool):
         raise InputError(f"cluster.shared_files must be true or false, not {shared_files!r}")
     if not isinstance(address, str | None) or address == "":
-        raise InputError(f'cluster.scheduler must be an address such as "tcp://host:8786", not {address!r}')
+        raise InputError(f'cluster.scheduler must be an address such as "tls://host:8786", not {address!r}')
     if kind is not None and str(kind) not in KINDS:
         raise InputError(f"cluster.kind cannot be {kind!r}. {suggest(str(kind), KINDS)}")
     if not find_spec("distributed") or (kind and not find_spec("dask_jobqueue")):
         raise InputError("cluster: this needs Dask. Install Parsimo with its extra: pip install '.[cluster]'")
-    known = ["scheduler", "kind", "per_run", "shared_files", *(_job_options(kind) if kind else [])]
+    if kind and not find_spec("cryptography"):
+        raise InputError(
+            "cluster: this needs the package cryptography, for the TLS that keeps other users out of the scheduler. "
+            "Install Parsimo with its extra: pip install '.[cluster]'"
+        )
+    known = ["scheduler", "kind", "per_run", "shared_files", *(_job_options(kind) if kind else ["security"])]
     if unknown := [key for key in options if key not in known]:
         raise InputError(f"cluster.{unknown[0]}: unknown key. {suggest(unknown[0], known)}")
     if kind:
         _check_job(options, kind, timeout)
+        _check_closed(options)
+    elif address and (address.startswith("tls://") or "security" in options):
+        options["security"] = _own_credentials(address, options.get("security", {}), study_dir)
     return Cluster(address, kind, options, shared_files)
+
+
+def _own_credentials(address: str, given: Any, study_dir: Path) -> Any:
+    """For the user's own scheduler. What the study file leaves out comes from Dask's configuration."""
+    import dask
+    import distributed
+
+    example = 'security = { tls_ca_file = "ca.pem", tls_client_cert = "me.pem", tls_client_key = "me.key" }'
+    if not isinstance(given, dict) or not all(isinstance(each, str) for each in given.values()):
+        raise InputError(f"cluster.security must name files, as in {example}")
+    if unknown := [key for key in given if key not in _CREDENTIALS]:
+        raise InputError(f"cluster.security.{unknown[0]}: unknown key. {suggest(unknown[0], _CREDENTIALS)}")
+    if not address.startswith("tls://"):
+        raise InputError(f'cluster.security is for a scheduler at "tls://...", not {address!r}')
+    if not given and dask.config.get("distributed.client.security-loader", None):
+        return None
+    paths = {key: str(study_dir / os.path.expanduser(name)) for key, name in given.items()}  # noqa: PTH111
+    if missing := [key for key, path in paths.items() if not os.path.isfile(path)]:  # noqa: PTH113
+        raise InputError(f"cluster.security.{missing[0]}: there is no file {paths[missing[0]]}")
+    if "tls_client_cert" in paths:
+        paths.setdefault("tls_client_key", paths["tls_client_cert"])
+    try:
+        security = distributed.Security(require_encryption=True, **paths)
+        context = security.get_connection_args("client")["ssl_context"]
+    except (OSError, ValueError) as error:
+        raise InputError(f"cluster.security: cannot use the TLS credentials: {error}") from None
+    if context is None:
+        raise InputError(f"cluster: a scheduler at tls:// needs credentials, as in {example}")
+    return security
+
+
+def _check_closed(options: Mapping[str, Any]) -> None:
+    """Refuses what asks for an open port, or for other credentials than the study's."""
+    scheduler, words = options.get("scheduler_options", {}), options.get("worker_extra_args", [])
+    if not isinstance(scheduler, dict):
+        raise InputError(f"cluster.scheduler_options must be a table, not {scheduler!r}")
+    if not isinstance(words, list):
+        raise InputError(f"cluster.worker_extra_args must be a list of words, not {words!r}")
+    for key in ("log_directory", "shared_temp_directory"):
+        if key in options and not (isinstance(options[key], str) and options[key]):
+            raise InputError(f"cluster.{key} must be a folder's path in quotes, not {options[key]!r}")
+    allowed = {"protocol": ("tls", "tls://"), "security": (True,), "dashboard": (False,), "jupyter": (False,)}
+    for prefix, table in (("cluster", options), ("cluster.scheduler_options", scheduler)):
+        if keys := [key for key in allowed if key in table and table[key] not in allowed[key]]:
+            raise InputError(f"{prefix}.{keys[0]}: {_ONLY_TLS}. Remove this key")
+    words = " ".join(map(str, words)).replace("=", " ").split()
+    for flag, value in zip(words, [*words[1:], ""], strict=False):
+        is_plain = flag in ("--protocol", "--contact-address") and value.partition("://")[0] != "tls"
+        if is_plain or flag in _OUR_WORKER_FLAGS:
+            mend = 'Begin it with "tls://"' if flag == "--contact-address" else "Remove it"
+            raise InputError(f"cluster.worker_extra_args has {flag}, but {_ONLY_TLS}. {mend}")
 
 
 def _job_options(kind: str) -> list[str]:

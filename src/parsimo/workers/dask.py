@@ -1,7 +1,11 @@
 """Runs jobs on a Dask cluster. Only imported when one is used."""
 
+import asyncio
+import pickle
+import queue
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, InvalidStateError
 from contextlib import suppress
 from dataclasses import replace
@@ -11,14 +15,17 @@ from uuid import uuid4
 import distributed
 from distributed.comm import CommClosedError
 
+from parsimo._version import __version__
 from parsimo.errors import SetupError, StudyError
 from parsimo.simulation.job import Blame, Evaluator, Job, Outcome, failure
-from parsimo.workers import shipping
 from parsimo.workers.dask_jobs import SLOT, DaskJobs
 from parsimo.workers.executor import FutureWorkers
-from parsimo.workers.remote import Errand, Reply, receive, run_errand
+from parsimo.workers.receiving import Receiver
+from parsimo.workers.remote import Attempt, Errand, Reply, run_errand
+from parsimo.workers.scratch import pack_inputs
 
 _CENSUS_SECONDS = 1.0
+_CALL_SECONDS = 300  # as long as Dask waits for a silent worker
 
 
 class DaskWorkers(FutureWorkers):
@@ -29,12 +36,19 @@ class DaskWorkers(FutureWorkers):
         errand: Errand,
         limit: int | None = None,
         jobs: DaskJobs | None = None,
+        tell: Callable[[str], None] = lambda _: None,
     ) -> None:
-        """Keeps as many jobs going as the cluster has threads, or `limit` of them."""
+        """Keeps as many jobs going as the cluster has threads, or `limit` of them.
+
+        `tell` hears where files are that did not come back.
+        """
         super().__init__()
         self._client, self._evaluator, self._errand = client, evaluator, errand
         self._limit, self._batch = limit, jobs
         self._threads, self._counted = 0, -_CENSUS_SECONDS
+        self._receiver = Receiver(self._call, tell)
+        self._topic: str | None = None  # under which workers announce runs that have folders of their own
+        self._announced: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     @property
     def capacity(self) -> int:
@@ -54,14 +68,20 @@ class DaskWorkers(FutureWorkers):
         self._check_connection()
         key = f"parsimo-{job.id}-{uuid4().hex}"  # under an old key, Dask would give back the old result
         # Bundled, as Dask looks through plain arguments for text that equals a key.
-        task = _Task(self._errand, job, key)
+        task = _Assignment(self._errand, job, key, self._topic)
         resources = {SLOT: 1} if self._batch else None
         self._follow(_fetching(self._client.submit(task, key=key, pure=False, resources=resources)), job)
 
     def collect(self, timeout: float) -> list[tuple[Job, Outcome]]:
         if not (finished := super().collect(timeout)):
+            self._hear_announcements()
             self._check_connection()
         return finished
+
+    def close(self) -> None:
+        super().close()
+        self._hear_announcements()
+        self._receiver.give_up()
 
     def _outcome(self, job: Job, future: Any) -> Outcome | None:
         try:
@@ -76,18 +96,44 @@ class DaskWorkers(FutureWorkers):
                 f"a Dask worker could not start the run: {type(error).__name__}: {error}. "
                 "Install the same Parsimo and the simulation's packages on every worker."
             ) from error
-        if reply.outcome is not None:
-            return receive(job, reply)
+        if reply.outcome is None:
+            self._begin_shipping()
+            self.submit(job)
+        elif reply.attempt:
+            try:
+                self._hear_announcements()
+                self._receiver.receive(reply.attempt)
+            except KeyboardInterrupt:  # the study collects once more, and so keeps the result
+                self._follow(future, job)
+                raise
+        return reply.outcome
+
+    def _begin_shipping(self) -> None:
         if self._errand.inputs is None:
-            self._errand = replace(self._errand, inputs=shipping.pack_inputs(self._evaluator))
-        self.submit(job)
-        return None
+            self._errand = replace(self._errand, inputs=pack_inputs(self._evaluator))
+            self._topic = f"parsimo-{uuid4().hex}"
+            self._client.subscribe_topic(self._topic, lambda event: self._announced.put(event[1]))
+
+    def _hear_announcements(self) -> None:
+        while not self._announced.empty():
+            self._receiver.expect(pickle.loads(self._announced.get()))
+
+    def _call(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Beside the worker's tasks, which may have all its threads for hours."""
+        replies = self._client.run(
+            _in_thread, function, *arguments, workers=[worker], callback_timeout=_CALL_SECONDS
+        )
+        return replies[worker]
 
     def _check_connection(self) -> None:
         if self._client.status not in ("running", "connecting", "newly-created"):
             raise StudyError(
                 "the Dask scheduler is gone. Runs in flight stay pending; run the study again to resume."
             )
+
+
+async def _in_thread(function: Callable[..., Any], *arguments: Any) -> Any:
+    return await asyncio.to_thread(function, *arguments)
 
 
 def _fetching(remote: Any) -> "Future[Reply]":
@@ -109,16 +155,25 @@ def _fetching(remote: Any) -> "Future[Reply]":
     return here
 
 
-class _Task:
-    def __init__(self, errand: Errand, job: Job, key: str) -> None:
-        self._errand, self._job, self._key = errand, job, key
+class _Assignment:
+    def __init__(self, errand: Errand, job: Job, key: str, topic: str | None) -> None:
+        self._errand, self._job, self._key, self._topic = errand, job, key, topic
+        self._version = __version__
 
     def __call__(self) -> Reply:
         worker = distributed.get_worker()
+        if self._version != __version__:  # it might read the results in another way
+            raise SetupError(
+                f"the Dask worker {worker.address} has Parsimo {__version__}, and the study has {self._version}. "
+                "Install the same on every worker."
+            )
 
         def is_abandoned() -> bool:
             # Dask never stops a running task, but marks one that nobody waits for, as when its study has died.
             task = worker.state.tasks.get(self._key)
             return task is None or task.state == "cancelled" or worker.status.name in ("closing", "closed")
 
-        return run_errand(self._errand, self._job, is_abandoned)
+        def announce(attempt: Attempt) -> None:
+            worker.log_event(self._topic, pickle.dumps(attempt))
+
+        return run_errand(self._errand, self._job, is_abandoned, announce, worker.address)

@@ -7,6 +7,7 @@ import time
 from collections.abc import Collection
 from contextlib import suppress
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from parsimo.errors import StudyError
@@ -19,8 +20,9 @@ RESTART_SECONDS = 10.0  # in which a nanny may bring its worker back
 
 
 class DaskJobs:
-    def __init__(self, cluster: Any, kind: str, count: int) -> None:
+    def __init__(self, cluster: Any, kind: str, count: int, logs: Path, credentials: Path) -> None:
         self.cluster, self._kind, self._count = cluster, kind, count
+        self._logs, self._credentials = logs, credentials
         self._scheduler = Scheduler(kind) if kind in DIRECTIVES and find_spec("psij") else None
         self._seen: dict[str, float] = {}  # when each job last had a worker
         self._asked = time.monotonic()
@@ -49,7 +51,8 @@ class DaskJobs:
         if self._false_starts >= FALSE_STARTS * self._count:
             raise StudyError(
                 f"cluster: {self._false_starts} jobs in a row died before their worker connected. "
-                "See their logs in the study's folder, under cluster-logs."
+                f"See their logs in {self._logs}. The nodes must see {self._credentials}, which holds the "
+                "workers' TLS key; cluster.shared_temp_directory names another place for that."
             )
         try:
             if dead:

@@ -11,7 +11,7 @@ from typing import Any
 from parsimo.errors import StudyError
 from parsimo.simulation.job import Evaluator, Job, Outcome, timed
 from parsimo.workers.packing import pack
-from parsimo.workers.remote import Errand, Reply, receive, run_errand
+from parsimo.workers.remote import Errand, Reply, run_errand
 
 
 class FutureWorkers:
@@ -65,7 +65,7 @@ class ExecutorWorkers(FutureWorkers):
 
     def _outcome(self, job: Job, future: Any) -> Outcome:
         try:
-            return receive(job, future.result())
+            return future.result().outcome
         except (BrokenExecutor, CancelledError) as error:
             raise _stopped(error) from error
 

@@ -5,6 +5,7 @@ process of ours beneath it, which enforces the timeout and dies with it, and eac
 """
 
 import pickle
+import socket
 import tempfile
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -13,9 +14,9 @@ from pathlib import Path
 from typing import NamedTuple
 from uuid import uuid4
 
-from parsimo.simulation.job import Blame, Job, Outcome, failure, timed
+from parsimo.simulation.job import Blame, Job, Outcome, Simulation, failure, timed
 from parsimo.simulation.manifest import Manifest
-from parsimo.workers import shipping
+from parsimo.workers import scratch
 from parsimo.workers.local import LocalWorkers
 from parsimo.workers.packing import pack
 
@@ -29,50 +30,80 @@ class Errand:
     crash: Blame = Blame.DESIGN
     mark: str = ""
     probe: Path | None = None  # a file that only a worker on the study's file system can see
-    inputs: bytes | None = None  # for a worker that cannot
+    inputs: scratch.Shipment | None = None  # for a worker that cannot
+
+
+class Attempt(NamedTuple):
+    run: Simulation
+    folder: Path  # on the study's side, until it is renamed
+    destination: Path
+    remote: Path | None = None  # where it ran instead, on a worker that cannot see the study's folder
+    host: str = ""
+    worker: str = ""  # its address
+
+    @property
+    def whereabouts(self) -> str:
+        return f"{self.host}:{self.remote}"
 
 
 class Reply(NamedTuple):
     outcome: Outcome | None  # None: the worker needs the inputs sent
-    folder: Path | bytes | None = None  # where the attempt ran, or its files
+    attempt: Attempt | None = None
 
 
-def run_errand(errand: Errand, job: Job, is_abandoned: Callable[[], bool] = lambda: False) -> Reply:
+def run_errand(
+    errand: Errand,
+    job: Job,
+    is_abandoned: Callable[[], bool] = lambda: False,
+    announce: Callable[[Attempt], None] = lambda _: None,
+    worker: str = "",
+) -> Reply:
+    """`announce` hears of a run that has begun to leave files on this `worker`."""
     if job.folder is None:
         if errand.timeout is None:  # nothing to enforce, so spare the start of a process
             return Reply(timed(pickle.loads(errand.packed), job))
         return Reply(supervised(errand, job, is_abandoned))
+    name = f"{job.folder.name}.attempt-{uuid4().hex[:8]}"
+    attempt = Attempt(Simulation(job.id, job.case), job.folder.with_name(name), job.folder)
     if errand.probe and errand.probe.exists():
-        attempt = job.folder.with_name(f"{job.folder.name}.attempt-{uuid4().hex[:8]}")
-        return Reply(supervised(errand, replace(job, folder=attempt), is_abandoned), attempt)
-    if errand.inputs is None:
+        reply = Reply(supervised(errand, replace(job, folder=attempt.folder), is_abandoned), attempt)
+    elif errand.inputs is None:
         return Reply(None)
-    with tempfile.TemporaryDirectory(prefix="parsimo-", ignore_cleanup_errors=True) as scratch:
-        evaluator = shipping.unpack_inputs(
-            pickle.loads(errand.packed), errand.inputs, Path(scratch, "inputs")
-        )
-        folder = Path(scratch, job.folder.name)
-        outcome = supervised(
-            replace(errand, packed=pack(evaluator)), replace(job, folder=folder), is_abandoned
-        )
-        return Reply(outcome, shipping.pack_folder(folder))
+    else:
+        remote = Path(tempfile.mkdtemp(prefix="parsimo-")).resolve() / job.folder.name
+        attempt = attempt._replace(remote=remote, host=socket.gethostname(), worker=worker)
+        reply = _in_scratch(errand, job, attempt, is_abandoned, announce)
+    with suppress(OSError):
+        scratch.make_movable(attempt.remote or attempt.folder)
+    return reply
+
+
+def _in_scratch(
+    errand: Errand,
+    job: Job,
+    attempt: Attempt,
+    is_abandoned: Callable[[], bool],
+    announce: Callable[[Attempt], None],
+) -> Reply:
+    assert errand.inputs is not None
+    assert attempt.remote is not None
+    folder, is_announced = attempt.remote, False
+
+    def look() -> bool:
+        nonlocal is_announced
+        if not is_announced and (is_announced := folder.exists()):
+            announce(attempt)
+        return is_abandoned()
+
+    with scratch.supplied(pickle.loads(errand.packed), errand.inputs, folder) as evaluator:
+        outcome = supervised(replace(errand, packed=pack(evaluator)), replace(job, folder=folder), look)
+    return Reply(outcome, attempt if folder.parent.exists() else None)
 
 
 def remote_attempts(folder: Path) -> dict[Path, Manifest]:
     """The folders that `run_errand` has made for this run, and that no study has received."""
     attempts = folder.parent.glob(f"{folder.name}.attempt-????????")
     return {each: Manifest.load(each) or Manifest(design={}) for each in attempts}
-
-
-def receive(job: Job, reply: Reply) -> Outcome:
-    """Puts the attempt's folder in its place, on the study's side."""
-    assert reply.outcome is not None
-    with suppress(OSError):  # the result matters more than its files
-        if isinstance(reply.folder, Path) and job.folder:
-            reply.folder.rename(job.folder)
-        elif isinstance(reply.folder, bytes) and job.folder:
-            shipping.unpack(reply.folder, job.folder)
-    return reply.outcome
 
 
 def supervised(errand: Errand, job: Job, is_abandoned: Callable[[], bool]) -> Outcome:

@@ -1,57 +1,93 @@
-"""Carries a simulation's inputs to a worker with no shared file system, and the run's files back."""
+"""Carries files between machines that share no file system: in blocks, and with their modes and times."""
 
-import io
-import zipfile
-from dataclasses import replace
+import os
+import stat
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, Self
 
-from parsimo.simulation.beside import named_beside
-from parsimo.simulation.folder import walk
-
-MAX_RETURNED = 1 << 26  # bytes of a run's folder that come back, the smallest files first
+BLOCK_BYTES = 1 << 23  # little to hold in memory, and enough that a round trip costs little beside it
 
 
-def pack_inputs(evaluator: Any) -> bytes:
-    """The `files`, whatever the command or a template names under the study's folder, and the modules there."""
-    inputs, steps = evaluator.inputs, getattr(evaluator, "steps", [])
-    named = named_beside(inputs, steps, getattr(evaluator, "function", None))
-    named += [each.name for each in inputs.study_dir.glob("*.py")]
-    entries = {f"files/{target}": source for target, source in inputs.files.items()}
-    entries |= {f"study/{name}": inputs.study_dir / name for name in named}
-    return _zipped({inner: path for name, source in entries.items() for inner, path in walk(name, source)})
+class Entry(NamedTuple):
+    """A file, a folder or a symbolic link."""
+
+    name: str  # its path in the folder that receives it
+    source: Path
+    mode: int
+    modified: int
+    size: int  # 0 unless it is a file
+    target: str | None  # of a link
+
+    @classmethod
+    def of(cls, name: str, source: Path, *, follow: bool) -> Self:
+        status = source.stat(follow_symlinks=follow)
+        target = os.readlink(source) if stat.S_ISLNK(status.st_mode) else None  # noqa: PTH115 (as written)
+        size = status.st_size * stat.S_ISREG(status.st_mode)
+        return cls(name, source.absolute(), status.st_mode, status.st_mtime_ns, size, target)
+
+    @property
+    def is_folder(self) -> bool:
+        return stat.S_ISDIR(self.mode)
 
 
-def unpack_inputs(evaluator: Any, data: bytes, folder: Path) -> Any:
-    """The evaluator, reading its inputs from `folder`."""
-    unpack(data, folder)
-    (folder / "study").mkdir(parents=True, exist_ok=True)
-    files = {target: folder / "files" / target for target in evaluator.inputs.files}
-    return replace(
-        evaluator, inputs=replace(evaluator.inputs, study_dir=folder / "study", files=files, links=())
-    )
+class Piece(NamedTuple):
+    file: Entry
+    start: int
+    size: int
 
 
-def pack_folder(folder: Path) -> bytes:
-    files = [path for path in folder.rglob("*") if path.is_file() and not path.is_symlink()]
-    room, entries = MAX_RETURNED, {}
-    for path in sorted(files, key=lambda path: path.stat().st_size):
-        if (room := room - path.stat().st_size) >= 0:
-            entries[path.relative_to(folder).as_posix()] = path
-    return _zipped(entries)
+def blocks(entries: Iterable[Entry]) -> Iterator[list[Piece]]:
+    """The files' contents, end to end, cut into blocks."""
+    block, room = list[Piece](), BLOCK_BYTES
+    for entry in entries:
+        start = 0
+        while size := min(entry.size - start, room):
+            block.append(Piece(entry, start, size))
+            start, room = start + size, room - size
+            if not room:
+                yield block
+                block, room = [], BLOCK_BYTES
+    if block:
+        yield block
 
 
-def unpack(data: bytes, folder: Path) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for entry in archive.infolist():
-            Path(archive.extract(entry, folder)).chmod(entry.external_attr >> 16 & 0o777 | 0o600)
+def read_block(block: Iterable[Piece]) -> bytes:
+    parts = []
+    for entry, start, size in block:
+        with entry.source.open("rb") as file:
+            file.seek(start)
+            parts.append(file.read(size))
+            if len(parts[-1]) != size or os.fstat(file.fileno()).st_size != entry.size:
+                raise OSError(f"{entry.source} changed while it was sent")
+    return b"".join(parts)
 
 
-def _zipped(entries: dict[str, Path]) -> bytes:
-    data = io.BytesIO()
-    with zipfile.ZipFile(
-        data, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
-    ) as archive:
-        for name, path in entries.items():
-            archive.write(path, name)
-    return data.getvalue()
+def unpack(entries: Sequence[Entry], contents: Iterator[bytes], folder: Path) -> None:
+    """Each is its owner's alone until it is whole. Folders must come before what they hold."""
+    block = memoryview(b"")
+    for entry in entries:
+        path = folder / entry.name
+        if entry.is_folder:
+            path.mkdir(stat.S_IRWXU)
+        elif entry.target is not None:
+            path.symlink_to(entry.target)
+        else:
+            path.touch(stat.S_IRUSR | stat.S_IWUSR, exist_ok=False)
+            try:
+                with path.open("wb") as file:
+                    while left := entry.size - file.tell():
+                        block = block or memoryview(next(contents))
+                        block = block[file.write(block[:left]) :]
+            except BaseException:
+                path.unlink()  # half a file would pass for a whole one
+                raise
+            _finish(entry, path)
+    for entry in reversed(entries):
+        if entry.is_folder:
+            _finish(entry, folder / entry.name)
+
+
+def _finish(entry: Entry, path: Path) -> None:
+    os.utime(path, ns=(entry.modified, entry.modified))
+    path.chmod(entry.mode & 0o777)
