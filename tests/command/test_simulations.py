@@ -321,3 +321,22 @@ def test_a_study_goes_on_when_nobody_reads_its_progress(project):
     ) as process:
         process.stderr.close()
     assert len(project.rows()) == 6
+
+
+def test_no_run_changes_what_the_next_is_given(project, monkeypatch):
+    model = """
+        import os
+        def simulate(p):
+            seen = sum(p["loads"]) + p["gusts"][0][0] + len(os.environ.get("ADDED", "") + os.environ["KEPT"])
+            p["loads"].append(100)
+            p["gusts"][0][0] = 1000
+            os.environ["ADDED"] = os.environ.pop("KEPT")
+            return {"f": seen}
+    """
+    monkeypatch.setenv("KEPT", "four")
+    project.write("model.py", model)
+    project.write("deck.j2", "{{ loads.pop() }}")
+    more = "templates = ['deck.j2']\n[constants]\nloads = [1, 2]\n[cases]\nwind = { gusts = [[10]] }"
+    project.study(budget=2, command=FUNCTION, simulation=more)("run")
+    assert [float(row["f"]) for row in project.rows()] == [17, 17]
+    assert [each.read_text() for each in project.results.rglob("deck")] == ["2", "2"]

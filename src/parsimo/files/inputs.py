@@ -4,6 +4,7 @@ import glob
 import os
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from parsimo.common.text import decode
@@ -11,10 +12,20 @@ from parsimo.errors import InputError, suggest
 from parsimo.files.readers import is_inside
 from parsimo.files.schema import SimulationTable
 from parsimo.files.study_file import at
-from parsimo.simulation.folder import OWN_FILES, Inputs
+from parsimo.problem.conditions import Conditions
+from parsimo.simulation.folder import OWN_FILES, PARAMETERS, Inputs, walk
+from parsimo.simulation.modes import group_of_new_files, mode_in, own_mode
 from parsimo.simulation.templates import Text
 
 MAX_TEMPLATE_BYTES = 1 << 26
+
+
+def bare_inputs(table: SimulationTable, study_path: Path, conditions: Conditions) -> Inputs:
+    """Without the files and templates, which need not exist."""
+    environment = {
+        name: Text(f"simulation.environment.{name}", value) for name, value in table.environment.items()
+    }
+    return Inputs(study_path.parent, {}, {}, environment, conditions)
 
 
 def read_inputs(table: SimulationTable, study_path: Path) -> Inputs:
@@ -22,16 +33,15 @@ def read_inputs(table: SimulationTable, study_path: Path) -> Inputs:
     files: dict[str, Path] = {}
     templates: dict[str, Text] = {}
     links: list[str] = []
+    modes: dict[str, int] = {}
+    group = group_of_new_files(results)
     for key in ("files", "copy_files", "link_files"):
         with at(f"simulation.{key}"):
             for name in getattr(table, key):
                 for source, target in (
                     [_locate(name, study_dir)] if key == "files" else _flat(name, study_path)
                 ):
-                    if results.is_relative_to(source.resolve()):
-                        raise InputError(
-                            f"{name!r} holds the study's own results; list the files within it instead"
-                        )
+                    modes |= _modes(target, source, results, group)
                     _check_free(target, files)
                     files[target] = source
                     links += [target] * (key == "link_files")
@@ -43,16 +53,40 @@ def read_inputs(table: SimulationTable, study_path: Path) -> Inputs:
             _check_free(target := target.removesuffix(".j2"), files | templates)
             with _readable(source):
                 templates[target] = Text(name, decode(source.read_bytes(), "surrogateescape"))
-    environment = {
-        name: Text(f"simulation.environment.{name}", value) for name, value in table.environment.items()
-    }
+                modes[target] = mode_in(results, source, group)
     if within := [
         (name, link) for link in links for name in (*files, *templates) if name.startswith(link + os.sep)
     ]:
         raise InputError(
-            "simulation: {} would be written into the linked {}, which all runs share".format(*within[0])
+            "simulation: {} would be written into the linked {}, which no run may change. "
+            "List that under copy_files".format(*within[0])
         )
-    return Inputs(study_dir, files, templates, environment, links=links)
+    if study_path.is_file():  # which has the constants
+        modes[PARAMETERS] = mode_in(results, study_path, group) & 0o666
+    bare = bare_inputs(table, study_path, Conditions())
+    return replace(bare, files=files, templates=templates, links=links, modes=modes, results=results)
+
+
+def _modes(target: str, source: Path, results: Path, group: int) -> dict[str, int]:
+    """For the copy of each file and folder. A symbolic link is copied as what it leads to."""
+    modes = {}
+    with _readable(source):
+        for name, path in walk(target, source):
+            with _readable(path):
+                if name != target and not path.is_symlink():
+                    modes[name] = own_mode(path, group)
+                    continue
+                path.stat()  # before resolve, which raises another error for a loop
+                if results.is_relative_to(path.resolve()):
+                    raise InputError(
+                        f"{name!r} holds the study's own results; list the files within it instead"
+                    )
+                if name != target and path.resolve() in (each.resolve() for each in path.parents):
+                    raise InputError(
+                        f"{name!r} is a link to a folder that it lies in, so its copy would have no end"
+                    )
+                modes[name] = mode_in(results, path, group)
+    return modes
 
 
 def _flat(pattern: str, study_path: Path) -> list[tuple[Path, str]]:

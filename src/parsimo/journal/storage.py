@@ -2,17 +2,19 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 from parsimo.errors import InputError, StudyError
 from parsimo.journal import plain, tables
 from parsimo.journal.ownership import Heartbeat, Owner, folder_identity
 from parsimo.journal.record import Record
 from parsimo.journal.tables import COLUMNS, FORMAT_VERSION
+
+Mask: TypeAlias = Callable[[Record, str], str]  # takes the secrets of a trial's runs out of a text
 
 FILE_NAME = "journal.db"
 RUNS = "runs"
@@ -27,6 +29,7 @@ class Journal:
         """Use `read` or `claim`."""
         self.folder, self._is_rebuilt = folder, is_rebuilt
         self.owner: Owner | None = None
+        self.mask: Mask | None = None  # for what is read
         self._heartbeat: Heartbeat | None = None
         self._path = folder / FILE_NAME if folder else None
         with self._explained():
@@ -146,8 +149,17 @@ class Journal:
                 page = [tables.from_row(row) for row in self._database.execute(query, (last,)).fetchall()]
             if not page:
                 return
-            yield from page
+            yield from (_masked(each, self.mask) for each in page)
             last = page[-1].id
+
+    def mask_for_good(self, mask: Mask) -> None:
+        """In the stored failures, as the study file may one day no longer tell what was secret."""
+        with self._explained():
+            rows = self._database.execute("SELECT * FROM trials WHERE reason IS NOT NULL")
+            pairs = ((each, _masked(each, mask)) for each in map(tables.from_row, rows))
+            changed = [new for old, new in pairs if new != old]
+        if changed:
+            self.write(changed)
 
     def whole(self, record: Record) -> Record:
         """The record with its curves."""
@@ -163,6 +175,7 @@ class Journal:
     def back_up(self, name: str) -> None:
         """Copies the journal as it stands, into its folder."""
         assert self.folder is not None
+        (self.folder / name).touch((self.folder / FILE_NAME).stat().st_mode & 0o777)
         with self._explained():
             self._database.execute("VACUUM INTO ?", (str(self.folder / name),))
 
@@ -285,6 +298,12 @@ class Journal:
 
 def has_runs(folder: Path) -> bool:
     return any((folder / RUNS).glob("*"))
+
+
+def _masked(record: Record, mask: Mask | None) -> Record:
+    if mask is None or record.reason is None:
+        return record
+    return replace(record, reason=mask(record, record.reason), detail=mask(record, record.detail))
 
 
 def _refuse_if_lost(folder: Path) -> None:

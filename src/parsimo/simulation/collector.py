@@ -11,6 +11,7 @@ from typing import Any
 
 from parsimo.problem.curves import Reading
 from parsimo.simulation.job import Blame, Job, Outcome, Source, failure
+from parsimo.simulation.links import fault_of_writing
 from parsimo.simulation.manifest import Manifest, stamp
 from parsimo.simulation.processes import halt_if_ending
 from parsimo.simulation.protocols import DriverProtocol
@@ -74,6 +75,8 @@ class Collector:
         """Notes in the folder how the run ended, and judges it."""
         assert job.folder is not None
         halt_if_ending()
+        if manifest.linked:
+            fault = fault_of_writing((job.folder / manifest.linked).resolve(), job.folder, fault)
         names = (name for each in (STDOUT, STDERR, *self.files) for name in matching(job.folder, each))
         sizes = {name: now[0] for name in names if (now := stamp(job.folder / name))}
         manifest = manifest.closed(job.folder, fault, sizes=sizes, **facts)

@@ -3,11 +3,12 @@
 import io
 import json
 import os
-import shutil
+import pickle
 import stat
 import sys
 import time
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -15,13 +16,15 @@ from typing import Any, BinaryIO
 from parsimo.problem.conditions import Conditions
 from parsimo.simulation.diary import DIARY
 from parsimo.simulation.job import Blame, Job, Outcome, failure
-from parsimo.simulation.manifest import MANIFEST, Manifest, Placed, digest_of, stamp
+from parsimo.simulation.links import LINKED, LinkedCopies, entries_of
+from parsimo.simulation.manifest import BACKDATE_SECONDS, MANIFEST, Manifest, Placed, digest_of, stamp
+from parsimo.simulation.masking import Secrets
+from parsimo.simulation.modes import PRIVATE, place
 from parsimo.simulation.readers.written import STDERR, STDOUT, Written, matching
 from parsimo.simulation.templates import RenderError, Text
 
 PARAMETERS = "parameters.json"
 OWN_FILES = (PARAMETERS, STDOUT, STDERR, MANIFEST, DIARY)
-_BACKDATE_SECONDS = 3  # more than any file system's tick, so that a rewritten input always shows
 _SEAL = b"\n"  # ends an old result, to tell a run that adds to it from one that writes the same again
 
 
@@ -36,9 +39,20 @@ class Inputs:
     conditions: Conditions = field(default_factory=Conditions)
     digest: str | None = None
     links: Collection[str] = ()  # those of the `files` that are linked, not copied
+    modes: Mapping[str, int] = field(default_factory=dict)  # the most that each file or folder may allow
+    results: Path = Path()  # the study's folder of them
 
     def parameters(self, job: Job) -> dict[str, Any]:
-        return {**job.design, **self.conditions.of(job.case, job.level)}
+        """A fresh copy, which a function or a template may change. On a long list, deepcopy is far slower."""
+        return {**job.design, **pickle.loads(pickle.dumps(self.conditions.of(job.case, job.level)))}
+
+    def secrets(self, job: Job) -> Secrets:
+        context, values = self.context(job) if self.environment else {}, {}
+        for name, text in self.environment.items():
+            values[name] = text.source
+            with suppress(RenderError):
+                values[name] = text.render(context) if "{" in text.source else text.source
+        return Secrets(values, self.study_dir)
 
     def context(self, job: Job) -> dict[str, Any]:
         """What templates can use. A user's name hides a built-in one."""
@@ -47,23 +61,33 @@ class Inputs:
         places |= {"fidelity": job.level or truth} if (truth := self.conditions.truth) else {}
         return {**places, "run_id": job.id, "case": job.case, "parameters": parameters, **parameters}
 
-    def copies(self) -> dict[str, Path]:
-        return {name: path for target, source in self.files.items() for name, path in walk(target, source)}
+    def copies(self, but: Collection[str] = ()) -> dict[str, Path]:
+        sources = {target: source for target, source in self.files.items() if target not in but}
+        return {name: path for target, source in sources.items() for name, path in walk(target, source)}
 
-    def linked(self) -> set[str]:
-        return {name for target in self.links for name, _ in walk(target, self.files[target])}
+    def linked_copies(self, job: Job) -> LinkedCopies:
+        """A check has its own, as it knows nothing of the runs in flight."""
+        originals = self.copies(but=self.files.keys() - self.links)
+        return LinkedCopies(
+            self.results / LINKED / ("check" if job.is_check else "runs"), originals, self.modes
+        )
 
-    def contents(self, job: Job) -> dict[str, Path | bytes]:
+    def contents(self, job: Job, but: Collection[str] = ()) -> dict[str, Path | bytes]:
         """Every file and folder that a run starts with: the one that it copies, or its bytes."""
         context = self.context(job)
         return {
-            **self.copies(),
+            **self.copies(but),
             **{
                 name: text.render(context).encode(errors="surrogateescape")
                 for name, text in self.templates.items()
             },
             PARAMETERS: f"{json.dumps(self.parameters(job), indent=2)}\n".encode(),
         }
+
+    def mode(self, name: str, content: Path | bytes) -> int:
+        if isinstance(content, Path):
+            return self.modes.get(name, stat.S_IRWXU) & content.stat().st_mode
+        return self.modes.get(name, PRIVATE) | stat.S_IXUSR * content.startswith(b"#!")
 
 
 class RunFolder:
@@ -72,33 +96,43 @@ class RunFolder:
         assert job.folder is not None
         self.path, self.context = job.folder, inputs.context(job)
         self.path.mkdir(parents=True)
+        linked, links = (job.linked, list(inputs.links)) if job.linked and inputs.links else (None, [])
         self.manifest = Manifest(
-            design=dict(job.design), level=job.level, inputs=inputs.digest, started=time.time()
+            design=dict(job.design),
+            level=job.level,
+            inputs=inputs.digest,
+            linked=os.path.relpath(linked, self.path.resolve()) if linked else None,
+            links=links,
+            started=time.time(),
         )
         self.manifest.save(self.path)
-        contents, linked = inputs.contents(job), inputs.linked()
-        for name in inputs.links:
-            (self.path / name).symlink_to(inputs.files[name].absolute())
-        copied = [name for name in contents if name not in linked]
-        for name in copied:
-            _place(contents[name], self.path / name)
-        old_results = {name for each in results for name in matching(self.path, each)}.intersection(copied)
+        contents = inputs.contents(job, but=links)
+        if linked:
+            self._link(linked, links)
+        for name, content in contents.items():
+            place(content, self.path / name, inputs.mode(name, content))
+        old_results = {name for each in results for name in matching(self.path, each)}.intersection(contents)
         sealed = {
             name for name in old_results if isinstance(contents[name], Path) and _seal(self.path / name)
         }
         self.environment = {name: value.render(self.context) for name, value in inputs.environment.items()}
         self.environment |= {"PARSIMO_ID": str(job.id), "PARSIMO_CASE": job.case, "PWD": str(self.path)}
-        earlier = time.time() - _BACKDATE_SECONDS
-        for name in copied:
-            os.utime(self.path / name, (earlier, earlier))
+        earlier = time.time() - BACKDATE_SECONDS
         for name in contents:
-            if (path := self.path / name).is_file() and (now := stamp(path)):
-                digest = "" if name in linked else digest_of(path, now[0]) or ""
-                self.manifest.placed[name] = Placed(*now, digest, name in sealed)
+            os.utime(path := self.path / name, (earlier, earlier))
+            if path.is_file() and (now := stamp(path)):
+                self.manifest.placed[name] = Placed(*now, digest_of(path, now[0]) or "", name in sealed)
         self.manifest.save(self.path)
 
     def written(self) -> Written:
         return self.manifest.written(self.path)
+
+    def _link(self, copy: Path, names: Collection[str]) -> None:
+        for name in names:
+            (self.path / name).symlink_to(copy / name)
+        for name, entry in entries_of(copy).items():
+            if entry.digest:
+                self.manifest.placed[name] = Placed(entry.size, entry.modified, entry.digest, False)
 
 
 def infer_manifest(inputs: Inputs, job: Job) -> Manifest | None:
@@ -110,7 +144,7 @@ def infer_manifest(inputs: Inputs, job: Job) -> Manifest | None:
         stamps = {name: path.stat() for name, path in walk(".", job.folder) if path.is_file()}
     except (OSError, ValueError, RenderError):
         return None
-    has_true_times = printed - placed > _BACKDATE_SECONDS / 2  # a copy of the folder may have lost them
+    has_true_times = printed - placed > BACKDATE_SECONDS / 2  # a copy of the folder may have lost them
     untouched, appended = [], {}
     for name, status in ((name.removeprefix("./"), status) for name, status in stamps.items()):
         old = _shared_start(job.folder / name, contents[name]) if name in contents else 0
@@ -148,19 +182,6 @@ def _shared_start(path: Path, content: Path | bytes) -> int:
 
 def _opened(content: Path | bytes) -> BinaryIO:
     return content.open("rb") if isinstance(content, Path) else io.BytesIO(content)
-
-
-def _place(content: Path | bytes, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    if isinstance(content, bytes):
-        target.write_bytes(content)
-        if content.startswith(b"#!"):
-            target.chmod(target.stat().st_mode | stat.S_IXUSR)
-    elif content.is_dir():
-        target.mkdir(exist_ok=True)
-    else:
-        shutil.copyfile(content, target)
-        target.chmod(content.stat().st_mode | stat.S_IWUSR)
 
 
 def _seal(path: Path) -> bool:

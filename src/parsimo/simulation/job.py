@@ -35,6 +35,7 @@ class Job:
     case: str = ONLY_CASE
     is_check: bool = False  # somebody will look at where each value was read
     level: str | None = None  # of fidelity, if not the costliest
+    linked: Path | None = None  # its copy of the `link_files`; without one, it copies them itself
 
 
 class Source(NamedTuple):

@@ -13,6 +13,7 @@ from parsimo.simulation.job import Blame, Outcome, failure
 from parsimo.simulation.readers.written import Written
 
 MANIFEST = ".parsimo.json"
+BACKDATE_SECONDS = 3  # more than any file system's tick, so that a rewritten input always shows
 
 
 class Placed(NamedTuple):
@@ -20,7 +21,7 @@ class Placed(NamedTuple):
 
     size: int
     modified: int
-    digest: str  # empty for a file that is only linked
+    digest: str  # empty if it is not known
     is_sealed: bool
 
 
@@ -29,6 +30,8 @@ class Manifest:
     design: dict[str, Any]
     level: str | None = None  # of fidelity, if not the costliest
     inputs: str | None = None  # their digest
+    linked: str | None = None  # the path from here to its copy of the `link_files`
+    links: list[str] = field(default_factory=list)  # the names that lead there
     started: float | None = None
     finished: float | None = None  # None for a run that was cut off
     step: str = ""  # the last that was run, as messages name it
@@ -57,6 +60,9 @@ class Manifest:
                 and digest in ("", digest_of(folder / name, size))
             ):
                 appended[name] = size
+        for link in (folder / name for name in self.links if self.finished):
+            if link.is_symlink():  # a later run may have left something there
+                untouched |= {each.relative_to(folder).as_posix() for each in link.rglob("*")}
         return Written(folder, untouched, appended)
 
     def closed(self, folder: Path, fault: Outcome | None, **facts: Any) -> Self:

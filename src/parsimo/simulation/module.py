@@ -3,7 +3,7 @@
 import importlib
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import chdir, contextmanager
 from dataclasses import dataclass
 from functools import reduce
@@ -35,14 +35,27 @@ class ModuleEvaluator:
             run = RunFolder(self.inputs, job, self.collector.files)
         except (OSError, ValueError, RenderError) as error:
             return failed_to_start(error)
-        os.environ.update(run.environment)
         try:
             function = self.load()
-            with chdir(run.path), _captured():
+            with _environment(run.environment), chdir(run.path), _captured():
                 returned = function(self.inputs.parameters(job))
         except (Exception, SystemExit) as error:
             return self.collector.conclude(job, run.manifest, failure_from(error))
         return self.collector.conclude(job, run.manifest, None, returned=returned)
+
+
+@contextmanager
+def _environment(variables: Mapping[str, str]) -> Iterator[None]:
+    """What the run sets or deletes does not reach the next."""
+    before = dict(os.environ)
+    try:
+        os.environ.update(variables)
+        yield
+    finally:
+        now = dict(os.environ)
+        for name in now.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before.items() - now.items())
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from parsimo.simulation.folder import RunFolder
 from parsimo.simulation.job import Blame, Job, Outcome, failure
 from parsimo.simulation.leftovers import HOLDING_PATIENCE
 from parsimo.simulation.manifest import Manifest
+from parsimo.simulation.modes import PRIVATE
 from parsimo.simulation.processes import GRACE_SECONDS, SHUTDOWN_SECONDS, describe_exit
 from parsimo.simulation.readers import logs
 from parsimo.simulation.readers.logs import Log
@@ -56,6 +57,7 @@ def write_script(evaluator: CommandEvaluator, job: Job, path: Path, prologue: Se
         "parsimo_end\n",
     ]
     path.parent.mkdir(exist_ok=True)
+    path.touch(PRIVATE)  # it holds the environment
     path.write_text("\n".join(lines), errors="surrogateescape")
 
 

@@ -1,7 +1,8 @@
 """The simulations that have begun and are not yet in the journal, as any process can see them."""
 
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -49,15 +50,20 @@ def activities(
     """Of the runs that have handles, and of those of `pending` that have folders."""
     if journal.folder is None:
         return []
-    flights, is_driven = flights_of(journal, journal.with_handles()), journal.live_owner() is not None
+    with_handles, pending = journal.with_handles(), list(pending)
+    masks = {
+        each.id: partial(journal.mask, each) if journal.mask else str for each in (*with_handles, *pending)
+    }
+    flights, is_driven = flights_of(journal, with_handles), journal.live_owner() is not None
     states = Trackers(journal.folder).states(list(flights.values()))
     found = [
-        _activity(simulation, flight.folder, state, flight.handle.get("id"))
+        _activity(simulation, flight.folder, state, flight.handle.get("id"), masks[simulation.id])
         for (simulation, flight), state in zip(flights.items(), states, strict=True)
     ]
     for simulation in (Simulation(each.id, case) for each in pending for case in missing_cases(each, cases)):
         if simulation not in flights and (folder := _latest_attempt(journal.run_folder(*simulation))):
-            found.append(_activity(simulation, folder, State.RUNNING if is_driven else State.GONE, None))
+            state = State.RUNNING if is_driven else State.GONE
+            found.append(_activity(simulation, folder, state, None, masks[simulation.id]))
     return sorted(found, key=lambda each: each.id)
 
 
@@ -87,11 +93,13 @@ def _latest_attempt(folder: Path | None) -> Path | None:
     return max(attempts, key=lambda each: attempts[each].started or 0, default=None)
 
 
-def _activity(simulation: Simulation, folder: Path, state: State, job: str | None) -> Activity:
+def _activity(
+    simulation: Simulation, folder: Path, state: State, job: str | None, mask: Callable[[str], str]
+) -> Activity:
     manifest, diary = Manifest.load(folder) or Manifest(design={}), read_diary(folder)
     word = ENDED if manifest.finished or "over" in diary else DIED if state is State.GONE else state.value
     began = diary.get("began") if job else manifest.started
     tails = (logs.tail(Log(folder / name)) for name in diary.get("watched", (STDOUT, STDERR)))
-    line = next(filter(None, tails), "").rpartition("\n")[2].strip()[:200]
+    line = mask(next(filter(None, tails), "")).rpartition("\n")[2].strip()[:200]
     seconds = max(time.time() - began, 0) if began and word == State.RUNNING else None
     return Activity(*simulation, word, diary.get("step", ""), seconds, line, job)

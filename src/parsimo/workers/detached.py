@@ -19,6 +19,7 @@ import psutil
 from parsimo.errors import StudyError
 from parsimo.simulation.job import Blame, Job, Outcome, failure
 from parsimo.simulation.manifest import Manifest
+from parsimo.simulation.modes import PRIVATE
 from parsimo.simulation.processes import ProcessTree, end_marked, is_running
 from parsimo.workers.flights import Flight, Handle, State
 from parsimo.workers.remote import Errand, supervised
@@ -39,7 +40,8 @@ class DetachedRuns:
         mark = uuid4().hex
         remember(handle := {"kind": KIND, "mark": mark, "host": socket.gethostname()})
         self._tickets.mkdir(exist_ok=True)
-        (ticket := self._tickets / mark).write_bytes(pickle.dumps((errand, job)))
+        (ticket := self._tickets / mark).touch(PRIVATE)  # it holds the environment
+        ticket.write_bytes(pickle.dumps((errand, job)))
         arguments = [sys.executable, "-c", _PROGRAM, str(ticket), *map(os.path.abspath, sys.path)]
         quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         self._children[mark] = ProcessTree(arguments, os.environ, mark, **quiet).process

@@ -2,14 +2,16 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from parsimo.errors import StudyError
 from parsimo.simulation.collector import Collector
 from parsimo.simulation.diary import read_diary
+from parsimo.simulation.folder import Inputs, failed_to_start
 from parsimo.simulation.job import Job, Outcome, Simulation
 from parsimo.simulation.lookout import Lookout
 from parsimo.simulation.manifest import Manifest
@@ -42,17 +44,14 @@ class FolderWorkers:
     def __init__(
         self,
         starter: Workers | Launching,
+        inputs: Inputs,
         collector: Collector,
         trackers: Trackers,
         remember: Callable[[Job, Handle], None],
     ) -> None:
-        self._starter, self._collector, self._trackers, self._remember = (
-            starter,
-            collector,
-            trackers,
-            remember,
-        )
-        self._attached: dict[Simulation, Path] = {}  # the folders of runs that end with this process
+        self._starter, self._inputs, self._collector = starter, inputs, collector
+        self._trackers, self._remember = trackers, remember
+        self._attached: dict[Simulation, Job] = {}  # the runs that end with this process
         self._followed: dict[Simulation, _Followed] = {}
         self._ready: deque[tuple[Job, Outcome]] = deque()
         self._next_look = 0.0
@@ -67,11 +66,25 @@ class FolderWorkers:
         return [each.flight for each in self._followed.values()]
 
     def submit(self, job: Job) -> None:
+        try:
+            job = self._with_linked_copy(job) if self._inputs.links else job
+        except OSError as error:
+            self._ready.append((job, failed_to_start(error)))
+            return
+        with self._masking_errors(job):
+            self._start(job)
+
+    def _with_linked_copy(self, job: Job) -> Job:
+        taken = {each.linked.name for each in self._jobs() if each.linked}
+        may_share = self.capacity > 1 and not job.is_check
+        return replace(job, linked=self._inputs.linked_copies(job).free_copy(taken, may_share=may_share))
+
+    def _start(self, job: Job) -> None:
         assert job.folder is not None
         if not isinstance(self._starter, Launching):
-            self._attached[Simulation(job.id, job.case)] = job.folder
+            self._attached[Simulation(job.id, job.case)] = job
             self._starter.submit(job)
-        elif isinstance(launched := self._starter.launch(job, partial(self._remember, job)), Outcome):
+        elif isinstance(launched := self._starter.launch(job, partial(self._note_handle, job)), Outcome):
             self._ready.append((job, launched))
         else:
             self._followed[Simulation(job.id, job.case)] = _Followed(job, Flight(job.folder, launched))
@@ -90,10 +103,18 @@ class FolderWorkers:
                 (job, replace(outcome, worker=outcome.worker or (handle or {}).get("host", "unknown")))
             )
         elif handle:
-            self._followed[Simulation(job.id, job.case)] = _Followed(job, Flight(job.folder, handle))
+            flight, linked = Flight(job.folder, handle), handle.get("linked")
+            job = replace(job, linked=Path(linked) if linked else None)
+            self._followed[Simulation(job.id, job.case)] = _Followed(job, flight)
         return bool(outcome or handle)
 
     def collect(self, timeout: float) -> list[tuple[Job, Outcome]]:
+        """No outcome leaves here with a secret in it."""
+        with self._masking_errors():
+            finished = self._collect(timeout)
+        return [(job, self._inputs.secrets(job).masked(outcome)) for job, outcome in finished]
+
+    def _collect(self, timeout: float) -> list[tuple[Job, Outcome]]:
         deadline = time.monotonic() + timeout
         while True:
             if not self._ready:
@@ -119,13 +140,28 @@ class FolderWorkers:
     def close(self) -> None:
         if isinstance(self._starter, Launching):
             return
-        before = {folder: Manifest.load(folder) for folder in self._attached.values()}
+        before = {folder: Manifest.load(folder) for job in self._attached.values() if (folder := job.folder)}
         self._starter.close()
         for folder, manifest in before.items():  # what a function returns as it is being ended is no result
             if manifest and not manifest.finished:
                 with suppress(OSError):
                     manifest.save(folder)
         self._attached.clear()
+
+    def _jobs(self) -> list[Job]:
+        return [*self._attached.values(), *(each.job for each in self._followed.values())]
+
+    def _note_handle(self, job: Job, handle: Handle) -> None:
+        self._remember(job, {**handle, "linked": str(job.linked)} if job.linked else handle)
+
+    @contextmanager
+    def _masking_errors(self, *others: Job) -> Iterator[None]:
+        try:
+            yield
+        except StudyError as error:
+            for job in (*others, *self._jobs()):
+                error.args = (self._inputs.secrets(job).mask(str(error)),)
+            raise
 
     def _look(self) -> None:
         """Stops at the first that has ended, so that one which raises cannot cost another's result."""

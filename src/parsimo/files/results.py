@@ -1,0 +1,51 @@
+"""Opens a study file's results for writing, so that they tell nobody more than the file does."""
+
+import glob
+from contextlib import suppress
+from pathlib import Path
+
+from parsimo.files.inputs import bare_inputs
+from parsimo.files.study_file import StudyFile
+from parsimo.journal.record import Record
+from parsimo.journal.storage import RUNS, Journal, Mask
+from parsimo.simulation.job import Job
+from parsimo.simulation.modes import restrict
+
+
+def make_results_folder(study: StudyFile) -> None:
+    """It is closed to all who cannot read the study file. So are its journals, and the folders that were set aside."""
+    with suppress(OSError):  # whatever writes there first says why it cannot
+        study.folder.mkdir(exist_ok=True)
+    aside = study.folder.parent.glob(f"{glob.escape(study.folder.name)}.old-*")
+    for folder in filter(Path.is_dir, (study.folder, *aside)):
+        for path in (folder, *folder.glob("journal*")):
+            restrict(path, study.path)
+
+
+def claim_results(study: StudyFile, *, running: bool = False, rebuilding: bool = False) -> Journal:
+    make_results_folder(study)
+    journal = Journal.claim(study.folder, running=running, rebuilding=rebuilding)
+    try:
+        make_results_folder(study)  # for a new journal
+        if mask := mask_of(study):
+            journal.mask_for_good(mask)
+    except BaseException:
+        journal.close()
+        raise
+    return journal
+
+
+def mask_of(study: StudyFile) -> Mask | None:
+    """Needs none of the simulation's files."""
+    if not (study.table.simulation and study.table.simulation.environment):
+        return None
+    inputs = bare_inputs(study.table.simulation, study.path.absolute(), study.problem.conditions)
+
+    def mask(record: Record, text: str) -> str:
+        design = {name: value for name, value in record.design.items() if value is not None}
+        for case in record.cases if record.reason and record.cases else inputs.conditions.case_names:
+            folder = study.folder.absolute() / RUNS / f"{record.id:06}" / case
+            text = inputs.secrets(Job(record.id, design, folder, case, level=record.fidelity)).mask(text)
+        return text
+
+    return mask
