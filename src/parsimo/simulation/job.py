@@ -36,6 +36,7 @@ class Job:
     attempt: int = field(default=0, compare=False, kw_only=True)  # how many have gone before
     is_check: bool = False  # somebody will look at where each value was read
     level: str | None = None  # of fidelity, if not the costliest
+    linked: Path | None = None  # its copy of the `link_files`; without one, it copies them itself
 
 
 class Source(NamedTuple):
