@@ -16,9 +16,10 @@ from parsimo.errors import InputError, StudyError, suggest
 from parsimo.files.export import write_designs
 from parsimo.files.finding import find_study
 from parsimo.files.importing import read_results
+from parsimo.files.results import claim_results
 from parsimo.files.spelling import read_curve
 from parsimo.files.study_file import StudyFile
-from parsimo.journal.storage import FILE_NAME, Journal
+from parsimo.journal.storage import FILE_NAME
 from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.problem import Problem
 from parsimo.simulation.job import Outcome, failure
@@ -126,7 +127,7 @@ def _open_as_it_is(study: StudyFile) -> Iterator["Engine"]:
     plan = make_plan(study)
     if not (study.folder / FILE_NAME).exists():
         raise InputError(f"{study.path} has no trials yet. Begin with: {command_line('ask', study.path)}")
-    with Journal.claim(study.folder, running=True) as journal:
+    with claim_results(study, running=True) as journal:
         yield Engine(plan, journal)
         if ended := end_flights(journal, study.problem.conditions.case_names):
             note(f"Ended what was left of {counted(ended, 'simulation')}.")

@@ -13,6 +13,7 @@ from parsimo.cli.workers import Venue
 from parsimo.common.text import counted, quoted_end, shown
 from parsimo.errors import InputError, SetupError
 from parsimo.files.finding import find_study
+from parsimo.files.results import make_results_folder
 from parsimo.files.study_file import StudyFile
 from parsimo.journal.record import Origin, Record, Status
 from parsimo.problem.conditions import qualified
@@ -53,7 +54,7 @@ def check(path: Path, values: list[str]) -> None:
     for remark in venue.simulation.remarks:
         say(f"Note: {remark}")
     folder = study.folder.absolute() / "check"
-    folder.parent.mkdir(exist_ok=True)
+    make_results_folder(study)
     say(f"\nSimulating this design in {nearby(folder)}:")
     say_table([name, shown(value)] for name, value in design.items())
     for index, level in enumerate(
@@ -71,7 +72,9 @@ def check(path: Path, values: list[str]) -> None:
 def _check_level(venue: Venue, design: Design, level: str | None, folder: Path) -> None:
     study, problem = venue.study, venue.study.problem
     outcomes = _simulate(venue, design, level, folder)
-    if printed := logs.tail(Log(folder / next(iter(outcomes)) / SCRIPT_LOG)):
+    first = next(iter(outcomes))
+    secrets = venue.simulation.evaluator.inputs.secrets(Job(0, design, folder / first, first, level=level))
+    if printed := secrets.mask(logs.tail(Log(folder / first / SCRIPT_LOG))):
         say(f"\nThe job's prologue printed:{quoted_end(printed)}")
     record = Record(id=0, design=design, origin=Origin.FILLER, phase="check", asked=0, fidelity=level)
     for case, outcome in outcomes.items():

@@ -13,8 +13,9 @@ from parsimo.common.text import counted
 from parsimo.errors import InputError, StudyError, suggest
 from parsimo.files.export import spell, unguard
 from parsimo.files.finding import find_study, snapshot_of
+from parsimo.files.results import claim_results
 from parsimo.files.study_file import StudyFile, at
-from parsimo.journal.storage import FILE_NAME, Journal
+from parsimo.journal.storage import FILE_NAME
 from parsimo.problem.problem import Problem
 from parsimo.problem.space import describe_range
 from parsimo.problem.variables import Design, is_number
@@ -83,7 +84,7 @@ def open_for_writing(
     if keep and fresh:
         raise InputError("give --keep-results or --fresh, not both")
     first = _set_aside(study, plan) if fresh and study.folder.exists() else None
-    with Journal.claim(study.folder, running=True) as journal:
+    with claim_results(study, running=True) as journal:
         exposed = [
             record.id
             for record in journal.with_handles()
@@ -112,7 +113,7 @@ def _set_aside(study: StudyFile, plan: "Plan") -> Design | None:
     """Returns the old study's best design, as near as today's variables and rules allow."""
     design = None
     if (study.folder / FILE_NAME).exists():
-        with Journal.claim(study.folder) as journal:  # refuses a live study
+        with claim_results(study) as journal:  # refuses a live study
             if alive := sum(each.is_alive for each in activities(journal)):
                 raise StudyError(
                     f"{counted(alive, 'simulation')} of the old study would still run. "

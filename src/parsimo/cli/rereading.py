@@ -6,8 +6,9 @@ from parsimo.cli.screen import command_line, nearby, note, say, say_answer, say_
 from parsimo.common.text import counted
 from parsimo.errors import InputError
 from parsimo.files.finding import find_study
+from parsimo.files.results import claim_results
 from parsimo.files.simulation import build
-from parsimo.journal.storage import FILE_NAME, Journal, has_runs
+from parsimo.journal.storage import FILE_NAME, has_runs
 from parsimo.study.rereading import Rereading, Tally
 from parsimo.study.snapshot import Snapshot
 
@@ -17,7 +18,7 @@ def reread(path: Path) -> None:
     simulation, file = build(study), study.folder / FILE_NAME
     if not file.exists() and not has_runs(study.folder):
         raise InputError(f"{study.path} has no runs yet. Begin with: {command_line('run', path)}")
-    with Journal.claim(study.folder, running=True, rebuilding=True) as journal:
+    with claim_results(study, running=True, rebuilding=True) as journal:
         evaluator = simulation.evaluator
         rereading = Rereading(
             journal, study.problem, evaluator.collector, evaluator.inputs, simulation.sources.parts

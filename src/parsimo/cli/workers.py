@@ -59,7 +59,8 @@ class Venue:
         """Runs outlive this process only if there is a way to `remember` them."""
         trackers, collector = Trackers(self.study.folder.absolute()), self.simulation.evaluator.collector
         with self._starter(count, mark, trackers, self.detach and remember is not None) as starter:
-            workers = FolderWorkers(starter, collector, trackers, remember or (lambda *_: None))
+            inputs = self.simulation.evaluator.inputs
+            workers = FolderWorkers(starter, inputs, collector, trackers, remember or (lambda *_: None))
             try:
                 yield workers
             finally:

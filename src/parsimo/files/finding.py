@@ -29,6 +29,7 @@ def _study_behind(path: Path) -> StudyFile | None:
 
 
 def snapshot_of(path: Path) -> Snapshot:
+    from parsimo.files.results import mask_of
     from parsimo.files.simulation import build
     from parsimo.files.sources import of_study_file_alone
 
@@ -40,4 +41,6 @@ def snapshot_of(path: Path) -> Snapshot:
             sources = build(study, in_passing=True).sources
         except (InputError, OSError):  # looking needs none of the simulation's files
             sources = of_study_file_alone(study)
-    return Snapshot(study.folder, study.problem, study.table.budget, sources)
+    snapshot = Snapshot(study.folder, study.problem, study.table.budget, sources)
+    snapshot.journal.mask = mask_of(study)
+    return snapshot

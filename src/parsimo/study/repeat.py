@@ -81,7 +81,7 @@ class Verifier:
         if isinstance(workers, FolderWorkers) and journal.folder:
             folders = (journal.folder / _REPEATS / str(number) for number in count(1))
             folder = next(each for each in folders if not each.exists())
-        job = Job(trial.id, problem.space.stripped(trial.variables), folder, level=trial.level)
+        job = Job(trial.id, problem.space.stripped(trial.variables), folder, is_check=True, level=trial.level)
         cases = problem.conditions.case_names
         outcomes = simulate(workers, job, cases, retries)
         for outcome in outcomes.values():

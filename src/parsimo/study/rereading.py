@@ -15,6 +15,7 @@ from parsimo.simulation.collector import Collector
 from parsimo.simulation.folder import Inputs, infer_manifest
 from parsimo.simulation.job import Job, Outcome
 from parsimo.simulation.manifest import Manifest
+from parsimo.simulation.masking import masked_as_before
 from parsimo.study.fingerprint import OUTPUT, Fingerprint, stored_parts
 from parsimo.study.recording import reopened, with_case
 
@@ -132,6 +133,9 @@ class Rereading:
             new = with_case(new, case, outcome, due, tick, old.attempts)
         if new.status is not Status.PENDING:
             new = replace(new, started=old.started, finished=old.finished or new.finished)
+        if old.reason and new.reason and old.inputs != self._inputs.digest:
+            reason, detail = map(masked_as_before, (new.reason, new.detail), (old.reason, old.detail))
+            new = replace(new, reason=reason, detail=detail)
         outputs = {**others, **new.outputs}
         return replace(new, outputs=outputs, cases=old.cases, worker=old.worker, inputs=old.inputs)
 
@@ -145,6 +149,8 @@ class Rereading:
             if (value := old.outputs.get(qualified(name, case))) is not None
         }
         outcome = collector.without(out_of_reach).judge(folder, manifest, case) if manifest else Outcome()
+        job = Job(old.id, self._problem.space.stripped(old.design), folder, case, level=old.fidelity)
+        outcome = self._inputs.secrets(job).masked(outcome)
         for name, source in outcome.sources.items() if outcome.reason is None else ():
             if name not in outcome.outputs and qualified(name, case) in old.outputs:
                 self._tally.emptied.setdefault(name, f"run {old.id}: {source.text}")
@@ -183,7 +189,8 @@ class Rereading:
             return replace(record, status=Status.DISCARDED)  # so that its number is not used again
         for case, manifest in manifests.items():
             if manifest.finished:
-                outcome = self._collector.judge(folder / case, manifest, case)
+                secrets = self._inputs.secrets(Job(id, manifest.design, folder / case, case, level=level))
+                outcome = secrets.masked(self._collector.judge(folder / case, manifest, case))
                 outcome = replace(
                     outcome, started=manifest.started, finished=manifest.finished, worker="unknown"
                 )
