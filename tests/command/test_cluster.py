@@ -168,7 +168,9 @@ def test_without_shared_files_inputs_travel_out_and_folders_come_back(project, l
         assert (folder / "input").samefile(project.folder / "helper.py")
         outside = [each.name for each in (folder / ".parsimo.outside").rglob("*") if each.is_file()]
         assert sorted(outside) == ["above", "calls.log"]
-        assert not any(os.path.lexists(folder / name) for name in ("grid", "FILES-ELSEWHERE.txt"))
+        assert (folder / "grid").is_symlink()
+        assert (folder / "grid" / "points").read_text() == "3"
+        assert not (folder / "FILES-ELSEWHERE.txt").exists()
     assert lasting_cluster.scratch_folders() == before
 
 
@@ -180,6 +182,15 @@ def test_the_files_of_a_failed_run_come_back(project, apart, ending, reason):
     project.study(command='function = "model:run"', simulation=f"timeout = 2\n{apart}")
     assert reason in project("check", expect=1).stderr
     assert (project.results / "check" / "log").read_text() == "so far"
+
+
+def test_without_shared_files_a_run_that_writes_to_a_linked_file_fails_too(project, apart):
+    original = project.write("restart", "old")
+    project.study(
+        f'open("restart", "w").write("new!")\n{BOWL}', simulation=f'link_files = ["restart"]\n{apart}'
+    )
+    assert "copy_files" in project("check", expect=1).stderr
+    assert original.read_text() == "old"
 
 
 WRITES_A_FIELD = f'open("field", "wb").write(bytes(9_000_000))\n{BOWL}'

@@ -95,8 +95,8 @@ def _in_scratch(
             announce(attempt)
         return is_abandoned()
 
-    with scratch.supplied(pickle.loads(errand.packed), errand.inputs, folder) as evaluator:
-        outcome = supervised(replace(errand, packed=pack(evaluator)), replace(job, folder=folder), look)
+    with scratch.supplied(pickle.loads(errand.packed), job, errand.inputs, folder) as (evaluator, moved):
+        outcome = supervised(replace(errand, packed=pack(evaluator)), moved, look)
     return Reply(outcome, attempt if folder.parent.exists() else None)
 
 

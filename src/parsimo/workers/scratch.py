@@ -7,7 +7,7 @@ import os
 import shutil
 import stat
 import zlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,11 +15,13 @@ from typing import Any, NamedTuple
 
 from parsimo.simulation.beside import named_beside
 from parsimo.simulation.folder import walk
-from parsimo.simulation.manifest import MANIFEST, Manifest, stamp
+from parsimo.simulation.job import Job
+from parsimo.simulation.links import entries_of
+from parsimo.simulation.manifest import MANIFEST, stamp
 from parsimo.workers.shipping import Entry, blocks, read_block, unpack
 
 OUTSIDE = ".parsimo.outside"  # in a run's folder: what it wrote elsewhere in the temporary one
-_STUDY, _FILES = "study-dir", "input-files"
+_STUDY, _FILES, _RESULTS = "study-dir", "input-files", "study-results"
 
 
 class Shipment(NamedTuple):
@@ -50,36 +52,35 @@ def _input(name: str, source: Path) -> Entry:
 
 
 @contextmanager
-def supplied(evaluator: Any, shipment: Shipment, folder: Path) -> Iterator[Any]:
-    """The evaluator, with its inputs beside the run's `folder`. After it, only what the study lacks is left."""
-    scratch, inputs = folder.parent, evaluator.inputs
+def supplied(evaluator: Any, job: Job, shipment: Shipment, folder: Path) -> Iterator[tuple[Any, Job]]:
+    """The evaluator and the job, to run in `folder` with the inputs beside it.
+
+    Afterwards, only what the study lacks is left.
+    """
+    scratch = folder.parent
+    files = {target: scratch / _FILES / target for target in evaluator.inputs.files}
+    inputs = replace(evaluator.inputs, study_dir=scratch / _STUDY, files=files, results=scratch / _RESULTS)
     try:
         unpack(shipment.entries, map(zlib.decompress, shipment.contents), scratch)
+        linked = job.linked and inputs.linked_copies(job).free_copy((), may_share=False)
     except OSError:
         remove(scratch)
         raise
     stamps = {entry.name: stamp(scratch / entry.name) for entry in shipment.entries}
-    files = {target: scratch / _FILES / target for target in inputs.files}
+    originals = {scratch / entry.name: entry.source for entry in shipment.entries}
+    if linked and job.linked:
+        originals |= {linked / name: job.linked / name for name in entries_of(linked)}
     try:
-        yield replace(evaluator, inputs=replace(inputs, study_dir=scratch / _STUDY, files=files, links=()))
+        yield replace(evaluator, inputs=inputs), replace(job, folder=folder, linked=linked)
     finally:
         with suppress(OSError):  # at worst, more comes back than is needed
-            _drop_linked(shipment, inputs.links, folder)
-            for cache in [each for top in (_STUDY, _FILES) for each in (scratch / top).rglob("__pycache__")]:
-                remove(cache)
+            caches = [each for top in (_STUDY, _FILES) for each in (scratch / top).rglob("__pycache__")]
+            for needless in [*caches, *[inputs.results] * bool(linked)]:
+                remove(needless)
             for entry in reversed(shipment.entries):
                 _drop(scratch / entry.name, stamp(scratch / entry.name) == stamps[entry.name])
-            _repoint_outward_links(folder, {scratch / each.name: each.source for each in shipment.entries})
+            _repoint_outward_links(folder, originals)
             scratch.rmdir()  # if the run has left nothing
-
-
-def _drop_linked(shipment: Shipment, links: Collection[str], folder: Path) -> None:
-    """Here the `link_files` are copies in the run's folder."""
-    untouched = manifest.written(folder).untouched if (manifest := Manifest.load(folder)) else ()
-    for top, _, name in (entry.name.partition("/") for entry in reversed(shipment.entries)):
-        is_linked = top == _FILES and name.partition("/")[0] in links
-        if is_linked and (folder / name).resolve() == folder / name:  # not through a link of the run's own
-            _drop(folder / name, name in untouched)
 
 
 def _drop(path: Path, is_unchanged: bool) -> None:
