@@ -2,25 +2,26 @@
 
 import inspect
 import math
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult, OptimizeWarning
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
 from scipy.sparse import issparse
 
 from parsimo.api.arguments import make_space
 from parsimo.api.result import Result
 from parsimo.common.checks import finite, whole
 from parsimo.common.types import Array
-from parsimo.errors import InputError
+from parsimo.errors import InputError, suggest
 from parsimo.integrations.open_ended import usual_budget
 from parsimo.journal.storage import Journal
 from parsimo.methods import Auto
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
+from parsimo.problem.rules import Rule
+from parsimo.problem.variables import Design
 from parsimo.simulation.job import Job, Outcome, failure, failure_from
 from parsimo.study.engine import Engine
 from parsimo.study.loop import Controls, Run
@@ -30,6 +31,7 @@ from parsimo.workers.base import InlineWorker
 
 __all__ = ["method"]
 
+_OPTIONS = ("maxfev", "seed", "noisy", "catol")
 _OF_NO_USE = ("jac", "hess", "hessp", "tol", "disp")
 _DONE, _INFEASIBLE, _STOPPED = 0, 1, 99
 
@@ -51,11 +53,12 @@ def method(
     """Use as `minimize(fun, x0, method=method, bounds=..., options={"maxfev": 100})`.
 
     The options are `maxfev` (the budget; 20 per variable and at least 50 by default), `seed`, `noisy`, and
-    `catol`, the tolerance of nonlinear equalities. Bounds must be finite. A `LinearConstraint` is kept by
-    every design that is evaluated; other constraints are evaluated with `fun`, and modelled like it.
+    `catol`, the tolerance of nonlinear equalities. Bounds must be finite. A `LinearConstraint`, or one with
+    `keep_feasible`, is kept by every design that is evaluated; others are evaluated with `fun`, and modelled like it.
     """
     if unknown := [name for name, value in others.items() if value is not None and name not in _OF_NO_USE]:
-        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
+        hint = "The budget is maxfev." if unknown[0].startswith("max") else suggest(unknown[0], _OPTIONS)
+        raise InputError(f"options: Parsimo has no {', '.join(unknown)}. {hint}")
     if bounds is None:
         raise InputError("Parsimo searches a box: give finite bounds for every variable")
     if isinstance(bounds, Bounds):
@@ -67,19 +70,29 @@ def method(
         raise InputError(f"x0 has {len(x0)} values, but there are bounds for {len(space.variables)}")
     is_several = isinstance(constraints, Iterable) and not isinstance(constraints, Mapping)
     listed = list(constraints) if is_several else [] if constraints is None else [constraints]
-    rules = [
+    rules: list[Rule] = [
         rule for each in listed if isinstance(each, LinearConstraint) for rule in _written(each, len(x0))
     ]
     goal = Output("objective", goal="minimize")
     seed = None if seed is None else whole("seed", seed, 0)
 
-    unconstrained = Problem(space, [goal], rules=rules)
-    budget = usual_budget(unconstrained) if maxfev is None else whole("maxfev", maxfev, 1)
-    start = Plan(unconstrained, Auto(), budget, seed).nearest_design(
-        dict(zip(space.variables, map(float, x0), strict=True))
-    )
-    model = _Model(fun, args, [_nonlinear(each) for each in listed if not isinstance(each, LinearConstraint)])
-    limits = model.limits(np.array(list(start.values())), finite("catol", catol))
+    budget = usual_budget(Problem(space, [goal])) if maxfev is None else whole("maxfev", maxfev, 1)
+
+    def nearest(design: Design) -> Design:
+        return Plan(Problem(space, [goal], rules=rules), Auto(), budget, seed).nearest_design(design)
+
+    start = nearest(dict(zip(space.variables, map(float, x0), strict=True)))
+    nonlinear = [_nonlinear(each) for each in listed if not isinstance(each, LinearConstraint)]
+    if kept := [_kept(each, start) for each in nonlinear if np.any(each.keep_feasible)]:
+        rules += kept
+        try:
+            start = nearest(start)
+        except InputError:
+            raise InputError(
+                "found no point that meets the constraints with keep_feasible; give an x0 that does"
+            ) from None
+    model = _Model(fun, args, nonlinear)
+    limits = model.limits(_array(start), finite("catol", catol))
     problem = Problem(space, [goal, *limits], rules=rules, start=start, noisy=noisy, positional=True)
 
     stopped: list[bool] = []
@@ -95,7 +108,11 @@ def method(
     with Journal.claim(None) as journal:
         engine = Engine(Plan(problem, Auto(), budget, seed), journal)
         run = Run(engine, InlineWorker(model), Controls(callback=report if callback else None))
-        run.to_the_end()
+        try:
+            run.to_the_end()
+        except BaseException as error:
+            vars(error)["result"] = Result(engine, "It was cut short.")
+            raise
         result = Result(engine, run.ending)
     status = _STOPPED if stopped else _DONE if result.feasible else _INFEASIBLE
     found = OptimizeResult(
@@ -139,7 +156,7 @@ class _Model:
         ]
 
     def __call__(self, job: Job) -> Outcome:
-        x, known, self.at_start = np.array(list(job.design.values())), self.at_start, None
+        x, known, self.at_start = _array(job.design), self.at_start, None
         try:
             value = np.asarray(self.fun(x.copy(), *self.args), dtype=float).item()
             values = np.concatenate([[], *(known or self._constraints_at(x))]).tolist()
@@ -151,6 +168,32 @@ class _Model:
 
     def _constraints_at(self, x: Array) -> list[Array]:
         return [np.asarray(each.fun(x.copy()), dtype=float).ravel() for each in self.constraints]
+
+
+def _array(design: Design) -> Array:
+    return np.array(list(design.values()))
+
+
+def _kept(constraint: NonlinearConstraint, start: Design) -> Rule:
+    """The components with `keep_feasible`, as a rule. As in SciPy, that has no effect on an equality."""
+
+    def values(design: Design) -> Array:
+        return np.asarray(constraint.fun(_array(design)), dtype=float).ravel()
+
+    shape = values(start).shape
+    low, high, keep = (
+        np.broadcast_to(each, shape) for each in (constraint.lb, constraint.ub, constraint.keep_feasible)
+    )
+    has_low, has_high = (keep.astype(bool) & (low != high) & np.isfinite(side) for side in (low, high))
+
+    def excess(design: Design) -> Array:
+        try:
+            found = values(design).reshape(shape)
+        except Exception:  # a rule is broken where it is undefined
+            found = np.full(shape, np.nan)
+        return np.concatenate([low[has_low] - found[has_low], found[has_high] - high[has_high]])
+
+    return excess
 
 
 def _nonlinear(constraint: Any) -> NonlinearConstraint:
