@@ -77,7 +77,7 @@ def test_units_indices_an_equality_a_maximum_failures_and_a_resume():
     problem = hill(budget=50, study="runs", tolerance=1e-3)
     assert problem.run_driver().success
     assert problem["x"] == pytest.approx([0.5, 0.2, 0.5], abs=0.01)
-    assert problem.model.hill.calls in (35, 36)
+    assert problem.model.hill.calls in (36, 37)
     failed = [trial for trial in parsimo.load("runs").history if trial.variables["x[0]"] > 70]
     assert failed
     assert all("no mesh" in trial.reason for trial in failed)
@@ -95,9 +95,107 @@ def test_stored_runs_are_not_mixed_with_those_of_another_model():
     with pytest.raises(parsimo.StudyError, match="another value of x"):
         problem.run_driver()
     edited = hill(budget=4, study="runs")
-    edited.model.hill.peak = 0.1
-    with pytest.warns(RuntimeWarning, match="height was"):
-        assert not edited.run_driver().success
+    edited.model.hill.peak = 0.601
+    with pytest.raises(parsimo.StudyError, match="height was"):
+        edited.run_driver()
+    assert (edited.model.hill.calls, len(parsimo.load("runs").history)) == (1, 4)
+
+
+class Beam(om.ExplicitComponent):
+    def initialize(self):
+        self.options.declare("loads", {"tip": [12.0]})
+        self.options.declare("verbose", False)
+        self.fault, self.drift, self.calls = lambda: None, 0, 0
+
+    def setup(self):
+        self.add_input("x", np.full((2, 2), 5.0))
+        self.add_discrete_input("n", np.array([2, 2, 2]))
+        self.add_output("f")
+        self.add_output("g")
+        self.add_discrete_output("count", 0)
+
+    def compute(self, inputs, outputs, discrete_inputs, discrete_outputs):
+        self.calls += 1
+        self.fault()
+        x, n = inputs["x"][0], discrete_inputs["n"]
+        outputs["f"] = x.sum() + ((n - [1, 3, 4]) ** 2).sum() + self.drift * self.calls
+        outputs["g"] = self.options["loads"]["tip"][0] / x.prod()
+
+
+def beam(part=None, variable=None, **options):
+    problem = om.Problem(reports=False, driver=ParsimoDriver(seed=1, **options))
+    problem.model.add_subsystem("part", part or Beam(), promotes=["*"])
+    problem.model.add_design_var(
+        **variable or {"name": "x", "indices": [0, 1], "flat_indices": True}, lower=1, upper=9
+    )
+    problem.model.add_objective("f")
+    problem.model.add_constraint("g", upper=1)
+    return problem
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_an_option_that_changes_the_results_is_refused_each_time(noisy):
+    beam(budget=5, study="runs", noisy=noisy).setup().run_driver()
+    for _ in range(2):
+        with pytest.raises(parsimo.StudyError, match=r"the option part\.loads"):
+            beam(Beam(loads={"tip": [12.001]}), budget=9, study="runs", noisy=noisy).setup().run_driver()
+    problem = beam(budget=7, study="runs", noisy=noisy).setup()
+    problem.run_driver()
+    assert problem.driver.parsimo_result.nfev == 7
+
+
+def test_an_option_that_changes_nothing_resumes_and_a_finished_study_costs_one_run():
+    beam(budget=5, study="runs").setup().run_driver()
+    problem = beam(Beam(verbose=True), budget=5, study="runs").setup()
+    assert problem.run_driver().success
+    assert problem.model.part.calls == 1
+    assert problem["f"][0] == parsimo.load("runs").fun
+
+
+def test_a_model_with_a_solver_resumes():
+    for budget in (10, 14):
+        problem = sellar(budget=budget, seed=1, study="runs").setup()
+        assert problem.run_driver().success
+    assert problem.driver.parsimo_result.nfev == 14
+
+
+def test_a_best_design_that_does_not_repeat_is_no_success():
+    part = Beam()
+    part.drift = 100
+    with pytest.warns(RuntimeWarning, match="f was"):
+        assert not beam(part, budget=4).setup().run_driver().success
+
+
+@pytest.mark.parametrize(
+    ("indices", "wanted"), [([0, -1], [1, 2, 4]), (om.slicer[1:], [2, 3, 4]), ([1], [2, 3, 2])]
+)
+def test_the_indices_of_a_discrete_variable(indices, wanted):
+    problem = beam(variable={"name": "n", "indices": indices}, budget=20).setup()
+    assert problem.run_driver().success
+    assert problem["n"].tolist() == wanted
+
+
+def test_what_openmdao_would_drop_or_misplace_is_refused_before_any_run():
+    def refused(problem, words):
+        with pytest.raises(ValueError, match=words):
+            problem.run_driver()
+        assert problem.model.part.calls == 0
+
+    for indices in ([1], om.slicer[:, 1]):
+        refused(beam(variable={"name": "x", "indices": indices}).setup(), "flat_indices")
+    (two_goals := beam()).model.add_objective("count")
+    refused(two_goals.setup(), "count is a discrete output")
+    (outside := beam(invalid_desvar_behavior="raise").setup()).set_val("x", 20)
+    refused(outside, "out of their specified bounds")
+
+
+def test_an_error_of_the_model_leaves_the_results_so_far():
+    part = Beam()
+    part.fault = lambda: 1 / (4 - part.calls)
+    problem = beam(part, budget=9).setup()
+    with pytest.raises(ZeroDivisionError):
+        problem.run_driver()
+    assert problem.driver.parsimo_result.nfev == 3
 
 
 class Root(om.ExplicitComponent):

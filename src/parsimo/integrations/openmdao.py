@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from openmdao.core.analysis_error import AnalysisError
 from openmdao.core.driver import Driver, RecordingDebugging
+from openmdao.core.implicitcomponent import ImplicitComponent
+from openmdao.solvers.nonlinear.nonlinear_runonce import NonlinearRunOnce
 
 from parsimo.api.arguments import open_engine
 from parsimo.api.result import Result
 from parsimo.common.types import Array
 from parsimo.errors import InputError, StudyError
 from parsimo.integrations.open_ended import usual_budget
-from parsimo.journal.record import Status
 from parsimo.methods.registry import resolve
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
@@ -25,13 +26,18 @@ from parsimo.simulation.job import Job, Outcome, failure
 from parsimo.study.engine import Engine
 from parsimo.study.loop import Controls, Run
 from parsimo.study.plan import Plan
+from parsimo.study.ranking import best
+from parsimo.study.trial import JudgedTrial
 from parsimo.workers.base import InlineWorker
 
 __all__ = ["ParsimoDriver"]
 
 _UNBOUNDED = 1e30  # OpenMDAO's own stand-in for infinity
-_SAME = 1e-3  # of an output's typical size; far more than a solver's tolerance leaves open
+# Shares of an output's typical size, within which a repeat gives the same.
+_SOLVED = 1e-3  # far more than a solver's tolerance leaves open
+_ROUNDED = 1e-6  # single precision
 _EARLY = 5
+_IF_NOISY = " If the model is noisy, set noisy=True."
 
 
 class ParsimoDriver(Driver):  # type: ignore[misc]
@@ -85,10 +91,11 @@ class ParsimoDriver(Driver):  # type: ignore[misc]
         """Leaves the model at the best design. Returns whether it failed to find a feasible one."""
         self.result.reset()
         self._check_for_missing_objective()
-        options, self._standing = self.options, None
+        self._refuse_unsupported()
+        options, self._standing, self.parsimo_result = self.options, None, None
         space = Space(dict(self._variables()))
         outputs = [*self._goals(), *self._limits()]
-        now = _entries(self.get_design_var_values(driver_scaling=False))
+        now = _entries(self._design_now())
         plan = Plan(Problem(space, outputs), resolve("auto"), 1, None)
         problem = Problem(space, outputs, start=plan.nearest_design(space.read(now)), noisy=options["noisy"])
         budget = int(options["budget"] or usual_budget(problem))
@@ -96,12 +103,19 @@ class ParsimoDriver(Driver):  # type: ignore[misc]
             Plan(problem, resolve(options["method"]), budget, options["seed"]), options["study"], running=True
         )
         with engine.journal:
-            self._refuse_other_inputs(engine, now)
+            self._refuse_other_model(engine, now)
             run = Run(engine, InlineWorker(self._simulate), Controls())
-            run.to_the_end()
+            try:
+                run.to_the_end()
+            except BaseException:
+                self.parsimo_result = Result(engine, "It was cut short.")
+                raise
             self.parsimo_result = found = Result(engine, run.ending)
-        if found.best and found.best.variables != self._standing and (doubt := self._return_to(found)):
-            warnings.warn(f"The best design was run once more, and {doubt}", RuntimeWarning, stacklevel=2)
+        if not found.best or found.best.variables == self._standing:
+            return not found.feasible
+        if differs := self._repeat(engine, engine.trials[found.best.id], _SOLVED):
+            message = f"The best design was run once more, and {differs}, so there is no success."
+            warnings.warn(message + _IF_NOISY * (not self._fault), RuntimeWarning, stacklevel=2)
             return True
         return not found.feasible
 
@@ -111,50 +125,113 @@ class ParsimoDriver(Driver):  # type: ignore[misc]
             "msg": self._fault,
         }
 
-    def _refuse_other_inputs(self, engine: Engine, design: Mapping[str, Any]) -> None:
-        """Stored runs hold only for the loads, materials and other independent variables that they had."""
+    def _refuse_unsupported(self) -> None:
+        """OpenMDAO itself would drop or misplace these without a word."""
+        if self._problem().comm.size > 1 and (self.options["seed"] is None or self.options["study"]):
+            raise InputError("under MPI every rank must run the same designs: give a seed, and no study")
+        for name, meta in (*self._designvars.items(), *self._responses.items()):
+            is_variable, indices = meta is self._designvars.get(name), meta["indices"]
+            if meta["discrete"] and not is_variable:
+                raise InputError(f"{name} is a discrete output; a goal or limit needs a continuous one")
+            if meta["discrete"] or meta["distributed"] or indices is None:
+                continue
+            if indices.as_array().size != meta["size"] or (is_variable and isinstance(indices(), tuple)):
+                raise InputError(f"{name} has several dimensions: give its indices with flat_indices=True")
+        if self.options["invalid_desvar_behavior"] == "raise":  # otherwise the start is moved into the box
+            self._check_for_invalid_desvar_values()
+
+    def _refuse_other_model(self, engine: Engine, design: Mapping[str, Any]) -> None:
+        """Stored runs hold only for the model that gave them. Its code and state show only in a repeat."""
+        if not self.options["study"]:
+            return
+        journal, inputs, options = engine.journal, self._inputs(design), self._model_options()
+        if successes := [trial for trial in engine.trials.values() if trial.is_ok]:
+            if changed := _changed(journal.get("model_inputs", {}), inputs):
+                raise self._refusal(f"with another value of {changed}")
+            changed = _changed(journal.get("model_options", {}), options)
+            cause = f"with another value of {changed}" if changed else "of another model"
+            if not self.options["noisy"]:
+                share = _SOLVED if self._iterates() and not changed else _ROUNDED
+                picks = best(engine.problem, successes)
+                differs = self._repeat(engine, trial := picks[0].trial if picks else successes[0], share)
+                if self._fault and trial is not successes[0]:  # a solver may need the guesses of earlier runs
+                    differs = self._repeat(engine, trial := successes[0], share)
+                if differs:
+                    self._set(design)
+                    hint = _IF_NOISY * (not changed and not self._fault)
+                    raise self._refusal(f"{cause}: run {trial.id} was repeated, and {differs}", hint)
+            elif changed:  # noise would hide its effect from a repeat
+                raise self._refusal(cause)
+        journal.write(meta={"model_inputs": inputs, "model_options": options})
+
+    def _refusal(self, why: str, hint: str = "") -> StudyError:
+        return StudyError(
+            f"{self.options['study']} holds runs {why}. Restore that to resume, or give another folder as study.{hint}"
+        )
+
+    def _inputs(self, design: Mapping[str, Any]) -> dict[str, str]:
+        """Digests of the loads, materials and other independent variables."""
         self._set(
             dict.fromkeys(design, 0)
         )  # `indices` may leave a part of a design variable as such an input
-        inputs = {
-            name: hashlib.sha256(repr(np.asarray(meta["val"]).tolist()).encode()).hexdigest()
-            for name, meta in self._problem().list_indep_vars(out_stream=None)
-            if isinstance(meta["val"], np.ndarray | Number | str)
-        }
+        inputs = _digests(
+            {name: meta["val"] for name, meta in self._problem().list_indep_vars(out_stream=None)}
+        )
         self._set(design)
-        before = engine.journal.get("model_inputs", {})
-        changed = [name for name, digest in inputs.items() if before.get(name, digest) != digest]
-        if changed and any(record.status is Status.OK for record in engine.journal.records()):
-            raise StudyError(
-                f"{self.options['study']} holds runs with another value of {', '.join(changed[:10])}. "
-                "Restore that to resume, or give another folder as study."
-            )
-        engine.journal.write(meta={"model_inputs": inputs})
+        return inputs
 
-    def _return_to(self, found: Result) -> str:
-        """Runs the best design again. Says how that differed, if it did."""
-        assert found.best
-        stored: Mapping[str, Any] = found.best.outputs
-        again: Mapping[str, Any] = self._simulate(Job(0, found.best.variables)).outputs
+    def _model_options(self) -> dict[str, str]:
+        return _digests(
+            {
+                f"the option {f'{system.pathname}.{name}'.lstrip('.')}": value
+                for system in self._problem().model.system_iter(include_self=True)
+                for name, value in system.options.items()
+            }
+        )
+
+    def _iterates(self) -> bool:
+        """Whether results depend a little on the guesses that the run before has left."""
+        return any(
+            isinstance(system, ImplicitComponent)
+            or not isinstance(system.nonlinear_solver, NonlinearRunOnce | None)
+            for system in self._problem().model.system_iter(include_self=True)
+        )
+
+    def _repeat(self, engine: Engine, trial: JudgedTrial, share: float) -> str:
+        """Runs a design again. Says how that differed, if it did."""
+        again: Mapping[str, Any] = self._simulate(Job(0, trial.variables)).outputs
         if self._fault:
-            return f"failed, so the model's outputs are not its own: {self._fault}"
+            return f"it failed ({self._fault})"
+        early = [each for each in engine.trials.values() if each.is_ok][
+            :_EARLY
+        ]  # later ones may crowd at a zero
         for name, value in {} if self.options["noisy"] else again.items():
-            if abs(value - (then := stored[name])) > _SAME * max(abs(then), _size(found, name)):
-                return (
-                    f"{name} was {value:.6g}, not {then:.6g}. If the model was edited, give another folder as "
-                    "study; if it is noisy, set noisy=True."
-                )
+            size = np.median([abs(each.numbers[name]) for each in early])
+            if abs(value - (then := trial.numbers[name])) > share * max(abs(then), size):
+                return f"{name} was {value:.8g}, not {then:.8g}"
         return ""
 
     def _set(self, design: Mapping[str, Any]) -> None:
         for name, size in self._sizes().items():
-            self._set_design_var(name, np.array([design[each] for each in _names(name, size)]))
+            values, meta = np.array([design[each] for each in _names(name, size)]), self._designvars[name]
+            if meta["discrete"] and meta["indices"] is not None:
+                whole = np.array(self._problem().model._discrete_outputs[meta["source"]], ndmin=1)
+                whole[meta["indices"]()] = values
+                values = whole
+            self._set_design_var(name, values)
+
+    def _design_now(self) -> dict[str, Any]:
+        """OpenMDAO ignores the indices of a discrete variable, both in reading and in setting it."""
+        values = self.get_design_var_values(driver_scaling=False)
+        return values | {
+            name: np.atleast_1d(values[name])[meta["indices"]()]
+            for name, meta in self._designvars.items()
+            if meta["discrete"] and meta["indices"] is not None
+        }
 
     def _sizes(self) -> dict[str, int]:
         """OpenMDAO's own figure is 0 for a discrete variable."""
-        return {
-            name: np.size(each) for name, each in self.get_design_var_values(driver_scaling=False).items()
-        }
+        return {name: np.size(each) for name, each in self._design_now().items()}
 
     def _simulate(self, job: Job) -> Outcome:
         self._set(job.design)
@@ -227,10 +304,21 @@ class ParsimoDriver(Driver):  # type: ignore[misc]
         return f"{name} (limit)" if name in self._designvars or name in self._objs else name
 
 
-def _size(found: Result, output: str) -> float:
-    """Among the first runs, as the later ones may crowd around a zero."""
-    early: list[Any] = [each.outputs[output] for each in found.history if each.status == "ok"][:_EARLY]
-    return float(np.median(np.abs(early)))
+def _digests(values: Mapping[str, Any]) -> dict[str, str]:
+    """Of those that are numbers or text, or made of these."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {str(key): plain(each) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return list(map(plain, value))
+        return np.asarray(value).tolist() if isinstance(value, np.ndarray | Number | str) else None
+
+    return {name: hashlib.sha256(repr(plain(value)).encode()).hexdigest() for name, value in values.items()}
+
+
+def _changed(before: Mapping[str, str], now: Mapping[str, str]) -> str:
+    return ", ".join([name for name, digest in now.items() if before.get(name, digest) != digest][:10])
 
 
 def _spread(meta: Mapping[str, Any], key: str, default: float) -> Array:
