@@ -89,3 +89,12 @@ def test_arrays_as_results_whole_numbers_and_a_variable_as_the_objective():
     assert 37 in tried
     with pytest.raises(ValueError, match="where a number belongs"):
         generator.ingest([{"n": 1, "g": "high"}])
+
+
+def test_a_further_result_under_a_known_id_is_learnt_from():
+    generator = ParsimoGenerator(VOCS(variables={"n": {1, 2, 3}}, objectives={"f": "MINIMIZE"}), seed=1)
+    (point,) = generator.suggest()
+    other = point["n"] % 3 + 1
+    generator.ingest([point | {"f": 1.0}, point | {"n": other, "f": 2.0}])
+    with pytest.raises(ValueError, match="only 1 untried"):
+        generator.suggest(2)

@@ -3,6 +3,8 @@ import pickle
 import numpy as np
 import optuna
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from optuna.testing import pytest_samplers
 
 import parsimo
@@ -95,3 +97,45 @@ def test_integers_on_a_log_scale_are_not_repeated():
     )
     assert len({tuple(trial.params.values()) for trial in study.trials}) == 30
     assert study.best_value == 0
+
+
+@pytest.mark.filterwarnings("ignore:Fixed parameter")
+@settings(max_examples=12, deadline=None, derandomize=True, database=None)
+@given(n=st.integers(1, 5000), step=st.floats(-9, 9), x=st.floats(-9, 9))
+@example(n=2048, step=0.5, x=np.inf)
+def test_a_study_goes_on_after_any_enqueued_values(n, step, x):
+    def total(trial):
+        count = trial.suggest_int("n", 8, 1000, log=True)
+        return count + trial.suggest_float("step", 0, 1, step=0.25) + min(trial.suggest_float("x", 0, 1), 9)
+
+    study = optuna.create_study(sampler=ParsimoSampler(seed=1))
+    study.enqueue_trial({"n": n, "step": step, "x": x})
+    study.optimize(total, n_trials=4)
+    assert all(8 <= trial.params["n"] <= 1000 for trial in study.trials[1:])
+
+
+@pytest.mark.filterwarnings("ignore:Fixed parameter")
+def test_a_value_between_steps_does_not_stand_for_its_neighbour():
+    study = optuna.create_study(sampler=ParsimoSampler(seed=1))
+    study.enqueue_trial({"n": 41})
+    study.optimize(lambda trial: abs(trial.suggest_int("n", 0, 90, step=10) - 40), n_trials=11)
+    assert sorted(trial.params["n"] for trial in study.trials[1:]) == list(range(0, 91, 10))
+
+
+def test_edited_ranges_are_still_searched():
+    def bowl(high):
+        return lambda trial: sum((trial.suggest_float(name, -3, high) - 2) ** 2 for name in "abc")
+
+    study = optimized(bowl(1), 10)
+    study.optimize(bowl(5), n_trials=30)
+    assert study.best_value < 1e-4
+
+
+def test_a_sampler_does_not_carry_results_into_another_study_of_the_same_name():
+    sampler = ParsimoSampler(seed=1)
+    for centre in (2, 17):
+        study = optuna.create_study(sampler=sampler, study_name="same")
+        study.optimize(
+            lambda trial, centre=centre: (trial.suggest_float("x", 0, 20) - centre) ** 2, n_trials=15
+        )
+        assert study.best_params["x"] == pytest.approx(centre, abs=0.01)

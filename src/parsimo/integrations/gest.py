@@ -56,6 +56,7 @@ class ParsimoGenerator(Generator):  # type: ignore[misc]
         )
         self._search = OpenEnded(self._problem, budget, seed)
         self._ids: list[int] = []  # the study's own, by `_id`
+        self._ingested: set[str] = set()  # the results that came with an `_id`
         self._spare: list[tuple[int, Design]] = []  # proposed for a request that could not be met in full
 
     def _validate_vocs(self, vocs: VOCS) -> None:
@@ -88,8 +89,12 @@ class ParsimoGenerator(Generator):  # type: ignore[misc]
             (self._own_id(each.get("_id")), self._design(each), self._outputs(each)) for each in results
         ]
         for id, design, outputs in checked:
-            if id is not None and id not in self._search.pending:
-                continue  # ingested before
+            if id is not None:
+                if (result := repr((id, design, outputs))) in self._ingested:
+                    continue
+                self._ingested.add(result)
+            if id not in self._search.pending:  # a retry, a replicate, or another point made from a copy
+                id = None
             if id is not None and not same_design(
                 self._search.pending[id].variables, design, _SINGLE_PRECISION
             ):

@@ -1,13 +1,14 @@
 """Parsimo as an Optuna sampler."""
 
+import math
 import threading
 from collections.abc import Mapping
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.samplers import BaseSampler, RandomSampler
-from optuna.search_space import intersection_search_space
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
@@ -22,6 +23,7 @@ from parsimo.problem.variables import Choice, Design, Integer, Real, Value, Valu
 __all__ = ["ParsimoSampler"]
 
 _LOG_STEP = 0.02  # between the whole numbers that are tried on a log scale: all of them, up to 50
+_ON_STEP = 1e-8  # of a step, as in Optuna's own test
 
 
 class ParsimoSampler(BaseSampler):
@@ -50,8 +52,13 @@ class ParsimoSampler(BaseSampler):
         self._random.reseed_rng()
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        shared = intersection_search_space(study.get_trials(deepcopy=False))
-        return {name: distribution for name, distribution in shared.items() if not distribution.single()}
+        done = [each.distributions for each in study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])]
+        shared = sorted(set(done[0]).intersection(*done)) if done else []
+        return {
+            name: done[-1][name]
+            for name in shared
+            if _is_settled([each[name] for each in done]) and not done[-1][name].single()
+        }
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -63,7 +70,9 @@ class ParsimoSampler(BaseSampler):
             constraints = sorted(
                 {key for each in trials if each.state == TrialState.COMPLETE for key in each.constraints}
             )
-            subject = (study.study_name, search_space, study.directions, constraints)
+            # Studies in different storages may have one name.
+            identity = (study.study_name, trials[0].datetime_start)
+            subject = (identity, search_space, study.directions, constraints)
             if self._mirror is None or self._mirror.subject != subject:
                 # Processes that share a storage and a seed must not all propose the same.
                 seed = (
@@ -111,9 +120,7 @@ class _Mirror:
         for trial in trials:
             if trial.number in self._closed:
                 continue
-            is_whole = all(
-                trial.distributions.get(name) == each for name, each in self._distributions.items()
-            )
+            is_whole = all(_has(trial, name, each) for name, each in self._distributions.items())
             params = {name: trial.params.get(name) for name in self._distributions}
             if trial.number in self._open and is_whole and params != self._open[trial.number][1]:
                 self._search.withdraw(self._open.pop(trial.number)[0])  # some were fixed or enqueued
@@ -139,6 +146,21 @@ class _Mirror:
         }
         given = {key: value for key, value in trial.constraints.items() if value > -np.inf}
         return outputs | {f"g{i}": given.get(key, 0.0) for i, key in enumerate(self._constraints)}
+
+
+def _is_settled(distributions: list[BaseDistribution]) -> bool:
+    """A range that the user has edited is searched as it is now. One that follows other parameters keeps changing."""
+    stretches = [(each, len(list(same))) for each, same in groupby(distributions)]
+    *earlier, (latest, count) = stretches
+    return not earlier or (count > 1 and all(each != latest for each, _ in earlier))
+
+
+def _has(trial: FrozenTrial, name: str, distribution: Any) -> bool:
+    """Whether the trial has a value that can be placed on this distribution's scale."""
+    own: Any = trial.distributions.get(name)
+    if isinstance(distribution, CategoricalDistribution) or type(own) is not type(distribution):
+        return bool(own == distribution)
+    return own.log == distribution.log and math.isfinite(distribution.to_internal_repr(trial.params[name]))
 
 
 def _variable(distribution: BaseDistribution) -> Variable:
@@ -167,11 +189,18 @@ def _to_optuna(distribution: Any, value: Any) -> Any:
 
 
 def _from_optuna(distribution: Any, value: Any) -> Value:
+    """An enqueued value, or one of an earlier range, may lie outside the range or between its steps."""
+    number = float(distribution.to_internal_repr(value))
     if isinstance(distribution, CategoricalDistribution):
-        return int(distribution.to_internal_repr(value))
+        return int(number)
     if distribution.step is None:
-        return float(value)
+        return number
     if distribution.log:
-        ladder = _variable(distribution)
-        return scale_of(ladder).decode(scale_of(ladder).encode(value))
-    return round((value - distribution.low) / distribution.step)
+        ladder = scale_of(_variable(distribution))
+        return (
+            ladder.decode(ladder.encode(number))
+            if distribution.low <= number <= distribution.high
+            else number
+        )
+    index = (number - distribution.low) / distribution.step
+    return round(index) if math.isclose(index, round(index), abs_tol=_ON_STEP) else index
