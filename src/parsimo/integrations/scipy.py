@@ -170,7 +170,7 @@ class _Model:
         return [np.asarray(each.fun(x.copy()), dtype=float).ravel() for each in self.constraints]
 
 
-def _array(design: Design) -> Array:
+def _array(design: Mapping[str, Any]) -> Array:
     return np.array(list(design.values()))
 
 
