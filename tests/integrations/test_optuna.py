@@ -117,9 +117,10 @@ def test_a_study_goes_on_after_any_enqueued_values(n, step, x):
 @pytest.mark.filterwarnings("ignore:Fixed parameter")
 def test_a_value_between_steps_does_not_stand_for_its_neighbour():
     study = optuna.create_study(sampler=ParsimoSampler(seed=1))
-    study.enqueue_trial({"n": 41})
-    study.optimize(lambda trial: abs(trial.suggest_int("n", 0, 90, step=10) - 40), n_trials=11)
-    assert sorted(trial.params["n"] for trial in study.trials[1:]) == list(range(0, 91, 10))
+    for n in (1, 41, 79):
+        study.enqueue_trial({"n": n})
+    study.optimize(lambda trial: abs(trial.suggest_int("n", 0, 90, step=10) - 40), n_trials=13)
+    assert sorted(trial.params["n"] for trial in study.trials[3:]) == list(range(0, 91, 10))
 
 
 def test_edited_ranges_are_still_searched():
