@@ -206,3 +206,23 @@ def test_any_bytes_are_imported_or_refused_cleanly(take, data):
     except InputError as error:
         said = str(error)
     assert said.startswith(("Imported ", "old.dat: "))
+
+
+@pytest.mark.parametrize(
+    ("cells", "refusal"),
+    [
+        ("1000,0.3333,Steel,TRUE,7", ""),
+        ("1e3,,N/A,1,", ""),
+        ("1010,0.3333,steel,true,7", "load is 1010"),
+        ("1000,0.3333,oak,true,7", "metal is oak"),
+        ("1000,0.3333,steel,false,7", "lid is false"),
+    ],
+)
+def test_results_under_other_constants_are_refused(project, cells, refusal):
+    constants = (
+        '[constants]\nload = 1000\nnu = 0.33333333\nmetal = "steel"\nlid = true\nsizes = [1, 2]\nphase = 9'
+    )
+    project.study(top=constants, command=None)
+    project.write("old.csv", f"x,y,f,Load,nu,metal,lid,sizes,phase\n0.5,0.5,2,{cells},design\n")
+    assert refusal in project("import", "old.csv", expect=2 if refusal else 0).stderr
+    assert len(project.rows()) == (not refusal)

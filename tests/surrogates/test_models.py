@@ -78,7 +78,8 @@ def test_failed_rows_are_left_out(surrogate):
 @every_surrogate
 def test_too_little_data_gives_a_constant(surrogate):
     new = points(2, seed=1)
-    assert surrogate.fit(np.empty((0, 3)), []).predict(new) == pytest.approx([0, 0])
+    with pytest.raises(ValueError, match="nothing to fit"):
+        surrogate.fit(points(2), [np.nan, np.inf])
     assert surrogate.fit(points(1), [7.0]).predict(new) == pytest.approx([7, 7])
     assert surrogate.fit(points(1).repeat(2, axis=0), [6.0, 8.0]).predict(new) == pytest.approx(
         [7, 7], abs=1e-4

@@ -57,4 +57,4 @@ def _say_rebuilt(tally: Tally) -> None:
         "folders were left out: they do not say how their run ended, or have other variables": tally.gone,
     }
     say_table([f"{count:,}", what] for what, count in counts.items() if count)
-    say("Results that were imported or told by hand have no folder, and runs that were discarded are back.")
+    say("Results that were imported or told by hand have no folder, and are not among them.")

@@ -22,6 +22,7 @@ from parsimo.study.table import own_columns
 _FAILED = re.compile(
     r"(fail|err|crash|timed? ?out|diverge|abort|not? |non|un(conv|succ)|invalid|kill|cancel).*"
 )
+_PRINTED = 1e-3  # a table may round a constant to four digits
 
 
 @dataclass
@@ -122,6 +123,11 @@ class _RowReader:
             del own["fidelity"]
         expected = {fold(each) for each in (*own.values(), *problem.outputs.columns)}
         self.ignored = [each for each in spare if fold(each) not in expected]
+        named = [*problem.conditions.constants, *problem.conditions.level_keys]
+        self._constants = _find_columns(
+            [each if each in self.ignored else "" for each in table.header],
+            {name: name for name in named if name not in problem.conditions.case_keys},
+        )
         self.unknown_choices: dict[str, None] = {}
 
     def rows(self) -> Iterator[Row]:
@@ -165,6 +171,7 @@ class _RowReader:
         if fold(status) == "pending" and is_blank:
             return None
         design = self.design(cells)
+        self._check_constants(cells)
         outputs = {
             name: value
             for name in self._problem.outputs.stored
@@ -188,6 +195,26 @@ class _RowReader:
                 self._level(cells),
             )
         return Earlier(design, Outcome(outputs), id, fidelity=self._level(cells))
+
+    def _check_constants(self, cells: Sequence[Any]) -> None:
+        """A result under another load must not pass for one of this study."""
+        conditions = self._problem.conditions
+        for name, column in self._constants.items():
+            own, cell = (
+                conditions.of(conditions.case_names[0], self._level(cells))[name],
+                _cell(cells, column),
+            )
+            if not isinstance(own, Value) or NO_VALUE.fullmatch(text := fold(str(cell))) or not text:
+                continue
+            number, wanted = self._number(cell), own if is_number(own) else read_number(str(own), ".")
+            is_near = (
+                number is not None and wanted is not None and math.isclose(number, wanted, rel_tol=_PRINTED)
+            )
+            if not is_near and text != fold(str(own)) and not (isinstance(own, bool) and number == own):
+                raise InputError(
+                    f"{name} is {cell}, but this study has {name} = {spell(own)}. Leave out such rows, or the "
+                    "column if it has no effect on the results"
+                )
 
     def _level(self, cells: Sequence[Any]) -> str | None:
         conditions, text = (

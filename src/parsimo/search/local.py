@@ -73,7 +73,8 @@ def minimize_locally(
         steps = FIRST_STEP * np.eye(len(start))
         for x in np.clip(np.vstack([start, start + steps, start - steps]), 0, 1):
             await evaluate(x)
-        await trust_region_search(best_known(), evaluate, build, region)
+        if not best_known().failed:
+            await trust_region_search(best_known(), evaluate, build, region)
 
     with suppress(StopIteration):  # nothing in it ever waits, so one step runs it to its end
         search().send(None)

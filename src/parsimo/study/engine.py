@@ -16,9 +16,11 @@ from parsimo.problem.variables import Design
 from parsimo.search.admissible import is_enumerable
 from parsimo.simulation.job import Job, Outcome
 from parsimo.study.costs import DIGITS, is_spent
+from parsimo.study.discarded import mark_discarded
 from parsimo.study.plan import Plan
 from parsimo.study.proposer import Choice, NoDesignLeft, Proposer
 from parsimo.study.recording import finished, like, with_case, with_handle
+from parsimo.study.ruled_out import store_ruled_out
 from parsimo.study.trial import JudgedTrial
 from parsimo.workers.flights import Handle
 
@@ -35,6 +37,7 @@ class Engine:
         self._last_diagnostics: list[dict[str, Any]] | None = None
         for record in journal.records():
             self._note(self._judged(record))
+        store_ruled_out(journal, self.problem, self.trials.values())
         self._seed = journal.get("seed", secrets.randbits(32)) if plan.seed is None else plan.seed
         journal.write(meta={"budget": plan.budget, "seed": self._seed, "method": plan.method.name})
         self.revised_after: int = journal.get("revised_after", 0)
@@ -132,6 +135,7 @@ class Engine:
             records.append(self._vetted(replace(finished(record, outcome, tick, 0), finished=None)))
         if records:
             self._rewrite(records)
+            store_ruled_out(self.journal, self.problem, self.trials.values())
             self._start_is_due = self._start_is_due and not self._has_tried_start()
         return [self.trials[record.id] for record in records]
 
@@ -140,6 +144,8 @@ class Engine:
         if unknown := [id for id in ids if id not in self.trials]:
             raise InputError(f"there is no trial {unknown[0]!r}; nothing was discarded")
         if records := [replace(self.trials[id].record, status=Status.DISCARDED) for id in ids]:
+            for id in ids:
+                mark_discarded(self.trials[id].folder)
             self._rewrite(records)
             self._start_is_due = self.problem.start is not None and not self._has_tried_start()
 

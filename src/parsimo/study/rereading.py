@@ -16,6 +16,7 @@ from parsimo.simulation.folder import Inputs, infer_manifest
 from parsimo.simulation.job import Job, Outcome
 from parsimo.simulation.manifest import Manifest
 from parsimo.simulation.masking import masked_as_before
+from parsimo.study.discarded import is_discarded
 from parsimo.study.fingerprint import OUTPUT, Fingerprint, stored_parts
 from parsimo.study.recording import reopened, with_case
 
@@ -184,6 +185,8 @@ class Rereading:
         origin = Origin.START if design == self._problem.start and level is None else Origin.METHOD
         phase = "start" if origin is Origin.START else "rebuilt"
         record = Record(id=id, design=design, origin=origin, phase=phase, asked=2 * id - 1, fidelity=level)
+        if is_discarded(folder):
+            return replace(record, status=Status.DISCARDED)
         if design.keys() != names.keys():
             self._tally.gone += 1
             return replace(record, status=Status.DISCARDED)  # so that its number is not used again

@@ -12,6 +12,7 @@ from parsimo.journal.record import Record, Status
 from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
 from parsimo.study.changes import revised_after
+from parsimo.study.ruled_out import rules_in_effect
 from parsimo.study.sources import Change, Sources, Stale
 from parsimo.study.staleness import changes_since, explained, ways_on
 from parsimo.study.trial import JudgedTrial
@@ -49,7 +50,7 @@ class Snapshot:
                 raise InputError(
                     f"{folder} holds no study. Give a study file, or the folder of a study's results."
                 )
-            self.problem = problem or Problem.from_plain(stored)
+            self.problem = problem or Problem.from_plain(stored, rules_in_effect(self.journal))
             self.owner = self.journal.live_owner()
             last_budget: int = self.journal.get("budget", budget)
             self.budget = last_budget if self.owner else max(budget, last_budget)

@@ -82,10 +82,10 @@ class Sample:
 
     @classmethod
     def of(cls, x: ArrayLike, y: ArrayLike, *, merge_repeats: bool) -> "Sample":
-        """Scales the finite rows; with none, a single zero stands in. Merged repeats get their mean."""
+        """Scales the finite rows. Merged repeats get their mean."""
         points, values = finite_rows(x, y)
         if len(values) == 0:
-            points, values = np.zeros((1, points.shape[1])), np.zeros(1)
+            raise ValueError("there is nothing to fit: no row of x and y is finite")
         # Halved and divided by its size first, as sums and differences of huge values overflow.
         size = max(float(np.abs(values).max()) / 2, np.finfo(float).tiny)
         values = values / size

@@ -48,6 +48,8 @@ def holdout_error(
     """The RMSE on a random `test_share` of the rows, of a model of the others; infinite for one row."""
     points, values = finite_rows(x, y)
     train, test = split(len(values), test_share, rng)
+    if len(test) == 0:
+        return math.inf
     return rmse(values[test], as_surrogate(surrogate).fit(points[train], values[train]).predict(points[test]))
 
 

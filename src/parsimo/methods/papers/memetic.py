@@ -257,7 +257,9 @@ class LocalSearches:
             outputs = [history.objectives[rows] @ weights, *history.constraints[rows].T]
         x, models = history.x[rows], []
         for output, values in enumerate(outputs):
-            model = surrogate.fit(x, values, start=self._latest.get((index, output)))
+            # Until a run has worked, a flat model lets the search go on.
+            known = (x, values) if np.isfinite(values).any() else (np.zeros((1, x.shape[1])), np.zeros(1))
+            model = surrogate.fit(*known, start=self._latest.get((index, output)))
             self._latest[index, output] = model
             models.append(model.members[0] if wrapped and isinstance(model, EnsembleModel) else model)
         self.diagnostics.fit(index, models[0])
