@@ -244,3 +244,20 @@ def test_an_interruption_keeps_the_results():
     with pytest.raises(KeyboardInterrupt) as raised:
         problem.run_driver()
     assert raised.value.result.nfev == problem.driver.parsimo_result.nfev == 5
+
+
+def test_a_noisy_model_resumes_unless_it_was_edited():
+    def noisy(budget, drift=0):
+        problem = beam(budget=budget, study="runs", noisy=True)
+        problem.model.part.drift = drift
+        problem.model.part.fault = lambda: problem.model.part.options["loads"].update(
+            tip=[12 + rng.normal(0, 0.1)]
+        )
+        problem.model.part.options["loads"] = {"tip": [12.0]}
+        return problem.setup().run_driver()
+
+    rng = np.random.default_rng(1)
+    noisy(16)
+    assert noisy(18).success
+    with pytest.raises(parsimo.StudyError, match="another model"):
+        noisy(20, drift=5)

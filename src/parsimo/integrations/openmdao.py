@@ -3,6 +3,7 @@
 import hashlib
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from numbers import Integral, Number
 from typing import Any
 
@@ -14,6 +15,7 @@ from openmdao.solvers.nonlinear.nonlinear_runonce import NonlinearRunOnce
 
 from parsimo.api.arguments import open_engine
 from parsimo.api.result import Result
+from parsimo.api.salvage import Salvage
 from parsimo.common.types import Array
 from parsimo.errors import InputError, StudyError
 from parsimo.integrations.open_ended import usual_budget
@@ -23,6 +25,7 @@ from parsimo.problem.problem import Problem
 from parsimo.problem.space import Space
 from parsimo.problem.variables import Integer, Real, Variable
 from parsimo.simulation.job import Job, Outcome, failure
+from parsimo.study.agreement import disagreements
 from parsimo.study.engine import Engine
 from parsimo.study.loop import Controls, Run
 from parsimo.study.plan import Plan
@@ -37,7 +40,6 @@ _UNBOUNDED = 1e30  # OpenMDAO's own stand-in for infinity
 _SOLVED = 1e-3  # far more than a solver's tolerance leaves open
 _ROUNDED = 1e-6  # single precision
 _EARLY = 5
-_IF_NOISY = " If the model is noisy, set noisy=True."
 
 
 class ParsimoDriver(Driver):  # type: ignore[misc]
@@ -104,18 +106,19 @@ class ParsimoDriver(Driver):  # type: ignore[misc]
         )
         with engine.journal:
             self._refuse_other_model(engine, now)
-            run = Run(engine, InlineWorker(self._simulate), Controls())
+            salvage = Salvage(engine)
             try:
-                run.to_the_end()
-            except BaseException:
-                self.parsimo_result = Result(engine, "It was cut short.")
-                raise
-            self.parsimo_result = found = Result(engine, run.ending)
+                with salvage:
+                    run = Run(engine, salvage.watching(InlineWorker(self._simulate)), Controls())
+                    run.to_the_end()
+                    self.parsimo_result = found = Result(engine, run.ending)
+            finally:
+                self.parsimo_result = self.parsimo_result or salvage.result
         if not found.best or found.best.variables == self._standing:
             return not found.feasible
         if differs := self._repeat(engine, engine.trials[found.best.id], _SOLVED):
             message = f"The best design was run once more, and {differs}, so there is no success."
-            warnings.warn(message + _IF_NOISY * (not self._fault), RuntimeWarning, stacklevel=2)
+            warnings.warn(message + self._hint(), RuntimeWarning, stacklevel=2)
             return True
         return not found.feasible
 
@@ -150,19 +153,22 @@ class ParsimoDriver(Driver):  # type: ignore[misc]
                 raise self._refusal(f"with another value of {changed}")
             changed = _changed(journal.get("model_options", {}), options)
             cause = f"with another value of {changed}" if changed else "of another model"
-            if not self.options["noisy"]:
-                share = _SOLVED if self._iterates() and not changed else _ROUNDED
-                picks = best(engine.problem, successes)
-                differs = self._repeat(engine, trial := picks[0].trial if picks else successes[0], share)
-                if self._fault and trial is not successes[0]:  # a solver may need the guesses of earlier runs
-                    differs = self._repeat(engine, trial := successes[0], share)
-                if differs:
-                    self._set(design)
-                    hint = _IF_NOISY * (not changed and not self._fault)
-                    raise self._refusal(f"{cause}: run {trial.id} was repeated, and {differs}", hint)
-            elif changed:  # noise would hide its effect from a repeat
+            if changed and self.options["noisy"]:  # noise would hide a small effect from a repeat
                 raise self._refusal(cause)
+            share = _SOLVED if self._iterates() and not changed else _ROUNDED
+            picks = best(engine.problem, successes)
+            differs = self._repeat(engine, trial := picks[0].trial if picks else successes[0], share)
+            if self._fault and trial is not successes[0]:  # a solver may need the guesses of earlier runs
+                differs = self._repeat(engine, trial := successes[0], share)
+            if differs:
+                self._set(design)
+                raise self._refusal(
+                    f"{cause}: run {trial.id} was repeated, and {differs}", self._hint() * (not changed)
+                )
         journal.write(meta={"model_inputs": inputs, "model_options": options})
+
+    def _hint(self) -> str:
+        return " If the model is noisy, set noisy=True." * (not self._fault and not self.options["noisy"])
 
     def _refusal(self, why: str, hint: str = "") -> StudyError:
         return StudyError(
@@ -202,10 +208,14 @@ class ParsimoDriver(Driver):  # type: ignore[misc]
         again: Mapping[str, Any] = self._simulate(Job(0, trial.variables)).outputs
         if self._fault:
             return f"it failed ({self._fault})"
-        early = [each for each in engine.trials.values() if each.is_ok][
-            :_EARLY
-        ]  # later ones may crowd at a zero
-        for name, value in {} if self.options["noisy"] else again.items():
+        successes = [each for each in engine.trials.values() if each.is_ok]
+        if self.options["noisy"]:
+            now = JudgedTrial(replace(trial.record, outputs=dict(again)), engine.problem, None)
+            return next(
+                (f"it gave {each}" for each in disagreements(engine.problem, trial, now, successes)), ""
+            )
+        early = successes[:_EARLY]  # later ones may crowd around a zero
+        for name, value in again.items():
             size = np.median([abs(each.numbers[name]) for each in early])
             if abs(value - (then := trial.numbers[name])) > share * max(abs(then), size):
                 return f"{name} was {value:.8g}, not {then:.8g}"

@@ -12,6 +12,7 @@ from scipy.sparse import issparse
 
 from parsimo.api.arguments import make_space
 from parsimo.api.result import Result
+from parsimo.api.salvage import Salvage
 from parsimo.common.checks import finite, whole
 from parsimo.common.types import Array
 from parsimo.errors import InputError, suggest
@@ -105,14 +106,12 @@ def method(
             stopped.append(True)
             raise
 
-    with Journal.claim(None) as journal:
-        engine = Engine(Plan(problem, Auto(), budget, seed), journal)
-        run = Run(engine, InlineWorker(model), Controls(callback=report if callback else None))
-        try:
-            run.to_the_end()
-        except BaseException as error:
-            vars(error)["result"] = Result(engine, "It was cut short.")
-            raise
+    engine = Engine(Plan(problem, Auto(), budget, seed), Journal.claim(None))
+    with Salvage(engine) as salvage:
+        run = Run(
+            engine, salvage.watching(InlineWorker(model)), Controls(callback=report if callback else None)
+        )
+        run.to_the_end()
         result = Result(engine, run.ending)
     status = _STOPPED if stopped else _DONE if result.feasible else _INFEASIBLE
     found = OptimizeResult(
