@@ -1,19 +1,17 @@
 """Fills designs into input decks and command lines."""
 
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
-from jinja2 import StrictUndefined, Template, TemplateSyntaxError, meta, nodes
-from jinja2.sandbox import SandboxedEnvironment
+from jinja2 import Template, TemplateSyntaxError, meta, nodes
 
 from parsimo.errors import InputError, suggest
+from parsimo.simulation.dialect import Dialect
+from parsimo.simulation.grouping import TemplateParser, jinja_differs
 
 BUILT_IN = ("python", "study_dir", "run_dir", "run_id", "case", "parameters")
-_MATH = ("pi", "e", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh",
-         "cosh", "tanh", "hypot", "degrees", "radians", "floor", "ceil")  # fmt: skip
 
 
 class RenderError(Exception):
@@ -24,7 +22,7 @@ class RenderError(Exception):
 
 @dataclass(frozen=True)
 class Text:
-    """A template. Values come out at full precision, and are never themselves taken for templates."""
+    """A template. Values are never themselves taken for templates."""
 
     label: str  # how messages name it
     source: str
@@ -32,8 +30,8 @@ class Text:
     def check(self, variables: Collection[str]) -> set[str]:
         """Refuses bad syntax and unknown names. Returns the names that it uses."""
         try:
-            used = meta.find_undeclared_variables(_environment().parse(self.source))
-            _compile(self.source)
+            used = meta.find_undeclared_variables(tree := _parse(self.source))
+            _compile(self.source, _dialect())
         except TemplateSyntaxError as error:
             hint = " Put text that holds {{, {% or {# between {% raw %} and {% endraw %}."
             hint = " In a template, write a power as **." if "'^'" in str(error.message) else hint
@@ -44,20 +42,26 @@ class Text:
             raise InputError(f"{self.label} is nested too deeply") from None
         known = [*variables, *BUILT_IN]
         # A name set under a condition counts as undeclared too; only rendering can judge that one.
-        assigned = {
-            node.name
-            for node in _environment().parse(self.source).find_all(nodes.Name)
-            if node.ctx == "store"
-        }
+        names = list(tree.find_all(nodes.Name))
+        assigned = {node.name for node in names if node.ctx == "store"}
         if unknown := sorted(used - assigned - set(known)):
             raise InputError(
                 f"{self.label} uses {unknown[0]!r}, which is not a variable. {suggest(unknown[0], known)}"
             )
-        return used
+        # Jinja leaves out a variable that hides a function or a constant, such as e.
+        return used | ({node.name for node in names} & _dialect().globals.keys()).intersection(variables)
 
-    def render(self, context: Mapping[str, Any]) -> str:
+    @property
+    def was_misread(self) -> bool:
+        """Version 0.1.0, which grouped signs and powers as Jinja does, gave it another meaning."""
+        if "**" not in self.source:
+            return False
+        (parser := TemplateParser(_dialect(), self.source)).parse()
+        return jinja_differs(parser.powers)
+
+    def render(self, context: Mapping[str, Any], dialect: Dialect | None = None) -> str:
         try:
-            return _compile(self.source).render(context)
+            return _compile(self.source, dialect or _dialect()).render(context)
         except Exception as error:
             raise RenderError(
                 f"{self.label}: {error}", isinstance(error, ArithmeticError | ValueError)
@@ -65,14 +69,15 @@ class Text:
 
 
 @cache
-def _environment() -> SandboxedEnvironment:
-    environment = SandboxedEnvironment(undefined=StrictUndefined, keep_trailing_newline=True)
-    environment.globals.update(
-        {name: getattr(math, name) for name in _MATH}, abs=abs, min=min, max=max, zip=zip
-    )
-    return environment
+def _dialect() -> Dialect:
+    return Dialect()
 
 
 @lru_cache(maxsize=4096)
-def _compile(source: str) -> Template:
-    return _environment().from_string(source)
+def _parse(source: str) -> nodes.Template:
+    return TemplateParser(_dialect(), source).parse()
+
+
+@lru_cache(maxsize=4096)
+def _compile(source: str, dialect: Dialect) -> Template:
+    return dialect.from_string(_parse(source))

@@ -1,0 +1,157 @@
+"""How templates compute, which is as formulas do, and how they spell numbers."""
+
+import math
+import re
+from collections.abc import Callable, ItemsView, Iterator, ValuesView
+from functools import wraps
+from typing import Any
+
+from jinja2 import StrictUndefined
+from jinja2.sandbox import SandboxedEnvironment
+
+from parsimo.problem.expression import parse_condition
+from parsimo.problem.functions import CONSTANTS, POINTWISE
+from parsimo.problem.logic import RELATIONS
+
+MAX_CHARACTERS = 20  # of a number; CalculiX reads no more, and drops the rest without a word
+COMPARE = "compared"  # the filter that the parser puts for a comparison
+_CONDITIONS = {symbol: parse_condition(f"a {symbol} b", "ab") for symbol in RELATIONS}
+_TEXT_FILTERS = (
+    "capitalize", "center", "e", "escape", "forceescape", "join", "lower", "pprint", "replace", "safe", "string",
+    "striptags", "title", "trim", "upper", "urlencode", "xmlattr",
+)  # fmt: skip
+_SETS_DIGITS = re.compile(
+    r"\.\d|[a-zA-Z%]$"
+)  # as the format in {:.3} or {:e} does, and that in {:>24} does not
+
+
+class Dialect(SandboxedEnvironment):
+    intercepted_binops = frozenset({"%", "**"})
+
+    def __init__(self) -> None:
+        # Jinja's optimizer would write an infinite constant into its code as an unknown name.
+        super().__init__(
+            undefined=StrictUndefined, keep_trailing_newline=True, optimized=False, finalize=self._written
+        )
+        self.binop_table |= {"**": _power, "%": self._modulo}
+        self.globals |= {name: each.of_numbers for name, each in POINTWISE.items()} | CONSTANTS | {"zip": zip}
+        self.globals |= {name: _refusing_nan(POINTWISE[name].of_numbers) for name in ("min", "max", "hypot")}
+        self.filters["int"] = _refusing_nan(self.filters["int"])
+        self.filters |= {name: self._spelling(self.filters[name]) for name in _TEXT_FILTERS}
+        self.filters |= {"format": self._format, COMPARE: _compared}
+        # JSON asks no number how it is spelt.
+        self.filters["tojson"] = _taking(self.filters["tojson"], lambda each: _read(repr(self.number(each))))
+
+    def number(self, value: float) -> float:
+        """As it goes into text or a format."""
+        if isinstance(value, int):
+            return value if len(str(value)) <= MAX_CHARACTERS else _LongInteger(value)
+        if not math.isfinite(value):
+            raise ArithmeticError(f"it would write {value} where a number belongs")
+        return _Float(value)
+
+    def percent(self, form: str, values: Any) -> str:
+        return form % self._spelt(values)
+
+    def wrap_str_format(self, value: Any) -> Callable[..., str] | None:
+        method = super().wrap_str_format(value)
+        return method and self._spelling(method)
+
+    def _modulo(self, left: Any, right: Any) -> Any:
+        return self.percent(left, right) if isinstance(left, str) else left % right
+
+    def _format(self, form: object, /, *values: Any, **named: Any) -> str:
+        if values and named:
+            raise TypeError("format takes its values in order or by name, not both")
+        return self.percent(str(form), named or values)
+
+    def _written(self, value: Any) -> Any:
+        """Most numbers need no change, and a deck may have a million."""
+        if (type(value) is float and math.isfinite(value)) or type(value) is int:
+            text = repr(value)
+            return text if len(text) <= MAX_CHARACTERS else self.number(value)
+        return self._spelt(value)
+
+    def _spelt(self, value: Any) -> Any:
+        return _mapped(value, self.number)
+
+    def _spelling(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        return _taking(function, self.number)
+
+
+class _Float(float):
+    """Whole for a format that sets the digits, and else spelt with as many as fit."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        text, digits = float.__repr__(self), 17
+        while len(text) > MAX_CHARACTERS or text.endswith("inf"):  # the largest numbers round up to that
+            digits -= 1
+            text = repr(float(float.__format__(self, f".{digits}g")))
+        return text
+
+    def __format__(self, form: str) -> str:
+        return float.__format__(self if _SETS_DIGITS.search(form) else float(repr(self)), form)
+
+
+class _LongInteger(int):
+    def __repr__(self) -> str:
+        return repr(_Float(self))
+
+
+def _refusing_nan(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For those that would hide it."""
+
+    def refusing(*values: Any, **named: Any) -> Any:
+        for value in values:
+            if value != value:
+                raise ArithmeticError("its arithmetic gives nan")
+        return function(*values, **named)
+
+    return refusing
+
+
+_pow = _refusing_nan(math.pow)
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    try:
+        value = _pow(base, exponent)
+    except (ValueError, OverflowError):
+        raise ArithmeticError(f"({base}) ** {exponent} is not a finite, real number") from None
+    return base**exponent if isinstance(base, int) and isinstance(exponent, int) else value
+
+
+@_refusing_nan
+def _compared(left: Any, symbol: str, right: Any) -> Any:
+    if all(isinstance(each, int | float) for each in (left, right)) and isinstance(left - right, float):
+        return _CONDITIONS[symbol].holds({"a": left, "b": right})
+    return RELATIONS[symbol](left, right)
+
+
+def _read(text: str) -> float:
+    return int(text) if text.lstrip("-").isdecimal() else float(text)
+
+
+def _taking(function: Callable[..., Any], convert: Callable[[float], float]) -> Callable[..., Any]:
+    @wraps(function)
+    def converting(*values: Any, **named: Any) -> Any:
+        return function(*_mapped(values, convert), **_mapped(named, convert))
+
+    return converting
+
+
+def _mapped(value: Any, convert: Callable[[float], float]) -> Any:
+    """With every number in it converted."""
+    if isinstance(value, (float, int)):
+        return value if type(value) is bool else convert(value)
+    if isinstance(value, str):
+        return value
+    if isinstance(value, dict):
+        return {_mapped(key, convert): _mapped(each, convert) for key, each in value.items()}
+    if isinstance(value, tuple):
+        return tuple([_mapped(each, convert) for each in value])
+    if isinstance(value, list | Iterator | ValuesView | ItemsView):
+        return [_mapped(each, convert) for each in value]
+    return value
