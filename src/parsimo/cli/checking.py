@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from parsimo.cli.opening import given_values, make_plan
 from parsimo.cli.screen import command_line, nearby, note_exploring, output_rows, say, say_table
 from parsimo.cli.workers import Venue
-from parsimo.common.text import counted, quoted_end, shown
+from parsimo.common.text import counted, quoted_end
 from parsimo.errors import InputError, SetupError
 from parsimo.files.finding import find_study
 from parsimo.files.study_file import StudyFile
@@ -21,6 +21,7 @@ from parsimo.simulation.job import Job, Outcome, Source
 from parsimo.simulation.readers import logs
 from parsimo.simulation.readers.logs import Log
 from parsimo.simulation.script import SCRIPT_LOG
+from parsimo.study.display import Display
 from parsimo.study.recording import with_case
 from parsimo.study.trial import JudgedTrial
 
@@ -55,7 +56,7 @@ def check(path: Path, values: list[str]) -> None:
     folder = study.folder.absolute() / "check"
     folder.parent.mkdir(exist_ok=True)
     say(f"\nSimulating this design in {nearby(folder)}:")
-    say_table([name, shown(value)] for name, value in design.items())
+    say_table([name, problem.space.shown(name, value)] for name, value in design.items())
     for index, level in enumerate(
         (*problem.conditions.cheaper, None), 1
     ):  # the cheapest shows a fault soonest
@@ -121,7 +122,7 @@ def _simulate(venue: Venue, design: Design, level: str | None, folder: Path) -> 
 
 def _say_readings(study: StudyFile, trial: JudgedTrial, sources: Mapping[str, Source]) -> None:
     rows, unpicked = [], []
-    for key, row in output_rows(study.problem, trial).items():
+    for key, row in output_rows(study.problem, trial, Display(study.problem, [])).items():
         output, source = study.problem.outputs.columns[key], sources.get(key)
         if source is None:
             fault = f" ({trial.faults[key]})" if key in trial.faults else ""

@@ -4,16 +4,17 @@ import os
 import shlex
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import starmap
 from pathlib import Path
 
 from parsimo.analysis.calibration import Calibration, calibrate
 from parsimo.analysis.remarks import about_exploring, about_levels, about_yield
-from parsimo.common.text import percent, printable, shown, titled, with_unit
-from parsimo.problem.curves import Curve
+from parsimo.common.text import digits_to_tell, exactly, percent, printable, shown, titled, with_unit
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.scales import scale_of
 from parsimo.problem.variables import Grid, Integer, Real, Value, Variable
+from parsimo.study.display import Display
 from parsimo.study.ranking import Pick, best, shortfall
 from parsimo.study.trial import JudgedTrial, Whole
 
@@ -43,12 +44,12 @@ def nearby(path: Path) -> str:
     return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else os.fspath(path)
 
 
-def output_rows(problem: Problem, trial: JudgedTrial) -> dict[str, list[str]]:
+def output_rows(problem: Problem, trial: JudgedTrial, display: Display) -> dict[str, list[str]]:
     """By name or key: that, its value, and what is asked of it."""
     rows = {}
     for key, reading in trial.readings.items():
         output, is_case = problem.outputs.columns[key], key not in problem.outputs.by_name
-        text = with_unit(reading.summary() if isinstance(reading, Curve) else shown(reading), output.unit)
+        text = with_unit(display.shown(key, reading), output.unit)
         if reading is None and any(
             each in trial.curves for each in problem.outputs.keys[output.name].values()
         ):
@@ -65,7 +66,7 @@ def output_rows(problem: Problem, trial: JudgedTrial) -> dict[str, list[str]]:
 
 def _role(output: Output, value: float | None) -> str:
     """What is asked of an output, and whether `value` breaks that."""
-    parts = [f"{limit.symbol} {limit.bound:.10g}" for limit in output.limits]
+    parts = [f"{limit.symbol} {exactly(limit.bound)}" for limit in output.limits]
     parts += ["matched"] * bool(output.match)
     if value is not None and any(limit.excess(value) > 0 for limit in output.limits):
         parts.append("NOT MET")
@@ -93,10 +94,12 @@ def say_answer(problem: Problem, trials: list[JudgedTrial], whole: Whole) -> Non
     if picks and not lack and len(problem.outputs.goals) > 1:
         say(f"The front has {len(picks)} design{'s' * (len(picks) > 1)}:")
         goals = [titled(goal.name, goal.unit) for goal in problem.outputs.goals]
+        display = Display(problem, [pick.trial for pick in picks] if len(picks) > 1 else trials)
         rows = [
             [
                 str(pick.trial.id),
-                *map(shown, [*pick.values, *pick.trial.variables.values()]),
+                *map(display.shown, (goal.name for goal in problem.outputs.goals), pick.values),
+                *starmap(problem.space.shown, pick.trial.variables.items()),
                 *_yield_cell(pick),
             ]
             for pick in picks
@@ -104,11 +107,12 @@ def say_answer(problem: Problem, trials: list[JudgedTrial], whole: Whole) -> Non
         say_table([["run", *goals, *problem.space.variables, *["yield"] * bool(problem.sizes.names)], *rows])
     elif picks:
         fit = calibrate(problem, trials, picks[0].trial, whole)
-        _say_design("Nearest" if lack else "Best", problem, picks[0].trial, fit)
+        _say_design("Nearest" if lack else "Best", problem, picks[0].trial, fit, Display(problem, trials))
         for goal, value, error in zip(
             problem.outputs.goals, picks[0].values, picks[0].errors or [], strict=False
         ):
-            say(f"Allowing for noise, its {goal.name} is {value:.7g} with a standard error of {error:.2g}.")
+            estimate = shown(value, digits_to_tell((value, value + error)))
+            say(f"Allowing for noise, its {goal.name} is {estimate} with a standard error of {error:.2g}.")
         for remark in (*about_yield(picks[0]), *(fit.remarks if fit else ())):
             say(remark)
 
@@ -119,14 +123,16 @@ def _yield_cell(pick: Pick) -> list[str]:
     return ["unknown" if built.value is None else percent(built.value) + " (in doubt)" * bool(built.doubt)]
 
 
-def _say_design(title: str, problem: Problem, trial: JudgedTrial, fit: Calibration | None) -> None:
+def _say_design(
+    title: str, problem: Problem, trial: JudgedTrial, fit: Calibration | None, display: Display
+) -> None:
     errors = (
         {name: f" ± {error:.2g}" for name, error in zip(fit.names, fit.errors, strict=True) if error == error}
         if fit
         else {}
     )
     say(f"{title} design: run {trial.id}" + (f", in {nearby(trial.folder)}" if trial.folder else ""))
-    variables, outputs, rows = problem.space.free, problem.outputs, output_rows(problem, trial)
+    variables, outputs, rows = problem.space.free, problem.outputs, output_rows(problem, trial, display)
     for name, keys in outputs.keys.items():  # the cases are of interest where one of them decides
         if len(keys) > 1 and (
             name not in outputs.judged or len({rows[key][1] for key in keys.values()}) == 1
@@ -137,7 +143,11 @@ def _say_design(title: str, problem: Problem, trial: JudgedTrial, fit: Calibrati
             *rows.values(),
             ["", "", ""],
             *(
-                [name, shown(value) + errors.get(name, ""), _place(variables.get(name), value)]
+                [
+                    name,
+                    problem.space.shown(name, value) + errors.get(name, ""),
+                    _place(variables.get(name), value),
+                ]
                 for name, value in trial.variables.items()
             ),
         ]

@@ -3,6 +3,7 @@
 import codecs
 import math
 import re
+from collections.abc import Callable, Iterable
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -11,6 +12,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_SURE_DIGITS, _ALL_DIGITS = 15, 17  # that survive in any double; that tell any two apart
+_TELLING_DIGITS = 4  # of the differences between results
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -37,10 +40,41 @@ def printable(text: str) -> str:
     return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
-def shown(value: object, digits: int = 7) -> str:
+def shown(value: object, digits: int = 7, judge: Callable[[float], object] = bool) -> str:
+    """With more digits, if a reader would `judge` the rounded number otherwise: as within a limit, say."""
     if not isinstance(value, float):
         return "-" if value is None else str(value)
-    return f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"  # 10500, not 1.05e+04
+    rounded = float(f"{value:.{digits}g}")
+    if digits < _ALL_DIGITS and judge(rounded) != judge(value):
+        return shown(value, digits + 1, judge)
+    if digits > _SURE_DIGITS:
+        return repr(rounded).removesuffix(".0")
+    return f"{rounded:.{max(digits, 6)}g}"  # 10500, not 1.05e+04
+
+
+def exactly(value: object) -> str:
+    """For a number that the user wrote."""
+    return shown(value, judge=float)
+
+
+def shared_digits(values: Iterable[float | None]) -> int:
+    """How many leading digits tell nothing, as all these values have them: 4 for 1550 and 1550.05."""
+    numbers = [each for each in values if each is not None and math.isfinite(each)]
+    low, high = min(numbers, default=0), max(numbers, default=0)
+    return max(math.floor(math.log10(max(-low, high) / (high - low) + 1e-9)), 0) if high > low else 0
+
+
+def digits_to_tell(values: Iterable[float | None], fewest: int = 7) -> int:
+    """Enough to show how results differ, unless that is only by rounding."""
+    shared = shared_digits(values)
+    return max(fewest, shared + _TELLING_DIGITS) if shared + _TELLING_DIGITS <= _SURE_DIGITS else fewest
+
+
+def with_error(value: float, error: float) -> str:
+    """With the digits that the error leaves some meaning."""
+    return (
+        f"{shown(value, max(6, min(shared_digits((value, value + error)) + 2, _SURE_DIGITS)))} ± {error:.2g}"
+    )
 
 
 def with_unit(text: str, unit: str | None) -> str:

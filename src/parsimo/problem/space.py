@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from parsimo.common.text import exactly, shared_digits, shown
 from parsimo.common.types import Array
 from parsimo.errors import InputError, suggest
 from parsimo.problem.expression import parse_condition
@@ -161,6 +162,16 @@ class Space:
                 return self.scales[name].unrounded(value)
             case variable:
                 raise InputError(f"{name} = {value!r} is not {describe_range(variable)}")
+
+    def digits(self, name: str, of_range: int) -> int:
+        """The significant digits that give so many of a variable's range."""
+        variable = self.free.get(name)
+        return of_range + (shared_digits((variable.low, variable.high)) if isinstance(variable, Real) else 0)
+
+    def shown(self, name: str, value: Value, of_range: int = 7) -> str:
+        """A listed, stepped or fixed value exactly, and any other so that it keeps its side of the bounds."""
+        scale = self.scales[name]
+        return exactly(value) if scale.levels else shown(value, self.digits(name, of_range), scale.holds)
 
     def to_plain(self) -> dict[str, Any]:
         kinds = {kind: name for name, kind in _KINDS.items()}

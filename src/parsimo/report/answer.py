@@ -1,18 +1,17 @@
 """The best design beside the starting one, or the front to pick from."""
 
-import math
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
-from parsimo.common.text import shown, titled, with_unit
+from parsimo.common.text import exactly, titled, with_unit
 from parsimo.journal.record import Origin
-from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
-from parsimo.problem.variables import Choice, Real
+from parsimo.problem.variables import Choice
 from parsimo.report.plots import BLUE, GREY, Figure, axis, dots, figure, numbers, thinned
 from parsimo.report.tolerances import describe_yield
+from parsimo.study.display import Display
 from parsimo.study.ranking import Pick
 from parsimo.study.trial import JudgedTrial
 
@@ -28,7 +27,7 @@ def baseline(trials: Sequence[JudgedTrial]) -> tuple[str, JudgedTrial | None]:
     return ("Start", start) if start else ("First run", ok[0] if ok else None)
 
 
-def describe(problem: Problem, pick: Pick, start: JudgedTrial | None) -> dict[str, Any]:
+def describe(problem: Problem, pick: Pick, start: JudgedTrial | None, display: Display) -> dict[str, Any]:
     """One design as the page shows it: all text, so that picking another only swaps text."""
     trial, goals, folder = pick.trial, problem.outputs.goals, pick.trial.folder
     before: dict[str, Any] = {**start.readings, **start.variables} if start else {}
@@ -40,9 +39,10 @@ def describe(problem: Problem, pick: Pick, start: JudgedTrial | None) -> dict[st
             {
                 "name": goal.name,
                 "value": with_unit(
-                    shown(value, 6) + (f" ± {error:.2g}" if error is not None else ""), goal.unit
+                    display.shown(goal.name, value, 6) + (f" ± {error:.2g}" if error is not None else ""),
+                    goal.unit,
                 ),
-                "change": _change(goal, value, start),
+                "change": _change(goal, value, start, display),
             }
             for goal, value, error in zip(goals, pick.values, errors, strict=True)
         ],
@@ -52,8 +52,8 @@ def describe(problem: Problem, pick: Pick, start: JudgedTrial | None) -> dict[st
                 "cells": [
                     titled(key, output.unit),
                     demand(output),
-                    _shown(before.get(key)),
-                    _shown(reading),
+                    display.shown(key, before.get(key), 5),
+                    display.shown(key, reading, 5),
                 ],
                 **_margin(output, trial.numbers.get(key)),
             }
@@ -65,7 +65,7 @@ def describe(problem: Problem, pick: Pick, start: JudgedTrial | None) -> dict[st
             {
                 "cells": [
                     name,
-                    *(shown(each, digits(problem, name) + 1) for each in (before.get(name), value)),
+                    *(problem.space.shown(name, each, 5) for each in (before.get(name), value)),
                 ],
                 "range": _range(problem, name, before.get(name), value),
             }
@@ -101,31 +101,27 @@ def front_figures(problem: Problem, picks: list[Pick], trials: Sequence[JudgedTr
     return figures
 
 
-def _shown(reading: Reading | None) -> str:
-    return reading.summary() if isinstance(reading, Curve) else shown(reading, 5)
-
-
 def _around(values: list[Any]) -> list[float] | None:
     low, high = min(values), max(values)
     return [low - 0.1 * (high - low), high + 0.1 * (high - low)] if high > low else None
 
 
-def _change(goal: Output, value: float, start: JudgedTrial | None) -> str:
+def _change(goal: Output, value: float, start: JudgedTrial | None, display: Display) -> str:
     if start is None or (before := start.outputs[goal.name]) is None or before == value:
         return ""
     direction = "down" if value < before else "up"
     size = f" {abs(value / before - 1):.1%}" if min(before, value) > 0 and 1e-3 < value / before < 100 else ""
-    return f"{direction}{size} from {shown(before, 6)}" + (
+    return f"{direction}{size} from {display.shown(goal.name, before, 6)}" + (
         "" if start.feasible else ", which was not feasible"
     )
 
 
 def demand(output: Output) -> str:
-    limits = [f"{'≤' if each.symbol == '<=' else '≥'} {shown(each.bound)}" for each in output.limits]
+    limits = [f"{'≤' if each.symbol == '<=' else '≥'} {exactly(each.bound)}" for each in output.limits]
     if output.equals is not None:
-        limits = [f"{shown(output.equals)} ± {shown(output.tolerance)}"]
+        limits = [f"{exactly(output.equals)} ± {exactly(output.tolerance)}"]
     elif len(limits) == 2:
-        limits = [f"{shown(output.min)} to {shown(output.max)}"]
+        limits = [f"{exactly(output.min)} to {exactly(output.max)}"]
     return ", ".join([output.goal, *limits] if output.goal else limits)
 
 
@@ -140,16 +136,6 @@ def _margin(output: Output, value: float | None) -> dict[str, Any]:
     return {"margin": f"{'missed by ' * (excess > 0)}{abs(excess):.3g}{share}", "broken": excess > 0}
 
 
-def digits(problem: Problem, name: str) -> int:
-    """More where a range is narrow beside its size, as 1550 to 1550.05 is."""
-    variable = problem.space.free.get(name)
-    if not isinstance(variable, Real):
-        return 6
-    return 4 + max(
-        round(math.log10(max(abs(variable.low), abs(variable.high)) / (variable.high - variable.low))), 0
-    )
-
-
 def _range(problem: Problem, name: str, before: Any, value: Any) -> dict[str, Any] | None:
     variable = problem.space.free.get(name)
     if variable is None or value is None or isinstance(variable, Choice):
@@ -159,8 +145,8 @@ def _range(problem: Problem, name: str, before: Any, value: Any) -> dict[str, An
     first, last = scale.encode(low), scale.encode(high)
     start, best = numbers(((scale.encode(each) - first) / (last - first) for each in (before, value)), 3)
     return {
-        "low": shown(low, digits(problem, name)),
-        "high": shown(high, digits(problem, name)),
+        "low": problem.space.shown(name, low, 4),
+        "high": problem.space.shown(name, high, 4),
         "best": best,
         "start": start if start is not None and 0 <= start <= 1 else None,
     }

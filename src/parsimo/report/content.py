@@ -16,6 +16,7 @@ from parsimo.report.matters import matters, modelled
 from parsimo.report.tolerances import reliable_outlook
 from parsimo.report.what_if import what_if
 from parsimo.study.costs import spending
+from parsimo.study.display import Display
 from parsimo.study.ranking import Pick, best, compromise, shortfall
 from parsimo.study.snapshot import Account
 from parsimo.study.trial import JudgedTrial
@@ -103,14 +104,17 @@ def _about_the_best(account: Account, finished: list[JudgedTrial], picks: list[P
         *limited[:_MAX_MODELLED_LIMITS],
     ]
     is_front = len(problem.outputs.goals) > 1 and chosen.feasible
+    display = Display(problem, [pick.trial for pick in picks] if is_front and len(picks) > 1 else finished)
     return {
         "start_name": start_name,
-        "designs": [answer.describe(problem, pick, start) for pick in offered],
+        "designs": [answer.describe(problem, pick, start, display) for pick in offered],
         "curves": curve_figures(problem, chosen.trial, (start_name, start), finished),
         "front_size": len(picks),
         "front": answer.front_figures(problem, offered, finished) if is_front else [],
         "restraints": [findings.restraint_row(problem, each) for each in holding.active],
-        "near_miss": findings.miss(missed) if (missed := near_miss(model.data, chosen.trial)) else "",
+        "near_miss": findings.miss(missed, display, problem)
+        if (missed := near_miss(model.data, chosen.trial))
+        else "",
         "restraint_doubt": holding.doubt,
     } | _about_the_models(model, list(dict.fromkeys(foremost)), finished, [chosen, *picks])
 
@@ -124,7 +128,9 @@ def _about_the_models(
     by_importance = sections[0].get("ranked", list(models.problem.space.free))
     return {
         "matters": sections,
-        "what_if": what_if(models, outputs, next(iter(leaders), None)) if outputs else None,
+        "what_if": what_if(models, outputs, next(iter(leaders), None), Display(models.problem, finished))
+        if outputs
+        else None,
         "unmodelled": unmodelled,
         "parallel": runs.parallel_coordinates(models.problem, finished, leaders[1:], by_importance),
     }

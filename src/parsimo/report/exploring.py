@@ -8,9 +8,10 @@ import numpy as np
 from parsimo.analysis.model import Models
 from parsimo.analysis.outlook import is_used_up
 from parsimo.analysis.trust import GOOD
-from parsimo.common.text import shown, titled
+from parsimo.common.text import titled
 from parsimo.report.answer import demand
 from parsimo.report.matters import grade, too_few
+from parsimo.study.display import Display
 from parsimo.study.trial import JudgedTrial
 
 _EXCELLENT = 0.99  # a Q² that leaves an error of a tenth of the output's own spread
@@ -18,7 +19,7 @@ _EXCELLENT = 0.99  # a Q² that leaves an error of a tenth of the output's own s
 
 def ranges(models: Models, ok: Sequence[JudgedTrial]) -> list[dict[str, Any]]:
     """A row for each output that is a number: what the runs gave, and how well its model fits."""
-    rows, q2 = [], _accuracies(models)
+    rows, q2, display = [], _accuracies(models), Display(models.problem, ok)
     for key, output in models.problem.outputs.columns.items():
         if not (values := [trial.numbers[key] for trial in ok if key in trial.numbers]):
             continue
@@ -27,7 +28,8 @@ def ranges(models: Models, ok: Sequence[JudgedTrial]) -> list[dict[str, Any]]:
             {
                 "name": titled(key, output.unit),
                 "values": [
-                    shown(float(each), 5) for each in np.quantile(values, [0, 0.5, 1], method="nearest")
+                    display.shown(key, float(each), 5)
+                    for each in np.quantile(values, [0, 0.5, 1], method="nearest")
                 ],
                 "wanted": demand(output),
                 "within": f"{within:,} of {len(values):,}" * output.is_judged,

@@ -7,7 +7,7 @@ import numpy as np
 
 from parsimo.analysis.outlook import Outlook
 from parsimo.analysis.restraints import Restraint
-from parsimo.common.text import shown
+from parsimo.common.text import digits_to_tell, exactly, shown
 from parsimo.problem.problem import Problem
 from parsimo.report.plots import (
     BLUE,
@@ -22,6 +22,7 @@ from parsimo.report.plots import (
     numbers,
     thinned,
 )
+from parsimo.study.display import Display, breach
 from parsimo.study.trial import JudgedTrial
 
 _MAX_DOTS, _MAX_STEPS = 1500, 1000
@@ -82,7 +83,7 @@ def convergence(problem: Problem, every: Sequence[JudgedTrial], outlook: Outlook
 def restraint_row(problem: Problem, restraint: Restraint) -> dict[str, Any]:
     sign, goal = {"<=": "≤", ">=": "≥"}.get(restraint.symbol), problem.outputs.goals[0]
     row = {
-        "what": f"{restraint.name} {sign} {shown(restraint.bound)}" if sign else restraint.name,
+        "what": f"{restraint.name} {sign} {exactly(restraint.bound)}" if sign else restraint.name,
         "kind": restraint.kind,
     }
     if restraint.rate is None:
@@ -90,12 +91,12 @@ def restraint_row(problem: Problem, restraint: Restraint) -> dict[str, Any]:
     eased = restraint.bound + (restraint.easing if sign == "≤" else -restraint.easing)
     gain = f"{-goal.sign * restraint.rate * restraint.easing:+.2g}" if restraint.rate else "none"
     return row | {
-        "eased": shown(eased, 5),
+        "eased": shown(eased, digits_to_tell((eased, restraint.bound), 5)),
         "gain": shown(float(gain)) if restraint.rate else gain,
         "rate": shown(restraint.rate, 3),
     }
 
 
-def miss(trial: JudgedTrial) -> str:
-    broken = ", ".join(f"{limit} (it is {shown(trial.against(limit), 5)})" for limit in trial.broken_limits())
-    return f"Run {trial.id} reached {shown(trial.fun, 6)}, but breaks {broken}."
+def miss(trial: JudgedTrial, display: Display, problem: Problem) -> str:
+    broken = ", ".join(breach(trial, limit) for limit in trial.broken_limits())
+    return f"Run {trial.id} reached {display.shown(problem.outputs.goals[0].name, trial.fun, 6)}, but breaks {broken}."

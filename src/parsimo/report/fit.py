@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from parsimo.analysis.calibration import Calibration
-from parsimo.common.text import shown, titled
+from parsimo.common.text import digits_to_tell, exactly, shown, titled
 from parsimo.common.types import Array
 from parsimo.problem.curves import Curve
 from parsimo.problem.measurements import Measured
@@ -31,8 +31,8 @@ def describe_fit(problem: Problem, best: JudgedTrial, fit: Calibration) -> dict[
         "numbers": [
             [
                 titled(key, units[key].unit),
-                shown(matched[key].values[0]),
-                shown(best.numbers[key]),
+                exactly(matched[key].values[0]),
+                shown(best.numbers[key], digits_to_tell((best.numbers[key], matched[key].values[0]))),
                 shown(float(fit.by_key[key][0]), 3),
             ]
             for key in singles[:_MAX_NUMBERS]
@@ -42,7 +42,7 @@ def describe_fit(problem: Problem, best: JudgedTrial, fit: Calibration) -> dict[
         "variables": [
             {
                 "name": name,
-                "value": shown(best.variables[name]),
+                "value": problem.space.shown(name, best.variables[name]),
                 "error": "not fixed by the data"
                 if np.isinf(error)
                 else ""

@@ -1,6 +1,6 @@
 "use strict";
 
-const AXIS = { automargin: true, gridcolor: "#edf0f3", zeroline: false, tickformat: "~g", ticklabelstandoff: 4, nticks: 7, title: { standoff: 6 } };
+const AXIS = { automargin: true, gridcolor: "#edf0f3", zeroline: false, tickformat: "~g", hoverformat: ".15~g", ticklabelstandoff: 4, nticks: 7, title: { standoff: 6 } };
 const TEMPLATE = {
   layout: {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#3b4652" },

@@ -6,7 +6,8 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from parsimo.common.text import printable
+from parsimo.common.text import digits_to_tell, printable, shared_digits
+from parsimo.problem.space import Space
 from parsimo.problem.variables import Choice, Real, Variable
 
 Figure: TypeAlias = dict[str, Any]
@@ -15,12 +16,23 @@ Item = TypeVar("Item")
 BLUE, PALE, GREY, RED, ORANGE, INK = "#1f63b5", "#8db4e2", "#b4bcc6", "#c8402f", "#e08a1e", "#1c2530"
 PALETTE = (BLUE, ORANGE, "#2e8b6a", RED, "#7a5bb0", GREY)
 _MAX_LABEL = 28
+_DIGITS = 8  # of the spread of plotted values
+_ALONE_DIGITS = 13  # of a value with no spread, which may yet stand beside others
+_TICK_DIGITS = 6  # Plotly's own
 
 
 def figure(
     traces: Iterable[dict[str, Any]], x: dict[str, Any], y: dict[str, Any], height: int = 340, **layout: Any
 ) -> Figure:
-    return {"data": list(traces), "layout": {"xaxis": x, "yaxis": y, "height": height, **layout}}
+    data = list(traces)
+    axes = {"xaxis": _ticks(data, "x") | x, "yaxis": _ticks(data, "y") | y}
+    return {"data": data, "layout": {**axes, "height": height, **layout}}
+
+
+def _ticks(traces: list[dict[str, Any]], key: str) -> dict[str, str]:
+    values = (each for trace in traces for each in trace.get(key, ()) if isinstance(each, int | float))
+    digits = digits_to_tell(values, _TICK_DIGITS)
+    return {"tickformat": f".{digits}~g"} if digits > _TICK_DIGITS else {}
 
 
 def label(text: object) -> str:
@@ -40,15 +52,17 @@ def variable_axis(name: str, variable: Variable) -> dict[str, Any]:
     return axis(name, type="log" if isinstance(variable, Real) and variable.log else "linear")
 
 
-def places(variable: Variable, values: Iterable[Any]) -> list[Any]:
-    return [label(value) for value in values] if isinstance(variable, Choice) else numbers(values)
+def places(space: Space, name: str, values: Iterable[Any]) -> list[Any]:
+    if isinstance(space.free[name], Choice):
+        return [label(value) for value in values]
+    return [None if value is None else float(space.shown(name, value)) for value in values]
 
 
-def numbers(values: Iterable[Any], digits: int = 8) -> list[float | None]:
-    """Short, and with None for what JSON cannot hold."""
-    return [
-        None if value is None or not np.isfinite(value) else float(f"{value:.{digits}g}") for value in values
-    ]
+def numbers(values: Iterable[Any], digits: int | None = None) -> list[float | None]:
+    """Short, though never so short as to hide how they differ, and with None for what JSON cannot hold."""
+    finite = [None if value is None or not np.isfinite(value) else float(value) for value in values]
+    digits = digits or (_DIGITS + shared_digits(finite) if len(set(finite) - {None}) > 1 else _ALONE_DIGITS)
+    return [None if value is None else float(f"{value:.{digits}g}") for value in finite]
 
 
 def dots(

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from parsimo.analysis.failure_regions import is_telling, splits
-from parsimo.common.text import shown
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice
 from parsimo.report import plots
@@ -26,6 +25,7 @@ from parsimo.report.plots import (
     numbers,
     thinned,
 )
+from parsimo.study.display import Display
 from parsimo.study.failures import group_failures
 from parsimo.study.trial import JudgedTrial
 
@@ -46,9 +46,8 @@ def failures(problem: Problem, finished: Sequence[JudgedTrial]) -> dict[str, Any
     for reason, group in groups[:_MAX_GROUPS]:
         failed, where = np.isin(ids, [trial.id for trial in group]), ""
         if failed.any() and space.free and is_telling(split := splits(space, x[placed], failed)[0], space):
-            condition = (
-                f"{split.name} {split.symbol.replace('<=', '≤').replace('>=', '≥')} {shown(split.value, 3)}"
-            )
+            symbol = split.symbol.replace("<=", "≤").replace(">=", "≥")
+            condition = f"{split.name} {symbol} {space.shown(split.name, split.value, 3)}"
             where = f"Where {condition}, {split.inside:.0%} of the runs fail this way; elsewhere {split.outside:.0%}."
         example = group[0]
         rows.append(
@@ -77,7 +76,7 @@ def _failure_map(
         trials = thinned(trials, _MAX_DOTS)
         ids = [trial.id for trial in trials]
         x, *y = (
-            plots.places(problem.space.free[each], [trial.record.design.get(each) for trial in trials])
+            plots.places(problem.space, each, [trial.record.design.get(each) for trial in trials])
             for each in names
         )
         return dots(name, x, y[0] if y else ids, colour, ids, **marker)
@@ -135,15 +134,18 @@ def parallel_coordinates(
     ends = [
         ("", "")
         if isinstance(each := space.free[name], Choice) and len(each.choices) > 2
-        else (space.scales[name].decode(0.0), space.scales[name].decode(1.0))
+        else tuple(space.shown(name, space.scales[name].decode(end), 3) for end in (0.0, 1.0))
         for name in names
     ]
-    ends += [(float(each[0]), float(each[-1])) for each in ranked.values()]
+    display = Display(problem, ok)
+    ends += [
+        tuple(display.shown(name, float(each[end]), 3) for end in (0, -1)) for name, each in ranked.items()
+    ]
     notes = [
         {
             "x": column,
             "y": y,
-            "text": label(shown(value, 3)),
+            "text": label(value),
             "showarrow": False,
             "bgcolor": "#fff",
             "yanchor": anchor,

@@ -83,7 +83,7 @@ class WhatIf {
     const value = this.design.get(variable.name);
     slider.value = this.position(variable, value);
     if (variable.labels) field.selectedIndex = slider.valueAsNumber;
-    else field.value = variable.levels ? short(value, 15) : short(value, variable.digits + 3);
+    else field.value = variable.levels ? short(value, 17) : short(value, variable.digits + 3);
     slider.setAttribute("aria-valuetext", field.value);
   }
 
@@ -100,7 +100,7 @@ class WhatIf {
       const [model, cell] = [this.models[i], (name) => body.querySelector(`.${name}`)];
       const answer = model.predict(point);
       const { value, sd, low, high } = answer;
-      const digits = Math.min(Math.max(2 + Math.ceil(Math.log10(Math.abs(value) / sd)) || 0, 3), 7);
+      const digits = Math.min(Math.max(2 + Math.ceil(Math.log10(Math.abs(value) / sd)) || 0, 3), model.digits + 3);
       const where = isOutside ? "the design lies outside the bounds" : model.isFar(point) && "the design is far from every run";
       Object.assign(body.dataset, { value, sd });
       cell("estimate").textContent = `${short(value, digits)} ± ${short(sd, 2)}`;
@@ -130,7 +130,7 @@ class WhatIf {
     const share = (value) => (isLog ? Math.log(Math.max(value, 0) / least) / Math.log(most / least) : (value - least) / (most - least));
     const height = (value) => Math.min(Math.max(most > least ? 90 - 80 * share(value) : 50, -50), 150);
     this.section.querySelector(".scale").textContent =
-      `${model.name} as each variable moves alone, from ${short(least, 4)} to ${short(most, 4)} ${model.unit ?? ""}`.trim() +
+      `${model.name} as each variable moves alone, from ${short(least, model.digits)} to ${short(most, model.digits)} ${model.unit ?? ""}`.trim() +
       (isLog ? " on a log scale" : "");
     this.space.variables.forEach((variable, i) => {
       const course = courses[i];

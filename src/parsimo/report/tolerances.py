@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from parsimo.analysis.outlook import BRISK, SLOW, Outlook
-from parsimo.common.text import percent, shown
+from parsimo.common.text import digits_to_tell, percent, shown
 from parsimo.problem.problem import Problem
 from parsimo.study.ranking import Pick, best
 from parsimo.study.trial import JudgedTrial
@@ -55,6 +55,7 @@ def reliable_outlook(problem: Problem, finished: Sequence[JudgedTrial], now: Pic
     verdict = (
         "Still moving" if change >= BRISK else "Moving slowly" if change >= SLOW else "It has levelled off"
     )
-    course = f"went from {shown(before, 6)} to" if change else "stayed at"
-    evidence = f"In {recent}, the best reliable {plain.measure} {course} {shown(values[-1], 6)}."
+    digits = digits_to_tell((before, values[-1]), 6)
+    course = f"went from {shown(before, digits)} to" if change else "stayed at"
+    evidence = f"In {recent}, the best reliable {plain.measure} {course} {shown(values[-1], digits)}."
     return replace(outlook, verdict=verdict, evidence=evidence)

@@ -9,20 +9,23 @@ import numpy as np
 from parsimo.analysis import trust
 from parsimo.analysis.fitting import feature_widths, features
 from parsimo.analysis.model import Models
-from parsimo.common.text import shown
+from parsimo.common.text import exactly
 from parsimo.problem.outputs import Limit
 from parsimo.problem.problem import Problem
 from parsimo.problem.space import Space
 from parsimo.problem.task import EQUALITY_TOLERANCE
 from parsimo.problem.variables import Choice, Design, Grid, Integer, Real, Values
-from parsimo.report.answer import demand, digits
+from parsimo.report.answer import demand
+from parsimo.study.display import Display
 from parsimo.study.trial import JudgedTrial
 from parsimo.surrogates.kriging import JITTER
 
 _SIZE_SAMPLES = 16
 
 
-def what_if(models: Models, outputs: Sequence[str], best: JudgedTrial | None) -> dict[str, Any]:
+def what_if(
+    models: Models, outputs: Sequence[str], best: JudgedTrial | None, display: Display
+) -> dict[str, Any]:
     """The sliders start at the best design, or else in the middle of the box."""
     problem, space = models.problem, models.problem.space
     used = np.unique(np.concatenate([models.rows[name] for name in outputs]))
@@ -31,7 +34,7 @@ def what_if(models: Models, outputs: Sequence[str], best: JudgedTrial | None) ->
         "variables": [_variable(problem, name, start) for name in space.variables],
         "conditions": [[name, str(space.variables[name].when)] for name in space.conditional],
         "runs": features(space, models.data.x[used]).tolist(),
-        "outputs": [_output(models, name, used.tolist(), best) for name in outputs],
+        "outputs": [_output(models, name, used.tolist(), best, display) for name in outputs],
         "isKnown": best is not None and not problem.noisy,  # at the start, the run's own verdicts hold
         "rules": problem.rules.written,
         "constants": list(problem.conditions.shared.items()) if problem.rules else [],
@@ -49,7 +52,7 @@ def _variable(problem: Problem, name: str, start: Design) -> dict[str, Any]:
         "width": int(feature_widths(space)[list(space.free).index(name)]),
         "levels": scale.levels,
         "parked": scale.encode(scale.decode(0.5)),
-        "digits": digits(problem, name),
+        "digits": space.digits(name, 4),
     }
     match space.free[name]:
         case Real(low=low, high=high, log=log):
@@ -62,11 +65,13 @@ def _variable(problem: Problem, name: str, start: Design) -> dict[str, Any]:
         case Values(values=values):
             plain |= {"kind": "values", "values": values}
         case Choice(choices=choices):
-            plain |= {"kind": "choice", "values": choices, "labels": [shown(each) for each in choices]}
+            plain |= {"kind": "choice", "values": choices, "labels": [exactly(each) for each in choices]}
     return plain
 
 
-def _output(models: Models, key: str, used: list[int], best: JudgedTrial | None) -> dict[str, Any]:
+def _output(
+    models: Models, key: str, used: list[int], best: JudgedTrial | None, display: Display
+) -> dict[str, Any]:
     """Of each Kriging model only what was tuned. The rest follows from the runs, and would take megabytes."""
     fit, output = models.fit(key), models.problem.outputs.columns[key]
     limits, simulated = _limits_on(models.problem, key), best.numbers.get(key) if best else None
@@ -75,7 +80,8 @@ def _output(models: Models, key: str, used: list[int], best: JudgedTrial | None)
         "unit": output.unit,
         "wanted": demand(output),
         "limits": [[limit.symbol, limit.bound] for limit in limits],
-        "simulated": simulated,
+        "simulated": display.shown(key, simulated, 5),
+        "digits": display.digits(key, 4),
         "verdict": _verdict(limits, simulated),
         "doubt": trust.doubt_of_fit(models, key),
         "reach": trust.reach(models, key),

@@ -1,0 +1,40 @@
+"""How results are printed: with the digits that show how they vary, and on which side of a limit they lie."""
+
+from collections.abc import Iterable
+
+from parsimo.common.text import digits_to_tell, shown
+from parsimo.problem.curves import Curve, Reading
+from parsimo.problem.outputs import Limit
+from parsimo.problem.problem import Problem
+from parsimo.study.trial import JudgedTrial
+
+
+class Display:
+    def __init__(self, problem: Problem, trials: Iterable[JudgedTrial]) -> None:
+        """`trials` are those that a reader may compare."""
+        self._outputs, self._numbers = (
+            problem.outputs.columns,
+            [each.numbers for each in trials if each.is_ok],
+        )
+        self._digits: dict[str, int] = {}
+
+    def digits(self, key: str, fewest: int = 7) -> int:
+        if key not in self._digits:
+            self._digits[key] = digits_to_tell((each.get(key) for each in self._numbers), 0)
+        return max(self._digits[key], fewest)
+
+    def shown(self, key: str, reading: Reading | None, fewest: int = 7) -> str:
+        limits = list(self._outputs[key].limits)
+
+        def spelt(value: float | None, digits: int) -> str:
+            return shown(value, digits, lambda number: [limit.excess(number) > 0 for limit in limits])
+
+        if not isinstance(reading, Curve):
+            return spelt(reading, self.digits(key, fewest))
+        ends = float(reading.y.min()), float(reading.y.max())
+        return "curve, " + " to ".join(spelt(end, digits_to_tell(ends, 5)) for end in ends)
+
+
+def breach(trial: JudgedTrial, limit: Limit) -> str:
+    value = trial.against(limit)
+    return f"{limit} (it is {shown(value, 6, lambda number: limit.excess(number) > 0)})"
