@@ -69,7 +69,7 @@ def test_an_empty_a_failed_and_a_running_study(project, opened):
     project("report", "-o", report)
     with opened(report) as page:
         assert "Running: 1 of 2 runs done, 0 failed, 1 pending" in page.inner_text("header")
-    assert "not an HTML file" in project("report", "-o", "study.toml", expect=2).stderr
+    assert "not a report" in project("report", "-o", "study.toml", expect=2).stderr
 
 
 def test_users_text_stays_text(opened, tmp_path):
@@ -154,3 +154,23 @@ def test_a_fit_with_a_coarse_level(project, opened):
         assert page.locator("#fit .plot").first.locator(".point").count() == 3
         assert f"{project.best()[0]['standard_errors']['x']:.2g}" in page.inner_text("#fit .errors")
         assert "cost, in fine runs" in page.inner_text("#outlook")
+
+
+def test_a_narrow_range_keeps_its_digits_in_ticks_hovers_and_sliders(opened, tmp_path):
+    def objective(x):
+        if x[0] > 1575420070:
+            raise ValueError("out of lock")
+        return 1e9 + abs(x[0] - 1575420037.3)
+
+    bounds = [(1575420000, 1575420100)]
+    result = parsimo.minimize(objective, bounds, x0=[1575420037.3], budget=25, method="lhs", seed=1)
+    with opened(result.report(tmp_path / "report.html")) as page:
+        assert page.input_value(".slider input[type=text]") == "1575420037.3"
+        assert float(page.inner_text(".estimate").split()[0]) == pytest.approx(1e9, abs=10, rel=0)
+        for ticks in ("#failures .xtick", "#outlook .ytick"):
+            labels = page.locator(ticks).all_text_contents()
+            assert len(set(labels)) == len(labels) > 1
+        page.evaluate(
+            "Plotly.Fx.hover(document.querySelector('#failures .plot'), [{curveNumber: 0, pointNumber: 0}])"
+        )
+        assert "1575420037.3" in page.text_content("#failures .hovertext")

@@ -12,7 +12,7 @@ from parsimo.errors import ParsimoError
 from parsimo.files.finding import snapshot_of
 from parsimo.journal.storage import FILE_NAME, Journal
 from parsimo.report.page import Page, write_report
-from parsimo.report.writing import Beacon, check_target, replace
+from parsimo.report.writing import Beacon, check_target, write_page
 from parsimo.study.costs import cost_of, is_spent
 from parsimo.study.ranking import best
 from parsimo.study.snapshot import Account, Snapshot
@@ -76,7 +76,7 @@ class _Watcher:
         page = Page(account, fit, self._title)
         self.is_over = has_ended or (not account.is_running and _is_spent(account))
         beacon = None if self.is_over else Beacon(self.target)
-        replace(self.target, page.html(beacon))
+        write_page(self.target, page.html(beacon))
         self._following = page if beacon else None
         if beacon:
             beacon.light()
@@ -86,8 +86,8 @@ class _Watcher:
         """Leaves one file that needs no other."""
         if self._following:
             with suppress(ParsimoError):
-                replace(self.target, self._following.html())
-        Beacon(self.target).path.unlink(missing_ok=True)
+                write_page(self.target, self._following.html())
+        Beacon(self.target).remove()
 
     def _has_ended(self) -> bool:
         with Journal.read(self._folder) as journal:

@@ -11,11 +11,11 @@ from markupsafe import Markup
 
 from parsimo._version import __version__
 from parsimo.analysis.calibration import Calibration
-from parsimo.common.text import percent, shown, titled
+from parsimo.common.text import percent, titled
 from parsimo.common.threads import one_thread
 from parsimo.errors import InputError
 from parsimo.report.content import content
-from parsimo.report.writing import Beacon, check_target, replace
+from parsimo.report.writing import Beacon, check_target, write_page
 from parsimo.study.snapshot import Account
 
 _SCRIPTS = ("page.js", "conditions.js", "models.js", "sliders.js", "following.js")
@@ -23,7 +23,7 @@ _SCRIPTS = ("page.js", "conditions.js", "models.js", "sliders.js", "following.js
 
 def write_report(account: Account, fit: Calibration | None, title: str, path: Path) -> Path:
     check_target(path)
-    replace(path, Page(account, fit, title).html())
+    write_page(path, Page(account, fit, title).html())
     return path
 
 
@@ -50,7 +50,6 @@ class Page:
             written=self._written,
             beacon=beacon,
             percent=percent,
-            shown=shown,
             titled=titled,
             style=Markup(_asset("page.css")),
             script=Markup("\n".join(map(_asset, _SCRIPTS))),
