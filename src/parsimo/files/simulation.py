@@ -1,6 +1,7 @@
 """Builds the evaluator that a study file's [simulation] describes, and checks its files."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path, PurePath
@@ -8,11 +9,14 @@ from pathlib import Path, PurePath
 import numpy as np
 
 from parsimo.common.checks import duration
+from parsimo.common.text import decode
 from parsimo.errors import InputError, suggest
 from parsimo.files.drivers import as_nomad_would, driver_protocol, driver_remarks
 from parsimo.files.fingerprint import Watch, fingerprint, inputs_digest
-from parsimo.files.inputs import read_inputs
+from parsimo.files.inputs import MAX_TEMPLATE_BYTES, read_inputs
+from parsimo.files.parameters import OwnReading
 from parsimo.files.readers import compiled, make_reader
+from parsimo.files.rounding import check_rounding
 from parsimo.files.schema import SimulationTable
 from parsimo.files.steps import make_steps
 from parsimo.files.study_file import StudyFile, at
@@ -75,9 +79,13 @@ def build(study: StudyFile, *, in_passing: bool = False) -> Simulation:
             problem.conditions.case_names[0],
         )
         words = [word for step in steps for word in step.command]
-        used = _check_templates(
-            [*words, *inputs.templates.values(), *inputs.environment.values()], inputs, problem, sample
+        texts = [*words, *inputs.templates.values(), *inputs.environment.values()]
+        used, reading = (
+            _check_templates(texts, inputs, problem, sample),
+            OwnReading(table, steps, inputs, sample),
         )
+        if not in_passing:
+            check_rounding(texts, inputs, problem.space, sample, reading.takes)
         watch = Watch(inputs, steps, table.function, in_passing=in_passing)
         parts = fingerprint(study, inputs, collector, watch, used)
         inputs = replace(inputs, digest=inputs_digest(parts))
@@ -86,7 +94,7 @@ def build(study: StudyFile, *, in_passing: bool = False) -> Simulation:
             if table.function is not None
             else CommandEvaluator(steps=steps, inputs=inputs, collector=collector, timeout=timeout)
         )
-        remarks = [] if in_passing else [*_remarks(problem, inputs, used), *driver_remarks(study)]
+        remarks = [] if in_passing else [*_remarks(problem, inputs, used, reading), *driver_remarks(study)]
         return Simulation(evaluator, timeout, parts, watch, sample, remarks)
 
 
@@ -174,21 +182,29 @@ def _check_templates(texts: list[Text], inputs: Inputs, problem: Problem, sample
     return used
 
 
-def _remarks(problem: Problem, inputs: Inputs, used: set[str]) -> list[str]:
-    remarks = []
-    unused = [name for name in problem.space.free if name not in used]
-    if "parameters" not in used and 0 < len(unused) < len(problem.space.free):
-        remarks.append(f"no template or argument uses {', '.join(unused)}, so only parameters.json has that.")
+def _remarks(problem: Problem, inputs: Inputs, used: set[str], reading: OwnReading) -> list[str]:
+    """Refuses what is certain to be a mistake."""
     if problem.conditions.levels and not problem.conditions.level_keys and "fidelity" not in used:
         raise InputError("fidelity: the levels differ only in cost. Give each a value, as in cells = 20")
+    unused = [name for name in problem.space.free if name not in used and "parameters" not in used]
+    remarks, copied = [], {path: name for name, path in inputs.copies().items() if path.is_file()}
+    if 0 < len(unused) < len(problem.space.free):
+        unread = [name for name in unused if not reading.takes(name)]
+        remarks += [
+            f"no template or argument uses {', '.join(unread)}, so only {PARAMETERS} has that."
+        ] * bool(unread)
     rendered = {(inputs.study_dir / text.label).resolve() for text in inputs.templates.values()}
-    copied = {path: name for name, path in inputs.copies().items() if path.is_file()}
-    variable = re.compile(rf"\{{\{{[^}}]*\b(?:{'|'.join(map(re.escape, problem.space.variables))})\b")
     for path, name in copied.items():
-        is_template = name.endswith(".j2") or (
-            path.stat().st_size < _MAX_SEARCHED and variable.search(path.read_text("latin-1"))
-        )
-        if is_template and path.resolve() not in rendered and name not in inputs.templates:
+        if name in inputs.templates or path.resolve() in rendered:
+            continue
+        awaited = _awaited(path, problem.space.variables, MAX_TEMPLATE_BYTES if unused else _MAX_SEARCHED)
+        if (lost := [each for each in unused if each in awaited]) and not reading.takes_any():
+            raise InputError(
+                f"{name} has a place for {lost[0]}, but is copied as it is, and nothing else gives the solver "
+                f"{lost[0]}. List it under templates to fill it in. If the solver does that itself, from "
+                f'{PARAMETERS}, name that file in its command or its environment, as in {{ DESIGN = "{PARAMETERS}" }}'
+            )
+        if awaited or name.endswith(".j2"):
             remarks.append(
                 f"{name} is copied as it is, and not rendered. List it under templates to fill it in."
             )
@@ -199,3 +215,10 @@ def _remarks(problem: Problem, inputs: Inputs, used: set[str]) -> list[str]:
             if path not in copied
         ]
     return remarks
+
+
+def _awaited(path: Path, variables: Collection[str], most_bytes: int) -> set[str]:
+    """The variables that a file has between double braces."""
+    if path.stat().st_size > most_bytes or "\0" in (text := decode(path.read_bytes(), "replace")):
+        return set()
+    return set(re.findall(r"\w+", " ".join(re.findall(r"\{\{([^}]*)", text)))).intersection(variables)

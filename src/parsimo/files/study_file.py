@@ -1,6 +1,6 @@
 """Reads a study file into a problem and its settings."""
 
-import json
+import math
 import re
 import tomllib
 from collections.abc import Iterator
@@ -168,12 +168,19 @@ def _check_constant(name: str, value: Any) -> None:
             f"{name} belongs at the top of the file, above the first [section]. As a name, choose another"
         )
     _check_name(name)
-    try:
-        json.dumps(value, allow_nan=False)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"it must be a finite number, text, true or false, or a list of those, not {value}"
-        ) from None
+    waiting = [value]
+    for each in waiting:  # which grows
+        if isinstance(each, list):
+            waiting += each
+        elif isinstance(each, dict):
+            raise InputError(
+                "it must be a number, text, true or false, or a list of those, not a table. "
+                "Give each of the table's entries a name of its own"
+            )
+        elif not isinstance(each, str | int) and not (isinstance(each, float) and math.isfinite(each)):
+            raise InputError(
+                f"it must be a finite number, text, true or false, or a list of those, not {value}"
+            )
 
 
 def _check_shapes(table: StudyTable, problem: Problem) -> None:
