@@ -27,7 +27,8 @@ def rendered(source, **values):
 
 def grow(parts):
     one = [f"{name}({{}})" for name, each in POINTWISE.items() if each.fewest == 1]
-    two = [f"{name}({{}}, {{}})" for name, each in POINTWISE.items() if each.fewest == 2]
+    # Off 0, whose sign atan2 heeds, and which has none as an integer.
+    two = [f"{name}(0.1 + {{}}, {{}})" for name, each in POINTWISE.items() if each.fewest == 2]
     two += [f"{{}} {symbol} {{}}" for symbol in ("+", "-", "*", "/", "//", "%", "**", "**", "**", "** -")]
     two += [f"(1 if {{}} {symbol} {{}} else 2)" for symbol in ("<", "<=", "==", "!=", ">", ">=")]
     forms = st.sampled_from(["({})", "-{}", "+{}", "(-{})"]) | st.sampled_from(one) | st.sampled_from(two)
@@ -40,6 +41,7 @@ def grow(parts):
 @example("(-2)**a")
 @example("-2**2")
 @example("a**3**2")
+@example("atan2(a, b)")
 @example("b**0.5")
 @example("9**9**9**9")
 @example("max(1, big * 10 - big * 10)")
