@@ -58,9 +58,9 @@ def test_of_several_times_the_latest_is_read_and_unlike_files_are_refused(projec
 def test_a_forgotten_template_is_named_and_identical_outputs_are_warned_of(project):
     project.write("deck.j2", "f = {{ x }}\n")
     project.write("deck", "f = 0.5\n")
-    project.study(command='command = ["cat", "deck"]', simulation='files = ["deck", "deck.j2"]')
+    project.study(command='command = ["cat", "deck"]', simulation='files = ["deck"]')
     checked = project("check").stdout
-    assert "deck.j2 is copied as it is, and not rendered" in checked
+    assert "deck.j2 lies beside the study file" in checked
     assert "The simulation works" not in checked
     warned = project("run").stderr
     assert warned.count(IDENTICAL) == 2

@@ -120,7 +120,7 @@ class Result:
         failed = sum(
             trial.status == "failed" for trial in self._finished if trial.is_paid and not trial.level
         )
-        with np.printoptions(precision=6, threshold=20, linewidth=90):
+        with np.printoptions(floatmode="unique", threshold=20, linewidth=90):
             lines = {
                 "message": self.message,
                 "x": self.x,

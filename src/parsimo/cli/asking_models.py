@@ -14,7 +14,7 @@ from parsimo.analysis.trust import doubt_of_coverage, doubt_of_fit, doubts_of_pl
 from parsimo.cli.opening import given_values, look_at
 from parsimo.cli.screen import note, say, say_table
 from parsimo.cli.viewing import csv_stdout
-from parsimo.common.text import shown, titled, with_unit
+from parsimo.common.text import titled, with_error, with_unit
 from parsimo.common.threads import one_thread
 from parsimo.errors import InputError, StudyError
 from parsimo.files.export import write_table
@@ -76,7 +76,9 @@ def predict(path: Path, words: list[str], as_json: bool) -> None:
         write_table(csv_stdout(), header, rows)
         return
     if others := [
-        f"{name}={shown(value)}" for name, value in space.stripped(designs[0]).items() if name not in given
+        f"{name}={space.shown(name, value)}"
+        for name, value in space.stripped(designs[0]).items()
+        if name not in given
     ]:
         source = "As in the best design" if models.problem.outputs.goals else "At the middle of their ranges"
         note(f"{source}: {' '.join(others)}")
@@ -87,7 +89,7 @@ def predict(path: Path, words: list[str], as_json: bool) -> None:
     say_table(
         [
             name,
-            with_unit(f"{each['value']:.6g} \N{PLUS-MINUS SIGN} {each['sd']:.2g}", units[name]),
+            with_unit(with_error(each["value"], each["sd"]), units[name]),
             each["warning"] or "",
         ]
         for name, (each,) in answers.items()

@@ -13,10 +13,11 @@ from parsimo.analysis.calibration import calibrate
 from parsimo.analysis.remarks import about_exploring, about_yield
 from parsimo.cli.opening import look_at
 from parsimo.cli.screen import note, say, say_answer, say_table
-from parsimo.common.text import counted, shown, spell_duration, with_unit
+from parsimo.common.text import counted, spell_duration, with_unit
 from parsimo.files.export import write_curves, write_trials
 from parsimo.simulation.job import Simulation
 from parsimo.study.costs import cost_of, is_spent, spending
+from parsimo.study.display import Display
 from parsimo.study.failures import group_failures
 from parsimo.study.in_flight import DIED, ENDED, Activity, activities
 from parsimo.study.ranking import Pick, best, shortfall
@@ -55,9 +56,8 @@ def status(path: Path, as_json: bool) -> None:
     elif len(goals) > 1:
         say(f"The front has {counted(len(picks), 'design')}.")
     else:
-        say(
-            f"Best {goals[0].name} = {with_unit(shown(picks[0].values[0]), goals[0].unit)}, in run {picks[0].trial.id}."
-        )
+        value = Display(study.problem, trials).shown(goals[0].name, picks[0].values[0])
+        say(f"Best {goals[0].name} = {with_unit(value, goals[0].unit)}, in run {picks[0].trial.id}.")
     for remark in about_yield(picks[0] if len(picks) == 1 else None):
         say(remark)
     if facts["failures"]:

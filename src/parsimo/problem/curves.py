@@ -44,10 +44,6 @@ class Curve:
     def __str__(self) -> str:
         return f"{len(self):,} point{'s' * (len(self) > 1)}"
 
-    def summary(self) -> str:
-        """Words that hold for a sketch of it too."""
-        return f"curve, {self.y.min():.5g} to {self.y.max():.5g}"
-
     def to_plain(self) -> dict[str, list[float]]:
         return {"x": self.x.tolist(), "y": self.y.tolist()}
 

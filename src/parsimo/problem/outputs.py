@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, cast
 
 from parsimo.common.checks import finite
+from parsimo.common.text import exactly
 from parsimo.errors import InputError
 from parsimo.problem.conditions import Conditions
 from parsimo.problem.curves import Curve, Reading
@@ -87,7 +88,7 @@ class Limit(NamedTuple):
         return value - self.bound if self.symbol == "<=" else self.bound - value
 
     def __str__(self) -> str:
-        return f"{self.name} {self.symbol} {self.bound:.10g}"
+        return f"{self.name} {self.symbol} {exactly(self.bound)}"
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,6 +12,7 @@ from parsimo.common.threads import one_thread
 from parsimo.common.types import Array
 from parsimo.methods.auto.tolerances.yields import Yield, Yields
 from parsimo.problem.problem import Problem
+from parsimo.study.display import breach
 from parsimo.study.trial import JudgedTrial
 
 _CAUTION = 1.0  # standard errors added to a noisy design's estimate, so that a well-known one is preferred
@@ -106,7 +107,7 @@ def shortfall(picks: list[Pick]) -> str:
     if not picks:
         return "No design within the bounds and rules has been simulated successfully."
     trial = picks[0].trial
-    broken = [f"{limit} (it is {trial.against(limit):.6g})" for limit in trial.broken_limits()]
+    broken = [breach(trial, limit) for limit in trial.broken_limits()]
     if broken:
         return f"No feasible design was found. The nearest breaks {', '.join(broken)}."
     if (built := picks[0].yield_) and built.required and built.falls_short:

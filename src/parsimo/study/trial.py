@@ -124,8 +124,9 @@ class Trial:
         return folder if folder and folder.is_dir() else None
 
     def __repr__(self) -> str:
-        outcome = {"ok": f", fun={self.fun!r}", "failed": f", reason={self.reason!r}"}.get(self.status, "")
-        return f"Trial(id={self.id}, status={self.status!r}, x={self.x!r}{outcome})"
+        with np.printoptions(floatmode="unique"):
+            ends = {"ok": f", fun={self.fun!r}", "failed": f", reason={self.reason!r}"}
+            return f"Trial(id={self.id}, status={self.status!r}, x={self.x!r}{ends.get(self.status, '')})"
 
     def _level(self) -> str | None:
         return None if self._record.fidelity == self._problem.conditions.truth else self._record.fidelity
