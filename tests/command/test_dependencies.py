@@ -18,7 +18,10 @@ import parsimo
 NOTE = "open(os.environ['CALLS'], 'a').write('0 0\\n')\n"
 SOLVE = f"import json, os, sys\n{NOTE}t = json.load(open('parameters.json'))['t']\n"
 PRINT = "\nprint('mass =', t)\nprint('stress =', load / t)\n"
-SHELL = '#!/bin/sh\necho 0 0 >> "$CALLS"\nawk -v t="$1" "BEGIN { print \\"mass =\\", t; print \\"stress =\\", %s / t }"\n'
+SHELL = """#!/bin/sh
+echo 0 0 >> "$CALLS"
+awk -v t="$1" 'BEGIN { print "mass =", t; print "stress =", %s / t }'
+"""
 PYTHON = 'command = ["{{ python }}", "-S", "{{ study_dir }}/solve.py"%s]'
 FUNCTION = 'function = "model:simulate"'
 MODEL = (
@@ -232,7 +235,8 @@ def test_a_file_that_no_script_spells_out_is_tested_by_a_repeat(plate):
 
 @pytest.mark.parametrize("mode", ["a", "w"])
 def test_what_the_runs_write_is_no_input(plate, mode):
-    writes = f"for name in sys.argv[1], sys.argv[2] + '/last.txt', sys.argv[2] + f'/{{t}}':\n    open(name, {mode!r}).write('x')"
+    names = "sys.argv[1], sys.argv[2] + '/last.txt', sys.argv[2] + f'/{t}'"
+    writes = f"for name in {names}:\n    open(name, {mode!r}).write('x')"
     files = {
         "solve.py": f"{SOLVE}load = 200\n{writes}{PRINT}",
         "all.log": "",
@@ -369,3 +373,22 @@ def test_starting_afresh_runs_the_old_best_design_first(plate):
     study.edit("min = 1, max = 9, start = 3", "min = 20, max = 30")
     sheet = list(csv.DictReader(io.StringIO(study("ask", "--fresh", "-n", 2).stdout)))
     assert (len(sheet), float(sheet[0]["t"]), float(sheet[0]["n"])) == (2, 20, n)
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [("", "fail_on = ['DIVERGED']"), ("exit_codes = [0, 3]", "exit_codes = [0]")],
+)
+def test_a_stricter_test_of_failure_applies_to_the_stored_runs(plate, before, after):
+    diverges = f"\nif t == 3:\n    print('DIVERGED')\n    sys.exit({3 * bool(before)})"
+    study = plate(f"{PYTHON % ''}\n{before} #", {"solve.py": f"{SOLVE}load = 200{PRINT}{diverges}"})
+    study("run")
+    study.edit(" #", "\nfail_on = ['never printed'] #" if before else "exit_codes = [0, 7]\n #")
+    assert study.best()
+    study.edit(before or " #", after)
+    assert "run 1 would be judged otherwise" in study.status()["withheld"]
+    assert "parsimo reread" in study("run", expect=1).stderr
+    study("reread")
+    assert [row["status"] for row in study.rows()] == ["failed", "ok", "ok"]
+    study("run", "--budget", 4)
+    assert len(study.calls()) == 4

@@ -1,7 +1,6 @@
 """`parsimo check`: one design is simulated, and shown instead of stored."""
 
 import shutil
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -15,15 +14,15 @@ from parsimo.errors import InputError, SetupError
 from parsimo.files.finding import find_study
 from parsimo.files.results import make_results_folder
 from parsimo.files.study_file import StudyFile
-from parsimo.journal.record import Origin, Record, Status
+from parsimo.journal.record import Status
 from parsimo.problem.conditions import qualified
 from parsimo.problem.variables import Design
-from parsimo.simulation.job import Job, Outcome, Source
+from parsimo.simulation.job import Job, Source
 from parsimo.simulation.readers import logs
 from parsimo.simulation.readers.logs import Log
 from parsimo.simulation.script import SCRIPT_LOG
 from parsimo.study.display import Display
-from parsimo.study.recording import with_case
+from parsimo.study.repeat import as_record, simulate
 from parsimo.study.trial import JudgedTrial
 
 if TYPE_CHECKING:
@@ -72,14 +71,14 @@ def check(path: Path, values: list[str]) -> None:
 
 def _check_level(venue: Venue, design: Design, level: str | None, folder: Path) -> None:
     study, problem = venue.study, venue.study.problem
-    outcomes = _simulate(venue, design, level, folder)
+    job, cases = Job(0, design, folder, is_check=True, level=level), problem.conditions.case_names
+    with venue.workers(min(study.table.workers or 1, len(cases))) as workers:
+        outcomes = simulate(workers, job, cases)
     first = next(iter(outcomes))
     secrets = venue.simulation.evaluator.inputs.secrets(Job(0, design, folder / first, first, level=level))
     if printed := secrets.mask(logs.tail(Log(folder / first / SCRIPT_LOG))):
         say(f"\nThe job's prologue printed:{quoted_end(printed)}")
-    record = Record(id=0, design=design, origin=Origin.FILLER, phase="check", asked=0, fidelity=level)
-    for case, outcome in outcomes.items():
-        record = with_case(record, case, outcome, problem.conditions.case_names, 1, 1)
+    record = as_record(job, outcomes, problem)
     trial = JudgedTrial(record, problem, None)
     sources = {
         qualified(name, case): each for case in outcomes for name, each in outcomes[case].sources.items()
@@ -105,22 +104,6 @@ def _design(plan: "Plan", values: list[str]) -> Design:
             f"this design breaks {breach}. Variables that are not given have their starting values"
         )
     return problem.space.stripped(design)
-
-
-def _simulate(venue: Venue, design: Design, level: str | None, folder: Path) -> dict[str, Outcome]:
-    """Every case, until one fails."""
-    cases = venue.study.problem.conditions.case_names
-    waiting, running, outcomes = deque(cases), 0, dict[str, Outcome]()
-    with venue.workers(min(venue.study.table.workers or 1, len(cases))) as workers:
-        while waiting or running:
-            while waiting and running < workers.capacity:
-                case, running = waiting.popleft(), running + 1
-                workers.submit(Job(0, design, folder / case, case, is_check=True, level=level))
-            for job, outcome in workers.collect(1.0):
-                outcomes[job.case], running = outcome, running - 1
-                if outcome.reason is not None:
-                    waiting.clear()
-    return {case: outcomes[case] for case in cases if case in outcomes}
 
 
 def _say_readings(study: StudyFile, trial: JudgedTrial, sources: Mapping[str, Source]) -> None:

@@ -2,8 +2,11 @@
 
 import hashlib
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import astuple
 from pathlib import Path
+
+from jinja2 import TemplateSyntaxError
 
 from parsimo.errors import InputError
 from parsimo.files.study_file import StudyFile
@@ -13,6 +16,7 @@ from parsimo.simulation.folder import Inputs, walk
 from parsimo.simulation.manifest import stamp
 from parsimo.simulation.readers.reader import Reader
 from parsimo.simulation.steps import Step
+from parsimo.simulation.templates import Text
 from parsimo.study.accessed import DEBRIS
 from parsimo.study.fingerprint import CASE, CONSTANT, LEVEL, OUTPUT, SCRIPT, UNKNOWN, digest, of_conditions
 
@@ -78,8 +82,9 @@ def of_study_file(study: StudyFile) -> dict[str, str]:
     table = study.table.simulation
     assert table is not None
     steps = [[step.command, step.stdin, step.stdout] for step in table.steps or ()]
-    parts = {"the command": digest(steps or [table.command, table.function, table.stdin])}
-    parts |= {f"environment.{name}": digest(value) for name, value in table.environment.items()}
+    words = table.command or [word for step in table.steps or () for word in step.command]
+    parts = {"the command": _as_meant(steps or [table.command, table.function, table.stdin], words)}
+    parts |= {f"environment.{name}": _as_meant(value, [value]) for name, value in table.environment.items()}
     return parts | of_conditions(study.problem.conditions)
 
 
@@ -87,7 +92,7 @@ def fingerprint(study: StudyFile, inputs: Inputs, collector: Collector, watch: W
     table, problem, parts = study.table.simulation, study.problem, of_study_file(study)
     assert table is not None
     parts |= {
-        f"the template {text.label}": digest(text.source.replace("\r\n", "\n"))
+        f"the template {text.label}": _as_meant(text.source.replace("\r\n", "\n"), [text.source])
         for text in inputs.templates.values()
     }
     parts |= watch.digests
@@ -114,6 +119,14 @@ def inputs_digest(parts: dict[str, str], idle: Collection[str]) -> str:
         return not part.startswith((OUTPUT, CASE, LEVEL))
 
     return "v" + digest(sorted(each for each in parts.items() if counts(each[0])))[:8]
+
+
+def _as_meant(value: object, templates: Sequence[str]) -> str:
+    """A template to which release 0.1.0 gave another meaning counts as edited since then."""
+    with suppress(TemplateSyntaxError):
+        if any(Text("", source).was_misread for source in templates):
+            return digest([value, "powers as in formulas"])
+    return digest(value)
 
 
 def _reader_digest(reader: Reader) -> str:

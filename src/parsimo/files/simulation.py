@@ -72,7 +72,8 @@ def build(study: StudyFile, *, in_passing: bool = False) -> Simulation:
         _check_keys(table)
         timeout = None if table.timeout is None else duration("simulation.timeout", table.timeout)
         inputs = replace(read_inputs(table, study.path.absolute()), conditions=problem.conditions)
-        steps, collector = make_steps(as_nomad_would(table, inputs)), _collector(table, study)
+        steps = make_steps(as_nomad_would(table, inputs))
+        collector = _collector(table, study, steps)
         _check_stdin(steps, inputs)
         sample = Job(
             0,
@@ -91,7 +92,7 @@ def build(study: StudyFile, *, in_passing: bool = False) -> Simulation:
         watch = Watch(inputs, steps, table.function, in_passing=in_passing)
         parts = fingerprint(study, inputs, collector, watch)
         placed = None if collector.protocol or "parameters" in used else used
-        sources = sources_of(study, inputs, steps, sample, watch, parts, placed)
+        sources = sources_of(study, inputs, steps, collector, sample, watch, parts, placed)
         idle = () if placed is None else set(sources.calculated) - placed
         inputs = replace(inputs, digest=inputs_digest(parts, idle))
         evaluator = (
@@ -103,7 +104,7 @@ def build(study: StudyFile, *, in_passing: bool = False) -> Simulation:
         return Simulation(evaluator, timeout, sources, watch, sample, remarks)
 
 
-def _collector(table: SimulationTable, study: StudyFile) -> Collector:
+def _collector(table: SimulationTable, study: StudyFile, steps: list[Step]) -> Collector:
     problem, has_function = study.problem, table.function is not None
     readers = [
         make_reader(name, study.table.outputs[name], has_function) for name in problem.outputs.measured
@@ -115,6 +116,7 @@ def _collector(table: SimulationTable, study: StudyFile) -> Collector:
         retry_on=table.retry_on,
         protocol=driver_protocol(study, readers) if table.protocol else None,
         has_function=has_function,
+        exit_codes=(steps[-1].exit_codes if steps else None) or (0,),
     )
 
 

@@ -9,15 +9,21 @@ from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 
+from parsimo.common.numbers import parse_number
 from parsimo.files.fingerprint import Watch, of_study_file
 from parsimo.files.study_file import StudyFile
+from parsimo.journal.record import Record
 from parsimo.journal.storage import RUNS
+from parsimo.problem.conditions import ONLY_CASE, qualified
 from parsimo.simulation.beside import named_beside
+from parsimo.simulation.collector import Collector
 from parsimo.simulation.folder import Inputs
 from parsimo.simulation.job import Job
+from parsimo.simulation.manifest import Manifest
+from parsimo.simulation.readers.values import Unreadable
 from parsimo.simulation.steps import Step
 from parsimo.simulation.templates import RenderError, Text
-from parsimo.study.fingerprint import Fingerprint
+from parsimo.study.fingerprint import Fingerprint, digest
 from parsimo.study.sources import Sources, machine, packages
 
 _START = r"(?:/|\.\.[/\\]|~/|[A-Za-z]:[/\\])"
@@ -30,6 +36,7 @@ def sources_of(
     study: StudyFile,
     inputs: Inputs,
     steps: Sequence[Step],
+    collector: Collector,
     sample: Job,
     watch: Watch,
     parts: Fingerprint,
@@ -62,6 +69,10 @@ def sources_of(
             *(_normal(root / name) for name in (study.path.name, *measured) if isinstance(name, str)),
         },
         texts=[each.source[:_MAX_TEXT] for each in texts],
+        criteria=digest([collector.fail_on, sorted(collector.exit_codes), study.table.simulation.protocol])[
+            :16
+        ],
+        rejects=partial(_rejects, collector, study.folder),
         placed=placed,
         calculated=study.problem.outputs.formulas.names | study.problem.rules.names,
     )
@@ -77,6 +88,22 @@ def of_study_file_alone(study: StudyFile) -> Sources:
         placed=(),
         calculated=study.problem.outputs.formulas.names | study.problem.rules.names,
     )
+
+
+def _rejects(collector: Collector, results: Path, record: Record) -> bool:
+    """Whether the folder of a success shows a failure, or a driver's labels other values than the stored ones."""
+    for case in record.cases or [ONLY_CASE]:
+        manifest = Manifest.load(folder := results / RUNS / f"{record.id:06}" / case)
+        if not (manifest and manifest.finished and manifest.is_of(record.design)):
+            continue
+        if collector.objection(written := manifest.written(folder), manifest.exit_code):
+            return True
+        with suppress(Unreadable):
+            given = collector.protocol.results(written)[1] if collector.protocol else {}
+            stored = {name: record.outputs.get(qualified(name, case)) for name in given}
+            if any(stored[name] not in (None, parse_number(text)) for name, text in given.items()):
+                return True
+    return False
 
 
 def _named(

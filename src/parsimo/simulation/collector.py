@@ -13,7 +13,7 @@ from parsimo.problem.curves import Reading
 from parsimo.simulation.job import Blame, Job, Outcome, Source, failure
 from parsimo.simulation.links import fault_of_writing
 from parsimo.simulation.manifest import Manifest, stamp
-from parsimo.simulation.processes import halt_if_ending
+from parsimo.simulation.processes import describe_exit, halt_if_ending
 from parsimo.simulation.protocols import DriverProtocol
 from parsimo.simulation.readers import logs
 from parsimo.simulation.readers.headings import is_ruler
@@ -46,6 +46,7 @@ class Collector:
     retry_on: Sequence[str] = ()
     protocol: DriverProtocol | None = None
     has_function: bool = False
+    exit_codes: Collection[int] = (0,)  # of the last step
 
     @property
     def files(self) -> list[str]:
@@ -104,7 +105,7 @@ class Collector:
     def judge(self, folder: Path, manifest: Manifest, case: str, *, counting: bool = False) -> Outcome:
         if (outcome := manifest.failure) is None:
             written = manifest.written(folder)
-            sign = self.sign_of_failure(written)
+            sign = self.objection(written, manifest.exit_code)
             outcome = (
                 in_step(sign, manifest.step)
                 if sign
@@ -126,6 +127,13 @@ class Collector:
             searches += [logs.matches(log, pattern) for log in found]
             lines += [logs.lines_of(match) for each in searches for match in deque(each, maxlen=_MAX_OMENS)]
         return list(dict.fromkeys(lines))
+
+    def objection(self, written: Written, exit_code: int | None) -> Outcome | None:
+        """To a run that has ended well by the criteria of its day. A batch job's shell adds 128 to a signal."""
+        if (sign := self.sign_of_failure(written)) or exit_code is None:
+            return sign
+        is_accepted = exit_code in self.exit_codes or (exit_code < 0 and 128 - exit_code in self.exit_codes)
+        return None if is_accepted else failure(describe_exit(exit_code))
 
     def sign_of_failure(self, written: Written) -> Outcome | None:
         """Looks for `fail_on` in stdout, stderr and the files that outputs are read from."""

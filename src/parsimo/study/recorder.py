@@ -155,8 +155,10 @@ class Recorder:
             for path, status in accessed(folder, since)
             if path not in sources.unrelated and path not in sources.watched
         }
-        for folder in reversed((sources.search_path or os.environ.get("PATH", "")).split(os.pathsep)):
-            for path, status in accessed(Path(folder), since, deep=False) if os.path.isabs(folder) else ():  # noqa: PTH117
+        for folder in map(
+            Path, reversed((sources.search_path or os.environ.get("PATH", "")).split(os.pathsep))
+        ):
+            for path, status in accessed(folder, since, deep=False) if folder.is_absolute() else ():
                 found[ON_PATH + path.name] = path, status
         found = {name: each for name, each in found.items() if _is_reached(name, each[0], sources)}
         words = words_in([*sources.texts, *known_texts(self.record, sources)])

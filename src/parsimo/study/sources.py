@@ -65,7 +65,7 @@ def machine() -> dict[str, str]:
 
 def packages() -> dict[str, str]:
     """The versions that this Python has installed, from the names of their folders."""
-    found = {}
+    found: dict[str, str] = {}
     for folder in reversed(sys.path):
         with suppress(OSError):
             listed = (each.removesuffix(".dist-info") for each in os.listdir(folder) if ".dist-info" in each)  # noqa: PTH208

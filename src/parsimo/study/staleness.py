@@ -17,7 +17,7 @@ from parsimo.study.fingerprint import CASE, CONSTANT, LEVEL, OUTPUT, SCRIPT, UNK
 from parsimo.study.recorder import declared, known_texts
 from parsimo.study.sources import Change, Sources, Stale
 
-_REJECTED = "would fail by today's fail_on, exit_codes or protocol, or be read otherwise"
+_REJECTED = "would be judged otherwise by today's fail_on, exit_codes or protocol"
 
 
 def changes_since(journal: Journal, problem: Problem, sources: Sources | None) -> list[Change]:
@@ -115,7 +115,11 @@ def _written(path: Path) -> float:
 
 
 def _rejected(journal: Journal, sources: Sources) -> Iterator[Change]:
-    ids = [str(each.id) for each in journal.records() if each.status is Status.OK and sources.rejects(each)]
+    ids = [
+        str(each.id)
+        for each in journal.records()
+        if each.status is Status.OK and each.worker and sources.rejects(each)
+    ]
     if ids:
         yield Change(f"{_runs(ids[:20])}{', ...' * (len(ids) > 20)} {_REJECTED}")
 
