@@ -40,7 +40,7 @@ def driver(project, body, protocol, *, arguments="", keys="", **study):
 
 
 def test_dakota_groups_the_variables_and_orders_the_responses(project):
-    folder = driver(project, 'cp "$1" seen; printf "1.25D+01 mass -0.3\\n4 span" > "$2"; exit 3', "dakota")
+    folder = driver(project, 'cp "$1" seen; printf "1.25D+01 mass -0.3\\n4 span" > "$2"', "dakota")
     assert re.sub(r"(?m)^ +", "", (folder / "seen").read_text()) == STANDARD
     assert project.best()[0]["outputs"] == {"mass": 12.5, "stress": -0.3, "span": 4}
 
@@ -69,18 +69,40 @@ def test_aprepro_and_names_placed_in_the_command(project):
 
 def test_dakota_failures(project):
     body = """case $PARSIMO_ID in
-        1) echo 1 -1 4 > $2;; 2) echo '  FAILED: mesh' > $2;; 3) echo 1 -1 > $2;; 4) echo 1 -1 4 > $2; exit 255;;
+        1) echo 1 -1 4 > $2;; 2) echo '  FAILED: mesh' > $2;; 3) echo 1 -1 > $2;; 4) echo 1 -1 4 > $2; exit 1;;
         5) ;; 6) echo NaN -1 4 > $2;; 7) echo mass 1 -1 4 > $2;; esac"""
     driver(project, body, "dakota", budget=7)
     assert [row["reason"] for row in project.rows()] == [
         "",
         "the driver reported FAILED: mesh",
         "results.out has 2 values for the outputs mass, stress, span",
-        "exit code 255",
+        "exit code 1",
         "the driver did not write results.out",
         "mass: 'NaN' is not a finite number",
         "results.out has 'mass' where a number belongs",
     ]
+
+
+def test_exit_codes_says_what_else_a_driver_may_end_with(project):
+    driver(project, "echo 1 -1 4 > $2; exit $PARSIMO_ID", "dakota", keys="exit_codes = [0, 1]", budget=2)
+    assert [row["reason"] for row in project.rows()] == ["", "exit code 2"]
+
+
+def test_labels_that_are_the_studys_names_count(project):
+    printed = [
+        "4 span -1 stress 7 mass",
+        "-1 Stress: 7 MASS 4 span",
+        "7 f -1 c 4 c",
+        "7 mass -1 c1 4",
+        "-1 stress 7 f 4 span",
+        "7 mass -1 mass 4 span",
+    ]
+    body = "".join(f"{id}) echo {line} > $2;; " for id, line in enumerate(printed, 1))
+    driver(project, f"case $PARSIMO_ID in {body} esac", "dakota", budget=6)
+    rows = project.rows()
+    assert [(row["mass"], row["stress"], row["span"]) for row in rows[:4]] == [("7.0", "-1.0", "4.0")] * 4
+    assert "has the label stress, but the order is mass, stress, span" in rows[4]["reason"]
+    assert rows[5]["reason"] == "results.out has several values with the label mass"
 
 
 def test_nomad_reads_the_first_line_in_the_files_order(project):
@@ -120,7 +142,7 @@ def test_uncertain_and_state_variables_and_constants_follow_the_design(project):
     assert tags[1:9] == ["width", "ribs", "alloy", "gauge", "wind", "load", "rho", "mesh"]
     assert [tag for tag in tags if tag.startswith("DVV")] == ["DVV_1:width"]
     project.edit(', category = "state"', "")
-    assert "load is fixed, and goes into params.in ahead of gauge" in project("run", expect=1).stderr
+    assert 'category = "design" if the driver expects it ahead of gauge' in project("run", expect=2).stderr
 
 
 @pytest.mark.parametrize(

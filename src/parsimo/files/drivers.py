@@ -1,7 +1,7 @@
 """Gives a Dakota or NOMAD driver its command, variables and outputs as it expects them."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from parsimo.errors import InputError
 from parsimo.files.readers import is_inside
@@ -33,6 +33,7 @@ def driver_protocol(study: StudyFile, readers: Sequence[Reader]) -> DriverProtoc
             raise InputError(f"variables.{texts[0]}: a NOMAD driver takes only numbers; number the choices")
         return Nomad(responses)
     places = _places(study)
+    _refuse_doubtful_order(study, places)
     if spaced := [each for each in (*places, *responses) if len(each.split()) > 1]:
         raise InputError(f"{spaced[0]!r}: a name in a Dakota parameters file cannot hold spaces; rename it")
     if problem.outputs.goals and all(goal.name in responses for goal in problem.outputs.goals):
@@ -42,18 +43,18 @@ def driver_protocol(study: StudyFile, readers: Sequence[Reader]) -> DriverProtoc
     return Dakota(responses, variables, continuous, table.protocol == "dakota-aprepro", table.verbatim)
 
 
-def driver_remarks(study: StudyFile) -> list[str]:
-    """On a fixed variable that goes ahead of free ones, where Dakota would put a state variable behind them."""
-    if study.table.simulation is None or not str(study.table.simulation.protocol).startswith("dakota"):
-        return []
-    places, free, names = _places(study), study.problem.space.free, list(study.table.variables)
-    return [
-        f"{name} is fixed, and goes into params.in ahead of {passed[0]}. If the driver takes it for a state variable, "
-        'give it category = "state"; if not, category = "design".'
-        for index, name in enumerate(names)
-        if name not in free and "category" not in study.table.variables[name].model_fields_set
-        if (passed := [each for each in names[:index] if each in free and places[each] > places[name]])
-    ]
+def _refuse_doubtful_order(study: StudyFile, places: Mapping[str, tuple[int, int]]) -> None:
+    """A fixed variable would go ahead of free ones, where Dakota would put a state variable behind them."""
+    free, names = study.problem.space.free, list(study.table.variables)
+    for index, name in enumerate(names):
+        is_open = name not in free and "category" not in study.table.variables[name].model_fields_set
+        if is_open and (
+            passed := [each for each in names[:index] if each in free and places[each] > places[name]]
+        ):
+            raise InputError(
+                f"variables.{name} is fixed, so its place in params.in is in doubt. Give it "
+                f'category = "design" if the driver expects it ahead of {passed[0]}, or category = "state" if behind'
+            )
 
 
 def as_nomad_would(table: SimulationTable, inputs: Inputs) -> SimulationTable:

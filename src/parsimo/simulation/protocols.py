@@ -2,6 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,9 +37,6 @@ class DriverProtocol(ABC):
     @abstractmethod
     def prepare(self, run: RunFolder, job: Job, arguments: list[str]) -> list[str]:
         """Writes the driver's input, and returns its whole command line."""
-
-    @abstractmethod
-    def accepts(self, exit_code: int) -> bool: ...
 
     @abstractmethod
     def results(self, written: Written) -> tuple[str, dict[str, str]]:
@@ -91,9 +89,6 @@ class Dakota(DriverProtocol):
     def search_path(self, run_folder: Path, study_dir: Path) -> list[Path]:
         return [Path(), run_folder, study_dir]
 
-    def accepts(self, exit_code: int) -> bool:
-        return 0 <= exit_code < 255
-
     def results(self, written: Written) -> tuple[str, dict[str, str]]:
         try:
             log, _ = written.find(self.RESULTS)
@@ -104,14 +99,35 @@ class Dakota(DriverProtocol):
         if text[:4].lower() == "fail":
             raise Unreadable(f"the driver reported {text.splitlines()[0]}")
         values: list[str] = []
-        may_be_label = False
+        labels: dict[int, str] = {}  # by the place of their value
         for token in re.split(r"(?<!\S)\[", text)[0].split():  # gradients, in brackets, follow the values
-            is_number = parse_number(token) is not None
-            if not is_number and not may_be_label:
+            if parse_number(token) is not None:
+                values.append(token)
+            elif values and len(values) - 1 not in labels:
+                labels[len(values) - 1] = token
+            else:
                 raise Unreadable(f"{self.RESULTS} has {token[:40]!r} where a number belongs")
-            values += [token] if is_number else []
-            may_be_label = is_number
-        return self._paired(values, self.RESULTS)
+        file, by_order = self._paired(values, self.RESULTS)
+        named = {place: name for place, label in labels.items() if (name := self._response_named(label))}
+        if repeated := [name for name, count in Counter(named.values()).items() if count > 1]:
+            raise Unreadable(f"{file} has several values with the label {repeated[0]}", Blame.CODE)
+        if len(named) == len(values):
+            return file, {name: values[place] for place, name in named.items()}
+        if moved := [place for place, name in named.items() if name != self.responses[place]]:
+            raise Unreadable(
+                f"value {moved[0] + 1} of {file} has the label {labels[moved[0]]}, but the order is "
+                f"{', '.join(self.responses)}. Name every output as the driver labels it",
+                Blame.CODE,
+            )
+        return file, by_order
+
+    def _response_named(self, label: str) -> str | None:
+        """An exact name wins over one in another case, or within punctuation."""
+        if label in self.responses:
+            return label
+        bare = label.strip("\"'#:;,()")
+        fits = [name for name in self.responses if name.casefold() == bare.casefold()]
+        return bare if bare in fits else fits[0] if len(fits) == 1 else None
 
     def _line(self, value: Any, tag: str) -> str:
         text = f"{value:.16e}" if isinstance(value, float) else str(value)
@@ -132,9 +148,6 @@ class Nomad(DriverProtocol):
     def prepare(self, run: RunFolder, job: Job, arguments: list[str]) -> list[str]:
         (run.path / self.INPUT).write_text(" ".join(map(repr, job.design.values())) + "\n")
         return [*arguments, self.INPUT]
-
-    def accepts(self, exit_code: int) -> bool:
-        return exit_code == 0
 
     def results(self, written: Written) -> tuple[str, dict[str, str]]:
         try:
