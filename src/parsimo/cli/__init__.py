@@ -18,6 +18,10 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     _treat_termination_as_ctrl_c()
+    if (
+        os.name == "posix"
+    ):  # if our parent ignores it, so would we and every solver, and all exit codes would be 0
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     try:
         app(prog_name="parsimo")
     except (ParsimoError, OSError) as error:

@@ -4,14 +4,15 @@ A tree is tracked three ways, as each alone can be escaped: by parentage, by pro
 mark in the environment, which even a daemon keeps and which outlives the study that set it.
 """
 
+import ctypes
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 from uuid import uuid4
 
@@ -25,6 +26,8 @@ _DEATH_WAIT = 2.0
 # its simulator's death for a bad design.
 SHUTDOWN_SECONDS = 2
 _ENDING = threading.Event()  # this process is ending all that it started
+_KEEPERS: list[None] = []  # one for each caller within `exit_codes_kept`
+_KEEPERS_LOCK = threading.Lock()
 
 
 class ProcessTree:
@@ -119,6 +122,34 @@ def is_running(process: psutil.Process) -> bool:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.Error:
         return False
+
+
+@contextmanager
+def exit_codes_kept() -> Iterator[None]:
+    """Stops ignoring SIGCHLD for a while. Where it is ignored, as children inherit, every exit code reads as 0."""
+    if not _ignores_children():
+        yield
+        return
+    # signal.signal works only in the main thread. This call also leaves what signal.getsignal says as it is.
+    set_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(
+        ("PyOS_setsig", ctypes.pythonapi)
+    )
+    with _KEEPERS_LOCK:
+        _KEEPERS.append(None)
+        set_handler(signal.SIGCHLD, int(signal.SIG_DFL))
+    try:
+        yield
+    finally:
+        with _KEEPERS_LOCK, suppress(ChildProcessError):
+            _KEEPERS.pop()
+            if not _KEEPERS and _ignores_children():
+                set_handler(signal.SIGCHLD, int(signal.SIG_IGN))
+                while os.waitpid(-1, os.WNOHANG)[0]:  # the caller counts on having no zombies
+                    pass
+
+
+def _ignores_children() -> bool:
+    return sys.platform != "win32" and signal.getsignal(signal.SIGCHLD) is signal.SIG_IGN
 
 
 def describe_exit(code: int) -> str:
