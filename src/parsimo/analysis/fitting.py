@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsimo.common.types import Array, Indices
+from parsimo.problem.sentinels import sentinels_among
 from parsimo.problem.space import Space
 from parsimo.study.trial import JudgedTrial
 from parsimo.surrogates.kriging import KrigingModel
@@ -14,7 +15,6 @@ from parsimo.surrogates.whole_box import likeliest_kriging, spans_decades
 FOLDS = 5
 MAX_POINTS = 200
 MAX_CHOICES = 30  # a variable with more gets one coordinate, not one for each
-_OUTLIER = 1e6  # typical deviations beyond which a value is taken for a simulator's way of failing
 
 
 def features(space: Space, x: Array) -> Array:
@@ -46,14 +46,12 @@ class Data:
         return cls(space, [ok[row] for row in placed], x[placed])
 
     def values(self, output: str) -> Array:
-        """(n,), with NaN where the output is missing or absurd."""
+        """(n,), with NaN where the output is missing, or is only recorded and a sentinel, which fails no run."""
         y = np.array([trial.numbers.get(output, np.nan) for trial in self.trials])
-        if np.isfinite(y).any():
-            deviations = np.abs(y - np.nanmedian(y))
-            # An optimizer's runs crowd together, so what is typical is judged among the first, scattered ones too.
-            early = deviations[np.isfinite(y)][: len(self.space.free) + 3]
-            typical = max(np.nanmedian(deviations), np.median(early))
-            y[deviations > (_OUTLIER * typical or np.inf)] = np.nan
+        if self.trials:
+            outputs = self.trials[0].problem.outputs
+            if output not in {*outputs.judged, *outputs.required, *outputs.formulas.behind(outputs.judged)}:
+                y[np.isin(y, sentinels_among(y[np.isfinite(y)].tolist()))] = np.nan
         return y
 
     def spread_out(self, rows: Indices, first: Array, spacing: Array | float) -> Indices:

@@ -19,6 +19,7 @@ from parsimo.study.costs import DIGITS, is_spent
 from parsimo.study.plan import Plan
 from parsimo.study.proposer import Choice, NoDesignLeft, Proposer
 from parsimo.study.recording import finished, like, with_case, with_handle
+from parsimo.study.screening import Screening
 from parsimo.study.trial import JudgedTrial
 from parsimo.workers.flights import Handle
 
@@ -35,6 +36,8 @@ class Engine:
         self._last_diagnostics: list[dict[str, Any]] | None = None
         for record in journal.records():
             self._note(self._judged(record))
+        self.screening = Screening(self.problem, self.trials.values())
+        self.rejudged: list[JudgedTrial] = []  # earlier trials that a sentinel has failed, or no longer does
         self._seed = journal.get("seed", secrets.randbits(32)) if plan.seed is None else plan.seed
         journal.write(meta={"budget": plan.budget, "seed": self._seed, "method": plan.method.name})
         self.revised_after: int = journal.get("revised_after", 0)
@@ -158,10 +161,26 @@ class Engine:
         is_news = record.id in self.pending and record.status is not Status.PENDING
         self.journal.write([record := self._vetted(record)])
         trial = self._note(self._judged(record))
+        if is_news:
+            self._reconsider(self.screening.add(trial))
+        elif record.status is Status.OK:  # it replaces a trial that was screened
+            self._screen_anew()
         if self._proposer and is_news:
             with self._method_in_step() as proposer:
                 proposer.tell(trial, self._tick)
         return trial
+
+    def _screen_anew(self) -> None:
+        before = {trial: trial.has_sentinel for trial in self.trials.values()}
+        self.screening = Screening(self.problem, self.trials.values())
+        self._reconsider([trial for trial, had in before.items() if trial.has_sentinel != had])
+
+    def _reconsider(self, rejudged: list[JudgedTrial]) -> None:
+        """The method was told otherwise of these trials, so it is resumed from the journal."""
+        if rejudged:
+            self.save_diagnostics()
+            self._proposer = None
+            self.rejudged += rejudged
 
     def _vetted(self, record: Record) -> Record:
         """A run that stops short has fewer residuals, which must not pass for a better fit."""
@@ -188,8 +207,12 @@ class Engine:
         """Changes the past, so the method starts again from the history."""
         self.journal.write(records, {"checkpoint": None})
         self._proposer = None
-        for record in records:
-            self._note(self._judged(record))
+        are_new = self.trials.keys().isdisjoint(record.id for record in records)
+        trials = [self._note(self._judged(record)) for record in records]
+        if are_new:
+            self._reconsider([each for trial in trials for each in self.screening.add(trial)])
+        else:
+            self._screen_anew()
 
     def _choose(self, proposer: Proposer, id: int, tick: int, insist: bool) -> tuple[Origin, Choice] | None:
         start = self.problem.start

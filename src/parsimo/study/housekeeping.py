@@ -12,22 +12,29 @@ from parsimo.study.trial import JudgedTrial
 class KeepFailedAndBest(Watcher):
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._kept = [trial for trial in engine.trials.values() if trial.is_ok and trial.folder]
+        self._kept = self._successes()
 
     def finished(self, run: Run, trial: JudgedTrial) -> None:
         if trial.is_ok:
             self._kept.append(trial)
         # With noise, a reliability, or no feasible design, any run may yet turn out to be the answer.
         problem = self._engine.problem
-        if not problem.outputs.goals or (not (problem.noisy or problem.reliability) and run.leaders.trials):
+        is_settled = not problem.outputs.goals or (
+            not (problem.noisy or problem.reliability) and run.leaders.trials
+        )
+        if is_settled and not any(map(self._engine.screening.suspects, self._kept)):
             self._keep_only(run.leaders.trials)
 
     def ended(self, run: Run) -> None:
+        self._kept = self._successes()
         self._keep_only(pick.trial for pick in best(self._engine.problem, self._engine.trials.values()))
+
+    def _successes(self) -> list[JudgedTrial]:
+        return [trial for trial in self._engine.trials.values() if trial.is_ok and trial.folder]
 
     def _keep_only(self, leaders: Iterable[JudgedTrial]) -> None:
         ids = {trial.id for trial in leaders}
         for trial in self._kept:
-            if trial.id not in ids and trial.folder:
+            if trial.id not in ids and trial.is_ok and trial.folder:
                 shutil.rmtree(trial.folder, ignore_errors=True)
         self._kept = [trial for trial in self._kept if trial.id in ids]

@@ -7,14 +7,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from parsimo.common.text import counted
+from parsimo.errors import SetupError
 from parsimo.journal.requests import Stop, stop_request
 from parsimo.simulation.job import Job, Outcome, Simulation
+from parsimo.simulation.processes import exit_codes_kept
 from parsimo.study.changes import UNCERTAIN, doubt
 from parsimo.study.engine import Engine
 from parsimo.study.folders import set_aside
 from parsimo.study.ranking import Leaders
 from parsimo.study.recording import missing_cases
 from parsimo.study.retries import Retries
+from parsimo.study.screening import spell_rejudged
 from parsimo.study.triage import Triage
 from parsimo.study.trial import JudgedTrial
 from parsimo.workers.base import Workers
@@ -50,6 +53,10 @@ class Watcher:
     def warn(self, text: str) -> None:
         """Something has happened that the user should know."""
 
+    def objection(self, *, at_end: bool) -> str:
+        """Why nothing more should be started, and the run end with an error; else empty."""
+        return ""
+
     def ended(self, run: "Run") -> None:
         """The run has come to its end in good order."""
 
@@ -71,10 +78,12 @@ class Run:
         self.doubted: list[int] = []  # the trials that were in flight when an edit came to light
         self._callback_said_stop = False
         self._stop: Stop | None = None
+        engine.rejudged.clear()
         finished = (trial for trial in engine.trials.values() if trial.record.told is not None)
         for trial in sorted(finished, key=lambda trial: trial.record.told or 0):
             self._count(trial)
 
+    @exit_codes_kept()
     def to_the_end(self) -> None:
         try:
             self._take_up()
@@ -94,6 +103,8 @@ class Run:
             self.workers.close()
         self._triage.check(at_end=not (self._callback_said_stop or self.edits or self._stop))
         self.engine.save_diagnostics()
+        if not self.edits and (objection := self._objection(at_end=not self._stop)):
+            raise SetupError(objection)
         for watcher in self._watchers:
             watcher.ended(self)
 
@@ -196,6 +207,8 @@ class Run:
             self._tell(each)
         if self._retries.refunds:
             self._refund()
+        if self.engine.rejudged:
+            self._recount(finished)
         for trial in finished:  # only now, as users' code may raise
             self._count(trial)
             for watcher in self._watchers:
@@ -233,6 +246,15 @@ class Run:
         self.leaders.forget(ids)
         self._tell(f"That was an outage, so runs {', '.join(map(str, ids))} do not count.")
 
+    def _recount(self, uncounted: list[JudgedTrial]) -> None:
+        news = spell_rejudged(trial for trial in self.engine.rejudged if trial not in uncounted)
+        self.engine.rejudged.clear()
+        seen, self.leaders, self.failed = self.leaders.seen, Leaders(self.engine.problem), 0
+        for trial in seen:
+            self._count(trial)
+        for each in news:
+            self._tell(each)
+
     def _count(self, trial: JudgedTrial) -> None:
         self.leaders.admit(trial)
         self.failed += trial.is_paid and not trial.is_ok
@@ -250,6 +272,9 @@ class Run:
             limit is not None and time.monotonic() - self.began >= limit
         )
 
+    def _objection(self, *, at_end: bool = False) -> str:
+        return next(filter(None, (watcher.objection(at_end=at_end) for watcher in self._watchers)), "")
+
     def _early_stop(self) -> str | None:
         controls, goals = self.controls, self.engine.problem.outputs.goals
         if self.edits:
@@ -258,8 +283,12 @@ class Run:
             return "It was asked to stop."
         if self._callback_said_stop:
             return "The callback asked to stop."
+        if objection := self._objection():
+            return objection
         if controls.target is not None and any(
-            goals[0].sign * trial.fun <= goals[0].sign * controls.target for trial in self.leaders.trials
+            goals[0].sign * trial.fun <= goals[0].sign * controls.target
+            and not self.engine.screening.suspects(trial)
+            for trial in self.leaders.trials
         ):
             return "The target is reached."
         if controls.stall is not None and self.leaders.stalled >= controls.stall:

@@ -37,6 +37,7 @@ class Progress(Watcher):
         self._pace: float | None = None  # seconds for each full run's worth of results
         self._last_arrival = 0.0
         self._leaders: list[JudgedTrial] = []
+        self._is_too_early = False  # a leader's value may be a sentinel
         self._next_look = 0.0
 
     def waiting(self, run: Run) -> None:
@@ -74,6 +75,7 @@ class Progress(Watcher):
     def _follow(self, run: Run) -> None:
         if (now := time.monotonic()) >= self._next_look or not run.engine.problem.reliability:
             self._leaders = run.leaders.trials
+            self._is_too_early = any(map(run.engine.screening.suspects, self._leaders[:1]))
             self._next_look = now + _REST * (time.monotonic() - now)
         self._run = run
 
@@ -111,6 +113,8 @@ class Progress(Watcher):
             return "exploring, with no goal"
         if not leaders:
             return f"no {'reliable' if run.engine.problem.reliability else 'feasible'} design yet"
+        if self._is_too_early:
+            return "too early to name a best"
         if len(goals) > 1:
             return f"{len(leaders)} on the front"
         best = with_unit(f"{leaders[0].fun:.7g}", goals[0].unit)

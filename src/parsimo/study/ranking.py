@@ -48,11 +48,14 @@ def best(problem: Problem, trials: Iterable[JudgedTrial]) -> list[Pick]:
     values, errors = np.array([trial.minimized() for trial in ok]), None
     if problem.noisy:
         from parsimo.methods.auto.noise import estimate_values
+        from parsimo.methods.auto.observations import units_of
         from parsimo.methods.auto.space import Space
 
         designs = np.array([problem.space.encode(trial.record.design) for trial in ok])
         x = Space(problem.task(len(ok))).points(designs)
-        values, errors = np.transpose([estimate_values(x, column) for column in values.T], (1, 2, 0))
+        units = units_of(values)
+        estimates = [estimate_values(x, column) for column in (values / units).T]
+        values, errors = np.transpose(estimates, (1, 2, 0)) * units
     scores = values if errors is None else values + _CAUTION * errors
     feasible = [row for row in rows if ok[row].feasible]
     chosen = _unbeaten(scores, feasible) if feasible else [rows[least_violating([ok[row] for row in rows])]]
@@ -129,25 +132,25 @@ class Leaders:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._seen: list[JudgedTrial] = []
+        self.seen: list[JudgedTrial] = []
         self._trials: list[JudgedTrial] | None = []
         self._values = np.empty((0, len(problem.outputs.goals)))
 
     @property
     def trials(self) -> list[JudgedTrial]:
         if self._trials is None:
-            self._trials = [pick.trial for pick in best(self._problem, self._seen) if pick.feasible]
+            self._trials = [pick.trial for pick in best(self._problem, self.seen) if pick.feasible]
         return self._trials
 
     @property
     def stalled(self) -> int:
         """The runs since the latest leader; 0 if there is none."""
         ids = {trial.id for trial in self.trials}
-        since = takewhile(lambda trial: trial.id not in ids, reversed(self._seen))
+        since = takewhile(lambda trial: trial.id not in ids, reversed(self.seen))
         return sum(trial.is_paid and not trial.level for trial in since) if ids else 0
 
     def admit(self, trial: JudgedTrial) -> None:
-        self._seen.append(trial)
+        self.seen.append(trial)
         if self._problem.reliability:
             self._trials = None
         elif (
@@ -160,4 +163,4 @@ class Leaders:
             self._values = np.vstack([self._values[stays], values])
 
     def forget(self, failures: Collection[int]) -> None:
-        self._seen = [trial for trial in self._seen if trial.id not in failures]
+        self.seen = [trial for trial in self.seen if trial.id not in failures]

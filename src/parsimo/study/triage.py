@@ -33,7 +33,9 @@ class Triage:
             for trial in engine.trials.values()
             if trial.is_paid and trial.status != "pending" and not trial.level
         ]
-        self._successes = sum(trial.record.status is Status.OK for trial in finished)
+        self._successes = sum(
+            trial.record.status is Status.OK and not trial.has_sentinel for trial in finished
+        )
         self._runs = len(finished)
         self._has_worked_today = False
         self._streak = [] if self._successes else [(trial, Blame.DESIGN) for trial in finished]
@@ -86,7 +88,11 @@ class Triage:
         self._engine.journal.write(
             meta={
                 "suspects": sorted(
-                    {each.id for each in (*suspects, *cheap) if each.record.status is Status.FAILED}
+                    {
+                        each.id
+                        for each in (*suspects, *cheap)
+                        if each.record.status is Status.FAILED or each.has_sentinel
+                    }
                 )
             }
         )

@@ -27,13 +27,13 @@ Whole: TypeAlias = Callable[[Record], Record]  # fetches a record's curves
 class Trial:
     """One design and what became of it."""
 
-    __slots__ = ("_allowed", "_problem", "_reason", "_record", "_study_folder", "_values")
+    __slots__ = ("_allowed", "_own_reason", "_problem", "_reason", "_record", "_study_folder", "_values")
 
     def __init__(self, record: Record, problem: Problem, study_folder: Path | None) -> None:
         """The `record` of a success must have its curves."""
         self._record, self._problem, self._study_folder = record, problem, study_folder
         self._allowed = problem.allows(record.design)
-        self._reason = record.reason
+        self._reason = self._own_reason = record.reason  # the second holds whatever other trials show
         if record.status is not Status.OK:
             self._values = Valuation.as_stored(record.outputs)
             return
@@ -44,6 +44,7 @@ class Trial:
             self._reason = f"has no value for {lacking[0]}"
         elif undefined := [name for name in problem.outputs.judged if name not in self._values.numbers]:
             self._reason = self._values.faults[undefined[0]]
+        self._own_reason = self._reason
 
     @property
     def id(self) -> int:
@@ -161,6 +162,10 @@ class JudgedTrial(Trial):
         return self._record
 
     @property
+    def problem(self) -> Problem:
+        return self._problem
+
+    @property
     def numbers(self) -> Mapping[str, float]:
         """The outputs that have a value."""
         return self._values.numbers
@@ -197,6 +202,28 @@ class JudgedTrial(Trial):
             sketches = {key: curve.sketch(_SKETCH_POINTS) for key, curve in self.curves.items()}
             self._values = replace(self._values, curves=sketches)
         return self
+
+    def restored(self, whole: Whole) -> Self:
+        """The same trial with its whole curves."""
+        if not self.curves and None not in self._record.outputs.values():
+            return self
+        trial = type(self)(whole(self._record), self._problem, self._study_folder)
+        trial._reason = self._reason
+        return trial
+
+    def given(self, key: str) -> Reading | None:
+        """What the simulation gave for an output, if it ended well."""
+        if self._record.status is not Status.OK:
+            return None
+        return self._values.curves.get(key, self._values.numbers.get(key))
+
+    def note_sentinel(self, reason: str | None) -> None:
+        """Fails it for this reason, or takes that back."""
+        self._reason = reason or self._own_reason
+
+    @property
+    def has_sentinel(self) -> bool:
+        return self._reason != self._own_reason
 
     def against(self, limit: Limit) -> float:
         """The value, of all cases and points, that decides whether a limit is met."""

@@ -9,13 +9,14 @@ from parsimo.methods.auto.space import Space
 from parsimo.problem.history import History
 from parsimo.surrogates.algebra import rough_squared_distances
 
-# A highest value that stands this many times above the span of all the others is a signal of failure.
-SENTINEL_GAP, REPEATED_SENTINEL_GAP = 1e5, 20.0
-SENTINEL_REPEATS = 3
+# A highest value that stands this many times above the span of all the others would swamp a model of them.
+OUTLIER_GAP, REPEATED_OUTLIER_GAP = 1e5, 20.0
+OUTLIER_REPEATS = 3
 FEW_VALUES = 10  # an output that repeats among fewer, such as a category's price, has gaps by nature
-HUGE = 1e9  # a sentinel even where the others have no span
-MAX_SENTINELS = 3  # different ones per output
+HUGE = 1e9  # an outlier even where the others have no span
+MAX_OUTLIERS = 3  # different ones per output
 MAX_MAGNITUDE = 1e150  # so that differences and squares stay finite
+LARGE_UNIT = 2.0**540  # brings the largest number there is below that
 ROWS_FOR_UNITS = 50
 RECENT = 20
 ROWS_FOR_RESOLUTION, MIN_TIES = 60, 2
@@ -39,11 +40,11 @@ class Observations:
         self.history = history
         self.points = space.points(history.x)
         self.pending = space.points(np.reshape(list(history.pending.values()), (-1, space.task.dimension)))
-        self.goals = np.clip(history.objectives, -MAX_MAGNITUDE, MAX_MAGNITUDE)
-        self.constraints = np.clip(history.constraints, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+        self.goals = _within_range(history.objectives, history.ok)
+        self.constraints = _within_range(history.constraints, history.ok)
         self.worked: Mask = history.ok
         for values in [*self.goals.T, *self.constraints.T[(self.constraints > 0).any(axis=0)]]:
-            self.worked &= values < sentinel(values[self.worked])
+            self.worked &= values < lowest_outlier(values[self.worked])
         self.eligible: Mask = self.worked & history.eligible
         self.violation = np.zeros(len(history))
         if self.constraints.size and self.worked.any():
@@ -110,18 +111,30 @@ class Observations:
         return np.array(kept[:MAX_SPREAD])
 
 
-def sentinel(values: Array) -> float:
-    """The lowest of the `values` (n,) that signal a failure rather than measure anything; else infinity."""
+def units_of(values: Array) -> Array:
+    """For each column of `values` (n, k), a unit in which clipping does not flatten it. The first row decides."""
+    return np.where((np.abs(values[:1]) > MAX_MAGNITUDE / HUGE).any(axis=0), LARGE_UNIT, 1.0)
+
+
+def _within_range(values: Array, ok: Mask) -> Array:
+    return np.clip(values / units_of(values[ok.argmax() if len(ok) else 0 :]), -MAX_MAGNITUDE, MAX_MAGNITUDE)
+
+
+def lowest_outlier(values: Array) -> float:
+    """The lowest of the `values` (n,) that are too high to be modelled with the rest; else infinity.
+
+    They are true results, such as a penalty, which the search keeps away from. Sentinels never get here.
+    """
     found = np.inf
-    for _ in range(MAX_SENTINELS):
+    for _ in range(MAX_OUTLIERS):
         top = values.max(initial=-np.inf)
         others = values[values < top]
         if not len(others):
             break
         highest, span = others.max(), np.ptp(others)
-        repeated = min(len(values) - len(others), len(others)) >= SENTINEL_REPEATS
+        repeated = min(len(values) - len(others), len(others)) >= OUTLIER_REPEATS
         alone = repeated and len(np.unique(others)) >= min(len(others), FEW_VALUES)
-        gap = REPEATED_SENTINEL_GAP if alone else SENTINEL_GAP
+        gap = REPEATED_OUTLIER_GAP if alone else OUTLIER_GAP
         if top > 0 and top - highest > gap * max(span, abs(highest)) and (span > 0 or top >= HUGE):
             found = top
         elif top < HUGE:
