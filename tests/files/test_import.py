@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parsimo import InputError
+from parsimo.problem.sentinels import sentinels_among
 
 VARIABLES = """
     width = { min = 0.1, max = 2000.0 }
@@ -95,7 +96,7 @@ def test_duplicates_failures_strays_and_extra_columns_are_counted(take, cli):
     rows = [
         "1,4,2024,5,1,a",
         "1,4,2024,5,1,b",
-        "1,4,2024,6,1,b",
+        "1,4,2024,5.0,1.00,b",
         "2,4,2024,,1,c",
         "3,4,2024,#DIV/0!,1,c",
         "9999,4,2024,1,1,d",
@@ -107,7 +108,6 @@ def test_duplicates_failures_strays_and_extra_columns_are_counted(take, cli):
         "2  failed",
         "1  lie outside",
         "2  duplicates",
-        "1  of those had other values",
         "ignored: who",
     ]:
         assert count in said
@@ -115,6 +115,60 @@ def test_duplicates_failures_strays_and_extra_columns_are_counted(take, cli):
     assert "Imported 0 of 6 rows" in take(table)
     status = json.loads(cli("status", "--json"))
     assert (status["imported"], status["done"]) == (4, 0)
+
+
+def repeats(*masses):
+    return "width,ribs,métal,mass,stress\n" + "".join(f"1,4,2024,{mass},1\n" for mass in masses)
+
+
+@pytest.mark.parametrize(
+    ("masses", "said"),
+    [
+        (["5", "6"], "line 3 has mass = 6, but line 2 has 5"),
+        (["0.50", "0.54"], "line 3 has mass = 0.54, but line 2 has 0.5"),
+        (["0.5", "0.46", "0.54"], "line 4 has mass = 0.54, but line 3 has 0.46"),
+        (["1.2D-20", "", "1.3e-20"], "line 4 has mass = 1.3e-20, but line 2 has 1.2e-20"),
+    ],
+)
+def test_repeats_that_contradict_each_other_import_nothing(take, cli, masses, said):
+    with pytest.raises(InputError, match="noisy") as error:
+        take(repeats(*masses) + "2,4,2024,1,1")
+    assert said in str(error.value)
+    assert exported(cli)[1:] == []
+
+
+def test_nor_does_a_row_that_contradicts_the_study(take, cli):
+    take(repeats("0.5"))
+    with pytest.raises(InputError, match=r"line 2 has mass = 0\.54, but the study's run 1 has 0\.5"):
+        take(repeats("0.54") + "2,4,2024,1,1")
+    assert len(exported(cli)[1:]) == 1
+
+
+@settings(max_examples=30)
+@given(st.floats(-9000, 9000), st.lists(st.sampled_from([".0f", ".2f", ".1e", ".4E", ".9g"]), max_size=1))
+def test_a_rounded_repeat_is_a_duplicate_and_the_finer_is_kept(project, take, cli, mass, forms):
+    shutil.rmtree(project.results, ignore_errors=True)
+    table = repeats(*(format(mass, form) for form in forms), f"{mass:.17e}")
+    assert "Imported 1 of" in take(table)
+    assert float(exported(cli)[1][5]) == pytest.approx(mass, rel=1e-8, abs=0)
+    assert "Imported 0 of" in take(table)
+
+
+def test_a_failure_contradicts_no_success_and_the_export_adds_nothing(project, take, cli):
+    project.edit("sag = {}", 'sag = { formula = "1 / (mass - 7)", max = 9 }')
+    table = repeats("1e20", "5", "") + "2,4,2024,6,1\n3,4,2024,7,1"
+    assert "Imported 4 of 5" in take(table)
+    assert [row[1] for row in exported(cli)[1:]] == ["failed", "ok", "ok", "failed"]
+    assert "Imported 0 of 5" in take(table)
+    assert "Imported 0 of 4" in take(cli("export"))
+
+
+def test_rows_of_other_conditions_than_the_studys_constants_are_refused(project, take):
+    project.edit("[variables]", "[constants]\nload = 9.80665\n[variables]")
+    table = "width,ribs,métal,mass,stress,Load\n1,4,2024,5,1,9.81\n2,4,2024,6,1,\n"
+    with pytest.raises(InputError, match=r"line 4: load is 12, but the study's constant is 9\.80665"):
+        take(table + "3,4,2024,1,1,12")
+    assert "Imported 2 of 2" in take(table)
 
 
 def test_a_status_and_an_unknown_choice_are_noticed(take, cli):
@@ -166,7 +220,7 @@ def test_options_settle_what_the_file_leaves_open(take, cli):
     assert [row[2] for row in exported(cli)[1:]] == ["1.25", "0.25"]
 
 
-numbers = st.floats(allow_nan=False, allow_infinity=False)
+numbers = st.floats(-1e15, 1e15).filter(lambda number: not sentinels_among([number, number, 1, 2, 3]))
 results = st.tuples(
     st.floats(0.1, 3000),
     st.integers(2, 12),

@@ -159,3 +159,12 @@ class CrashingStudy(RuleBasedStateMachine):
 
 TestCrashingStudy = CrashingStudy.TestCase
 TestCrashingStudy.settings = settings(max_examples=15, stateful_step_count=40)
+
+
+def test_contradictory_earlier_results_are_refused_unless_the_study_is_noisy():
+    history = [[0.1], [0.5], [0.5]], [3.0, 1.0, 1.01]
+    with pytest.raises(
+        parsimo.InputError, match=r"result 2 has objective = 1\.01, but earlier result 1 has 1\n"
+    ):
+        parsimo.minimize(pytest.fail, [(0, 1)], budget=3, history=history)
+    assert parsimo.Study([(0, 1)], budget=3, noisy=True).add(*history) == 3

@@ -17,7 +17,7 @@ from parsimo.files.export import write_designs
 from parsimo.files.finding import find_study
 from parsimo.files.importing import read_results
 from parsimo.files.spelling import read_curve
-from parsimo.files.study_file import StudyFile
+from parsimo.files.study_file import StudyFile, at
 from parsimo.journal.storage import FILE_NAME, Journal
 from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.problem import Problem
@@ -25,6 +25,7 @@ from parsimo.simulation.job import Outcome, failure
 from parsimo.study.costs import spelt
 from parsimo.study.in_flight import end_flights
 from parsimo.study.intake import take_in
+from parsimo.study.screening import spell_rejudged
 from parsimo.study.trial import JudgedTrial
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def import_table(
         encoding=encoding,
         sheet=sheet,
     )
-    with open_for_writing(study, make_plan(study), keep=keep) as engine:
+    with open_for_writing(study, make_plan(study), keep=keep) as engine, at(file):
         intake = take_in(engine, rows.results)
     total = counted(len(rows.results) + rows.pending, "row")
     say(f"Imported {intake.added + intake.answered:,} of {total} from {file}.")
@@ -58,7 +59,6 @@ def import_table(
         "lie outside the bounds or rules: they cannot be the best": intake.outside,
         "answered pending trials": intake.answered,
         "duplicates were skipped": intake.duplicates,
-        "of those had other values: discard the old ones first, or set noisy = true": intake.conflicting,
         "have no result yet, and were skipped": rows.pending + intake.unanswered,
         "trials of the study are still pending": len(engine.pending),
         f"values are not among the choices: {', '.join(list(rows.unknown_choices)[:10])}": len(
@@ -104,6 +104,8 @@ def tell(path: Path, id: int, values: list[str], failed: str | None, correct: bo
         f"Recorded trial {id}: {state}. {spelt(engine.spent)} of {engine.plan.budget} done, "
         f"{len(engine.pending)} pending."
     )
+    for news in spell_rejudged(each for each in engine.rejudged if each is not trial):
+        note(news)
 
 
 def discard(path: Path, ids: list[int], failed: bool) -> None:
@@ -112,7 +114,11 @@ def discard(path: Path, ids: list[int], failed: bool) -> None:
     with _open_as_it_is(find_study(path)) as engine:
         chosen = {
             *ids,
-            *(id for id, trial in engine.trials.items() if failed and trial.record.reason is not None),
+            *(
+                id
+                for id, trial in engine.trials.items()
+                if failed and (trial.record.reason is not None or trial.has_sentinel)
+            ),
         }
         engine.discard(chosen)
     say(f"Discarded {counted(len(chosen), 'trial')}. {spelt(engine.spent)} of {engine.plan.budget} done.")

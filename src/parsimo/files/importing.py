@@ -17,6 +17,7 @@ from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice, Design, Real, Value, Values, Variable, is_number
 from parsimo.simulation.job import Outcome, failure
 from parsimo.study.intake import Earlier
+from parsimo.study.repeats import Numbers, difference
 from parsimo.study.table import own_columns
 
 _FAILED = re.compile(
@@ -53,7 +54,7 @@ def read_results(
             if index == 0 and reader.is_units(cells):
                 continue
             try:
-                result = reader.read(cells)
+                result = reader.read(cells, line)
             except InputError as error:
                 raise InputError(f"line {line}: {error}. Nothing was imported.") from None
             rows.results += [result] if result else []
@@ -108,6 +109,10 @@ class _RowReader:
             [each if each in spare else "" for each in table.header],
             {name: own[name] for name in ("id", "status", "reason", "fidelity")},
         )
+        self._constants = _find_columns(
+            [each if each in spare else "" for each in table.header],
+            {name: name for name in problem.conditions.shared},
+        )
         keys = {fold(key) for key in problem.conditions.level_keys}
         if (
             "fidelity" not in self._notes
@@ -120,7 +125,7 @@ class _RowReader:
             )
         if not problem.conditions.levels:
             del own["fidelity"]
-        expected = {fold(each) for each in (*own.values(), *problem.outputs.columns)}
+        expected = {fold(each) for each in (*own.values(), *problem.outputs.columns, *self._constants)}
         self.ignored = [each for each in spare if fold(each) not in expected]
         self.unknown_choices: dict[str, None] = {}
 
@@ -156,7 +161,7 @@ class _RowReader:
             isinstance(each, Choice) for each in self._problem.space.free.values()
         )
 
-    def read(self, cells: Sequence[Any]) -> Earlier | None:
+    def read(self, cells: Sequence[Any], line: int) -> Earlier | None:
         self.check_width(cells)
         status, reason = (str(_cell(cells, self._notes.get(name))).strip() for name in ("status", "reason"))
         is_blank = not any(
@@ -165,6 +170,7 @@ class _RowReader:
         if fold(status) == "pending" and is_blank:
             return None
         design = self.design(cells)
+        self._check_constants(cells)
         outputs = {
             name: value
             for name in self._problem.outputs.stored
@@ -187,7 +193,31 @@ class _RowReader:
                 is_blank and not has_failed,
                 self._level(cells),
             )
-        return Earlier(design, Outcome(outputs), id, fidelity=self._level(cells))
+        printed = {
+            name: self._printed(cells[self._columns[name]])
+            for name in self._problem.outputs.required
+            if isinstance(outputs[name], float)
+        }
+        return Earlier(design, Outcome(outputs), id, False, self._level(cells), f"line {line}", printed)
+
+    def _check_constants(self, cells: Sequence[Any]) -> None:
+        for name, column in self._constants.items():
+            cell, value = _cell(cells, column), self._problem.conditions.constants[name]
+            if is_number(value) and (number := self._number(cell)) is not None:
+                given = Numbers("", {name: number}, {name: self._printed(cell)})
+                is_other = bool(difference(given, Numbers("", {name: float(value)}, {}), [name]))
+            else:
+                is_other = isinstance(value, str) and fold(unguard(str(cell))) not in ("", fold(value))
+            if is_other:
+                raise InputError(
+                    f"{name} is {cell}, but the study's constant is {value}. Leave out the rows of other "
+                    "conditions, or rename the column if it means something else"
+                )
+
+    def _printed(self, cell: Any) -> str:
+        if not isinstance(cell, str):
+            return str(cell)
+        return cell.strip().replace(".", "").replace(",", ".") if self.mark == "," else cell.strip()
 
     def _level(self, cells: Sequence[Any]) -> str | None:
         conditions, text = (
