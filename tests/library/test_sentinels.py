@@ -47,6 +47,9 @@ def test_a_sentinel_is_a_failure_whenever_and_however_often_it_comes(numbers, se
         ([1.1e23, 1e23, 1e30, 3e23], [1e30]),
         ([1, 10, 100, -1e30], [-1e30]),
         ([-1e30], [-1e30]),
+        ([-1e10] * 3, [-1e10] * 3),
+        ([1e23] * 3 + [0], []),
+        ([2e11] * 3, []),
         ([1e30, 2e30, 5e30], []),
         ([2e11, 2e11, 1.1e6, 1.2e6, 1.3e6], []),
         ([0, 0, 0, 1e23, 1e23], []),
@@ -125,6 +128,11 @@ def test_a_sentinel_in_an_array(call):
     assert [each.status == "failed" for each in result.history] == [
         each.x[0] > 0.6 for each in result.history
     ]
+
+
+def test_an_objective_that_gives_only_a_sentinel_has_no_best():
+    with pytest.raises(parsimo.SetupError, match="All 5 runs failed"):
+        parsimo.minimize(lambda x: -1e10, [(0, 1)], budget=5)
 
 
 def test_the_verdict_follows_what_is_discarded():

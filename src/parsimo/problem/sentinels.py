@@ -23,7 +23,8 @@ _NINES, _POWER, _REPEATED = 9999, 1e9, 1e15
 _INFINITE = 1e20  # from here on, optimizers such as Ipopt and SNOPT take a number for infinity
 _CERTAIN = 1e30  # one this large needs no other result to be compared with
 # By what factor it must exceed values that vary; one or two values; and the levels of a step.
-_GAP, _EARLY_GAP, _STEP_GAP = 1e3, 1e8, 1e15
+_GAP, _EARLY_GAP, _STEP_GAP = 1e3, 1e6, 1e15
+_REPEATED_GAP = 1e8  # in place of the first, if it does not look made up
 _PATIENCE = 30  # runs, after which a value that looks made up is believed for lack of others
 # The largest double and single; the fill values of netCDF and Surfer; SCPI's "not a number". Three digits count.
 _CUSTOMARY = (sys.float_info.max, 3.4028235e38, 9.96921e36, 1.70141e38, 9.91e37)
@@ -33,8 +34,9 @@ _LARGEST_INTEGER = 2**31 - 1
 class Extremes:
     """The largest values of one output, whatever their sign, and how many runs gave each."""
 
-    def __init__(self, bounds: Iterable[float] = ()) -> None:
-        """The `bounds` of its limits show what size the user expects."""
+    def __init__(self, bounds: Iterable[float] = (), *, should_vary: bool = False) -> None:
+        """The `bounds` of its limits show what size the user expects. `should_vary`: as a constant it is of no use."""
+        self._should_vary = should_vary
         self.counts = Counter[float]()
         self.sentinels: Sequence[float] = ()
         self.suspects: Sequence[float] = ()  # these may yet turn out to be sentinels
@@ -79,18 +81,20 @@ class Extremes:
         size, is_made_up = abs(lowest), _looks_made_up(lowest)
         is_certain = is_made_up and size >= _CERTAIN
         others = sorted((each for each in self.counts if each and each not in values), key=abs, reverse=True)
+        if not others and self._should_vary and self._runs == self.counts[lowest] >= _VARIED:
+            return is_made_up and size >= _POWER
         if not others or (self.counts[lowest] == self._runs and not is_certain):
             return is_certain
         if len(others) >= _VARIED:
-            needed = _GAP if is_made_up else _EARLY_GAP
+            needed = _GAP if is_made_up else _REPEATED_GAP
         elif is_made_up and all(self.counts[each] == 1 for each in others):
             needed = _GAP if is_certain else _EARLY_GAP
         else:
             needed = _GAP if is_certain else _STEP_GAP if size >= _INFINITE else math.inf
-        # Values that climb by many decades at a time may well take another such step.
+        # Values that climb by many decades at a time may well go on doing so.
         below = [max(abs(each), 1.0) for each in others[:_COMPARED] if (each > 0) == (lowest > 0)]
         climb = below[0] / below[-1] if below else 1.0
-        return size / abs(others[0]) > max(needed, 10 * climb)
+        return size / abs(others[0]) > max(needed, 10 * climb * climb)
 
 
 def largest(reading: Reading) -> list[float]:

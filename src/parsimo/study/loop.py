@@ -249,6 +249,7 @@ class Run:
     def _recount(self, uncounted: list[JudgedTrial]) -> None:
         news = spell_rejudged(trial for trial in self.engine.rejudged if trial not in uncounted)
         self.engine.rejudged.clear()
+        self._triage.recount()
         seen, self.leaders, self.failed = self.leaders.seen, Leaders(self.engine.problem), 0
         for trial in seen:
             self._count(trial)

@@ -16,7 +16,12 @@ class Screening:
         """Screens these trials, which are changed in place, as are all that are added."""
         outputs = problem.outputs
         keys = [*outputs.required, *[PARTS] * (PARTS in outputs.stored and PARTS not in outputs.required)]
-        self._extremes = {key: Extremes(each.bound for each in outputs.columns[key].limits) for key in keys}
+        columns = {key: outputs.columns[key] for key in keys}
+        is_sole = len({each.name for each in columns.values()}) == 1
+        self._extremes = {
+            key: Extremes((limit.bound for limit in each.limits), should_vary=is_sole or bool(each.goal))
+            for key, each in columns.items()
+        }
         self._holders = {key: defaultdict[float, list[JudgedTrial]](list) for key in keys}
         for trial in trials:
             trial.note_sentinel(None)

@@ -28,16 +28,20 @@ class Triage:
         if suspects := engine.journal.get("suspects"):
             engine.discard([id for id in suspects if id in engine.trials])
             engine.journal.write(meta={"suspects": []})
+        self._has_worked_today = False
+        self.recount()
+
+    def recount(self) -> None:
+        """From the stored trials: at the start, and when a sentinel changes the verdict on some."""
         finished = [
             trial
-            for trial in engine.trials.values()
+            for trial in self._engine.trials.values()
             if trial.is_paid and trial.status != "pending" and not trial.level
         ]
         self._successes = sum(
             trial.record.status is Status.OK and not trial.has_sentinel for trial in finished
         )
         self._runs = len(finished)
-        self._has_worked_today = False
         self._streak = [] if self._successes else [(trial, Blame.DESIGN) for trial in finished]
 
     def note(self, trial: JudgedTrial, blame: Blame) -> None:
