@@ -54,7 +54,7 @@ def read_results(
             if index == 0 and reader.is_units(cells):
                 continue
             try:
-                result = reader.read(cells)
+                result = reader.read(cells, line)
             except InputError as error:
                 raise InputError(f"line {line}: {error}. Nothing was imported.") from None
             rows.results += [result] if result else []
@@ -109,6 +109,12 @@ class _RowReader:
             [each if each in spare else "" for each in table.header],
             {name: own[name] for name in ("id", "status", "reason", "fidelity")},
         )
+        conditions = problem.conditions
+        named = (*conditions.constants, *conditions.level_keys)
+        self._constants = _find_columns(
+            [each if each in spare else "" for each in table.header],
+            {name: name for name in named if name not in conditions.case_keys},
+        )
         keys = {fold(key) for key in problem.conditions.level_keys}
         if (
             "fidelity" not in self._notes
@@ -121,13 +127,8 @@ class _RowReader:
             )
         if not problem.conditions.levels:
             del own["fidelity"]
-        expected = {fold(each) for each in (*own.values(), *problem.outputs.columns)}
+        expected = {fold(each) for each in (*own.values(), *problem.outputs.columns, *self._constants)}
         self.ignored = [each for each in spare if fold(each) not in expected]
-        named = [*problem.conditions.constants, *problem.conditions.level_keys]
-        self._constants = _find_columns(
-            [each if each in self.ignored else "" for each in table.header],
-            {name: name for name in named if name not in problem.conditions.case_keys},
-        )
         self.unknown_choices: dict[str, None] = {}
 
     def rows(self) -> Iterator[Row]:
@@ -162,7 +163,7 @@ class _RowReader:
             isinstance(each, Choice) for each in self._problem.space.free.values()
         )
 
-    def read(self, cells: Sequence[Any]) -> Earlier | None:
+    def read(self, cells: Sequence[Any], line: int) -> Earlier | None:
         self.check_width(cells)
         status, reason = (str(_cell(cells, self._notes.get(name))).strip() for name in ("status", "reason"))
         is_blank = not any(
@@ -194,7 +195,17 @@ class _RowReader:
                 is_blank and not has_failed,
                 self._level(cells),
             )
-        return Earlier(design, Outcome(outputs), id, fidelity=self._level(cells))
+        printed = {
+            name: self._printed(cells[self._columns[name]])
+            for name in self._problem.outputs.required
+            if isinstance(outputs[name], float)
+        }
+        return Earlier(design, Outcome(outputs), id, False, self._level(cells), f"line {line}", printed)
+
+    def _printed(self, cell: Any) -> str:
+        if not isinstance(cell, str):
+            return str(cell)
+        return cell.strip().replace(".", "").replace(",", ".") if self.mark == "," else cell.strip()
 
     def _check_constants(self, cells: Sequence[Any]) -> None:
         """A result under another load must not pass for one of this study."""
