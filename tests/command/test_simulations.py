@@ -200,12 +200,12 @@ def test_a_set_up_that_breaks_midway_does_not_burn_the_budget(project):
 
 def test_a_mended_formula_needs_no_run_again(project):
     project.study(
-        "print('g = 4')", outputs='g = {}\nf = { goal = "minimize", formula = "sqrt(-g)" }', budget=3
+        "print('g =', run**2)", outputs='g = {}\nf = { goal = "minimize", formula = "sqrt(-g)" }', budget=3
     )
     assert "the formula for f has no finite value" in project("run", expect=1).stderr
     project.edit("-g", "g")
     project("run")
-    assert [row["f"] for row in project.rows()] == ["2.0"] * 3
+    assert [row["f"] for row in project.rows()] == ["1.0", "2.0", "3.0"]
     assert len(project.calls()) == 3
 
 

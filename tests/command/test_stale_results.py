@@ -62,7 +62,7 @@ def test_a_forgotten_template_is_named_and_identical_outputs_are_warned_of(proje
     checked = project("check").stdout
     assert "deck.j2 lies beside the study file" in checked
     assert "The simulation works" not in checked
-    warned = project("run").stderr
+    warned = project("run", expect=1).stderr
     assert warned.count(IDENTICAL) == 2
     assert "templates" in warned.splitlines()[-1]
 

@@ -168,3 +168,8 @@ def test_contradictory_earlier_results_are_refused_unless_the_study_is_noisy():
     ):
         parsimo.minimize(pytest.fail, [(0, 1)], budget=3, history=history)
     assert parsimo.Study([(0, 1)], budget=3, noisy=True).add(*history) == 3
+
+
+def test_earlier_designs_in_a_narrow_range_are_not_taken_for_repeats():
+    study = parsimo.Study([(1575420000.0, 1575420100.0)], budget=5)
+    assert study.add([[1575420037.0]], [1.0]) == study.add([[1575420037.5]], [2.0]) == 1

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import parsimo
 from parsimo.methods.auto.noise import estimate_values
-from parsimo.methods.auto.observations import sentinel
+from parsimo.methods.auto.observations import lowest_outlier
 from parsimo.methods.auto.probe import ripple
 from parsimo.report.diagnostics import diagnostic_figures
 
@@ -321,8 +321,8 @@ def test_estimates_are_finite_for_little_or_odd_data(y):
         ([], np.inf),
     ],
 )
-def test_a_sentinel_is_told_from_a_large_measurement(values, expected):
-    assert sentinel(np.array(values, dtype=float)) == expected
+def test_what_is_too_high_to_be_modelled_with_the_rest(values, expected):
+    assert lowest_outlier(np.array(values, dtype=float)) == expected
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)

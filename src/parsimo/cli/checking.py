@@ -23,6 +23,7 @@ from parsimo.simulation.readers.logs import Log
 from parsimo.simulation.script import SCRIPT_LOG
 from parsimo.study.display import Display
 from parsimo.study.repeat import as_record, simulate
+from parsimo.study.screening import Screening
 from parsimo.study.trial import JudgedTrial
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ def _check_level(venue: Venue, design: Design, level: str | None, folder: Path) 
     if printed := secrets.mask(logs.tail(Log(folder / first / SCRIPT_LOG))):
         say(f"\nThe job's prologue printed:{quoted_end(printed)}")
     record = as_record(job, outcomes, problem)
-    trial = JudgedTrial(record, problem, None)
+    Screening(problem, [trial := JudgedTrial(record, problem, None)])
     sources = {
         qualified(name, case): each for case in outcomes for name, each in outcomes[case].sources.items()
     }

@@ -19,12 +19,12 @@ from parsimo.journal.storage import FILE_NAME
 from parsimo.problem.problem import Problem
 from parsimo.problem.space import describe_range
 from parsimo.problem.variables import Design, is_number
-from parsimo.study.changes import adopt
+from parsimo.study.changes import adopt, has_results
 from parsimo.study.folders import set_aside
 from parsimo.study.in_flight import activities, end_flights
 from parsimo.study.snapshot import Snapshot
 from parsimo.study.sources import Change, Sources, Stale
-from parsimo.study.staleness import changes_since, doubt, edited_parts, explained, ways_on
+from parsimo.study.staleness import all_changes, doubt, explained, ways_on
 
 if TYPE_CHECKING:
     from parsimo.study.engine import Engine
@@ -93,13 +93,13 @@ def open_for_writing(
         ]
         if exposed:  # even if the edit has been undone
             doubt(journal, exposed, "had begun before a script was last written")
-        changes = [] if keep else changes_since(journal, study.problem, sources)
+        edits = all_changes(journal, study.problem, sources)
+        changes = edits if edits and not keep and has_results(journal) else []
         if cause := explained(changes, Stale.SURELY):
             stale = f"{study.path}: the stored results may be stale, because {cause}."
             raise StudyError("\n  ".join([stale, *ways_on(changes, shlex.quote(str(study.path)))]))
-        is_edited = sources is not None and any(edited_parts(journal, study.problem, sources))
         with at(study.path):
-            adopt(journal, study.problem, is_edited=is_edited)
+            adopt(journal, study.problem, is_edited=bool(explained(edits, Stale.PROBABLY)))
         if sources:
             journal.write(meta={"required": study.problem.outputs.required, "doubted": {}})
         end_flights(journal, study.problem.conditions.case_names)

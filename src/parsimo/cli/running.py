@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from parsimo.study.engine import Engine
     from parsimo.study.loop import Run
 
+_ADVICE = "\n  ".join([*ways_on([], ""), "If the same design may give different results, set noisy = true."])
+
 
 def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: bool) -> None:
     study = find_study(path)
@@ -34,7 +36,7 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
     from parsimo.study.loop import Controls, Run, Watcher
     from parsimo.study.progress import showing_progress
     from parsimo.study.repeat import Verifier
-    from parsimo.study.sameness import Sameness
+    from parsimo.study.sameness import Sameness, Unlinked
 
     assert table.simulation is not None
     controls = Controls(
@@ -48,19 +50,15 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
         note(f"Note: {remark}")
     note_exploring(study.problem)
     sources, scripts = venue.simulation.sources, venue.simulation.watch.scripts_written
-    with open_for_writing(study, plan, sources, keep=keep, fresh=fresh, scripts=scripts()) as (
-        engine,
-        changes,
-    ):
+    opened = open_for_writing(study, plan, sources, keep=keep, fresh=fresh, scripts=scripts())
+    with opened as (engine, changes):
 
         def remember(job: Job, handle: Handle) -> None:
             if job.id in engine.pending:  # a repeat ends with this process
                 engine.note_handle(job, {**handle, "scripts": scripts()})
 
-        advice = "\n  ".join(
-            [*ways_on([], ""), "If the same design may give different results, set noisy = true."]
-        )
-        controls = replace(controls, verifier=Verifier(engine, sources, changes, advice))
+        unlinked = Unlinked(engine, sources.takes_variables, keep)
+        controls = replace(controls, verifier=Verifier(engine, sources, changes, _ADVICE))
         keeper = Watcher() if table.simulation.keep == "all" else KeepFailedAndBest(engine)
         flags: list[object] = [
             *(("--budget", budget) if budget else ()),
@@ -72,7 +70,7 @@ def run(path: Path, budget: int | None, workers: int | None, keep: bool, fresh: 
             showing_progress() as progress,
         ):
             sameness = Sameness(progress.warn)
-            runs.append(ongoing := Run(engine, pool, controls, progress, keeper, sameness))
+            runs.append(ongoing := Run(engine, pool, controls, progress, keeper, sameness, unlinked))
             ongoing.to_the_end()
         if ongoing.edits:
             raise StudyError(_edited(path, ongoing.edits, ongoing.doubted))

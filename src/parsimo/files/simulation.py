@@ -11,7 +11,7 @@ import numpy as np
 from parsimo.common.checks import duration
 from parsimo.common.text import decode
 from parsimo.errors import InputError, suggest
-from parsimo.files.drivers import as_nomad_would, driver_protocol, driver_remarks
+from parsimo.files.drivers import as_nomad_would, driver_protocol
 from parsimo.files.fingerprint import Watch, fingerprint, inputs_digest
 from parsimo.files.inputs import MAX_TEMPLATE_BYTES, read_inputs
 from parsimo.files.parameters import OwnReading
@@ -91,16 +91,15 @@ def build(study: StudyFile, *, in_passing: bool = False) -> Simulation:
             check_rounding(texts, inputs, problem.space, sample, reading.takes)
         watch = Watch(inputs, steps, table.function, in_passing=in_passing)
         parts = fingerprint(study, inputs, collector, watch)
-        placed = None if collector.protocol or "parameters" in used else used
-        sources = sources_of(study, inputs, steps, collector, sample, watch, parts, placed)
-        idle = () if placed is None else set(sources.calculated) - placed
+        sources = sources_of(study, inputs, steps, collector, sample, watch, parts, used)
+        idle = () if sources.placed is None else set(sources.calculated) - used
         inputs = replace(inputs, digest=inputs_digest(parts, idle))
         evaluator = (
             ModuleEvaluator(function=table.function, inputs=inputs, collector=collector)
             if table.function is not None
             else CommandEvaluator(steps=steps, inputs=inputs, collector=collector, timeout=timeout)
         )
-        remarks = [] if in_passing else [*_remarks(problem, inputs, used, reading), *driver_remarks(study)]
+        remarks = [] if in_passing else _remarks(problem, inputs, used, reading)
         return Simulation(evaluator, timeout, sources, watch, sample, remarks)
 
 

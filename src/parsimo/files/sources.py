@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -17,7 +17,7 @@ from parsimo.journal.storage import RUNS
 from parsimo.problem.conditions import ONLY_CASE, qualified
 from parsimo.simulation.beside import named_beside
 from parsimo.simulation.collector import Collector
-from parsimo.simulation.folder import Inputs
+from parsimo.simulation.folder import PARAMETERS, Inputs
 from parsimo.simulation.job import Job
 from parsimo.simulation.manifest import Manifest
 from parsimo.simulation.readers.values import Unreadable
@@ -40,8 +40,9 @@ def sources_of(
     sample: Job,
     watch: Watch,
     parts: Fingerprint,
-    placed: Collection[str] | None,
+    used: set[str],
 ) -> Sources:
+    """`used` are the names in its templates."""
     assert study.table.simulation is not None
     root, function = _normal(inputs.study_dir), study.table.simulation.function
     sample = replace(sample, folder=_normal(study.folder) / RUNS / "000001" / sample.case)
@@ -54,6 +55,11 @@ def sources_of(
     matched = (each.match for each in study.table.outputs.values())
     measured = [name for each in matched for name in (each.values() if isinstance(each, dict) else [each])]
     uses_python = function is not None or any("python" in each for each in programs)
+    hands_over_all = collector.protocol is not None or "parameters" in used
+    is_told = any(
+        PARAMETERS in each for each in (*environment.values(), *(step.stdin or "" for step in steps))
+    )
+    is_told |= any(PARAMETERS in word.source for step in steps for word in step.command)
     return Sources(
         root=root,
         parts=parts,
@@ -73,7 +79,11 @@ def sources_of(
             :16
         ],
         rejects=partial(_rejects, collector, study.folder),
-        placed=placed,
+        placed=None if hands_over_all else used,
+        takes_variables=hands_over_all
+        or function is not None
+        or is_told
+        or not used.isdisjoint(study.problem.space.free),
         calculated=study.problem.outputs.formulas.names | study.problem.rules.names,
     )
 

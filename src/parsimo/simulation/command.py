@@ -50,10 +50,7 @@ class CommandEvaluator:
         return self.collector.conclude(job, run.manifest, fault, step=step.label, exit_code=exit_code)
 
     def accepts(self, step: Step, exit_code: int) -> bool:
-        if step.exit_codes is not None:
-            return exit_code in step.exit_codes
-        protocol = self.collector.protocol
-        return protocol.accepts(exit_code) if protocol else exit_code == 0
+        return exit_code == 0 if step.exit_codes is None else exit_code in step.exit_codes
 
 
 class _Execution:

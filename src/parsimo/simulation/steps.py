@@ -22,7 +22,7 @@ class Step:
     timeout: float | None = None
     stdin: str | None = None
     stdout: str | None = None  # a file that takes it, instead of the log
-    exit_codes: Collection[int] | None = None  # None: the protocol's, or only 0
+    exit_codes: Collection[int] | None = None  # None: only 0
 
     @property
     def label(self) -> str:

@@ -13,6 +13,7 @@ from parsimo.journal.record import Origin, Record, Status
 from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
 from parsimo.study.fingerprint import stored_parts
+from parsimo.study.identical import worthless_runs
 from parsimo.study.recording import missing_cases, reopened
 
 
@@ -116,9 +117,11 @@ def changed_variables(journal: Journal, problem: Problem) -> list[str]:
 
 
 def has_results(journal: Journal) -> bool:
+    worthless = {*worthless_runs(journal), *journal.get("suspects", ())}
     return any(
         record.status is Status.OK or (record.status is Status.PENDING and (record.cases or record.handles))
         for record in journal.records()
+        if record.id not in worthless
     )
 
 

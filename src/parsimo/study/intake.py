@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # it loads SciPy, which a table that is refused never needs
     from parsimo.study.engine import Engine
 
 _ROUNDING = 1e-9  # a spreadsheet keeps 15 digits, and Dakota 10
+_OF_RANGE = 1e-6  # the most that such rounding may be of a variable's range
 _SET_BY_HAND = 0.02  # of a variable's range: how far an experiment may be from the design with its id
 _SHOWN = 10  # contradictions
 
@@ -61,7 +62,7 @@ def take_in(engine: "Engine", results: Sequence[Earlier]) -> Intake:
         if is_pending and result.is_blank:
             intake.unanswered += 1
             continue
-        if trial and same_design(trial.variables, result.design, _ROUNDING):
+        if trial and known.is_same(trial.variables, result.design):
             result = result._replace(design=trial.variables)
         level = (
             trial.level
@@ -167,6 +168,13 @@ class _Known:
         )
         return None if is_stored else found
 
+    def is_same(self, one: Design, other: Design) -> bool:
+        """Where a range is narrow beside its size, designs differ in their tenth digit."""
+        if one == other or not same_design(one, other, _ROUNDING):
+            return one == other
+        encode = self._engine.problem.space.encode
+        return not (np.abs(encode(one) - encode(other)) > _OF_RANGE).any()
+
     def _stored(self, trial: JudgedTrial) -> Earlier:
         outputs = cast("Mapping[str, Reading]", self._engine.journal.whole(trial.record).outputs)
         reason = trial.reason if trial.lacking else trial.record.reason
@@ -196,9 +204,7 @@ class _Known:
         )
         alike = self._alike.get(_rounded(result.design.values()), []) if self._alike else []
         candidates = (*named, *waiting, *alike)
-        return next(
-            (each for each in candidates if same_design(each.variables, result.design, _ROUNDING)), None
-        )
+        return next((each for each in candidates if self.is_same(each.variables, result.design)), None)
 
 
 def _rounded(values: Iterable[object]) -> Hashable:

@@ -12,7 +12,9 @@ from parsimo.journal.record import Record, Status
 from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
 from parsimo.study.changes import revised_after
+from parsimo.study.identical import identical_because, is_linked
 from parsimo.study.ruled_out import rules_in_effect
+from parsimo.study.screening import Screening
 from parsimo.study.sources import Change, Sources, Stale
 from parsimo.study.staleness import changes_since, explained, ways_on
 from parsimo.study.trial import JudgedTrial
@@ -60,10 +62,12 @@ class Snapshot:
 
     def trials(self) -> Iterator[JudgedTrial]:
         """With only sketches of their curves."""
-        return (trial.lightened() for trial in self.whole_trials())
+        records = (each for each in self.journal.records() if each.status is not Status.DISCARDED)
+        Screening(self.problem, trials := [self.whole(each).lightened() for each in records])
+        return iter(trials)
 
     def whole_trials(self) -> Iterator[JudgedTrial]:
-        return (self.whole(each) for each in self.journal.records() if each.status is not Status.DISCARDED)
+        return (trial.restored(self.journal.whole) for trial in self.trials())
 
     def whole(self, record: Record) -> JudgedTrial:
         return JudgedTrial(self.journal.whole(record), self.problem, self.journal.folder)
@@ -72,7 +76,8 @@ class Snapshot:
     def withheld(self) -> str:
         """Why these results give no verdict, and what would earn one; empty if they do."""
         if not (cause := explained(self._changes, Stale.PROBABLY)):
-            return ""
+            linked = is_linked(self.journal, self._sources is None or self._sources.takes_variables)
+            return "" if linked else identical_because(self.problem, self.trials(), linked)
         if self._sources is None:
             return f"These results may be stale, because {cause}. Resume the study with the simulation that gave them."
         return " ".join(

@@ -49,6 +49,7 @@ class Sources:
     unrelated: Collection[Path] = ()  # files that only Parsimo reads
     texts: Sequence[str] = ()  # commands and templates
     placed: Collection[str] | None = None  # the constants that those use; None if all are handed over
+    takes_variables: bool = True  # else a solver has them only by opening parameters.json unasked
     calculated: Collection[str] = ()  # the names in formulas and rules
     criteria: str = ""  # a digest of what fails a run
     rejects: Callable[[Record], bool] = lambda _: False  # a stored success, by today's criteria

@@ -22,18 +22,22 @@ _REJECTED = "would be judged otherwise by today's fail_on, exit_codes or protoco
 
 def changes_since(journal: Journal, problem: Problem, sources: Sources | None) -> list[Change]:
     """Since the stored results were simulated, the surest first. Without `sources`, as far as the journal tells."""
+    changes = all_changes(journal, problem, sources)
+    return changes if changes and has_results(journal) else []
+
+
+def all_changes(journal: Journal, problem: Problem, sources: Sources | None) -> list[Change]:
+    """Even if there is no result to doubt."""
     record = Dependencies.stored_in(journal)
     changes = [*map(Change, changed_variables(journal, problem)), *(record.unexplained() if record else ())]
     if sources is not None:
-        changes += edited_parts(journal, problem, sources)
+        changes += _edited_parts(journal, problem, sources)
         changes += map(Change, (*_new_needs(journal, problem), *_doubts(journal)))
         changes += record.changes(sources) if record else _before_any_record(journal, sources)
         if sources.criteria and sources.criteria != (record and record.criteria):
             changes += _rejected(journal, sources)
     if (changes or sources is None) and (why := journal.get("refuted")):
         changes.append(Change(why, Stale.PROBABLY))
-    if not (changes and has_results(journal)):
-        return []
     return sorted(dict.fromkeys(changes), key=lambda each: -each.stale)
 
 
@@ -65,7 +69,7 @@ def doubt(journal: Journal, ids: Collection[int], why: str) -> None:
     journal.write(meta={"doubted": journal.get("doubted", {}) | {str(id): why for id in ids}})
 
 
-def edited_parts(journal: Journal, problem: Problem, sources: Sources) -> Iterator[Change]:
+def _edited_parts(journal: Journal, problem: Problem, sources: Sources) -> Iterator[Change]:
     """Of the study file, and of the files that it copies, renders or runs from beside it."""
     if (before := stored_parts(journal)) is None or not sources.parts:
         return

@@ -16,6 +16,7 @@ from uuid import uuid4
 
 from parsimo.simulation.job import Blame, Job, Outcome, Simulation, failure, timed
 from parsimo.simulation.manifest import Manifest
+from parsimo.simulation.processes import exit_codes_kept
 from parsimo.workers import scratch
 from parsimo.workers.local import LocalWorkers
 from parsimo.workers.packing import pack
@@ -51,6 +52,7 @@ class Reply(NamedTuple):
     attempt: Attempt | None = None
 
 
+@exit_codes_kept()
 def run_errand(
     errand: Errand,
     job: Job,

@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
 from parsimo.common.types import Array, Indices
-from parsimo.methods.auto.observations import MAX_MAGNITUDE, MIN_ROWS, sentinel
+from parsimo.methods.auto.observations import MAX_MAGNITUDE, MIN_ROWS, lowest_outlier
 from parsimo.methods.auto.space import Space
 from parsimo.methods.base import Context, Proposal, State
 from parsimo.problem.history import Evaluation
@@ -129,7 +129,7 @@ class Exploration:
 
 
 def _sound(y: Array) -> Array:
-    return np.where(np.abs(y) < sentinel(np.abs(y[np.isfinite(y)])), y, np.nan)
+    return np.where(np.abs(y) < lowest_outlier(np.abs(y[np.isfinite(y)])), y, np.nan)
 
 
 def _varies(y: Array) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from parsimo.common.types import Array, Indices
-from parsimo.methods.auto.observations import MAX_MAGNITUDE, sentinel
+from parsimo.methods.auto.observations import MAX_MAGNITUDE, lowest_outlier
 from parsimo.surrogates import learning
 from parsimo.surrogates.learning import Sample, Shape
 from parsimo.surrogates.local_process import LocalProcess
@@ -30,7 +30,7 @@ def estimate_values(x: Array, y: Array) -> tuple[Array, Array]:
     rows for a model the draws are returned, with their standard deviation, which is 0 for one row.
     """
     y = np.clip(y, -MAX_MAGNITUDE, MAX_MAGNITUDE)
-    usable = np.flatnonzero(y < sentinel(y))
+    usable = np.flatnonzero(y < lowest_outlier(y))
     if len(usable) < MIN_ROWS or np.ptp(y[usable]) == 0:
         return y, np.full(len(y), y[usable].std() if len(usable) else 0.0)
     rows = usable[_in_contention(x[usable], y[usable])]

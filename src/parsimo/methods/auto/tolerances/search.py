@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from parsimo.common.types import Array
-from parsimo.methods.auto.observations import MAX_MAGNITUDE, sentinel
+from parsimo.methods.auto.observations import MAX_MAGNITUDE, lowest_outlier
 from parsimo.methods.auto.tolerances.copies import draw_copies
 from parsimo.methods.auto.tolerances.margins import correction, margins, reliable_optimum
 from parsimo.methods.auto.tolerances.vicinity import Runs, Vicinity
@@ -139,7 +139,7 @@ class ReliableSearch:
         """The models' reliable optimum. The usual search would take many runs to follow a change of the margins."""
         task, sizes, goals = self._task, vicinity.runs.sizes, self._history.objectives[:, 0]
         nearby = np.clip(goals[vicinity.rows], -MAX_MAGNITUDE, MAX_MAGNITUDE)
-        if not np.ptp(nearby) or sentinel(nearby) < np.inf:
+        if not np.ptp(nearby) or lowest_outlier(nearby) < np.inf:
             return None
         goal, index = vicinity.model(goals), -ndtri(AIMED * self._allowed)
         place, radius = vicinity.place, RADIUS * vicinity.reach

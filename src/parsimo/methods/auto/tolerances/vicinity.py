@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from parsimo.common.types import Array, Indices
-from parsimo.methods.auto.observations import MAX_MAGNITUDE, sentinel
+from parsimo.methods.auto.observations import MAX_MAGNITUDE, lowest_outlier
 from parsimo.methods.auto.space import Space
 from parsimo.problem.task import Task
 from parsimo.surrogates import learning
@@ -47,7 +47,7 @@ class Runs:
         self.places = self.sizes.places(designs)
         self.usable = np.isfinite(self.places).all(axis=1) & np.isfinite(self.constraints).all(axis=1)
         for values in self.constraints.T:
-            self.usable &= values < sentinel(values[self.usable])
+            self.usable &= values < lowest_outlier(values[self.usable])
         self.index = max(float(ndtri(task.reliability)), 1.0) if task.reliability else USUAL_INDEX
         self.curvature = np.zeros((2, self._space.size))
         self.curvature[0, self._space.ordered], self.curvature[1] = self.sizes.rates[~task.unordered], 1
