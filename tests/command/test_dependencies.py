@@ -96,7 +96,15 @@ WAYS = {
         {"solve.py": f"{SOLVE}load = float(open(sys.path[0] + '/f.txt').read()){PRINT}", "f.txt": "200"},
         "f.txt",
     ),
-    "a script's module elsewhere": (
+    "a module that a script looks for elsewhere": (
+        PYTHON % "",
+        {
+            "solve.py": f"{SOLVE}sys.path.append('OUT/lib')\nfrom physics import load{PRINT}",
+            "../lib/physics.py": "load = 200",
+        },
+        "../lib/physics.py",
+    ),
+    "a script's module on the PYTHONPATH": (
         PYTHON % "" + '\nenvironment = { PYTHONPATH = "OUT/lib" }',
         {"solve.py": f"{SOLVE}from physics import load{PRINT}", "../lib/physics.py": "load = 200"},
         "../lib/physics.py",

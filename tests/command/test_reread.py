@@ -22,8 +22,7 @@ def test_a_mended_pattern_costs_no_run_and_until_then_the_values_are_called_stal
     before = project("export").stdout
     project.edit("wrong", "right")
     assert "parsimo reread study.toml" in project("run", expect=1).stderr
-    assert "stale" in project("best").stderr
-    assert "stale" in project.best()[0]["caveat"]
+    assert "parsimo reread study.toml" in project("best", expect=1).stderr
 
     assert "Read 6 runs again; 6 changed" in project("reread").stdout
     assert values(project, "f") == values(project, "x")

@@ -130,14 +130,6 @@ def test_an_editors_spare_file_does_not_stop_a_running_study(project):
     assert project.status()["done"] == 3
 
 
-def test_an_edit_to_a_file_that_a_template_includes_is_warned_of(project):
-    project.write("deck.j2", "include {{ study_dir }}/material.inc")
-    project.write("material.inc", "steel")
-    assert "material.inc" not in project.study(budget=1, simulation='templates = ["deck.j2"]')("run").stderr
-    project.write("material.inc", "brass")
-    assert "material.inc has changed since the last runs" in project("run", "--budget", 2).stderr
-
-
 def test_a_curve_that_stops_short_is_warned_of(project):
     project.study(
         "for t in range(4 if run == 5 else 10):\n    print(t, x + t)",

@@ -259,7 +259,7 @@ def test_a_rounded_argument_costs_no_run_and_the_step_that_is_named_mends_it(pro
         with pytest.raises(InputError, match=r"command\[1\] rounds t.*step = 0\.01"):
             cli(subcommand)
     assert not project.results.exists()
-    assert build(load(project.folder / "study.toml"), in_passing=True).fingerprint
+    assert build(load(project.folder / "study.toml"), in_passing=True).sources.parts
     project.edit("0.05", "0.05, step = 0.01")
     cli("run")
     assert {(float(row["t"]), float(row["f"])) for row in project.rows()} == {

@@ -95,7 +95,7 @@ def test_a_folder_that_holds_another_problem_is_refused(tmp_path):
         parsimo.Study([(0, 1)] * 3, budget=5, study=tmp_path)
     with pytest.raises(parsimo.StudyError, match="its outputs are objective, not"):
         parsimo.Study(BOX, budget=5, n_constraints=1, study=tmp_path)
-    assert parsimo.minimize(pytest.fail, BOX, budget=3, study=tmp_path).nfev == 3
+    assert parsimo.minimize(pytest.fail, BOX, budget=3, study=tmp_path, keep_results=True).nfev == 3
 
 
 def test_a_data_frame_is_read_by_its_labels():

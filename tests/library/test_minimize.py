@@ -157,8 +157,8 @@ def test_an_interrupt_passes_through_and_the_run_in_flight_is_repeated(tmp_path)
     with pytest.raises(KeyboardInterrupt):
         parsimo.minimize(impatient, BOX, budget=12, study=tmp_path)
     assert parsimo.minimize(impatient, BOX, budget=12, study=tmp_path).nfev == 12
-    assert len(calls) == 13
-    assert np.array_equal(calls[6], calls[7])
+    assert len(calls) == 14  # with a repeat of the best, as `calls` is state
+    assert np.array_equal(calls[6], calls[8])
 
 
 def test_stops_at_the_target():
@@ -282,17 +282,17 @@ def test_a_study_runs_without_scipys_statistics(project):
 
 def test_a_typo_made_before_resuming_is_caught_as_early(tmp_path):
     parsimo.minimize(bowl, BOX, budget=5, study=tmp_path)
-    with pytest.raises(parsimo.SetupError, match="The last 3 runs failed"):
+    with pytest.raises(parsimo.SetupError, match="could not be repeated: AttributeError"):
         parsimo.minimize(lambda x: x.summ(), BOX, budget=50, study=tmp_path)
 
 
 def test_a_simulation_that_suddenly_always_fails_stops_and_is_refunded(tmp_path):
-    values = iter(range(8))
+    licences = iter(range(8))
 
     def licensed(x):
-        if (value := next(values, None)) is None:
+        if next(licences, None) is None:
             raise RuntimeError("the licence server is down")
-        return value
+        return bowl(x)
 
     with pytest.raises(parsimo.SetupError, match="The last 22 runs failed"):
         parsimo.minimize(licensed, BOX, budget=100, study=tmp_path)

@@ -121,7 +121,7 @@ def test_an_interrupted_study_equals_an_unbroken_one(case, tmp_path):
     resumed, unbroken = case.minimize(objective, study=tmp_path), case.minimize()
     assert designs(resumed) == designs(unbroken)
     assert repr(resumed.diagnostics) == repr(unbroken.diagnostics)
-    assert len(calls) == BUDGET + 2
+    assert len(calls) == BUDGET + 2 + 2  # the interrupted ones, and the best again, as `calls` is state
 
 
 def test_results_may_come_in_any_order_and_it_keeps_several_pending(case):

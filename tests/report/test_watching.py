@@ -26,7 +26,7 @@ def test_an_open_page_follows_a_run_to_its_end_and_keeps_the_readers_place(proje
         page.wait_for_selector("header:has-text('Running: 13 of 14')")
         project.write("go", "")
         assert watcher.wait(PATIENCE) == 0
-        page.wait_for_selector("body[data-drawn] header:has-text('14 of 14')")
+        page.wait_for_selector("body[data-drawn] header:has-text('14 of 14'):not(:has-text('Running'))")
         assert page.evaluate(top) == pytest.approx(-40, abs=1)
         assert page.get_by_label("Value of x").input_value() == "0.125"
         assert page.locator("#following").count() == 0

@@ -113,7 +113,7 @@ class _RowReader:
         named = (*conditions.constants, *conditions.level_keys)
         self._constants = _find_columns(
             [each if each in spare else "" for each in table.header],
-            {name: name for name in named if name not in conditions.case_keys},
+            {name: name for name in named if name not in (*conditions.case_keys, *own.values())},
         )
         keys = {fold(key) for key in problem.conditions.level_keys}
         if (

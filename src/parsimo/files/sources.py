@@ -1,12 +1,10 @@
 """Lists what a study file's simulation names: its programs, and the files and folders that it is pointed to."""
 
 import os
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
-from itertools import islice
 from pathlib import Path
 
 from parsimo.common.numbers import parse_number
@@ -24,11 +22,8 @@ from parsimo.simulation.readers.values import Unreadable
 from parsimo.simulation.steps import Step
 from parsimo.simulation.templates import RenderError, Text
 from parsimo.study.fingerprint import Fingerprint, digest
-from parsimo.study.sources import Sources, machine, packages
+from parsimo.study.sources import Sources, machine, packages, paths_in
 
-_START = r"(?:/|\.\.[/\\]|~/|[A-Za-z]:[/\\])"
-_PATH = re.compile(rf"""(?<=["'])({_START}[^"'\n]+)|(?<![\w.)/\\])({_START}[^\s"';,=()<>|:]+)""")
-_MAX_PATHS = 1000  # of one text
 _MAX_TEXT = 1 << 20  # characters of a template that are searched for the names of other files
 
 
@@ -129,19 +124,10 @@ def _named(
     found = [root / name for name in named_beside(inputs, steps, None)]
     found += [root / value for value in given if os.path.isfile(root / value)]  # noqa: PTH113
     for text in (*given, *(_rendered(each, inputs, sample) for each in texts)):
-        found += [sample.folder / os.path.expanduser(path) for path in _paths_in(text)]  # noqa: PTH111
+        found += [sample.folder / os.path.expanduser(path) for path in paths_in(text)]  # noqa: PTH111
     results = _normal(study.folder)
     paths = dict.fromkeys(map(_normal, found))
     return [each for each in paths if os.path.exists(each) and not each.is_relative_to(results)]  # noqa: PTH110
-
-
-def _paths_in(text: str) -> Iterator[str]:
-    """A whole argument may be a path with spaces, also behind an option."""
-    if "\n" not in text and re.match(_START, whole := text.rpartition("=")[2]):
-        yield whole
-    for match in islice(_PATH.finditer(text), _MAX_PATHS):
-        yield match[0]
-        yield match[0].split()[0]
 
 
 def _rendered(text: Text, inputs: Inputs, job: Job) -> str:

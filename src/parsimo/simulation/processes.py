@@ -11,8 +11,8 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import ContextDecorator, suppress
 from typing import Any
 from uuid import uuid4
 
@@ -124,28 +124,31 @@ def is_running(process: psutil.Process) -> bool:
         return False
 
 
-@contextmanager
-def exit_codes_kept() -> Iterator[None]:
-    """Stops ignoring SIGCHLD for a while. Where it is ignored, as children inherit, every exit code reads as 0."""
-    if not _ignores_children():
-        yield
-        return
-    # signal.signal works only in the main thread. This call also leaves what signal.getsignal says as it is.
-    set_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(
-        ("PyOS_setsig", ctypes.pythonapi)
-    )
-    with _KEEPERS_LOCK:
-        _KEEPERS.append(None)
-        set_handler(signal.SIGCHLD, int(signal.SIG_DFL))
-    try:
-        yield
-    finally:
+class exit_codes_kept(ContextDecorator):
+    """Stops ignoring SIGCHLD for a while. Where it is ignored, as children inherit, every exit code reads as 0.
+
+    Not a generator, whose context manager would write to an exception that may be frozen.
+    """
+
+    def __enter__(self) -> None:
+        with _KEEPERS_LOCK:
+            _KEEPERS.append(None)
+            if _ignores_children():
+                _set_child_handler(signal.SIG_DFL)
+
+    def __exit__(self, *_: object) -> None:
         with _KEEPERS_LOCK, suppress(ChildProcessError):
             _KEEPERS.pop()
             if not _KEEPERS and _ignores_children():
-                set_handler(signal.SIGCHLD, int(signal.SIG_IGN))
+                _set_child_handler(signal.SIG_IGN)
                 while os.waitpid(-1, os.WNOHANG)[0]:  # the caller counts on having no zombies
                     pass
+
+
+def _set_child_handler(handler: signal.Handlers) -> None:
+    """Unlike signal.signal, it works in any thread, and leaves what signal.getsignal says as it is."""
+    prototype = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
+    prototype(("PyOS_setsig", ctypes.pythonapi))(signal.SIGCHLD, int(handler))
 
 
 def _ignores_children() -> bool:

@@ -4,7 +4,7 @@ import os
 import shutil
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from contextvars import ContextVar
 from functools import cache
 from importlib.util import source_from_cache
@@ -22,15 +22,11 @@ _WRITING = os.O_WRONLY | os.O_RDWR
 _used: ContextVar[Used | None] = ContextVar("used", default=None)
 
 
-@contextmanager
-def recording(used: Used) -> Iterator[None]:
-    """Adds to `used` what this thread uses within."""
+def recording(used: Used) -> AbstractContextManager[object]:
+    """Adds to `used` what this thread uses, until the context is left."""
     _listen()
-    token = _used.set(used)
-    try:
-        yield
-    finally:
-        _used.reset(token)
+    (stack := ExitStack()).callback(_used.reset, _used.set(used))
+    return stack
 
 
 @cache

@@ -19,30 +19,30 @@ _MAX_ENTRIES = 10_000  # of one folder, the shallowest first: a tenth of a secon
 _DAY = 86_400
 
 
-def accessed(folder: Path, since: float, *, deep: bool = True) -> Iterator[tuple[Path, os.stat_result]]:
-    """Those that may have been read after that time: all, where the file system does not say."""
-    for entry in _entries(folder, deep):
+def accessed(place: Path, since: float, *, deep: bool = True) -> Iterator[tuple[Path, float]]:
+    """Those that may have been read after that time, and when each was written. The `place` may be one file."""
+    for path in [os.fspath(place)] if os.path.isfile(place) else _files(place, deep):  # noqa: PTH113
         with suppress(OSError):
-            status = entry.stat()
+            status = os.stat(path)  # noqa: PTH116 (there are thousands)
             # Python reads a module's source only to compile it.
-            is_recent = status.st_atime >= since - _DAY or entry.name.endswith(".py")
-            if (is_recent and status.st_atime_ns > status.st_mtime_ns) or _is_untimed(entry.path, status):
-                yield Path(entry.path), status
+            is_recent = status.st_atime >= since - _DAY or path.endswith(".py")
+            if (is_recent and status.st_atime_ns > status.st_mtime_ns) or _is_untimed(path, status):
+                yield Path(path), status.st_mtime
 
 
 def listing(folder: Path) -> list[str]:
-    return sorted(os.path.relpath(entry.path, folder) for entry in _entries(folder, deep=True))
+    return sorted(os.path.relpath(path, folder) for path in _files(folder, deep=True))
 
 
-def _entries(folder: Path, deep: bool) -> Iterator[os.DirEntry[str]]:
+def _files(folder: Path, deep: bool) -> Iterator[str]:
     folders, room = deque([os.fspath(folder)]), _MAX_ENTRIES
     while folders:
-        with suppress(OSError), os.scandir(folders.popleft()) as entries:
+        with suppress(OSError, ValueError), os.scandir(folders.popleft()) as entries:
             for entry in entries:
                 if (room := room - 1) < 0:
                     return
                 if entry.is_file() and not DEBRIS.fullmatch(entry.name):
-                    yield entry
+                    yield entry.path
                 elif deep and entry.is_dir() and not _NO_INPUTS.fullmatch(entry.name):
                     folders.append(entry.path)
 
@@ -51,6 +51,7 @@ _UNTIMED: dict[int, bool] = {}  # by device
 
 
 def _is_untimed(path: str, status: os.stat_result) -> bool:
+    """Where no times of access are kept, any file may have been read."""
     if status.st_dev not in _UNTIMED:
         flags = getattr(os, "ST_NOATIME", 0) | getattr(os, "ST_RDONLY", 0)
         _UNTIMED[status.st_dev] = not hasattr(os, "ST_NOATIME") or bool(os.statvfs(path).f_flag & flags)

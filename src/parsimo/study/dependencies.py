@@ -34,6 +34,9 @@ class Role(StrEnum):
     )
     NEARBY = "nearby"  # accessed, by whom is not known
 
+    def is_surer_than(self, other: "Role") -> bool:
+        return list(Role).index(self) < list(Role).index(other)
+
 
 _EFFECT = {
     **dict.fromkeys([Role.MODULE, Role.OPENED, Role.DATA, Role.IN_FOLDER], Stale.SURELY),

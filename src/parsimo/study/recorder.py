@@ -1,30 +1,22 @@
 """Keeps the record of what the runs use, and tells the files that they write from those that someone edits."""
 
-import os
-import sys
-import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from importlib.machinery import all_suffixes
 from pathlib import Path
 
 from parsimo.journal.storage import Journal
 from parsimo.simulation.job import Outcome
 from parsimo.simulation.manifest import stamp
-from parsimo.study.accessed import accessed
-from parsimo.study.dependencies import ON_PATH, OWN, Dependencies, Dependency, Role, find, label, name_of
-from parsimo.study.sources import Sources, text_of, words_in
+from parsimo.study.dependencies import OWN, Dependencies, Dependency, Role, find, label, name_of
+from parsimo.study.discovery import NO_FILES, accessed_by_runs, declared, is_of_the_system, role_of
+from parsimo.study.sources import Sources
 
 _SHARE = 0.01  # of the time, for looking at the files that no run is known to read
 _MAX_FILES = 20_000
-_URGENT = (
-    Role.MODULE,
-    Role.OPENED,
-    Role.DATA,
-    Role.PROGRAM,
-)  # the others are looked at seldom, and settled at the end
-_NO_FILES = ("/proc/", "/sys/", "/dev/", "/run/")
-_SYSTEM = ("/usr/", "/etc/", "/lib/", "/lib64/", "/bin/", "/sbin/", "/var/lib/", "/var/cache/")
+_TICK = 0.01  # seconds: of the slowest usual kernel
+# The others are looked at seldom, and settled at the end.
+_URGENT = (Role.MODULE, Role.OPENED, Role.DATA, Role.PROGRAM)
 
 
 class Recorder:
@@ -34,6 +26,7 @@ class Recorder:
         self._same_since: dict[str, float] = {}
         self._folders: list[Path] = []  # the named ones
         self._edits: list[str] = []
+        self._taken_up = self._began, self._began  # the span of the runs that an earlier process began
         self._reported: set[str] = set()  # by the workers
         self._next_survey, self._last_start, self._is_dirty = 0.0, 0.0, False
 
@@ -71,6 +64,8 @@ class Recorder:
                 self._add_used(Path(self._sources.root or "", name), seen, outcome.started or self._began)
         if outcome.reason is None and outcome.started:
             self._last_start = max(self._last_start, outcome.started)
+        if outcome.started and outcome.started < self._began:
+            self._taken_up = min(self._taken_up[0], outcome.started), self._began
         self._look(tick, _URGENT)
         if outcome.reason is None and (now := time.monotonic()) >= self._next_survey:
             self.survey(tick)
@@ -117,7 +112,7 @@ class Recorder:
             files[name].is_steady |= role is Role.PROGRAM
             files[name].renew(None if files[name].is_own else path)
             self._same_since[name] = time.time()
-        elif name in files and list(Role).index(role) < list(Role).index(files[name].role):
+        elif name in files and role.is_surer_than(files[name].role):
             files[name].role, files[name].stamp, self._is_dirty = role, None, True
             files[name].renew(path)
 
@@ -126,9 +121,9 @@ class Recorder:
         if seen is None:
             if name in self.record.files and not (each := self.record.files[name]).is_own:
                 each.writes, each.changed_after, self._is_dirty = OWN, None, True
-        elif path.is_file() and not str(path).startswith(_NO_FILES) and ".parsimo" not in name:
-            role, is_known = _role_of(path), name in self.record.files
-            if seen and not _is_of_the_system(path):
+        elif path.is_file() and not str(path).startswith(NO_FILES) and ".parsimo" not in name:
+            role, is_known = role_of(path), name in self.record.files
+            if seen and not is_of_the_system(path):
                 role = Role.MODULE if path.name.endswith(tuple(all_suffixes())) else Role.OPENED
             is_written = role is not Role.MODULE and path.stat().st_mtime >= started  # by a program, say
             self._add(name, path, role, writes=OWN * is_written, is_steady=not is_written)
@@ -142,103 +137,29 @@ class Recorder:
                 added.stamp, added.digest = (seen[0], seen[1]), None
 
     def _add_accessed(self) -> None:
-        sources, since = self._sources, self._began
-        if sources.root is None:
-            return
-        for folder in self._folders:
-            for path, status in accessed(folder, since):
-                role = Role.NEARBY if _is_of_the_system(path) else Role.IN_FOLDER
-                self._add_found(name_of(path, sources), path, status, role)
-        found = {
-            name_of(path, sources): (path, status)
-            for folder in (*sources.nearby, *self._folders_of_scripts())
-            for path, status in accessed(folder, since)
-            if path not in sources.unrelated and path not in sources.watched
-        }
-        for folder in map(
-            Path, reversed((sources.search_path or os.environ.get("PATH", "")).split(os.pathsep))
-        ):
-            for path, status in accessed(folder, since, deep=False) if folder.is_absolute() else ():
-                found[ON_PATH + path.name] = path, status
-        found = {name: each for name, each in found.items() if _is_reached(name, each[0], sources)}
-        words = words_in([*sources.texts, *known_texts(self.record, sources)])
-        while mentioned := [name for name in found if _is_mentioned(name, words)]:
-            for name in mentioned:
-                path, status = found.pop(name)
-                self._add_found(name, path, status, Role.MENTIONED)
-                words |= set() if _is_of_the_system(path) else words_in([text_of(path)])
-        for name, (path, status) in found.items():
-            self._add_found(name, path, status, Role.NEARBY)
+        found = [
+            each
+            for each in accessed_by_runs(self.record, self._sources, self._folders, self._began)
+            if each.name not in self.record.files
+            or each.role.is_surer_than(self.record.files[each.name].role)
+        ]
+        spans = self._spans() if found else []
+        for name, path, role, written, is_spelt_out in found:
+            if written < self._began and not any(start <= written <= end for start, end in spans):
+                self._add(name, path, role, is_steady=True)
+            elif is_spelt_out:  # it may have been edited during the first run, which later ones will show
+                self._add(name, path, role, writes=1, changed_after=0)
+            else:
+                self._add(name, path, role, writes=OWN)
 
-    def _add_found(self, name: str, path: Path, status: os.stat_result, role: Role) -> None:
-        is_written = status.st_mtime >= self._began
-        self._add(name, path, role, writes=OWN * is_written, is_steady=not is_written)
-
-    def _folders_of_scripts(self) -> set[Path]:
-        """A script outside the study's folder may import or read what lies beside it."""
-        scripts = (Path(each.path).resolve() for each in self.record.files.values() if each.role in _URGENT)
-        return {
-            each.parent
-            for each in scripts
-            if not _is_of_the_system(each) and not each.is_relative_to(self._sources.root or "")
-            if _is_narrow(each.parent, self._sources) and (each.suffix == ".py" or text_of(each)[:2] == "#!")
-        }
+    def _spans(self) -> list[tuple[float, float]]:
+        """When runs went on before this process began. A file's time may lag the clock by a tick."""
+        spans = [self._taken_up]
+        for each in self._journal.records():
+            if each.started and (each.finished or each.handles):
+                spans.append((each.started - _TICK, each.finished or self._began))
+        return spans
 
     def _save(self) -> None:
         self._journal.write(meta={"used": self.record.to_plain()})
         self._is_dirty = False
-
-
-def declared(sources: Sources) -> Iterator[tuple[str, Path, Role]]:
-    """The programs, files and folders that the simulation names."""
-    for program in sources.programs:
-        if path := sources.locate(program):
-            yield name_of(path, sources) if os.sep in program else ON_PATH + program, path, Role.PROGRAM
-    for path in sources.named():
-        if path.is_file() and not str(path).startswith(_NO_FILES):
-            yield name_of(path, sources), path, _role_of(path)
-        elif path.is_dir() and _is_narrow(path, sources):
-            yield name_of(path, sources), path, Role.NEARBY if _is_of_the_system(path) else Role.MENTIONED
-
-
-def known_texts(record: Dependencies, sources: Sources) -> Iterator[str]:
-    """Of the scripts and inputs that the runs are known to read."""
-    used = (
-        find(name, sources) for name, each in record.files.items() if each.role in _URGENT and not each.is_own
-    )
-    return (text_of(path) for path in (*sources.watched, *used) if path and not _is_of_the_system(path))
-
-
-def _role_of(path: Path) -> Role:
-    if os.access(path, os.X_OK) and (_is_of_the_system(path) or text_of(path)[:2] in ("", "#!")):
-        return Role.PROGRAM
-    return Role.NEARBY if _is_of_the_system(path) else Role.DATA
-
-
-def _is_of_the_system(path: Path) -> bool:
-    settings = (f"{Path.home() / each}{os.sep}" for each in (".cache", ".config"))
-    environment = [os.path.join(sys.prefix, "")] * (sys.prefix != sys.base_prefix)  # noqa: PTH118
-    return str(path).startswith((*_SYSTEM, *settings, *environment))
-
-
-def _is_narrow(folder: Path, sources: Sources) -> bool:
-    """A folder that holds the study, or everybody's temporary files, says nothing of what the runs read."""
-    wide = (sources.root or Path.cwd(), Path.home(), Path(tempfile.gettempdir()))
-    return not any(each.is_relative_to(folder) for each in wide) and not f"{folder}/".startswith(_NO_FILES)
-
-
-def _is_reached(name: str, path: Path, sources: Sources) -> bool:
-    """Not a program that another hides, nor the file or the report of another study."""
-    if name.startswith(ON_PATH):
-        return find(name, sources) == path
-    return path.suffix not in (".toml", ".html") or not path.with_suffix(".parsimo").is_dir()
-
-
-def _is_mentioned(name: str, words: set[str]) -> bool:
-    path = Path(name.removeprefix(ON_PATH))
-    is_module = path.suffix in (".py", ".m", ".jl", ".so")
-    return (
-        path.name in words
-        or (is_module and path.stem in words)
-        or (not path.is_absolute() and path.parent.name in words - {""})
-    )

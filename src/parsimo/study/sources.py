@@ -5,16 +5,20 @@ import re
 import shutil
 import socket
 import sys
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import IntEnum
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from parsimo.journal.record import Record
 
 _MAX_SEARCHED = 1 << 20  # bytes; a longer text is data, and names nothing
+_START = r"(?:/|\.\.[/\\]|~/|[A-Za-z]:[/\\])"
+_PATH = re.compile(rf"""(?<=["'])({_START}[^"'\n]+)|(?<![\w.)/\\])({_START}[^\s"';,=()<>|:]+)""")
+_MAX_PATHS = 1000  # of one text
 _WORD = re.compile(r"[\w.+-]+")
 
 
@@ -84,6 +88,15 @@ def text_of(path: Path) -> str:
         ):
             return data.decode(errors="replace")
     return ""
+
+
+def paths_in(text: str) -> Iterator[str]:
+    """A whole argument may be a path with spaces, also behind an option."""
+    if "\n" not in text and re.match(_START, whole := text.rpartition("=")[2]):
+        yield whole
+    for match in islice(_PATH.finditer(text), _MAX_PATHS):
+        yield match[0]
+        yield match[0].split()[0]
 
 
 def words_in(texts: Iterable[str]) -> set[str]:

@@ -13,8 +13,8 @@ from parsimo.problem.problem import Problem
 from parsimo.simulation.manifest import stamp
 from parsimo.study.changes import changed_variables, has_results
 from parsimo.study.dependencies import Dependencies, Dependency, Role, label
+from parsimo.study.discovery import declared, known_texts
 from parsimo.study.fingerprint import CASE, CONSTANT, LEVEL, OUTPUT, SCRIPT, UNKNOWN, stored_parts
-from parsimo.study.recorder import declared, known_texts
 from parsimo.study.sources import Change, Sources, Stale
 
 _REJECTED = "would be judged otherwise by today's fail_on, exit_codes or protocol"
