@@ -10,8 +10,10 @@ if TYPE_CHECKING:
     from parsimo.api.loading import load
     from parsimo.api.minimize import least_squares, minimize
     from parsimo.api.result import Front, Result
+    from parsimo.api.run import run
     from parsimo.api.study import Study
     from parsimo.problem.variables import Choice, Grid, Integer, Real, Values
+    from parsimo.study.status import Status
     from parsimo.study.trial import Trial
 
 __all__ = [
@@ -24,6 +26,7 @@ __all__ = [
     "Real",
     "Result",
     "SetupError",
+    "Status",
     "Study",
     "StudyError",
     "StudyFinished",
@@ -33,12 +36,15 @@ __all__ = [
     "least_squares",
     "load",
     "minimize",
+    "run",
 ]
 
 # Loaded on first use, so that the command line and worker processes start without SciPy.
 _HOMES = {
     **dict.fromkeys(["minimize", "least_squares"], "api.minimize"),
     "load": "api.loading",
+    "run": "api.run",
+    "Status": "study.status",
     "Study": "api.study",
     "Trial": "study.trial",
     **dict.fromkeys(["Result", "Front"], "api.result"),

@@ -8,6 +8,7 @@ import numpy as np
 
 from parsimo.common.text import shown
 from parsimo.common.types import Array
+from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.study.trial import JudgedTrial
 
@@ -30,16 +31,13 @@ class Outlook:
 def outlook(problem: Problem, finished: Sequence[JudgedTrial], revised_after: int) -> Outlook:
     """`finished` are in the order in which they arrived. Only the search's runs on today's problem are judged."""
     goals, count = problem.outputs.goals, len(finished)
-    rows = np.reshape(
-        [trial.minimized() if trial.feasible else [np.nan] * len(goals) for trial in finished],
-        (count, len(goals)),
-    )
+    rows = _feasible_values(goals, finished)
     own = [row for row, trial in enumerate(finished) if trial.is_paid and trial.id > revised_after]
     recent = max(round(RECENT_SHARE * len(own)), 1)
     earlier = own[-recent] if own else count
     if len(goals) == 1:
         measure, sign = goals[0].name, goals[0].sign
-        counts, values = np.arange(1.0, count + 1), sign * np.fmin.accumulate(rows[:, 0])
+        counts, values = np.arange(1.0, count + 1), trace(goals, finished)
     else:
         measure, sign = "hypervolume of the front", -1.0
         counts = np.unique([*np.linspace(0, count, _VOLUME_STEPS).round(), earlier])
@@ -80,6 +78,21 @@ def outlook(problem: Problem, finished: Sequence[JudgedTrial], revised_after: in
     if size >= SLOW:
         return told("Improving slowly", f"{evidence} Go on if gains of that size matter.")
     return told("It has levelled off", f"{evidence} More are unlikely to gain much here.")
+
+
+def trace(goals: Sequence[Output], finished: Sequence[JudgedTrial]) -> Array:
+    """The best value or the hypervolume after each trial, (n,). NaN before the first feasible one, and with no goal."""
+    rows = _feasible_values(goals, finished)
+    if len(goals) <= 1:
+        return goals[0].sign * np.fmin.accumulate(rows[:, 0]) if goals else np.full(len(rows), np.nan)
+    is_feasible = np.isfinite(rows[:, 0])
+    volumes = _volumes(rows, np.flatnonzero(is_feasible) + 1.0)
+    return np.append(np.nan, volumes)[np.cumsum(is_feasible)]
+
+
+def _feasible_values(goals: Sequence[Output], finished: Sequence[JudgedTrial]) -> Array:
+    rows = [trial.minimized() if trial.feasible and goals else [np.nan] * len(goals) for trial in finished]
+    return np.reshape(rows, (len(finished), len(goals)))
 
 
 def is_used_up(problem: Problem, finished: Sequence[JudgedTrial]) -> bool:

@@ -8,6 +8,10 @@ from parsimo.study.ranking import Pick
 from parsimo.study.trial import JudgedTrial
 
 _NAMED, _LEAST_SHARE = 3, 0.05  # of the variables behind the failures
+EXPLORING = (
+    "no output has a goal, so this study explores: it seeks the best models of all outputs, and no optimum. To "
+    'optimize, give an output goal = "minimize" or "maximize"; the runs so far are kept.'
+)
 
 
 def about_exploring(problem: Problem, trials: Iterable[JudgedTrial]) -> str:
@@ -51,4 +55,13 @@ def about_yield(pick: Pick | None) -> list[str]:
     ):
         shares = ", ".join(f"{name} {share:.0%}" for name, share in named)
         remarks.append(f"The scatter of {named[0][0]} costs most of it (shares of the loss: {shares}).")
-    return remarks + [f"Warning: that yield is in doubt, as {built.doubt}."] * bool(built.doubt)
+    return remarks
+
+
+def doubt_of_yield(pick: Pick | None) -> list[str]:
+    built = pick.yield_ if pick else None
+    return (
+        [f"The yield is in doubt, as {built.doubt}."]
+        if built and built.value is not None and built.doubt
+        else []
+    )

@@ -59,3 +59,7 @@ def _spread(models: Models, count: int, seed: int) -> Array:
     return np.array(
         [space.snap(row) for row in latin_hypercube(count, len(space.free), np.random.default_rng(seed))]
     )
+
+
+def joined(*doubts: str) -> str | None:
+    return ", and ".join(filter(None, doubts)) or None

@@ -21,10 +21,9 @@ from parsimo.problem.conditions import COST, ONLY_CASE, Conditions
 from parsimo.problem.measurements import MISFIT, Measured
 from parsimo.problem.outputs import MAX_OUTPUTS, Output
 from parsimo.problem.parts import PARTS, RESIDUALS, FunctionCombiner, unpacked
-from parsimo.problem.problem import Problem, present
-from parsimo.problem.rules import Rule
+from parsimo.problem.problem import Problem, as_rules
 from parsimo.problem.space import Space, check_count
-from parsimo.problem.variables import Design, Real, Variable
+from parsimo.problem.variables import Real, Variable
 from parsimo.simulation.function import Returns
 from parsimo.study.changes import adopt, refuse_other_problem
 from parsimo.study.engine import Engine
@@ -95,7 +94,7 @@ def make_plan(
     problem = Problem(
         space,
         outputs,
-        rules=_rules(rules, space, positional),
+        rules=as_rules(rules, space, positional),
         start=x0,
         noisy=bool(noisy),
         positional=positional,
@@ -106,10 +105,14 @@ def make_plan(
     return Plan(problem, resolve(method), budget, seed)
 
 
+def folder_of(study: Folder) -> Path | None:
+    if not isinstance(study, str | os.PathLike | None) or study == "":
+        raise InputError(f"study must be the path of a folder, not {study!r}")
+    return None if study is None else Path(study)
+
+
 def open_engine(plan: Plan, folder: Folder, *, running: bool) -> Engine:
-    if not isinstance(folder, str | os.PathLike | None) or folder == "":
-        raise InputError(f"study must be the path of a folder, not {folder!r}")
-    journal = Journal.claim(None if folder is None else Path(folder), running=running)
+    journal = Journal.claim(folder_of(folder), running=running)
     try:
         refuse_other_problem(journal, plan.problem)
         _refuse_other_combine(journal, plan.problem)
@@ -200,20 +203,3 @@ def _variable(label: str, entry: Any) -> Variable:
         return Real(*(each.item() if isinstance(each, np.generic) else each for each in (low, high)))
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-
-
-def _rules(rules: Rules, space: Space, positional: bool) -> list[Rule]:
-    def on_design(function: Callable[[Any], Any]) -> Callable[[Design], Any]:
-        return lambda design: function(present(space.stripped(design), list(space.variables), positional))
-
-    listed = (
-        []
-        if rules is None
-        else list(rules)
-        if isinstance(rules, Iterable) and not isinstance(rules, str)
-        else [rules]
-    )
-    for index, rule in enumerate(listed):
-        if not isinstance(rule, str) and not callable(rule):
-            raise InputError(f"rules[{index}] must be a function of the design, or text such as 'a + b <= 3'")
-    return [rule if isinstance(rule, str) else on_design(rule) for rule in listed]

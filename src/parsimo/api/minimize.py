@@ -1,10 +1,8 @@
 """Optimizes a Python function from start to end."""
 
-import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from contextlib import ExitStack
-from dataclasses import replace
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 from parsimo.api.arguments import (
@@ -22,13 +20,15 @@ from parsimo.api.arguments import (
 from parsimo.api.result import Result
 from parsimo.api.resuming import verifier_for
 from parsimo.api.salvage import Salvage
+from parsimo.api.spec import Setup, StudySpec, run_study
 from parsimo.api.workers import prepare_workers
 from parsimo.common.checks import duration, finite, whole
 from parsimo.errors import InputError
 from parsimo.methods.base import Method
 from parsimo.simulation.function import ObjectiveEvaluator
+from parsimo.study.engine import Engine
 from parsimo.study.intake import take_in
-from parsimo.study.loop import Controls, Run
+from parsimo.study.loop import Controls
 from parsimo.study.trial import Trial
 
 if TYPE_CHECKING:
@@ -142,22 +142,15 @@ def minimize(
     make_workers = prepare_workers(workers, timeout, evaluator)
     earlier = [] if history is None else earlier_results(history, problem, returns)
 
-    engine = open_engine(plan, study, running=True)
-    with Salvage(engine) as salvage, ExitStack() as stack:
-        salvage.verifier = verifier = verifier_for(
-            engine, [objective, *functions.values(), combine], keep=keep_results
-        )
-        controls = replace(controls, verifier=verifier)
+    def set_up(engine: Engine, salvage: Salvage) -> Setup:
+        verifier = verifier_for(engine, [objective, *functions.values(), combine], keep=keep_results)
+        salvage.withhold = lambda: verifier.withheld if verifier else ""
         if earlier:
             take_in(engine, earlier)
-        watchers = []
-        if progress or (progress is None and sys.stderr is not None and sys.stderr.isatty()):
-            from parsimo.study.progress import showing_progress
+        return Setup(nullcontext(salvage.watching(make_workers(engine.journal.mark))), verifier)
 
-            watchers.append(stack.enter_context(showing_progress()))
-        run = Run(engine, salvage.watching(make_workers(engine.journal.mark)), controls, *watchers)
-        run.to_the_end()
-        return Result(engine, f"{verifier.news if verifier else ''} {run.ending}".lstrip())
+    spec = StudySpec(open=lambda: open_engine(plan, study, running=True), set_up=set_up, controls=controls)
+    return run_study(spec, progress)
 
 
 def least_squares(residuals: Callable[[Any], Any], bounds: Bounds, *, budget: int, **options: Any) -> Result:

@@ -10,18 +10,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from parsimo.analysis.calibration import Calibration, calibrate
-from parsimo.analysis.model import FittedModel, Models
-from parsimo.analysis.remarks import about_exploring, about_levels, about_yield
+from parsimo.analysis.answer import Answer
+from parsimo.analysis.calibration import Calibration
+from parsimo.analysis.model import FittedModel
+from parsimo.analysis.outlook import trace
+from parsimo.analysis.remarks import about_yield
 from parsimo.common.text import counted
 from parsimo.common.types import Array
-from parsimo.errors import StudyError
 from parsimo.problem.parts import PARTS, unpacked
 from parsimo.problem.problem import Problem
 from parsimo.study.costs import cost_of, spelt
 from parsimo.study.engine import Engine
-from parsimo.study.ranking import Pick, best, compromise, shortfall
+from parsimo.study.ranking import Pick
 from parsimo.study.snapshot import Account, Snapshot
+from parsimo.study.status import Status
 from parsimo.study.table import header, rows
 from parsimo.study.trial import Trial
 
@@ -44,24 +46,20 @@ class Front:
 class Result:
     """With several objectives, `x` and `fun` are the front's most balanced design. With no goal, None and NaN."""
 
-    def __init__(self, source: Engine | Snapshot, message: str, withheld: str = "") -> None:
+    def __init__(
+        self, source: Engine | Snapshot, message: str, withheld: str = "", status: Status | None = None
+    ) -> None:
         """The source's journal must still be open. An engine's results give no verdict for the reason `withheld`."""
-        self._account = source.account() if isinstance(source, Snapshot) else _account_of(source, withheld)
-        self._problem = problem = self._account.problem
-        self._finished = [trial for trial in self._account.trials if trial.status != "pending"]
-        self.history: Sequence[Trial] = self._finished
-        self.diagnostics = self._account.diagnostics
-        self.nfev = sum(trial.is_paid and not trial.level for trial in self._finished)
-        self.cost = cost_of(self._finished)
-        self._picks = [] if self._account.withheld else best(problem, self._finished)
-        pick = compromise(problem, self._picks) if self._picks else None
-        self._best = pick.trial if pick else None
-        self.best: Trial | None = self._best
+        account = source.account() if isinstance(source, Snapshot) else Account.of(source, withheld)
+        self._take_history(account, message, status)
+        self.answer = answer = Answer(account, source.journal.whole)
+        problem, pick, fit = account.problem, answer.chosen, answer.fit
+        self.best: Trial | None = answer.best
         self.x: Any = pick.trial.x if pick else None
         self.fun: Any = _squeezed(pick.values if pick else [math.nan] * max(len(problem.outputs.goals), 1))
         self.standard_error: Any = _squeezed(pick.errors) if pick and pick.errors else None
         self.feasible = bool(pick and pick.feasible)
-        self.front = _front(problem, self._picks if self.feasible else [])
+        self.front = _front(problem, answer.picks if self.feasible else [])
         built = pick.yield_ if pick else None
         self.yield_ = built.value if built else None
         self.yield_losses = dict(built.losses) if built else {}
@@ -71,34 +69,36 @@ class Result:
             if pick and PARTS in pick.trial.record.outputs
             else None
         )
-        self._fit = fit = calibrate(problem, self._finished, self._best, whole)
         self.residuals = fit.residuals if fit else None
         errors, correlations = _by_variable(problem, fit) if fit else (None, None)
         self.standard_errors: Any = errors
         self.correlations: Any = correlations
-        standing = self._account.withheld or (
-            shortfall(self._picks) if problem.outputs.goals else about_exploring(problem, self._finished)
-        )
-        self.message = " ".join(
-            filter(
-                None,
-                [
-                    message,
-                    standing,
-                    self._account.caveat,
-                    *about_yield(pick),
-                    *(fit.remarks if fit else ()),
-                    *about_levels(problem, self._finished),
-                ],
-            )
-        )
+        self.caveats = answer.caveats
+        said = [message, answer.standing, *about_yield(pick), *self.caveats]
+        self.message = " ".join(filter(None, said))
+
+    def _take_history(self, account: Account, message: str, status: Status | None) -> None:
+        """All that takes no time to work out."""
+        self._problem, self.diagnostics, self.message = account.problem, account.diagnostics, message
+        self._finished = [trial for trial in account.trials if trial.status != "pending"]
+        self.history: Sequence[Trial] = self._finished
+        self.nfev = sum(trial.is_paid and not trial.level for trial in self._finished)
+        self.cost, self.method, self.seed = cost_of(self._finished), account.method, account.seed
+        self.status = Status.STALE if account.withheld else status or account.status
+
+    @cached_property
+    def trace(self) -> Array:
+        """After each run of `history`: the best feasible value, or with several goals the front's hypervolume."""
+        return trace([] if self.status is Status.STALE else self._problem.outputs.goals, self._finished)
 
     @cached_property
     def model(self) -> FittedModel:
         """Models of the outputs, to predict with."""
-        if self._account.withheld:
-            raise StudyError(self._account.withheld)
-        return FittedModel(Models(self._problem, self._finished, self._best))
+        return FittedModel(self.answer.models)
+
+    def sensitivity(self) -> dict[str, dict[str, Any]]:
+        """Sobol's indices of each output, as `parsimo analyze --json` prints them."""
+        return self.answer.sensitivity()
 
     def to_frame(self) -> "pandas.DataFrame":
         """The history, indexed by id, with the columns of `parsimo export`. Needs pandas."""
@@ -114,7 +114,7 @@ class Result:
         """Writes one HTML file that works offline."""
         from parsimo.report.page import write_report
 
-        return write_report(self._account, self._fit, title, Path(path))
+        return write_report(self.answer, title, Path(path))
 
     def __repr__(self) -> str:
         failed = sum(
@@ -130,7 +130,7 @@ class Result:
             }
             if self._problem.conditions.levels:
                 lines["cost"] = spelt(self.cost)
-            if self._fit:
+            if self.standard_errors is not None:
                 lines["errors"] = self.standard_errors
             if not self._problem.outputs.goals:
                 lines = {name: lines[name] for name in ("message", "nfev")}
@@ -139,19 +139,6 @@ class Result:
             return "\n".join(
                 f"{name:>8}: " + str(value).replace("\n", "\n" + " " * 10) for name, value in lines.items()
             )
-
-
-def _account_of(engine: Engine, withheld: str) -> Account:
-    plan, trials = engine.plan, list(engine.trials.values())
-    return Account(
-        plan.problem,
-        trials,
-        plan.budget,
-        plan.method.name,
-        engine.diagnostics(),
-        engine.revised_after,
-        withheld=withheld,
-    )
 
 
 def _by_variable(problem: Problem, fit: Calibration) -> tuple[Array | dict[str, float], Array]:

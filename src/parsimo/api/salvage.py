@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Self
 
@@ -12,11 +13,10 @@ import numpy as np
 from parsimo.api.result import Front, Result
 from parsimo.common.text import counted
 from parsimo.simulation.job import Job, Outcome, failure_from
-from parsimo.study.costs import cost_of
 from parsimo.study.engine import Engine
 from parsimo.study.recording import finished
-from parsimo.study.repeat import Verifier
 from parsimo.study.snapshot import Account
+from parsimo.study.status import Status
 from parsimo.study.trial import JudgedTrial
 from parsimo.workers.base import Workers
 
@@ -30,7 +30,7 @@ class Salvage:
         self._engine = engine
         self._arrived: dict[int, Outcome] = {}  # by trial; the successes that may not be stored yet
         self.result: Result | None = None  # after an exception
-        self.verifier: Verifier | None = None  # which may have left the stored results in doubt
+        self.withhold: Callable[[], str] = str  # why those are no answer, if they are not
 
     def watching(self, workers: Workers) -> Workers:
         return _Watched(workers, self._engine, self._arrived)
@@ -58,7 +58,7 @@ class Salvage:
                 _attach(result, error)
                 self.result = result
         try:
-            Result.__init__(result, engine, ending, self.verifier.withheld if self.verifier else "")
+            Result.__init__(result, engine, ending, self.withhold(), Status.INTERRUPTED)
         except BaseException as fault:
             result.message = (
                 f"{ending} Only a part of the result could be worked out ({type(fault).__name__})."
@@ -115,16 +115,10 @@ class _ResultSoFar(Result):
     """At first only the history. What `Result` does not get to work out stays withheld."""
 
     def __init__(self, engine: Engine, message: str) -> None:
-        plan, trials = engine.plan, list(engine.trials.values())
-        self._problem, self.diagnostics, self.message = plan.problem, engine.diagnostics(), message
-        self._account = Account(
-            plan.problem, trials, plan.budget, plan.method.name, self.diagnostics, engine.revised_after
-        )
-        self.history = self._finished = [trial for trial in trials if trial.status != "pending"]
-        self.nfev = sum(trial.is_paid and not trial.level for trial in self._finished)
-        self.cost, self.fun, self.feasible = cost_of(self._finished), math.nan, False
-        self.front, self.yield_losses = Front([], np.empty((0, len(plan.problem.outputs.goals))), []), {}
-        self.x = self.best = self._best = self._fit = self.standard_error = self.yield_ = None
+        self._take_history(Account.of(engine), message, Status.INTERRUPTED)
+        self.fun, self.feasible, self.caveats = math.nan, False, []
+        self.front, self.yield_losses = Front([], np.empty((0, len(engine.problem.outputs.goals))), []), {}
+        self.x = self.best = self.standard_error = self.yield_ = None
         self.parts = self.residuals = self.standard_errors = self.correlations = None
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,34 +1,30 @@
 """`parsimo analyze` and `parsimo predict`: what the models of the runs so far say."""
 
 import json
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from parsimo.analysis.model import FEWEST_POINTS, FittedModel, Models
-from parsimo.analysis.sensitivity import sobol_indices
-from parsimo.analysis.trust import doubt_of_coverage, doubt_of_fit, doubts_of_places
-from parsimo.cli.opening import given_values, look_at
-from parsimo.cli.screen import note, say, say_table
+from parsimo.analysis.answer import Answer
+from parsimo.analysis.model import FittedModel, Models
+from parsimo.analysis.trust import doubt_of_fit, doubts_of_places, joined
+from parsimo.cli.opening import answer_of, given_values, look_at
+from parsimo.cli.screen import note, note_doubts, say, say_table
 from parsimo.cli.viewing import csv_stdout
 from parsimo.common.text import titled, with_error, with_unit
-from parsimo.common.threads import one_thread
-from parsimo.errors import InputError, StudyError
+from parsimo.errors import InputError
 from parsimo.files.export import write_table
 from parsimo.files.importing import read_designs
 from parsimo.problem.variables import Design
-from parsimo.study.ranking import best, compromise
 
 _KINDS = ("first", "total")
 
 
 def analyze(path: Path, as_json: bool) -> None:
-    models, outputs, _ = _models(path)
-    with one_thread():
-        findings = {name: _sensitivities(models, name) for name in outputs}
+    answer = _answer(path)
+    findings = answer.sensitivity()
     if as_json:
         print(json.dumps(findings, indent=2))
         return
@@ -36,7 +32,7 @@ def analyze(path: Path, as_json: bool) -> None:
         if found["q2"] is None:
             say(f"{name} was the same in every run.\n")
             continue
-        say(f"{titled(name, models.problem.outputs.columns[name].unit)}: Q2 = {found['q2']:.3f}")
+        say(f"{titled(name, answer.problem.outputs.columns[name].unit)}: Q2 = {found['q2']:.3f}")
         rows = [
             [
                 each,
@@ -52,8 +48,9 @@ def analyze(path: Path, as_json: bool) -> None:
 
 
 def predict(path: Path, words: list[str], as_json: bool) -> None:
-    models, outputs, base = _models(path)
-    space = models.problem.space
+    answer = _answer(path)
+    models, outputs, space = answer.models, answer.modelled(), answer.problem.space
+    base = answer.best.variables if answer.best else {}
     is_table = len(words) == 1 and ("=" not in words[0] or Path(words[0]).is_file())
     if is_table and as_json:
         raise InputError("--json is for one design; a table of designs gives CSV")
@@ -96,32 +93,10 @@ def predict(path: Path, words: list[str], as_json: bool) -> None:
     )
 
 
-def _models(path: Path) -> tuple[Models, list[str], Design]:
-    """And the outputs that have enough numbers for one, and the best design, or with no goal the middle one."""
+def _answer(path: Path) -> Answer:
     with look_at(path, for_verdict=True) as study:
-        problem, trials = study.problem, list(study.trials())
-    leader = compromise(problem, picks).trial if (picks := best(problem, trials)) else None
-    models = Models(problem, trials, leader)
-    outputs = [
-        name
-        for name in problem.outputs.columns
-        if np.isfinite(models.data.values(name)).sum() >= FEWEST_POINTS
-    ]
-    if not ((leader or not problem.outputs.goals) and outputs and problem.space.free):
-        raise StudyError(f"a model needs at least {FEWEST_POINTS} successful runs of different designs")
-    return models, outputs, leader.variables if leader else problem.space.complete({})
-
-
-def _sensitivities(models: Models, output: str) -> dict[str, Any]:
-    fit, names = models.fit(output), list(models.problem.space.free)
-    indices = sobol_indices(models.problem.space, fit)
-    found: dict[str, Any] = {"q2": None if math.isnan(fit.r_squared) else fit.r_squared}
-    pairs = ((indices.first, indices.first_margin), (indices.total, indices.total_margin))
-    for kind, (values, margins) in zip(_KINDS, pairs, strict=True):
-        intervals = np.column_stack([values - margins, values + margins]).clip(0, 1)
-        found[kind] = dict(zip(names, values.tolist(), strict=True))
-        found[f"{kind}_interval"] = dict(zip(names, intervals.tolist(), strict=True))
-    return found | {"warning": _joined(doubt_of_fit(models, output), doubt_of_coverage(models, output))}
+        note_doubts(answer := answer_of(study))
+    return answer
 
 
 def _predictions(models: Models, output: str, designs: list[Design]) -> list[Mapping[str, Any]]:
@@ -133,10 +108,6 @@ def _predictions(models: Models, output: str, designs: list[Design]) -> list[Map
         for each in designs
     ]
     return [
-        {"value": value, "sd": error, "warning": _joined(doubt_of_fit(models, output), place, breach)}
+        {"value": value, "sd": error, "warning": joined(doubt_of_fit(models, output), place, breach)}
         for value, error, place, breach in zip(values, errors, places, breaches, strict=True)
     ]
-
-
-def _joined(*doubts: str) -> str | None:
-    return ", and ".join(filter(None, doubts)) or None

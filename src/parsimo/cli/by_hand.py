@@ -7,15 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from parsimo.cli.opening import make_plan, open_for_writing, pairs
-from parsimo.cli.screen import command_line, note, note_exploring, say, say_table
+from parsimo.cli.opening import pairs
+from parsimo.cli.screen import note, note_exploring, say, say_table
 from parsimo.cli.viewing import csv_stdout
 from parsimo.common.numbers import parse_number
-from parsimo.common.text import counted
+from parsimo.common.text import command_line, counted
 from parsimo.errors import InputError, StudyError, suggest
 from parsimo.files.export import write_designs
 from parsimo.files.finding import find_study
 from parsimo.files.importing import read_results
+from parsimo.files.opening import make_plan, open_for_writing
 from parsimo.files.results import claim_results
 from parsimo.files.spelling import read_curve
 from parsimo.files.study_file import StudyFile, at
@@ -51,7 +52,8 @@ def import_table(
         encoding=encoding,
         sheet=sheet,
     )
-    with open_for_writing(study, make_plan(study), keep=keep) as (engine, _), at(file):
+    engine = open_for_writing(study, make_plan(study), keep=keep, tell=note).engine
+    with engine.journal, at(file):
         intake = take_in(engine, rows.results)
     total = counted(len(rows.results) + rows.pending, "row")
     say(f"Imported {intake.added + intake.answered:,} of {total} from {file}.")
@@ -76,7 +78,8 @@ def import_table(
 
 def ask(path: Path, count: int, keep: bool, fresh: bool) -> None:
     study = find_study(path)
-    with open_for_writing(study, make_plan(study), keep=keep, fresh=fresh) as (engine, _):
+    engine = open_for_writing(study, make_plan(study), keep=keep, fresh=fresh, tell=note).engine
+    with engine.journal:
         trials: list[JudgedTrial] = list(engine.pending.values()) if fresh else []
         while len(trials) < count and (trial := engine.ask(insist=True)):
             trials.append(trial)

@@ -6,12 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from parsimo.cli.opening import given_values, make_plan
-from parsimo.cli.screen import command_line, nearby, note_exploring, output_rows, say, say_table
-from parsimo.cli.workers import Venue
-from parsimo.common.text import counted, quoted_end
+from parsimo.cli.opening import given_values
+from parsimo.cli.screen import note, note_exploring, output_rows, say, say_table
+from parsimo.common.text import command_line, counted, nearby, quoted_end
 from parsimo.errors import InputError, SetupError
+from parsimo.files.backend import Backend
 from parsimo.files.finding import find_study
+from parsimo.files.opening import make_plan
 from parsimo.files.results import make_results_folder
 from parsimo.files.study_file import StudyFile
 from parsimo.journal.record import Status
@@ -34,7 +35,7 @@ def check(path: Path, values: list[str]) -> None:
     study = find_study(path)
     plan, problem = make_plan(study), study.problem
     design = _design(plan, values)
-    venue = Venue.checked(study) if study.table.simulation else None
+    backend = Backend.checked(study, note) if study.table.simulation else None
     parts = {
         "variable": problem.space.variables,
         "goal": problem.outputs.goals,
@@ -48,11 +49,11 @@ def check(path: Path, values: list[str]) -> None:
     )
     note_exploring(problem)
     say_table([key, f"is to match {each}"] for key, each in problem.outputs.formulas.matched.items())
-    if venue is None:
+    if backend is None:
         say(f"It has no [simulation], so it is run by hand: {command_line('ask', path)}")
         return
 
-    for remark in venue.simulation.remarks:
+    for remark in backend.simulation.remarks:
         say(f"Note: {remark}")
     folder = study.folder.absolute() / "check"
     make_results_folder(study)
@@ -65,18 +66,18 @@ def check(path: Path, values: list[str]) -> None:
             say(f"\nAt the level {name}:")
         place = folder.with_name(f"check-cheaper-{index}") if level else folder
         shutil.rmtree(place, ignore_errors=True)
-        _check_level(venue, design, level, place)
-    verdict = "It ran, but see the notes above." if venue.simulation.remarks else "The simulation works."
+        _check_level(backend, design, level, place)
+    verdict = "It ran, but see the notes above." if backend.simulation.remarks else "The simulation works."
     say(f"\n{verdict} Next: {command_line('run', path)}")
 
 
-def _check_level(venue: Venue, design: Design, level: str | None, folder: Path) -> None:
-    study, problem = venue.study, venue.study.problem
+def _check_level(backend: Backend, design: Design, level: str | None, folder: Path) -> None:
+    study, problem = backend.study, backend.study.problem
     job, cases = Job(0, design, folder, is_check=True, level=level), problem.conditions.case_names
-    with venue.workers(min(study.table.workers or 1, len(cases))) as workers:
+    with backend.workers(min(study.table.workers or 1, len(cases))) as workers:
         outcomes = simulate(workers, job, cases)
     first = next(iter(outcomes))
-    secrets = venue.simulation.evaluator.inputs.secrets(Job(0, design, folder / first, first, level=level))
+    secrets = backend.simulation.evaluator.inputs.secrets(Job(0, design, folder / first, first, level=level))
     if printed := secrets.mask(logs.tail(Log(folder / first / SCRIPT_LOG))):
         say(f"\nThe job's prologue printed:{quoted_end(printed)}")
     record = as_record(job, outcomes, problem)

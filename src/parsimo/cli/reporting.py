@@ -5,17 +5,15 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from parsimo.analysis.calibration import Calibration, calibrate
-from parsimo.cli.opening import look_at
+from parsimo.cli.opening import answer_of, look_at
 from parsimo.cli.screen import note, say
 from parsimo.errors import ParsimoError
 from parsimo.files.finding import snapshot_of
 from parsimo.journal.storage import FILE_NAME, Journal
 from parsimo.report.page import Page, write_report
 from parsimo.report.writing import Beacon, check_target, write_page
-from parsimo.study.costs import cost_of, is_spent
-from parsimo.study.ranking import best
-from parsimo.study.snapshot import Account, Snapshot
+from parsimo.study.snapshot import Snapshot
+from parsimo.study.status import Status
 
 _POLL_SECONDS = 0.5
 _REST = 4  # times the work on a page, which leaves four fifths of that core to the simulations
@@ -23,8 +21,8 @@ _REST = 4  # times the work on a page, which leaves four fifths of that core to 
 
 def report(path: Path, output: Path | None) -> None:
     with look_at(path) as study:
-        account, fit = _contents(study)
-    say(f"Wrote {write_report(account, fit, _title(study), _target(study, output))}")
+        answer = answer_of(study)
+    say(f"Wrote {write_report(answer, _title(study), _target(study, output))}")
 
 
 def watch(path: Path, output: Path | None) -> None:
@@ -72,9 +70,9 @@ class _Watcher:
     def write(self) -> None:
         began, self._marks, has_ended = time.process_time(), self._changes(), self._has_ended()
         with snapshot_of(self._path) as study:
-            account, fit = _contents(study)
-        page = Page(account, fit, self._title)
-        self.is_over = has_ended or (not account.is_running and _is_spent(account))
+            answer = answer_of(study)
+        page = Page(answer, self._title)
+        self.is_over = has_ended or answer.account.status is Status.BUDGET_SPENT
         beacon = None if self.is_over else Beacon(self.target)
         write_page(self.target, page.html(beacon))
         self._following = page if beacon else None
@@ -101,22 +99,6 @@ class _Watcher:
             with suppress(OSError):
                 marks.append((path, (status := path.stat()).st_mtime_ns, status.st_size))
         return marks
-
-
-def _contents(study: Snapshot) -> tuple[Account, Calibration | None]:
-    account = study.account()
-    picks = (
-        best(account.problem, account.trials)
-        if account.problem.outputs.is_fit and not account.withheld
-        else []
-    )
-    return account, calibrate(
-        account.problem, account.trials, picks[0].trial, study.journal.whole
-    ) if picks else None
-
-
-def _is_spent(account: Account) -> bool:
-    return is_spent(cost_of(account.trials), account.budget)
 
 
 def _title(study: Snapshot) -> str:

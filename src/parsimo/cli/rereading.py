@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from parsimo.cli.screen import command_line, nearby, note, say, say_answer, say_table
-from parsimo.common.text import counted
+from parsimo.cli.opening import answer_of
+from parsimo.cli.screen import note, say, say_answer, say_table
+from parsimo.common.text import command_line, counted, nearby
 from parsimo.errors import InputError
 from parsimo.files.finding import find_study
 from parsimo.files.results import claim_results
@@ -28,10 +29,7 @@ def reread(path: Path) -> None:
         else:
             _say_revised(rereading.revise(), study.folder)
     with Snapshot(study.folder, study.problem, study.table.budget, simulation.sources) as snapshot:
-        if not snapshot.withheld:
-            say_answer(study.problem, list(snapshot.trials()), snapshot.journal.whole)
-        if remark := snapshot.withheld or snapshot.caveat:
-            note(remark)
+        say_answer(answer_of(snapshot))
 
 
 def _say_revised(tally: Tally, folder: Path) -> None:

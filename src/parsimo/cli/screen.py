@@ -1,22 +1,20 @@
 """Plain, aligned text. Users' names and values are never taken for markup."""
 
-import os
-import shlex
 import sys
 from collections.abc import Iterable, Sequence
 from itertools import starmap
-from pathlib import Path
 
-from parsimo.analysis.calibration import Calibration, calibrate
-from parsimo.analysis.remarks import about_exploring, about_levels, about_yield
-from parsimo.common.text import digits_to_tell, exactly, percent, printable, shown, titled, with_unit
+from parsimo.analysis.answer import Answer
+from parsimo.analysis.calibration import Calibration
+from parsimo.analysis.remarks import EXPLORING
+from parsimo.common.text import digits_to_tell, exactly, nearby, percent, printable, shown, titled, with_unit
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.scales import scale_of
 from parsimo.problem.variables import Grid, Integer, Real, Value, Variable
 from parsimo.study.display import Display
-from parsimo.study.ranking import Pick, best, shortfall
-from parsimo.study.trial import JudgedTrial, Whole
+from parsimo.study.ranking import Pick
+from parsimo.study.trial import JudgedTrial
 
 _ON_BOUND = 1e-6  # of a variable's range
 
@@ -34,14 +32,6 @@ def say_table(rows: Iterable[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print("  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
-
-
-def command_line(*words: object) -> str:
-    return shlex.join(["parsimo", *map(str, words)])
-
-
-def nearby(path: Path) -> str:
-    return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else os.fspath(path)
 
 
 def output_rows(problem: Problem, trial: JudgedTrial, display: Display) -> dict[str, list[str]]:
@@ -76,21 +66,19 @@ def _role(output: Output, value: float | None) -> str:
 def note_exploring(problem: Problem) -> None:
     """Before anything is paid for, in case the goal was only forgotten."""
     if not problem.outputs.goals:
-        note(
-            "Note: no output has a goal, so this study explores: it seeks the best models of all outputs, and no "
-            'optimum. To optimize, give an output goal = "minimize" or "maximize"; the runs so far are kept.'
-        )
+        note(f"Note: {EXPLORING}")
 
 
-def say_answer(problem: Problem, trials: list[JudgedTrial], whole: Whole) -> None:
-    if not problem.outputs.goals:
-        say(f"{about_exploring(problem, trials)} To ask its models: parsimo analyze, or parsimo predict.")
-        return
-    for remark in about_levels(problem, trials):
-        note(f"Warning: {remark}")
-    picks = best(problem, trials)
-    if lack := shortfall(picks):
-        say(lack)
+def note_doubts(answer: Answer) -> None:
+    for doubt in answer.doubts_of_runs:
+        note(f"Warning: {doubt}")
+
+
+def say_answer(answer: Answer) -> None:
+    problem, trials, picks = answer.problem, answer.finished, answer.picks
+    if lack := answer.standing:
+        is_exploring = not (problem.outputs.goals or answer.account.withheld)
+        say(lack + " To ask its models: parsimo analyze, or parsimo predict." * is_exploring)
     if picks and not lack and len(problem.outputs.goals) > 1:
         say(f"The front has {len(picks)} design{'s' * (len(picks) > 1)}:")
         goals = [titled(goal.name, goal.unit) for goal in problem.outputs.goals]
@@ -106,15 +94,17 @@ def say_answer(problem: Problem, trials: list[JudgedTrial], whole: Whole) -> Non
         ]
         say_table([["run", *goals, *problem.space.variables, *["yield"] * bool(problem.sizes.names)], *rows])
     elif picks:
-        fit = calibrate(problem, trials, picks[0].trial, whole)
-        _say_design("Nearest" if lack else "Best", problem, picks[0].trial, fit, Display(problem, trials))
+        _say_design(
+            "Nearest" if lack else "Best", problem, picks[0].trial, answer.fit, Display(problem, trials)
+        )
         for goal, value, error in zip(
             problem.outputs.goals, picks[0].values, picks[0].errors or [], strict=False
         ):
             estimate = shown(value, digits_to_tell((value, value + error)))
             say(f"Allowing for noise, its {goal.name} is {estimate} with a standard error of {error:.2g}.")
-        for remark in (*about_yield(picks[0]), *(fit.remarks if fit else ())):
-            say(remark)
+    for statement in answer.statements:
+        say(statement)
+    note_doubts(answer)
 
 
 def _yield_cell(pick: Pick) -> list[str]:

@@ -7,7 +7,8 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from parsimo.cli.screen import command_line, say
+from parsimo.cli.screen import say
+from parsimo.common.text import command_line
 from parsimo.examples import EXAMPLES, write_example
 
 

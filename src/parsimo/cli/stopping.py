@@ -4,8 +4,8 @@ import time
 from pathlib import Path
 
 from parsimo.cli.opening import results_folder
-from parsimo.cli.screen import command_line, say
-from parsimo.common.text import counted
+from parsimo.cli.screen import say
+from parsimo.common.text import command_line, counted
 from parsimo.errors import StudyError
 from parsimo.journal.ownership import Owner
 from parsimo.journal.requests import ask_to_stop

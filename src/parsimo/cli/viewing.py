@@ -9,10 +9,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
-from parsimo.analysis.calibration import calibrate
-from parsimo.analysis.remarks import about_exploring, about_yield
-from parsimo.cli.opening import look_at
-from parsimo.cli.screen import note, say, say_answer, say_table
+from parsimo.analysis.answer import Answer
+from parsimo.cli.opening import answer_of, look_at
+from parsimo.cli.screen import note, note_doubts, say, say_answer, say_table
 from parsimo.common.text import counted, spell_duration, with_unit
 from parsimo.files.export import write_curves, write_trials
 from parsimo.simulation.job import Simulation
@@ -20,7 +19,7 @@ from parsimo.study.costs import cost_of, is_spent, spending
 from parsimo.study.display import Display
 from parsimo.study.failures import group_failures
 from parsimo.study.in_flight import DIED, ENDED, Activity, activities
-from parsimo.study.ranking import Pick, best, shortfall
+from parsimo.study.ranking import Pick
 from parsimo.study.snapshot import Snapshot
 from parsimo.study.trial import JudgedTrial
 
@@ -30,14 +29,14 @@ _SHOWN_REASONS = 5
 
 def status(path: Path, as_json: bool) -> None:
     with look_at(path) as study:
-        trials = list(study.trials())
-        picks = [] if study.withheld else best(study.problem, trials)
+        answer = answer_of(study)
+        trials, picks = answer.account.trials, answer.picks
         pending = [trial.record for trial in trials if trial.status == "pending"]
         simulations = activities(study.journal, pending, study.problem.conditions.case_names)
         facts = _facts(study, trials)
         facts["simulations"] = [each._asdict() for each in simulations]
         if as_json:
-            print(json.dumps({**facts, "best": [_plain(study, pick, trials) for pick in picks]}, indent=2))
+            print(json.dumps({**facts, "best": [_plain(study, answer, pick) for pick in picks]}, indent=2))
             return
     say(f"{path}: {facts['state']}" + (f", as {study.owner}" if study.owner else ""))
     left = "" if facts["seconds_left"] is None else f", about {spell_duration(facts['seconds_left'])} left"
@@ -49,17 +48,16 @@ def status(path: Path, as_json: bool) -> None:
     goals = study.problem.outputs.goals
     if study.withheld:
         say("No best design is given.")
-    elif not goals:
-        say(about_exploring(study.problem, trials))
-    elif lack := shortfall(picks):
-        say(lack)
+    elif answer.standing:
+        say(answer.standing)
     elif len(goals) > 1:
         say(f"The front has {counted(len(picks), 'design')}.")
     else:
         value = Display(study.problem, trials).shown(goals[0].name, picks[0].values[0])
         say(f"Best {goals[0].name} = {with_unit(value, goals[0].unit)}, in run {picks[0].trial.id}.")
-    for remark in about_yield(picks[0] if len(picks) == 1 else None):
-        say(remark)
+    for statement in answer.statements:
+        say(statement)
+    note_doubts(answer)
     if facts["failures"]:
         say("Failures:")
         say_table([str(count), reason] for reason, count in list(facts["failures"].items())[:_SHOWN_REASONS])
@@ -74,13 +72,13 @@ def _activity_row(activity: Activity) -> list[str]:
 
 def show_best(path: Path, as_json: bool) -> None:
     with look_at(path, for_verdict=True) as study:
+        answer = answer_of(study)
         if not as_json:
-            say_answer(study.problem, list(study.trials()), study.journal.whole)
+            say_answer(answer)
             return
         if not study.problem.outputs.goals:
-            note(about_exploring(study.problem, study.trials()))
-        trials = list(study.trials())
-        print(json.dumps([_plain(study, pick, trials) for pick in best(study.problem, trials)], indent=2))
+            note(answer.standing)
+        print(json.dumps([_plain(study, answer, pick) for pick in answer.picks], indent=2))
 
 
 def export(path: Path, curves: bool) -> None:
@@ -133,7 +131,7 @@ def _facts(study: Snapshot, trials: list[JudgedTrial]) -> dict[str, Any]:
     }
 
 
-def _plain(study: Snapshot, pick: Pick, trials: list[JudgedTrial]) -> dict[str, Any]:
+def _plain(study: Snapshot, answer: Answer, pick: Pick) -> dict[str, Any]:
     problem, trial = study.problem, study.whole(pick.trial.record)
     plain: dict[str, Any] = {
         "id": trial.id,
@@ -141,12 +139,11 @@ def _plain(study: Snapshot, pick: Pick, trials: list[JudgedTrial]) -> dict[str, 
         "variables": trial.variables,
         "outputs": trial.outputs | {key: curve.to_plain() for key, curve in trial.curves.items()},
     }
-    if study.caveat:
-        plain["caveat"] = study.caveat
+    plain["caveats"] = answer.caveats
     if built := pick.yield_:
         plain["yield"], plain["yield_interval"] = built.value, built.interval
         plain["yield_losses"], plain["yield_warning"] = built.losses, built.doubt or None
-    if fit := calibrate(problem, trials, pick.trial, study.journal.whole):
+    if fit := answer.fit:
         plain["standard_errors"] = _by_name(fit.names, fit.errors)
         plain["correlations"] = {
             name: _by_name(fit.names, row) for name, row in zip(fit.names, fit.correlations, strict=True)

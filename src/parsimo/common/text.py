@@ -2,8 +2,11 @@
 
 import codecs
 import math
+import os
 import re
+import shlex
 from collections.abc import Callable, Iterable
+from pathlib import Path
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -112,3 +115,11 @@ def percent(chance: float) -> str:
         return "100%"
     decimals = max(1 - math.floor(math.log10(miss)), 0)
     return f"{round(100 * chance, decimals):.12g}%"
+
+
+def command_line(*words: object) -> str:
+    return shlex.join(["parsimo", *map(str, words)])
+
+
+def nearby(path: Path) -> str:
+    return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else os.fspath(path)

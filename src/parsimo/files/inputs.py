@@ -28,8 +28,8 @@ def bare_inputs(table: SimulationTable, study_path: Path, conditions: Conditions
     return Inputs(study_path.parent, {}, {}, environment, conditions)
 
 
-def read_inputs(table: SimulationTable, study_path: Path) -> Inputs:
-    study_dir, results = study_path.parent, study_path.with_suffix(".parsimo").resolve()
+def read_inputs(table: SimulationTable, study_path: Path, results: Path) -> Inputs:
+    study_dir, results = study_path.parent, results.resolve()
     files: dict[str, Path] = {}
     templates: dict[str, Text] = {}
     links: list[str] = []

@@ -15,7 +15,11 @@ from parsimo.simulation.modes import restrict
 def make_results_folder(study: StudyFile) -> None:
     """It is closed to all who cannot read the study file. So are its journals, and the folders that were set aside."""
     with suppress(OSError):  # whatever writes there first says why it cannot
-        study.folder.mkdir(exist_ok=True)
+        # A dict has no modes to go by, and its environment may hold secrets.
+        is_private = (
+            not study.path.is_file() and study.table.simulation and study.table.simulation.environment
+        )
+        study.folder.mkdir(0o700 if is_private else 0o777, parents=True, exist_ok=True)
     aside = study.folder.parent.glob(f"{glob.escape(study.folder.name)}.old-*")
     for folder in filter(Path.is_dir, (study.folder, *aside)):
         for path in (folder, *folder.glob("journal*")):

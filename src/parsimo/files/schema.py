@@ -94,7 +94,7 @@ class StudyTable(Table):
     method: Any = "auto"
     noisy: bool = False
     reliability: float | None = None
-    rules: list[str] = []
+    rules: list[Any] = []  # text, or in a dict also functions
     target: float | None = Field(None, allow_inf_nan=False)
     time_limit: Any = None
     stall: int | None = Field(None, ge=1)

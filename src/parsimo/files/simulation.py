@@ -29,7 +29,7 @@ from parsimo.simulation.job import Blame, Job
 from parsimo.simulation.module import ModuleEvaluator
 from parsimo.simulation.steps import Step
 from parsimo.simulation.templates import RenderError, Text
-from parsimo.study.sources import Sources
+from parsimo.study.sources import Sources, with_objects
 
 _MAX_SEARCHED = 1 << 18  # bytes of a copied file that is searched for forgotten braces
 _CONDITIONAL_SAMPLES = 100  # designs, of which each with other variables is rendered beforehand
@@ -71,7 +71,9 @@ def build(study: StudyFile, *, in_passing: bool = False) -> Simulation:
             )
         _check_keys(table)
         timeout = None if table.timeout is None else duration("simulation.timeout", table.timeout)
-        inputs = replace(read_inputs(table, study.path.absolute()), conditions=problem.conditions)
+        inputs = replace(
+            read_inputs(table, study.path.absolute(), study.folder), conditions=problem.conditions
+        )
         steps = make_steps(as_nomad_would(table, inputs))
         collector = _collector(table, study, steps)
         _check_stdin(steps, inputs)
@@ -88,14 +90,17 @@ def build(study: StudyFile, *, in_passing: bool = False) -> Simulation:
             OwnReading(table, steps, inputs, sample),
         )
         if not in_passing:
-            check_rounding(texts, inputs, problem.space, sample, reading.takes)
+            check_rounding(
+                texts, inputs, problem.space, sample, lambda name: bool(study.function) or reading.takes(name)
+            )
         watch = Watch(inputs, steps, table.function, in_passing=in_passing)
         parts = fingerprint(study, inputs, collector, watch)
         sources = sources_of(study, inputs, steps, collector, sample, watch, parts, used)
+        sources = with_objects(sources, [study.function]) if study.function else sources
         idle = () if sources.placed is None else set(sources.calculated) - used
         inputs = replace(inputs, digest=inputs_digest(parts, idle))
         evaluator = (
-            ModuleEvaluator(function=table.function, inputs=inputs, collector=collector)
+            ModuleEvaluator(function=study.function or table.function, inputs=inputs, collector=collector)
             if table.function is not None
             else CommandEvaluator(steps=steps, inputs=inputs, collector=collector, timeout=timeout)
         )

@@ -3,7 +3,7 @@
 import math
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,7 +17,7 @@ from parsimo.files.schema import OutputTable, StudyTable, VariableTable, validat
 from parsimo.problem.conditions import Conditions
 from parsimo.problem.measurements import MISFIT
 from parsimo.problem.outputs import MAX_OUTPUTS, Output
-from parsimo.problem.problem import Problem
+from parsimo.problem.problem import Problem, as_rules
 from parsimo.problem.scales import scale_of
 from parsimo.problem.space import Space, check_count, describe_range
 from parsimo.problem.variables import Choice, Grid, Integer, Real, Values, Variable
@@ -34,10 +34,12 @@ class StudyFile:
     path: Path
     table: StudyTable
     problem: Problem
+    results: Path | None = None  # if they are not kept beside the file
+    function: Callable[[dict[str, Any]], Any] | None = None  # if a dict gives the object itself
 
     @property
     def folder(self) -> Path:
-        return self.path.with_suffix(".parsimo")
+        return self.results or self.path.with_suffix(".parsimo")
 
 
 @contextmanager
@@ -50,9 +52,14 @@ def at(place: object) -> Iterator[None]:
 
 
 def load(path: Path) -> StudyFile:
-    """Checks all that can be checked without the simulation's own files or the method."""
     with at(path):
         data = _parse(_read(path))
+    return checked(data, path)
+
+
+def checked(data: dict[str, Any], path: Path) -> StudyFile:
+    """Checks all that can be checked without the simulation's own files or the method."""
+    with at(path):
         if isinstance(variables := data.get("variables"), dict):
             check_count(len(variables))
         if isinstance(outputs := data.get("outputs"), dict) and len(outputs) > MAX_OUTPUTS:
@@ -150,9 +157,9 @@ def _problem(table: StudyTable, folder: Path) -> Problem:
             _check_name(level)
     conditions = Conditions(table.constants, table.cases, table.fidelity)
     problem = Problem(
-        Space(variables),
+        space := Space(variables),
         outputs,
-        rules=table.rules,
+        rules=as_rules(table.rules, space, positional=False),
         conditions=conditions,
         start=start,
         noisy=table.noisy,

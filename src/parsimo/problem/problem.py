@@ -1,6 +1,6 @@
 """A whole problem in the user's names and units."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
@@ -144,3 +144,22 @@ def present(design: Design, names: Sequence[str], positional: bool) -> Array | D
     if positional:
         return np.array([design.get(name) for name in names], dtype=float)
     return {name: design[name] for name in names if name in design}
+
+
+def as_rules(rules: Any, space: Space, positional: bool) -> list[Rule]:
+    """A user's texts and functions, one or several. A function takes a design as the objective does."""
+
+    def on_design(function: Callable[[Any], Any]) -> Callable[[Design], Any]:
+        return lambda design: function(present(space.stripped(design), list(space.variables), positional))
+
+    listed = (
+        []
+        if rules is None
+        else list(rules)
+        if isinstance(rules, Iterable) and not isinstance(rules, str)
+        else [rules]
+    )
+    for index, rule in enumerate(listed):
+        if not isinstance(rule, str) and not callable(rule):
+            raise InputError(f"rules[{index}] must be a function of the design, or text such as 'a + b <= 3'")
+    return [rule if isinstance(rule, str) else on_design(rule) for rule in listed]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from parsimo.analysis.calibration import Calibration
+from parsimo.analysis.answer import Answer
 from parsimo.analysis.model import Models
 from parsimo.analysis.outlook import outlook
 from parsimo.analysis.remarks import about_exploring
@@ -17,7 +17,7 @@ from parsimo.report.tolerances import reliable_outlook
 from parsimo.report.what_if import what_if
 from parsimo.study.costs import spending
 from parsimo.study.display import Display
-from parsimo.study.ranking import Pick, best, compromise, shortfall
+from parsimo.study.ranking import Pick, compromise, shortfall
 from parsimo.study.snapshot import Account
 from parsimo.study.trial import JudgedTrial
 
@@ -35,8 +35,8 @@ _OPTIONAL = (
 )
 
 
-def content(account: Account, fit: Calibration | None) -> dict[str, Any]:
-    problem = account.problem
+def content(found: Answer) -> dict[str, Any]:
+    account, problem = found.account, found.problem
     finished = sorted(
         (each for each in account.trials if each.status != "pending"), key=lambda each: each.record.told or 0
     )
@@ -46,6 +46,7 @@ def content(account: Account, fit: Calibration | None) -> dict[str, Any]:
     return {
         **dict.fromkeys(_OPTIONAL),
         "account": account,
+        "caveats": found.caveats,
         "spending": spending(problem, finished, account.budget),
         "done": len(paid),
         "failed": sum(not trial.is_ok for trial in paid),
@@ -58,16 +59,17 @@ def content(account: Account, fit: Calibration | None) -> dict[str, Any]:
         **(
             {"outlook": None}
             if account.withheld
-            else _about_the_search(account, finished, fit)
+            else _about_the_search(found, finished)
             if problem.outputs.goals
             else _about_exploring(account, full)
         ),
     }
 
 
-def _about_the_search(account: Account, every: list[JudgedTrial], fit: Calibration | None) -> dict[str, Any]:
-    problem, finished = account.problem, [trial for trial in every if not trial.level]
-    picks, prospects = best(problem, finished), outlook(problem, finished, account.revised_after)
+def _about_the_search(found: Answer, every: list[JudgedTrial]) -> dict[str, Any]:
+    account, problem, picks, fit = found.account, found.problem, found.picks, found.fit
+    finished = [trial for trial in every if not trial.level]
+    prospects = outlook(problem, finished, account.revised_after)
     if problem.reliability and picks and len(problem.outputs.goals) == 1:
         prospects = reliable_outlook(problem, finished, picks[0], prospects)
     return {

@@ -23,7 +23,6 @@ def describe_fit(problem: Problem, best: JudgedTrial, fit: Calibration) -> dict[
     curves = [key for key in matched if key in best.curves]
     singles = [key for key in matched if key not in best.curves]
     return {
-        "remarks": fit.remarks,
         "curves": {
             key: _figures(titled(key, units[key].unit), matched[key], best.curves[key], fit.by_key[key])
             for key in curves[:_MAX_CURVES]

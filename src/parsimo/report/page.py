@@ -10,28 +10,27 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
 from parsimo._version import __version__
-from parsimo.analysis.calibration import Calibration
+from parsimo.analysis.answer import Answer
 from parsimo.common.text import percent, titled
 from parsimo.common.threads import one_thread
 from parsimo.errors import InputError
 from parsimo.report.content import content
 from parsimo.report.writing import Beacon, check_target, write_page
-from parsimo.study.snapshot import Account
 
 _SCRIPTS = ("page.js", "conditions.js", "models.js", "sliders.js", "following.js")
 
 
-def write_report(account: Account, fit: Calibration | None, title: str, path: Path) -> Path:
+def write_report(answer: Answer, title: str, path: Path) -> Path:
     check_target(path)
-    write_page(path, Page(account, fit, title).html())
+    write_page(path, Page(answer, title).html())
     return path
 
 
 class Page:
-    def __init__(self, account: Account, fit: Calibration | None, title: str) -> None:
+    def __init__(self, answer: Answer, title: str) -> None:
         self._title, self._written = title, datetime.now()
         with one_thread(), np.errstate(over="ignore", invalid="ignore"):
-            self._content = content(account, fit)
+            self._content = content(answer)
 
     def html(self, beacon: Beacon | None = None) -> str:
         """With a beacon, the open page follows the file."""

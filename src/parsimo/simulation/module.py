@@ -21,11 +21,18 @@ _IMPORTED: Used = {}  # what loading the function has used, once in this process
 
 @dataclass(frozen=True, kw_only=True)
 class ModuleEvaluator:
-    function: str
+    function: str | Callable[[dict[str, Any]], Any]
     inputs: Inputs
     collector: Collector
 
+    @property
+    def functions(self) -> list[Callable[..., Any]]:
+        """Those that a worker cannot import by a name."""
+        return [] if isinstance(self.function, str) else [self.function]
+
     def load(self) -> Callable[[dict[str, Any]], Any]:
+        if not isinstance(self.function, str):
+            return self.function
         module, _, name = self.function.partition(":")
         if (folder := str(self.inputs.study_dir)) not in sys.path:
             sys.path.insert(0, folder)

@@ -1,20 +1,20 @@
 """Notices a curve that ends before the others do, as when a solver gives up and still exits with 0."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 
-from parsimo.study.engine import Engine
+from parsimo.problem.problem import Problem
+from parsimo.study.trial import JudgedTrial
 
 _USUAL = 3  # runs whose curves end at one place, before that counts as the rule
 _SHORT = 0.02  # of the curve's span
 
 
-def early_ends(engine: Engine) -> list[str]:
-    """A warning for each such curve behind a goal or limit."""
+def early_ends(problem: Problem, trials: Iterable[JudgedTrial]) -> list[str]:
+    """Sentences on each such curve behind a goal or limit."""
     spans = defaultdict[str, dict[int, tuple[float, float]]](dict)
-    for trial in engine.trials.values():
-        for key in (
-            engine.problem.outputs.required if trial.is_ok and trial.curves and not trial.level else ()
-        ):
+    for trial in trials:
+        for key in problem.outputs.required if trial.is_ok and trial.curves and not trial.level else ():
             if (curve := trial.curves.get(key)) and curve.abscissa is not None:
                 spans[key][trial.id] = float(curve.x[0]), float(curve.x[-1])
     warnings = []
@@ -25,7 +25,7 @@ def early_ends(engine: Engine) -> list[str]:
         ]
         if short and count >= max(_USUAL, len(by_run) / 3):
             warnings.append(
-                f"Warning: {key} usually ends at {end:g}, but earlier in run {', '.join(map(str, short[:10]))}. If the "
+                f"{key} usually ends at {end:g}, but earlier in run {', '.join(map(str, short[:10]))}. If the "
                 'solver gave up there, rule such runs out by a limit on the last row\'s abscissa (take = "last").'
             )
     return warnings[:3]

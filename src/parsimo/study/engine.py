@@ -41,8 +41,9 @@ class Engine:
         store_ruled_out(journal, self.problem, self.trials.values())
         self.screening = Screening(self.problem, self.trials.values())
         self.rejudged: list[JudgedTrial] = []  # earlier trials that a sentinel has failed, or no longer does
-        self._seed = journal.get("seed", secrets.randbits(32)) if plan.seed is None else plan.seed
-        journal.write(meta={"budget": plan.budget, "seed": self._seed, "method": plan.method.name})
+        self.seed = journal.get("seed", secrets.randbits(32)) if plan.seed is None else plan.seed
+        self.method: str = journal.get("method", plan.method.name)  # the last that has proposed a design
+        journal.write(meta={"budget": plan.budget, "seed": self.seed, "method": self.method})
         self.revised_after: int = journal.get("revised_after", 0)
         self._start_is_due = self.problem.start is not None and not self._has_tried_start()
 
@@ -211,6 +212,9 @@ class Engine:
             id=id, design=design, origin=origin, phase=phase, asked=tick, started=time.time(), fidelity=level
         )
         proposer.hand_out(trial := self._judged(record), tick)
+        if origin is Origin.METHOD and self.method != self.plan.method.name:
+            self.method = self.plan.method.name
+            self.journal.write(meta={"method": self.method})
         self.journal.write([record], *proposer.take_unsaved())
         return self._note(trial)
 
@@ -252,7 +256,7 @@ class Engine:
         try:
             if self._proposer is None:
                 self._proposer = Proposer(
-                    self.problem, self.plan.method, self.plan.budget, self._seed, self.journal.whole
+                    self.problem, self.plan.method, self.plan.budget, self.seed, self.journal.whole
                 )
                 self._proposer.resume(self.trials.values(), self.journal.get("checkpoint"))
             yield self._proposer

@@ -1,23 +1,12 @@
 """Notices that different designs give the same outputs, which is how a broken link to the solver shows."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 
 import numpy as np
 
-from parsimo.study.engine import Engine
-from parsimo.study.identical import (
-    PLATEAU,
-    TAKES_VARIABLES,
-    count_designs,
-    identical_because,
-    identical_runs,
-    is_linked,
-    worthless_runs,
-)
-from parsimo.study.loop import Run, Watcher
+from parsimo.problem.problem import Problem
 from parsimo.study.trial import JudgedTrial
 
-_STOP_AFTER = 6  # designs; a plateau over half of the box gives as many alike in one study of 64
 _IN_A_ROW = 3  # runs in which every output is the same
 _IN_ALL = 8  # runs, if only some outputs have never changed
 _APART = 0.05  # of a variable's range; nearer designs may well agree to the last printed digit
@@ -28,72 +17,34 @@ _CAUSES = (
 )
 
 
-class Unlinked(Watcher):
-    """Stops a study whose outputs never change, if nothing gives its solver a variable."""
-
-    def __init__(self, engine: Engine, takes_variables: bool, keep: bool) -> None:
-        """`keep`: the user says that the results so far hold."""
-        self._engine, journal = engine, engine.journal
-        if takes_variables:
-            engine.discard(worthless_runs(journal))
-        journal.write(meta={TAKES_VARIABLES: takes_variables})
-        if keep and worthless_runs(journal):
-            journal.write(meta={PLATEAU: True})
-        self._runs = None if is_linked(journal) else identical_runs(engine.problem, engine.trials.values())
-
-    def finished(self, run: Run, trial: JudgedTrial) -> None:
-        if self._runs is not None and trial.is_ok:
-            self._runs = identical_runs(self._engine.problem, self._engine.trials.values())
-
-    def objection(self, *, at_end: bool) -> str:
-        if self._runs is None or not (at_end or count_designs(self._runs) >= _STOP_AFTER):
-            return ""
-        return identical_because(self._engine.problem, self._runs, linked=False)
-
-
-class Sameness(Watcher):
-    """Warns of what may be a plateau, and so stops nothing."""
-
-    def __init__(self, warn: Callable[[str], None]) -> None:
-        self._warn = warn
+class Sameness:
+    def __init__(self, problem: Problem, trials: Iterable[JudgedTrial]) -> None:
+        self._problem = problem
         self._first: JudgedTrial | None = None
         self._constant: list[str] = []  # the needed outputs that have never changed
         self._successes = 0
         self._streak: list[JudgedTrial] = []
         self._longest: list[JudgedTrial] = []
-        self._has_warned = False
+        for trial in trials:
+            self.add(trial)
 
-    def finished(self, run: Run, trial: JudgedTrial) -> None:
-        self._catch_up(run, trial)
-        self._note(run, trial)
-        if not self._has_warned and (warning := self.warning(run)):
-            self._has_warned = True
-            self._warn(warning)
-
-    def warning(self, run: Run, *, at_end: bool = False) -> str:
-        self._catch_up(run, None)
+    def doubt(self, *, at_end: bool = False) -> str:
+        """Sentences on what may only be a plateau; empty if the outputs follow the design."""
         fewest = min(_IN_A_ROW, max(self._successes, 2)) if at_end else _IN_A_ROW
+        causes = f" {_CAUSES}" if self._first and self._first.record.inputs else ""
         if len(self._longest) >= fewest:
             ids = ", ".join(str(trial.id) for trial in self._longest[:10]) + ", ..." * (
                 len(self._longest) > 10
             )
-            return f"Warning: different designs gave identical outputs, in runs {ids}. {_CAUSES}"
-        if self._constant and self._successes >= _IN_ALL and not run.engine.problem.noisy:
-            names = ", ".join(self._constant[:10])
-            return f"Warning: all {self._successes} designs gave identical values of {names}. {_CAUSES}"
+            return f"Different designs gave identical outputs, in runs {ids}.{causes}"
+        if self._constant and self._successes >= _IN_ALL and not self._problem.noisy:
+            return f"All {self._successes} designs gave identical values of {', '.join(self._constant[:10])}.{causes}"
         return ""
 
-    def _catch_up(self, run: Run, latest: JudgedTrial | None) -> None:
-        if self._first is None:
-            for trial in run.engine.trials.values():
-                if trial is not latest:
-                    self._note(run, trial)
-
-    def _note(self, run: Run, trial: JudgedTrial) -> None:
+    def add(self, trial: JudgedTrial) -> None:
         if not trial.is_ok or not trial.is_paid or trial.level:
             return
-        problem = run.engine.problem
-        needed = problem.outputs.required
+        problem, needed = self._problem, self._problem.outputs.required
         if self._first is None:
             self._first, self._constant = trial, needed
         self._successes += 1

@@ -5,24 +5,29 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from parsimo.errors import InputError
 from parsimo.journal.record import Record, Status
 from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
 from parsimo.study.changes import revised_after
+from parsimo.study.costs import cost_of, is_spent
 from parsimo.study.identical import identical_because, is_linked
 from parsimo.study.ruled_out import rules_in_effect
 from parsimo.study.screening import Screening
 from parsimo.study.sources import Change, Sources, Stale
 from parsimo.study.staleness import changes_since, explained, ways_on
+from parsimo.study.status import Status as Ending
 from parsimo.study.trial import JudgedTrial
+
+if TYPE_CHECKING:
+    from parsimo.study.engine import Engine
 
 
 @dataclass(frozen=True)
 class Account:
-    """All that a report is made from."""
+    """All that an answer is made from."""
 
     problem: Problem
     trials: list[JudgedTrial]
@@ -33,6 +38,22 @@ class Account:
     is_running: bool = False
     caveat: str = ""
     withheld: str = ""  # why there is no verdict
+    seed: int | None = None
+    ended: str | None = None  # the status with which it was last run to its end
+
+    @classmethod
+    def of(cls, engine: "Engine", withheld: str = "") -> Self:
+        trials, plan = list(engine.trials.values()), engine.plan
+        return cls(
+            plan.problem, trials, plan.budget, engine.method, engine.diagnostics(), engine.revised_after,
+            withheld=withheld, seed=engine.seed,
+        )  # fmt: skip
+
+    @property
+    def status(self) -> Ending:
+        if self.is_running or is_spent(cost_of(self.trials), self.budget):
+            return Ending.RUNNING if self.is_running else Ending.BUDGET_SPENT
+        return Ending.UNFINISHED if self.ended in (None, Ending.BUDGET_SPENT) else Ending(self.ended)
 
 
 class Snapshot:
@@ -112,6 +133,8 @@ class Snapshot:
             self.owner is not None,
             self.caveat,
             self.withheld,
+            self.journal.get("seed"),
+            self.journal.get("status"),
         )
 
     def __enter__(self) -> Self:

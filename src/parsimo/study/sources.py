@@ -7,11 +7,12 @@ import socket
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from uuid import uuid4
 
 from parsimo.journal.record import Record
 
@@ -60,6 +61,18 @@ class Sources:
 
     def locate(self, program: str) -> Path | None:
         return Path(found).absolute() if (found := shutil.which(program, path=self.search_path)) else None
+
+
+def with_objects(sources: Sources, functions: Sequence[Callable[..., Any]]) -> Sources:
+    """And with the code and data of Python functions. What cannot be compared counts as changed each time."""
+    from parsimo.workers.objective import describe
+
+    digest, paths = describe(functions)
+    return replace(
+        sources,
+        settings={**sources.settings, **packages(), "the objective's code or data": digest or uuid4().hex},
+        named=lambda: [*sources.named(), *map(Path, paths)],
+    )
 
 
 def machine() -> dict[str, str]:

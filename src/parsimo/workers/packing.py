@@ -14,7 +14,6 @@ from uuid import uuid4
 import cloudpickle
 
 from parsimo.errors import InputError
-from parsimo.simulation.function import ObjectiveEvaluator
 from parsimo.simulation.job import Evaluator, Job, Outcome
 from parsimo.workers.local import LocalWorkers
 from parsimo.workers.mending import mend_modules
@@ -27,10 +26,10 @@ _MAX_SETTINGS = 1_000_000  # bytes that add about a hundredth of a second to eac
 
 def pack(evaluator: Evaluator, *, for_each_job: bool = False) -> bytes:
     """Where it is sent `for_each_job`, large data that a worker gets by its imports is worth leaving out."""
-    if not isinstance(evaluator, ObjectiveEvaluator):
+    if not (functions := getattr(evaluator, "functions", ())):
         return cloudpickle.dumps(evaluator)
     pickled, of_script = _pickled(evaluator)
-    settings = settings_of(Walk(evaluator.functions))
+    settings = settings_of(Walk(functions))
     if len(noted := pickle.dumps(settings)) > _MAX_SETTINGS and for_each_job:
         noted = pickle.dumps(_trimmed(settings))
     script = getattr(sys.modules["__main__"], "__file__", None) if of_script else None

@@ -7,7 +7,7 @@ from functools import partial
 from typing import cast
 from uuid import uuid4
 
-from parsimo.cli.screen import nearby, note
+from parsimo.common.text import nearby
 from parsimo.errors import InputError
 from parsimo.files.cluster import Cluster, read_cluster
 from parsimo.files.per_run import PerRun, read_per_run
@@ -15,7 +15,7 @@ from parsimo.files.simulation import Simulation, build
 from parsimo.files.study_file import StudyFile, at
 from parsimo.simulation.command import CommandEvaluator
 from parsimo.simulation.job import Job
-from parsimo.workers.base import Workers
+from parsimo.workers.base import InlineWorker, Workers
 from parsimo.workers.batch import BatchJobs
 from parsimo.workers.detached import KIND, DetachedRuns
 from parsimo.workers.flights import Handle, Trackers
@@ -27,14 +27,15 @@ from parsimo.workers.scheduler import Scheduler
 
 
 @dataclass(frozen=True)
-class Venue:
+class Backend:
     study: StudyFile
     simulation: Simulation
     cluster: Cluster | PerRun | None
     detach: bool
+    tell: Callable[[str], None]
 
     @classmethod
-    def checked(cls, study: StudyFile) -> "Venue":
+    def checked(cls, study: StudyFile, tell: Callable[[str], None], workers: int | None = None) -> "Backend":
         simulation, table = build(study), study.table.cluster
         assert study.table.simulation is not None
         detach, cluster = study.table.simulation.detach, cast("Cluster | PerRun | None", None)
@@ -50,7 +51,9 @@ class Venue:
                 )
             else:
                 cluster = read_cluster(table, simulation.timeout, study.path.parent)
-        return cls(study, simulation, cluster, detach)
+            if study.function and (detach or simulation.timeout or (workers or study.table.workers or 1) > 1):
+                pack(simulation.evaluator)  # what cannot be sent is refused now
+        return cls(study, simulation, cluster, detach, tell)
 
     @contextmanager
     def workers(
@@ -79,6 +82,9 @@ class Venue:
             )
             yield Launching(partial(jobs.launch, evaluator, cluster.shape), count or 1)
             return
+        if self.study.function and (count or 1) == 1 and not (detach or simulation.timeout):
+            yield InlineWorker(simulation.evaluator)
+            return
         errand = Errand(
             packed=pack(simulation.evaluator), timeout=simulation.worker_timeout, crash=simulation.crash
         )
@@ -104,10 +110,10 @@ class Venue:
             with cluster.connect(count or 1, folder) as (client, jobs):
                 if not client.nthreads():
                     logs = f" If none does, see the jobs' logs in {nearby(folder)}/cluster-logs." * bool(jobs)
-                    note(f"The cluster has no workers yet. Runs will begin as they join.{logs}")
+                    self.tell(f"The cluster has no workers yet. Runs will begin as they join.{logs}")
                 limit = (count or 1) if jobs else count
                 yield DaskWorkers(
-                    client, self.simulation.evaluator, replace(errand, probe=probe), limit, jobs, note
+                    client, self.simulation.evaluator, replace(errand, probe=probe), limit, jobs, self.tell
                 )
         finally:
             if probe:

@@ -1,0 +1,155 @@
+"""Runs a study file, or a dict with its keys."""
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from parsimo.analysis.remarks import EXPLORING
+from parsimo.api.arguments import Folder, folder_of
+from parsimo.api.result import Result
+from parsimo.api.salvage import Salvage
+from parsimo.api.spec import Setup, StudySpec, is_shown, run_study
+from parsimo.common.checks import duration, whole
+from parsimo.common.text import command_line, counted, printable
+from parsimo.errors import InputError
+from parsimo.files.backend import Backend
+from parsimo.files.finding import find_study
+from parsimo.files.from_dict import from_dict
+from parsimo.files.opening import make_plan, open_for_writing
+from parsimo.files.study_file import StudyFile
+from parsimo.simulation.job import Job
+from parsimo.study.engine import Engine
+from parsimo.study.housekeeping import KeepFailedAndBest
+from parsimo.study.loop import Controls, Run
+from parsimo.study.repeat import Verifier
+from parsimo.study.sources import Change
+from parsimo.study.staleness import ways_on
+from parsimo.study.trial import Trial
+from parsimo.study.unlinked import Unlinked
+from parsimo.workers.flights import Handle
+
+_ADVICE = "\n  ".join([*ways_on([], ""), "If the same design may give different results, set noisy = true."])
+
+
+def run(
+    spec: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    budget: int | None = None,
+    workers: int | None = None,
+    study: Folder = None,
+    keep_results: bool = False,
+    fresh: bool = False,
+    callback: Callable[[Trial], object] | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Starts, resumes or extends a study, as `parsimo run` does.
+
+    Args:
+        spec: A study file, or a dict with its keys. In a dict, the `function`, a rule or the `method` may be the
+            Python object itself, and paths start at the working directory.
+        budget: Simulations in all, in place of the study's own.
+        workers: Simulations at once, in place of the study's own.
+        study: The folder for the results. By default a study file has one beside it, and a dict keeps none.
+        keep_results: The stored results still hold, though the simulation was edited.
+        fresh: Moves the stored results aside, and starts again from their best design.
+        callback: Called with each finished `Trial`. Return True to stop.
+        progress: Show progress and notes on stderr. By default, only if that is a terminal.
+
+    Any exception that ends the study once it has begun, Ctrl-C too, has the `Result` so far as `.result`.
+    """
+    if not isinstance(spec, str | os.PathLike | Mapping):
+        raise InputError(f"give the path of a study file, or a dict with its keys, not {spec!r}")
+    if not callable(callback or print):
+        raise InputError(f"callback must be a function, not {callback!r}")
+    budget, workers = (
+        None if value is None else whole(name, value, 1)
+        for name, value in (("budget", budget), ("workers", workers))
+    )
+    folder, scratch = folder_of(study), None
+    if isinstance(spec, Mapping):
+        scratch = None if folder else Path(tempfile.mkdtemp(prefix="parsimo-"))
+        folder = folder or Path(scratch or "", "study.parsimo")
+
+    def tell(text: str) -> None:
+        if is_shown(progress):
+            print(printable(text), file=sys.stderr)
+
+    try:
+        if isinstance(spec, Mapping):
+            described = from_dict({**spec, **({"budget": budget} if budget else {})}, Path(folder or ""))
+        else:
+            described = replace(find_study(Path(spec)), results=folder)
+        result = run_study(spec_of(described, budget, workers, keep_results, fresh, tell, callback), progress)
+    except BaseException as error:
+        if scratch and not hasattr(error, "result"):  # otherwise the message may point to a run's files
+            shutil.rmtree(scratch, ignore_errors=True)
+        raise
+    if scratch:
+        shutil.rmtree(scratch, ignore_errors=True)
+    return result
+
+
+def spec_of(
+    study: StudyFile,
+    budget: int | None,
+    workers: int | None,
+    keep: bool,
+    fresh: bool,
+    tell: Callable[[str], None],
+    callback: Callable[[Trial], object] | None = None,
+) -> StudySpec:
+    plan, backend, table = make_plan(study, budget), Backend.checked(study, tell, workers), study.table
+    assert table.simulation is not None
+    simulation, changes = backend.simulation, list[Change]()
+    scripts, keeps_all = simulation.watch.scripts_written, table.simulation.keep == "all"
+    for remark in (*simulation.remarks, *[EXPLORING] * (not plan.problem.outputs.goals)):
+        tell(f"Note: {remark}")
+
+    def open_study() -> Engine:
+        engine, changes[:] = open_for_writing(
+            study, plan, simulation.sources, keep=keep, fresh=fresh, scripts=scripts(), tell=tell
+        )
+        return engine
+
+    def set_up(engine: Engine, salvage: Salvage) -> Setup:
+        def remember(job: Job, handle: Handle) -> None:
+            if job.id in engine.pending:  # a repeat ends with this process
+                engine.note_handle(job, {**handle, "scripts": scripts()})
+
+        unlinked = Unlinked(engine, simulation.sources.takes_variables, keep)
+        verifier = Verifier(engine, simulation.sources, changes, _ADVICE)
+        salvage.withhold = lambda: verifier.withheld or unlinked.objection(at_end=True)
+        pool = backend.workers(workers or table.workers, engine.journal.mark, remember)
+        return Setup(pool, verifier, [unlinked] if keeps_all else [KeepFailedAndBest(engine), unlinked])
+
+    return StudySpec(
+        open=open_study,
+        set_up=set_up,
+        controls=Controls(
+            target=table.target,
+            time_limit=None if table.time_limit is None else duration("time_limit", table.time_limit),
+            stall=table.stall,
+            retries=table.simulation.retries,
+            callback=callback,
+            edits=simulation.watch.edits,
+        ),
+        after_edit=lambda run: _edited(study.path, run),
+    )
+
+
+def _edited(path: Path, run: Run) -> str:
+    lines = [f"{', and '.join(run.edits[:10])} while the study ran, so it has stopped."]
+    if run.doubted:
+        lines.append(
+            f"{counted(len(run.doubted), 'run')} in flight may have had either version. "
+            f"To set that aside: {command_line('discard', path, *run.doubted)}"
+        )
+    lines.append(
+        "To go on, undo the edit; or add --keep-results if the results so far still hold, or --fresh if not."
+    )
+    return "\n  ".join(lines)

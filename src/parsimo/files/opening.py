@@ -1,0 +1,117 @@
+"""Opens the results of a study file for writing, as far as they still hold."""
+
+import shlex
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING, NamedTuple
+
+from parsimo.common.text import command_line, counted
+from parsimo.errors import InputError, StudyError
+from parsimo.files.results import claim_results
+from parsimo.files.study_file import StudyFile, at
+from parsimo.journal.storage import FILE_NAME
+from parsimo.problem.variables import Design
+from parsimo.study.changes import adopt, has_results
+from parsimo.study.folders import set_aside
+from parsimo.study.in_flight import activities, end_flights
+from parsimo.study.snapshot import Snapshot
+from parsimo.study.sources import Change, Sources, Stale
+from parsimo.study.staleness import all_changes, doubt, explained, ways_on
+
+if TYPE_CHECKING:
+    from parsimo.study.engine import Engine
+    from parsimo.study.plan import Plan
+
+
+def make_plan(study: StudyFile, budget: int | None = None) -> "Plan":
+    from parsimo.methods.base import Method
+    from parsimo.methods.registry import resolve
+    from parsimo.study.plan import Plan
+
+    given = study.table.method
+    settings = dict(given) if isinstance(given, dict) else {"name": given}
+    with at(study.path):
+        with at("method"):
+            if not isinstance(name := settings.pop("name", None), str | Method):
+                raise InputError('write method = "auto", or with settings method = { name = "ga", ... }')
+            method = resolve(name, settings)
+        return Plan(study.problem, method, budget or study.table.budget, study.table.seed)
+
+
+class Opened(NamedTuple):
+    engine: "Engine"
+    changes: list[Change]  # that only a repeat of the best design can settle
+
+
+def open_for_writing(
+    study: StudyFile,
+    plan: "Plan",
+    sources: Sources | None = None,
+    *,
+    keep: bool = False,
+    fresh: bool = False,
+    scripts: str | None = None,
+    tell: Callable[[str], None],
+) -> Opened:
+    """`scripts` tells when the simulation's scripts were last written. The caller closes the engine's journal."""
+    from parsimo.study.engine import Engine
+
+    if keep and fresh:
+        raise InputError("give --keep-results or --fresh, not both")
+    first = _set_aside(study, plan, tell) if fresh and study.folder.exists() else None
+    with ExitStack() as stack:
+        journal = stack.enter_context(claim_results(study, running=True))
+        exposed = [
+            record.id
+            for record in journal.with_handles()
+            if scripts
+            and any(each.get("scripts") != scripts for each in journal.own_handles(record).values())
+        ]
+        if exposed:  # even if the edit has been undone
+            doubt(journal, exposed, "had begun before a script was last written")
+        edits = all_changes(journal, study.problem, sources)
+        changes = edits if edits and not keep and has_results(journal) else []
+        if cause := explained(changes, Stale.SURELY):
+            stale = f"{study.path}: the stored results may be stale, because {cause}."
+            raise StudyError("\n  ".join([stale, *ways_on(changes, shlex.quote(str(study.path)))]))
+        with at(study.path):
+            adopt(journal, study.problem, is_edited=bool(explained(edits, Stale.PROBABLY)))
+        if sources:
+            journal.write(meta={"required": study.problem.outputs.required, "doubted": {}})
+        end_flights(journal, study.problem.conditions.case_names)
+        engine = Engine(plan, journal)
+        if first is not None and first != study.problem.start:
+            engine.follow(first, "old best")
+        stack.pop_all()
+        return Opened(engine, changes)
+
+
+def _set_aside(study: StudyFile, plan: "Plan", tell: Callable[[str], None]) -> Design | None:
+    """Returns the old study's best design, as near as today's variables and rules allow."""
+    design = None
+    if (study.folder / FILE_NAME).exists():
+        with claim_results(study) as journal:  # refuses a live study
+            if alive := sum(each.is_alive for each in activities(journal)):
+                raise StudyError(
+                    f"{counted(alive, 'simulation')} of the old study would still run. "
+                    f"First: {command_line('stop', study.path, '--now')}"
+                )
+        design = _best_design(study, plan)
+    first = " Its best design is run first." * (design is not None)
+    tell(f"The old study is now in {set_aside(study.folder, 'old')}.{first}")
+    return design
+
+
+def _best_design(study: StudyFile, plan: "Plan") -> Design | None:
+    """By today's goals and limits if the old results have what those need, and else by their own."""
+    from parsimo.study.ranking import best, compromise
+
+    space = study.problem.space
+    for problem in (study.problem, None) if study.problem.outputs.goals else ():
+        with suppress(InputError, LookupError), Snapshot(study.folder, problem) as old:
+            if picks := best(old.problem, old.trials()):
+                values = compromise(old.problem, picks).trial.variables
+                kept = {name: values[name] for name in space.free if values.get(name) is not None}
+                usual = space.stripped(plan.first_design())
+                return plan.nearest_design(space.pruned(space.complete(usual) | kept))
+    return None
