@@ -19,6 +19,7 @@ from parsimo.study.repeat import Verifier
 from parsimo.study.retries import Retries
 from parsimo.study.screening import spell_rejudged
 from parsimo.study.staleness import doubt
+from parsimo.study.status import Status
 from parsimo.study.triage import Triage
 from parsimo.study.trial import JudgedTrial
 from parsimo.workers.base import Workers
@@ -119,10 +120,24 @@ class Run:
             watcher.ended(self)
 
     @property
+    def status(self) -> Status:
+        """Why it has ended, once `to_the_end` has returned."""
+        return self._early_stop() or (Status.EXHAUSTED if self.engine.exhausted else Status.BUDGET_SPENT)
+
+    @property
     def ending(self) -> str:
-        return self._early_stop() or (
-            self.engine.exhaustion if self.engine.exhausted else "The budget is spent."
-        )
+        """The status, as a sentence."""
+        return {
+            Status.BUDGET_SPENT: "The budget is spent.",
+            Status.EXHAUSTED: self.engine.exhaustion,
+            Status.TARGET_REACHED: "The target is reached.",
+            Status.STALLED: f"The last {self.leaders.stalled} runs brought no improvement.",
+            Status.TIME_LIMIT: "The time limit is reached.",
+            Status.CALLBACK: "The callback asked to stop.",
+            Status.STOPPED: "It was asked to stop.",
+            Status.EDITED: "The simulation was edited.",
+            Status.UNFINISHED: self._objection(),
+        }[self.status]
 
     def _must_verify(self) -> bool:
         verifier = self.controls.verifier
@@ -299,22 +314,22 @@ class Run:
     def _objection(self, *, at_end: bool = False) -> str:
         return next(filter(None, (watcher.objection(at_end=at_end) for watcher in self._watchers)), "")
 
-    def _early_stop(self) -> str | None:
+    def _early_stop(self) -> Status | None:
         controls, goals = self.controls, self.engine.problem.outputs.goals
         if self.edits:
-            return "The simulation was edited."
+            return Status.EDITED
         if self._stop:
-            return "It was asked to stop."
+            return Status.STOPPED
         if self._callback_said_stop:
-            return "The callback asked to stop."
-        if objection := self._objection():
-            return objection
+            return Status.CALLBACK
+        if self._objection():
+            return Status.UNFINISHED
         if controls.target is not None and any(
             goals[0].sign * trial.fun <= goals[0].sign * controls.target
             and not self.engine.screening.suspects(trial)
             for trial in self.leaders.trials
         ):
-            return "The target is reached."
+            return Status.TARGET_REACHED
         if controls.stall is not None and self.leaders.stalled >= controls.stall:
-            return f"The last {self.leaders.stalled} runs brought no improvement."
-        return "The time limit is reached." if self._must_start_nothing() else None
+            return Status.STALLED
+        return Status.TIME_LIMIT if self._must_start_nothing() else None
