@@ -400,3 +400,12 @@ def test_a_stricter_test_of_failure_applies_to_the_stored_runs(plate, before, af
     assert [row["status"] for row in study.rows()] == ["failed", "ok", "ok"]
     study("run", "--budget", 4)
     assert len(study.calls()) == 4
+
+
+def test_a_script_that_only_shares_a_word_with_the_solver_withholds_nothing(plate):
+    files = {"solve.py": f"{SOLVE}load = plot = 200{PRINT}", "plot.py": "print(1)"}
+    study = plate(PYTHON % "", files)
+    assert (study.folder / "plot.py").read_text()
+    study("run")
+    study.write("plot.py", "print(2)")
+    assert study.best()

@@ -11,10 +11,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from parsimo.journal.storage import FILE_NAME
+
 DEBRIS = re.compile(
     r"\..*\.sw.|.*~|\.?#.*|\.DS_Store|Thumbs\.db|\.nfs.*|.*\.pyc|4913"
 )  # of editors and browsers
 _NO_INPUTS = re.compile(r"\..*|__pycache__|node_modules|site-packages|.*\.parsimo(\..*)?")  # folders
+_MARKS = (FILE_NAME, "pyvenv.cfg", "conda-meta")  # of a study's results, and of an environment
 _MAX_ENTRIES = 10_000  # of one folder, the shallowest first: a tenth of a second
 _DAY = 86_400
 
@@ -43,8 +46,12 @@ def _files(folder: Path, deep: bool) -> Iterator[str]:
                     return
                 if entry.is_file() and not DEBRIS.fullmatch(entry.name):
                     yield entry.path
-                elif deep and entry.is_dir() and not _NO_INPUTS.fullmatch(entry.name):
+                elif deep and entry.is_dir() and _may_hold_inputs(entry):
                     folders.append(entry.path)
+
+
+def _may_hold_inputs(folder: os.DirEntry[str]) -> bool:
+    return not (_NO_INPUTS.fullmatch(folder.name) or any(Path(folder, each).exists() for each in _MARKS))
 
 
 _UNTIMED: dict[int, bool] = {}  # by device

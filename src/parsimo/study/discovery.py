@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from parsimo.common.modules import is_installed
 from parsimo.study.accessed import accessed
 from parsimo.study.dependencies import ON_PATH, Dependencies, Role, find, name_of
-from parsimo.study.sources import Sources, paths_in, text_of, words_in
+from parsimo.study.sources import Mentions, Sources, paths_in, text_of
 
 NO_FILES = ("/proc/", "/sys/", "/dev/", "/run/")
 _SYSTEM = ("/usr/", "/etc/", "/lib/", "/lib64/", "/bin/", "/sbin/", "/var/lib/", "/var/cache/")
@@ -39,15 +40,15 @@ def accessed_by_runs(
                 written,
             )
     texts = [*sources.texts, *known_texts(record, sources)]
-    found, words = _nearby(record, sources, texts, since), words_in(texts)
-    while spelt_out := [name for name in found if _is_spelt_out(name, words)]:
+    found, mentions = _nearby(record, sources, texts, since), Mentions(texts)
+    while spelt_out := [name for name, (path, _) in found.items() if mentions.has_file(path)]:
         for name in spelt_out:
             path, written = found.pop(name)
             yield Found(name, path, Role.MENTIONED, written, is_spelt_out=True)
-            words |= set() if is_of_the_system(path) else words_in([text_of(path)])
+            mentions.read("" if is_of_the_system(path) else text_of(path))
     for name, (path, written) in found.items():
         is_in_named = (
-            not name.startswith(ON_PATH) and path.parent != sources.root and path.parent.name in words
+            not name.startswith(ON_PATH) and path.parent != sources.root and mentions.has_folder(path.parent)
         )
         yield Found(name, path, Role.MENTIONED if is_in_named else Role.NEARBY, written)
 
@@ -67,7 +68,7 @@ def _nearby(
         name_of(path, sources): (path, written)
         for place in (*sources.nearby, *sorted(each for each in elsewhere if _is_narrow(each, sources)))
         for path, written in accessed(place, since)
-        if path not in sources.unrelated and path not in sources.watched
+        if path not in sources.unrelated and path not in sources.watched and not is_installed(str(path))
     }
     folders = map(Path, (sources.search_path or os.environ.get("PATH", "")).split(os.pathsep))
     for folder in reversed([each for each in folders if each.is_absolute()]):
@@ -120,8 +121,3 @@ def _is_reached(name: str, path: Path, sources: Sources) -> bool:
     if name.startswith(ON_PATH):
         return find(name, sources) == path
     return path.suffix not in (".toml", ".html") or not path.with_suffix(".parsimo").is_dir()
-
-
-def _is_spelt_out(name: str, words: set[str]) -> bool:
-    path = Path(name.removeprefix(ON_PATH))
-    return path.name in words or (path.suffix in (".py", ".m", ".jl", ".so") and path.stem in words)

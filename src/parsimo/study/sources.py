@@ -20,6 +20,8 @@ _START = r"(?:/|\.\.[/\\]|~/|[A-Za-z]:[/\\])"
 _PATH = re.compile(rf"""(?<=["'])({_START}[^"'\n]+)|(?<![\w.)/\\])({_START}[^\s"';,=()<>|:]+)""")
 _MAX_PATHS = 1000  # of one text
 _WORD = re.compile(r"[\w.+-]+")
+_FOLDER = re.compile(r"""(?<![\w.+-])([\w.+-]+)/[\w*${%]|["'/]([\w.+-]+)/?["']""")
+_IMPORT = re.compile(r"^[ \t]*((?:from|import) .*)", re.MULTILINE)
 
 
 class Stale(IntEnum):
@@ -99,7 +101,24 @@ def paths_in(text: str) -> Iterator[str]:
         yield match[0].split()[0]
 
 
-def words_in(texts: Iterable[str]) -> set[str]:
-    """Names of files and programs, and their parts between dots, as those of modules are."""
-    words = {word for text in texts for word in _WORD.findall(text)}
-    return words | {part for word in words for part in word.split(".")}
+class Mentions:
+    """The names that some scripts have for files, folders and modules."""
+
+    def __init__(self, texts: Iterable[str]) -> None:
+        self._words, self._folders, self._modules = set[str](), set[str](), set[str]()
+        for text in texts:
+            self.read(text)
+
+    def read(self, text: str) -> None:
+        self._words.update(_WORD.findall(text))
+        self._folders.update(name for found in _FOLDER.findall(text) for name in found if name)
+        self._modules.update(name for line in _IMPORT.findall(text) for name in re.findall(r"\w+", line))
+
+    def has_file(self, path: Path) -> bool:
+        if path.suffix in (".py", ".so"):
+            module = path.parent.name if path.stem == "__init__" else path.name.partition(".")[0]
+            return module in self._modules or (path.stem != "__init__" and path.name in self._words)
+        return path.name in self._words or (path.suffix == ".m" and path.stem in self._words)
+
+    def has_folder(self, path: Path) -> bool:
+        return path.name in self._folders
