@@ -77,7 +77,7 @@ def test_an_exceptions_own_result_is_kept():
 
 @pytest.mark.parametrize("fault", [KeyboardInterrupt, MemoryError])
 def test_a_second_error_while_the_result_is_worked_out_costs_no_run(monkeypatch, fault):
-    monkeypatch.setattr("parsimo.api.result.calibrate", lambda *_: raising(fault(), 0)(0))
+    monkeypatch.setattr("parsimo.analysis.answer.calibrate", lambda *_: raising(fault(), 0)(0))
     assert caught(parsimo.minimize, raising(error := KeyboardInterrupt(), 7), BOX) is error
     assert (len(error.result.history), error.result.fun) == (7, bowl(error.result.x))
     assert fault.__name__ in repr(error.result)

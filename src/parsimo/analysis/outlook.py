@@ -86,7 +86,7 @@ def trace(goals: Sequence[Output], finished: Sequence[JudgedTrial]) -> Array:
     if len(goals) <= 1:
         return goals[0].sign * np.fmin.accumulate(rows[:, 0]) if goals else np.full(len(rows), np.nan)
     is_feasible = np.isfinite(rows[:, 0])
-    volumes = _volumes(rows, np.flatnonzero(is_feasible) + 1.0)
+    volumes = _volumes(rows, np.arange(1.0, len(rows) + 1)[is_feasible])
     return np.append(np.nan, volumes)[np.cumsum(is_feasible)]
 
 
