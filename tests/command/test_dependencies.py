@@ -104,6 +104,11 @@ WAYS = {
         },
         "../lib/physics.py",
     ),
+    "a file in a folder beside the study's": (
+        'command = ["{{ study_dir }}/go.sh", "{{ t }}"]',
+        {"go.sh": SHELL % """'$(cat "$(dirname "$0")/../data/f.dat")'""", "../data/f.dat": "200"},
+        "../data/f.dat",
+    ),
     "a script's module on the PYTHONPATH": (
         PYTHON % "" + '\nenvironment = { PYTHONPATH = "OUT/lib" }',
         {"solve.py": f"{SOLVE}from physics import load{PRINT}", "../lib/physics.py": "load = 200"},
@@ -219,6 +224,7 @@ def test_results_that_a_repeat_refutes_can_still_be_declared_to_hold(plate):
     (study := on_path(plate))("run")
     study.edit("200", "201", "../bin/plate")
     assert "stress = 67, where it was 66.6667" in study("run", expect=1).stderr
+    assert "the program plate" in study("run", expect=1).stderr
     study("run", "--keep-results", "--budget", 4)
     assert len(study.calls()) == 3 + 1 + 1
     assert study.best()
@@ -256,8 +262,12 @@ def test_what_the_runs_write_is_no_input(plate, mode):
     study.write("all.log", "cleared")
     study.write("notes.txt", "b")
     study.write("runs.csv", study("export").stdout)
+    assert all((study.folder / name).read_text() for name in ("notes.txt", "runs.csv"))
     assert not study("best").stderr
     study("run", "--budget", 8, "--workers", 2)
+    study.write("notes.txt", "c")
+    study.write("runs.csv", study("export").stdout)
+    study("run", "--budget", 8)
     assert len(study.calls()) == 8 + 1
 
 
@@ -336,13 +346,14 @@ def test_on_another_machine_the_best_design_is_repeated_once(plate):
     assert not study("best").stderr
 
 
+@pytest.mark.parametrize("way", ["a program on the PATH", "a file that a script finds beside itself"])
 @pytest.mark.parametrize(("load", "code"), [(None, 0), ("200.0", 0), ("600", 1)])
-def test_a_study_with_no_record_goes_on_unless_a_newer_program_gives_other_results(plate, load, code):
-    (study := on_path(plate))("run")
+def test_a_study_with_no_record_goes_on_unless_a_newer_file_gives_other_results(plate, way, load, code):
+    (study := plate(*WAYS[way][:2]))("run")
     with closing(sqlite3.connect(study.results / "journal.db")) as database, database:
         database.execute("DELETE FROM meta WHERE key = 'used'")
     if load:
-        study.edit("200", load, "../bin/plate")
+        study.edit("200", load, WAYS[way][2])
     assert study.best()
     study("run", expect=code)
     assert len(study.calls()) == 3 + bool(load)
@@ -403,9 +414,29 @@ def test_a_stricter_test_of_failure_applies_to_the_stored_runs(plate, before, af
 
 
 def test_a_script_that_only_shares_a_word_with_the_solver_withholds_nothing(plate):
-    files = {"solve.py": f"{SOLVE}load = plot = 200{PRINT}", "plot.py": "print(1)"}
+    files = {"solve.py": f"{SOLVE}load = plot = 200  # as in plot.py{PRINT}", "plot.py": "print(1)"}
     study = plate(PYTHON % "", files)
     assert (study.folder / "plot.py").read_text()
     study("run")
     study.write("plot.py", "print(2)")
     assert study.best()
+
+
+def test_a_variable_of_the_shell_that_the_solver_uses_is_tested_by_a_repeat(plate, monkeypatch):
+    (study := plate('command = ["plate", "{{ t }}"]', {"../bin/plate": SHELL % "'${LOAD:-200}'"}))("run")
+    monkeypatch.setenv("UNUSED", "600")
+    assert "Repeating" not in study("run").stderr
+    monkeypatch.setenv("LOAD", "600")
+    assert "a variable of the shell" in study("run", expect=1).stderr
+
+
+def test_a_file_that_is_added_to_a_folder_that_the_solver_goes_through_counts(plate):
+    script = SHELL % """'$(cat "$(dirname "$0")"/loads/*.dat | tail -n 1)'"""
+    (
+        study := plate(
+            'command = ["{{ study_dir }}/go.sh", "{{ t }}"]', {"go.sh": script, "loads/a.dat": "200\n"}
+        )
+    )("run")
+    study.write("loads/b.dat", "600\n")
+    assert "loads" in study("best", expect=1).stderr
+    assert "a repeat of run" in study("run", expect=1).stderr

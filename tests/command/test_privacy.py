@@ -178,6 +178,8 @@ def test_no_cut_fold_or_quoting_lets_a_secret_through(middle, shift, name):
         ("SOLVER_HOME", r"C:\Program Files\Solver 2024", r"no C:\Program Files\Solver 2024\bin", None),
         ("TABLE", "materials/steel-2024.dat", "no materials/steel-2024.dat", None),
         ("WIDTH", "0.12345678901234568", "0.12345678901234568 is too thin", None),
+        ("DB_URL", "postgres://bob:Tr0ub4dor3@db/x", "refused Tr0ub4dor3", "refused ***"),
+        ("OPTIONS", "-np 4 -pw hunter2 -v", "refused hunter2", "refused ***"),
     ],
 )
 def test_what_is_a_secret(name, value, text, masked):

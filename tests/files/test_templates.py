@@ -168,6 +168,7 @@ UNIT = "min = 0, max = 1"
         ("('%.1f' % t)|float * 3", UNIT),
         ("[t]|map('round', 1)|join", UNIT),
         ("'%.1f' % t if t > 0.8 else t", UNIT),
+        ("'%d' % (t * 10)", UNIT),
         ("'%.1f' % t ~ ' in ' ~ ceil(t / 0.05) ~ ' cells'", UNIT),
         ("'%.5f' % t", "min = 1e-4, max = 1, log = true"),
         ("'%.2f' % t", "min = 0, max = 1, step = 0.125"),
@@ -200,7 +201,7 @@ def test_coarse_rounding_is_refused(project, written, t):
         ("* about {{ t|round }}\n{{ t.real }}", UNIT),
         ("{% if t > 0.5 %}thick{% endif %} {{ '%.1f' % (0.25 if t > 0.3 else 2) }}", UNIT),
         ("{% if t|round == 1 %}thick{% endif %}", UNIT),
-        ("{{ ceil(t / 0.1) }} {{ (t * 10)|int }} {{ (20 * t)|round|int }} {{ '%d' % (t / 0.05) }}", UNIT),
+        ("{{ ceil(t / 0.3) }} {{ (t * 12)|int }} {{ (20 * t)|round|int }} {{ '%d' % (t / 0.05) }}", UNIT),
         (
             "{% set n = (1 / t)|int %}{% for i in range(n + 1) %}{{ i / n }} {% endfor %}",
             "min = 0.02, max = 0.2",

@@ -2,6 +2,9 @@
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -151,3 +154,51 @@ def test_the_interval_for_a_repeat_holds_the_true_value(dimension, count, seed):
     x = np.vstack([np.zeros(dimension), rng.normal(size=(count - 1, dimension))])
     low, high = prediction_interval(x, np.sin(x).sum(axis=1) + (x**2).sum(axis=1) + rng.normal(0, 0.1, count))
     assert low < 0 < high
+
+
+def test_with_little_noise_on_a_rough_function_more_repeats_show_a_shift(tmp_path):
+    def resume(folder, rng, shift):
+        def objective(x):
+            return 9 * abs(x[0] - 1) + 3 * np.sin(3 * x[1]) + shift + rng.normal(0, 0.01)
+
+        with suppress(parsimo.StudyError):
+            return parsimo.minimize(objective, BOX, budget=20, seed=1, noisy=True, study=folder)
+
+    rngs = {tmp_path / str(seed): np.random.default_rng(seed) for seed in range(5)}
+    assert all(resume(folder, rng, 0) for _ in range(2) for folder, rng in rngs.items())
+    assert sum(resume(folder, rng, 10) is None for folder, rng in rngs.items()) >= 4
+
+
+def in_a_thread(path):
+    with ThreadPoolExecutor(1) as pool:
+        return float(pool.submit(path.read_text).result())
+
+
+def for_updating(path):
+    with path.open("r+") as file:
+        return float(file.read())
+
+
+READINGS = {
+    "in a thread": (lambda: in_a_thread(Path("data") / "a"), "data/a"),
+    "for updating": (lambda: for_updating(Path("data") / "a"), "data/a"),
+    "by a script": (lambda: float(subprocess.check_output(["sh", "solve.sh"])), "data/a"),
+    "from a listing": (lambda: sum(float(each.read_text()) for each in Path("data").iterdir()), "data/b"),
+    "if it is there": (lambda: float(Path("more.txt").exists()), "more.txt"),
+}
+
+
+@pytest.mark.parametrize("way", READINGS)
+def test_a_file_counts_however_the_objective_comes_by_it(project, monkeypatch, way):
+    def resume():
+        return parsimo.minimize(lambda x: x[0] ** 2 + read(), BOX, budget=3, study="results")
+
+    read, name = READINGS[way]
+    monkeypatch.chdir(project.folder)
+    project.write("data/a", "1")
+    project.write("solve.sh", "cat data/a")
+    resume()
+    assert "repeated" not in resume().message
+    project.write(name, "20")
+    with pytest.raises(parsimo.StudyError, match="stale"):
+        resume()

@@ -22,7 +22,11 @@ def verifier_for(
     if engine.journal.folder is None:
         return None
     digest, paths = describe([each for each in functions if each is not None])
-    settings = machine() | packages() | {"the objective's code or data": digest or ""}
+    settings = (
+        machine()
+        | packages()
+        | {"the objective's code or data": digest or "", "the working directory": str(Path.cwd())}
+    )
     sources = Sources(settings=settings, named=lambda: list(map(Path, paths)))
     changes = changes_since(engine.journal, engine.problem, sources)
     changes = changes or [Change("the objective holds something that cannot be compared", Stale.UNKNOWN)] * (

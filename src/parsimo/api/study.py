@@ -69,6 +69,8 @@ class Study:
             levels=make_levels(() if cheaper is None else cheaper),
         )
         self._engine = open_engine(plan, study, running=False)
+        refuted = self._engine.journal.get("refuted")
+        self._withheld = f"These results are stale, as {refuted}." if refuted else ""
         self._last_result: Result | None = None
         self._lock = threading.RLock()
         self._close = weakref.finalize(self, self._engine.journal.close)
@@ -115,7 +117,7 @@ class Study:
                 return self._last_result
             engine = self._engine
             message = f"{spelt(engine.spent)} of {engine.plan.budget} evaluations are done."
-            return Result(engine, message)
+            return Result(engine, message, self._withheld)
 
     def close(self) -> None:
         """Lets another process write the study's folder. Nothing is lost without it."""

@@ -95,8 +95,8 @@ def open_for_writing(
             doubt(journal, exposed, "had begun before a script was last written")
         edits = all_changes(journal, study.problem, sources)
         changes = edits if edits and not keep and has_results(journal) else []
-        if cause := explained(changes, Stale.SURELY):
-            stale = f"{study.path}: the stored results may be stale, because {cause}."
+        if explained(changes, Stale.SURELY):
+            stale = f"{study.path}: the stored results may be stale, because {explained(changes, Stale.PROBABLY)}."
             raise StudyError("\n  ".join([stale, *ways_on(changes, shlex.quote(str(study.path)))]))
         with at(study.path):
             adopt(journal, study.problem, is_edited=bool(explained(edits, Stale.PROBABLY)))

@@ -1,10 +1,12 @@
 """Lists what a study file's simulation names: its programs, and the files and folders that it is pointed to."""
 
 import os
-from collections.abc import Sequence
+import re
+import shutil
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from parsimo.common.numbers import parse_number
@@ -22,8 +24,12 @@ from parsimo.simulation.readers.values import Unreadable
 from parsimo.simulation.steps import Step
 from parsimo.simulation.templates import RenderError, Text
 from parsimo.study.fingerprint import Fingerprint, digest
-from parsimo.study.sources import Sources, machine, packages, paths_in
+from parsimo.study.sources import Sources, machine, packages, paths_in, text_of
 
+_VARIABLE = re.compile(r"""\$\{?(\w+)|(?i:env)\w*(?:\.get)?[(\[{]["']?(\w+)""")
+_OF_THE_LOGIN = re.compile(
+    r"_|PATH|(OLD)?PWD|SHLVL|TERM|DISPLAY|TMPDIR|COLUMNS|LINES|(SSH|XDG|SLURM|PBS|LSB|PARSIMO)_.*"
+)
 _MAX_TEXT = 1 << 20  # characters of a template that are searched for the names of other files
 
 
@@ -50,6 +56,14 @@ def sources_of(
     matched = (each.match for each in study.table.outputs.values())
     measured = [name for each in matched for name in (each.values() if isinstance(each, dict) else [each])]
     uses_python = function is not None or any("python" in each for each in programs)
+    located = (
+        shutil.which(each if "/" not in each else root / each, path=environment.get("PATH"))
+        for each in programs
+    )
+    scripts = [
+        *(each.source[:_MAX_TEXT] for each in texts),
+        *(text_of(Path(each)) for each in (*watch.scripts, *located) if each),
+    ]
     hands_over_all = collector.protocol is not None or "parameters" in used
     is_told = any(
         PARAMETERS in each for each in (*environment.values(), *(step.stdin or "" for step in steps))
@@ -58,12 +72,12 @@ def sources_of(
     return Sources(
         root=root,
         parts=parts,
-        settings=machine() | (packages() if uses_python else {}),
+        settings=machine() | (packages() if uses_python else {}) | _inherited(scripts, environment),
         stamps=watch.stamps(),
         programs=sorted(str(_normal(root / each)) if "/" in each else each for each in programs),
         search_path=environment.get("PATH"),
-        named=cache(partial(_named, study, inputs, steps, texts, sample)),
-        nearby=[root, *(_normal(Path(each)) for each in modules if os.path.isabs(each))],  # noqa: PTH117
+        named=partial(_named, study, inputs, steps, texts, sample),
+        nearby=[_normal(Path(each)) for each in modules if os.path.isabs(each)],  # noqa: PTH117
         watched={_normal(each) for each in watch.files()},
         unrelated={
             *(_normal(root / each.label) for each in inputs.templates.values()),
@@ -93,6 +107,19 @@ def of_study_file_alone(study: StudyFile) -> Sources:
         placed=(),
         calculated=study.problem.outputs.formulas.names | study.problem.rules.names,
     )
+
+
+def _inherited(scripts: Sequence[str], environment: Mapping[str, str]) -> dict[str, str]:
+    """The shell's variables that the scripts name, in too few digits to give a password away."""
+    names = {
+        name for text in scripts for found in _VARIABLE.findall(text) for name in found
+    } - environment.keys()
+    values = [
+        (name, os.environ[name])
+        for name in sorted(names & os.environ.keys())
+        if not _OF_THE_LOGIN.fullmatch(name)
+    ]
+    return {"a variable of the shell that a script uses": digest(values)[:4]}
 
 
 def _rejects(collector: Collector, results: Path, record: Record) -> bool:

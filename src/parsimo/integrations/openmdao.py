@@ -212,7 +212,7 @@ class ParsimoDriver(Driver):  # type: ignore[misc]
         if self.options["noisy"]:
             now = JudgedTrial(replace(trial.record, outputs=dict(again)), engine.problem, None)
             return next(
-                (f"it gave {each}" for each in disagreements(engine.problem, trial, now, successes)), ""
+                (f"it gave {each}" for each in disagreements(engine.problem, trial, [now], successes)), ""
             )
         early = successes[:_EARLY]  # later ones may crowd around a zero
         for name, value in again.items():

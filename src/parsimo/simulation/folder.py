@@ -129,7 +129,7 @@ class RunFolder:
 
     def _link(self, copy: Path, names: Collection[str]) -> None:
         for name in names:
-            (self.path / name).symlink_to(copy / name)
+            (self.path / name).symlink_to(os.path.relpath(copy.resolve() / name, self.path.resolve()))
         for name, entry in entries_of(copy).items():
             if entry.digest:
                 self.manifest.placed[name] = Placed(entry.size, entry.modified, entry.digest, False)

@@ -35,6 +35,7 @@ _PATH = re.compile(
 )
 _BASE64 = re.compile(r"(?=.*[+=]|(?=.*\d)(?=.*[A-Z]).*[^/]{16})[A-Za-z0-9+/]+=*")  # it may begin with a slash
 _TOKEN = re.compile(r"(?=[\w+-]*\d)(?=[\w+-]*[A-Za-z])[\w+-]{12,}")  # within a URL or a list of options
+_PASSWORD = re.compile(rf"://[^/:@\s]+:([^/@\s]+)@|(?:{_KINDS})[=:\s]+['\"]?([^\s'\";&,]+)", re.IGNORECASE)
 _LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 _CUT = "..."
 
@@ -56,6 +57,8 @@ class Secrets:
                 self._short += [_as_word(value)] * (len(value) >= _TELLING - 1)
                 continue
             parts = [] if is_path else [*value.splitlines(), *_TOKEN.findall(value)]
+            parts += (inner := [name or other for name, other in _PASSWORD.findall(value)])
+            self._short += [_as_word(each) for each in inner if _TELLING <= len(each) < _DISTINCT]
             forms = map(_squeezed, [*_spellings(value), *parts])
             self._long |= {form: is_path for form in forms if len(form) >= _DISTINCT}
 

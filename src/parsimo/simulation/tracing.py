@@ -146,16 +146,13 @@ class Tracer(Dialect):
         return text
 
     def _slopes(self, nearby: Array) -> tuple[Any, Array, Mask]:
-        """The variables that a number moves with, how fast, and whether it is one of them in a decimal unit.
-
-        Tenths are no such unit, whereas ten cells to a unit of length are common.
-        """
+        """The variables that a number moves with, how fast, and whether it is one of them in a decimal unit."""
         moved = np.flatnonzero(nearby[1:] != nearby[0])
         slopes = abs(nearby[moved + 1] - nearby[0]) / self._nudges[moved]
         powers = np.log10(slopes).round()
         sizes = abs(self._values[moved]) * 10**powers
         is_scaled = (abs(abs(nearby[0]) - sizes) <= 1e-12 * sizes) & (abs(slopes / 10**powers - 1) < 1e-3)
-        return moved, slopes, is_scaled & (abs(powers) != 1)
+        return moved, slopes, is_scaled
 
     def _carrying(self, value: float, nearby: Array, sources: int, is_count: bool) -> Any:
         number = (_TracedInteger if isinstance(value, int) else _TracedFloat)(value)

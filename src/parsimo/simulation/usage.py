@@ -5,27 +5,35 @@ import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
-from contextvars import ContextVar
 from functools import cache
 from importlib.util import source_from_cache
+from itertools import product
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from parsimo.common.modules import is_installed, source_of
 
-# By path: a file's size and time when it was first read; nothing, if it was only named on a command line; or None if
-# the code has written it.
+# By path: a file's size and time when it was first read; nothing, if it was only named, listed or opened
+# for updating; or None if the code has written it.
 Used: TypeAlias = dict[str, Sequence[int] | None]
 
 _READ, _WRITTEN, _NAMED = range(3)
-_WRITING = os.O_WRONLY | os.O_RDWR
-_used: ContextVar[Used | None] = ContextVar("used", default=None)
+_REPLACING = os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_CREAT
+_LISTING = ("os.listdir", "os.scandir")
+_SEARCHERS = (
+    "importlib",
+    "_frozen_importlib",
+    "pkgutil",
+    "parsimo",
+)  # which list folders for modules, not for data
+_RECORDS: dict[int, Used] = {}  # those being made. No thread has its own, as a function may start others
 
 
 def recording(used: Used) -> AbstractContextManager[object]:
-    """Adds to `used` what this thread uses, until the context is left."""
+    """Adds to `used` what this process uses, until the context is left."""
     _listen()
-    (stack := ExitStack()).callback(_used.reset, _used.set(used))
+    _RECORDS[id(used)] = used
+    (stack := ExitStack()).callback(_RECORDS.pop, id(used), None)
     return stack
 
 
@@ -34,9 +42,11 @@ def _listen() -> None:
     """A hook cannot be removed again, so there is one, and it returns at once outside `recording`."""
 
     def hear(event: str, arguments: tuple[Any, ...]) -> None:
-        if event in _PATHS and (used := _used.get()) is not None:
+        if _RECORDS and event in _PATHS:
             with suppress(Exception):  # whatever is wrong with a path is for the user's own call to raise
-                for path, use in _PATHS[event](*arguments):
+                if event in _LISTING and sys._getframe(1).f_globals["__name__"].startswith(_SEARCHERS):
+                    return
+                for (path, use), used in product(_PATHS[event](*arguments), list(_RECORDS.values())):
                     _note(used, os.path.abspath(os.fsdecode(path)), use)  # noqa: PTH100
 
     sys.addaudithook(hear)
@@ -65,7 +75,10 @@ def _started(program: Any, words: Any, folder: Any = None, _: Any = None) -> Ite
 
 
 _PATHS: dict[str, Any] = {
-    "open": lambda path, _, flags: [(path, _WRITTEN if flags & _WRITING else _READ)],
+    "open": lambda path, _, flags: [
+        (path, _WRITTEN if flags & _REPLACING else _NAMED if flags & os.O_RDWR else _READ)
+    ],
+    **dict.fromkeys(_LISTING, lambda folder: [(folder or os.curdir, _NAMED)]),
     "os.rename": lambda _, target, *__: [(target, _WRITTEN)],
     "import": lambda _, library, *__: [(library, _READ)] if library else [],
     "ctypes.dlopen": lambda library: [(library, _READ)],
@@ -78,4 +91,8 @@ def outside(used: Used, run_folder: Path, study_folder: Path) -> Used:
     """Without the run's own files. Those in the study's folder go by their path there, which a worker's copy shares."""
     own, study = (os.path.join(os.path.abspath(each), "") for each in (run_folder, study_folder))  # noqa: PTH100, PTH118
     real = os.path.join(os.path.realpath(own), "")  # noqa: PTH118
-    return {path.removeprefix(study): seen for path, seen in used.items() if not path.startswith((own, real))}
+    return {
+        path.removeprefix(study): seen
+        for path, seen in used.items()
+        if not f"{path}{os.sep}".startswith((own, real))
+    }

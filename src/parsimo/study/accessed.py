@@ -22,14 +22,15 @@ _MAX_ENTRIES = 10_000  # of one folder, the shallowest first: a tenth of a secon
 _DAY = 86_400
 
 
-def accessed(place: Path, since: float, *, deep: bool = True) -> Iterator[tuple[Path, float]]:
-    """Those that may have been read after that time, and when each was written. The `place` may be one file."""
+def accessed(place: Path, since: float | None, *, deep: bool = True) -> Iterator[tuple[Path, float]]:
+    """Those that may have been read after that time, or with none all, and when each was written.
+
+    The `place` may be one file.
+    """
     for path in [os.fspath(place)] if os.path.isfile(place) else _files(place, deep):  # noqa: PTH113
         with suppress(OSError):
             status = os.stat(path)  # noqa: PTH116 (there are thousands)
-            # Python reads a module's source only to compile it.
-            is_recent = status.st_atime >= since - _DAY or path.endswith(".py")
-            if (is_recent and status.st_atime_ns > status.st_mtime_ns) or _is_untimed(path, status):
+            if since is None or _is_read(path, status, since) or _is_untimed(path, status):
                 yield Path(path), status.st_mtime
 
 
@@ -48,6 +49,13 @@ def _files(folder: Path, deep: bool) -> Iterator[str]:
                     yield entry.path
                 elif deep and entry.is_dir() and _may_hold_inputs(entry):
                     folders.append(entry.path)
+
+
+def _is_read(path: str, status: os.stat_result, since: float) -> bool:
+    # Python reads a module's source only to compile it.
+    return status.st_atime_ns > status.st_mtime_ns and (
+        status.st_atime >= since - _DAY or path.endswith(".py")
+    )
 
 
 def _may_hold_inputs(folder: os.DirEntry[str]) -> bool:

@@ -15,8 +15,16 @@ from parsimo.study.trial import JudgedTrial
 _OF_VALUE, _OF_SPREAD = 1e-5, 1e-3
 _ROUNDING = 1e-9  # of the spread, for a value near zero
 _FEWEST_DIGITS = 4  # with fewer, as in a count, the last is no rounding
-_FALSE_ALARM = 1e-4  # the chance that noise alone leaves one of the prediction intervals
-_SPARE_ROWS = (6, 15, 40)  # beyond a regression's terms: few for little bias, many for a well-known variance
+# Chances that noise alone leaves one of the prediction intervals. In 48 studies of 20 to 32 runs, the narrowest
+# of the second kind was left by 5.5% of true repeats, and by all that had moved by ten deviations or more.
+_CERTAIN, SUSPICIOUS = 1e-4, 0.03
+_APART = 4  # deviations of several repeats: the best of a hundred draws lies 2.5 below its mean
+_SPARE_ROWS = (
+    4,
+    6,
+    15,
+    40,
+)  # beyond a regression's terms: few for little bias, many for a well-known variance
 _MAX_TERMS = 250
 _OF_THE_MACHINE = re.compile(
     r"time|sec|cpu|wall|elapsed|duration|clock|date|mem|iter|pid|host", re.IGNORECASE
@@ -24,31 +32,39 @@ _OF_THE_MACHINE = re.compile(
 
 
 def disagreements(
-    problem: Problem, before: JudgedTrial, now: JudgedTrial, history: Sequence[JudgedTrial]
+    problem: Problem,
+    before: JudgedTrial,
+    repeats: Sequence[JudgedTrial],
+    history: Sequence[JudgedTrial],
+    chance: float = _CERTAIN,
 ) -> Iterator[str]:
-    """In words. Both trials have their curves, and `history` has the successes that show spread and noise."""
+    """In words. The trials have their curves, and `history` has the successes that show spread and noise."""
     outputs = problem.outputs
     needed = {*outputs.required, *outputs.judged}
-    old, new = ({**each.numbers} if problem.noisy else dict(each.record.outputs) for each in (before, now))
+    old, *new = (each.numbers if problem.noisy else each.record.outputs for each in (before, *repeats))
     for key in (key for key in outputs.columns if old.get(key) is not None):
-        if key not in needed and (_OF_THE_MACHINE.search(key) or new.get(key) is None):
+        was, given = old[key], new[0].get(key)
+        if key not in needed and (_OF_THE_MACHINE.search(key) or given is None):
             continue
         rows = [each for each in history if key in each.numbers]
         values = np.array([each.numbers[key] for each in rows])
-        was, given = old[key], new.get(key)
         if isinstance(was, Curve) or isinstance(given, Curve) or was is None or given is None:
             if not _is_same_curve(was, given):
                 yield f"another {key}"
         elif abs(given - was) > _rounding(np.array([was]), values)[0]:
             if problem.noisy:
                 x = np.array([problem.space.encode(each.record.design) for each in (before, *rows)])
-                low, high = prediction_interval(np.nan_to_num(x[1:] - x[0]), values)
-                if min(low, was) <= given <= max(high, was):
+                low, high = prediction_interval(np.nan_to_num(x[1:] - x[0]), values, chance)
+                draws = np.array([each.get(key, was) for each in new], dtype=float)
+                is_outside = draws.max() < min(low, was) or draws.min() > max(high, was)
+                if not is_outside or (
+                    len(draws) > 1 and abs(draws.mean() - was) < _APART * draws.std(ddof=1)
+                ):
                     continue
             yield f"{key} = {given:.10g}, where it was {was:.10g}"
 
 
-def prediction_interval(x: Array, y: Array) -> tuple[float, float]:
+def prediction_interval(x: Array, y: Array, chance: float = _CERTAIN) -> tuple[float, float]:
     """For one more draw at the origin, from the draws `y` (n,) at `x` (n, d).
 
     The narrowest of the Student intervals of constant, linear and quadratic least-squares fits to the nearest
@@ -64,9 +80,7 @@ def prediction_interval(x: Array, y: Array) -> tuple[float, float]:
             inverse = np.linalg.pinv(basis)
             if (freedom := count - np.linalg.matrix_rank(basis)) > 0:
                 variance = np.sum((draws - basis @ inverse @ draws) ** 2) / freedom
-                width = stdtrit(freedom, 1 - _FALSE_ALARM / 2) * np.sqrt(
-                    variance * (1 + inverse[0] @ inverse[0])
-                )
+                width = stdtrit(freedom, 1 - chance / 2) * np.sqrt(variance * (1 + inverse[0] @ inverse[0]))
                 intervals.append((inverse[0] @ draws - width, inverse[0] @ draws + width))
     return min(intervals, key=lambda each: each[1] - each[0])
 

@@ -1,9 +1,11 @@
 """Finds the files that a simulation uses: those that it names, and those that were accessed while it ran."""
 
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +16,9 @@ from parsimo.study.sources import Mentions, Sources, paths_in, text_of
 
 NO_FILES = ("/proc/", "/sys/", "/dev/", "/run/")
 _SYSTEM = ("/usr/", "/etc/", "/lib/", "/lib64/", "/bin/", "/sbin/", "/var/lib/", "/var/cache/")
+_DOCUMENT = re.compile(
+    r"(readme|notes?|todo)\b.*|.*\.(md|rst|tex|html|pdf|png|jpe?g|svg|docx|pptx|ipynb|log)", re.I
+)
 _KNOWN = (Role.MODULE, Role.OPENED, Role.DATA, Role.PROGRAM)  # to be read by the runs
 
 
@@ -26,11 +31,9 @@ class Found(NamedTuple):
 
 
 def accessed_by_runs(
-    record: Dependencies, sources: Sources, named: Sequence[Path], since: float
+    record: Dependencies, sources: Sources, named: Sequence[Path], since: float | None
 ) -> Iterator[Found]:
     """In the `named` folders and nearby. Who read a file is not known, so its name in a script is a sign."""
-    if sources.root is None:
-        return
     for folder in named:
         for path, written in accessed(folder, since):
             yield Found(
@@ -40,33 +43,50 @@ def accessed_by_runs(
                 written,
             )
     texts = [*sources.texts, *known_texts(record, sources)]
-    found, mentions = _nearby(record, sources, texts, since), Mentions(texts)
+    if not (sources.root or any(texts)):  # a Python objective that starts no script
+        return
+    mentions = Mentions(texts)
+    found = _nearby(sources, _pointed_to(record, sources, texts, mentions), since)
     while spelt_out := [name for name, (path, _) in found.items() if mentions.has_file(path)]:
         for name in spelt_out:
             path, written = found.pop(name)
             yield Found(name, path, Role.MENTIONED, written, is_spelt_out=True)
             mentions.read("" if is_of_the_system(path) else text_of(path))
-    for name, (path, written) in found.items():
-        is_in_named = (
-            not name.startswith(ON_PATH) and path.parent != sources.root and mentions.has_folder(path.parent)
-        )
-        yield Found(name, path, Role.MENTIONED if is_in_named else Role.NEARBY, written)
+    for name, (path, written) in found.items() if sources.root else ():
+        if (
+            not name.startswith(ON_PATH)
+            and (folder := path.parent) != sources.root
+            and folder.name in mentions.folders
+        ):
+            yield Found(name, path, Role.MENTIONED, written)
+            yield Found(name_of(folder, sources), folder, Role.MENTIONED, folder.stat().st_mtime)
+        elif not _is_for_people(path):
+            yield Found(name, path, Role.NEARBY, written)
 
 
-def _nearby(
-    record: Dependencies, sources: Sources, texts: list[str], since: float
-) -> dict[str, tuple[Path, float]]:
-    """Beside the study and its scripts, where those point to, and on the PATH."""
-    root = sources.root or Path()
-    pointed = {Path(os.path.abspath(root / each)) for text in texts for each in paths_in(text)}  # noqa: PTH100
+def _pointed_to(record: Dependencies, sources: Sources, texts: list[str], mentions: Mentions) -> list[Path]:
+    """Outside the study's folder: those of its scripts, and what they name from where they lie."""
+    root = sources.root or Path.cwd()
     scripts = (Path(each.path).resolve() for each in record.files.values() if each.role in _KNOWN)
-    beside = {each.parent for each in scripts if each.suffix == ".py" or text_of(each).startswith("#!")}
-    elsewhere = [
-        each for each in pointed | beside if not (each.is_relative_to(root) or is_of_the_system(each / "_"))
-    ]
+    bases = {
+        root,
+        *(each.parent for each in scripts if each.suffix == ".py" or text_of(each).startswith("#!")),
+    }
+    ways = {
+        ".",
+        *(each for text in texts for each in paths_in(text)),
+        *(f"../{each}" for each in mentions.folders),
+    }
+    places = {Path(os.path.abspath(base / way)) for base in bases for way in ways}  # noqa: PTH100
+    outside = (each for each in places if not (each.is_relative_to(root) or is_of_the_system(each / "_")))
+    return sorted(each for each in outside if os.path.exists(each) and is_narrow(each, sources))  # noqa: PTH110
+
+
+def _nearby(sources: Sources, elsewhere: list[Path], since: float | None) -> dict[str, tuple[Path, float]]:
+    """Beside the study, in those other places, and on the PATH."""
     found = {
         name_of(path, sources): (path, written)
-        for place in (*sources.nearby, *sorted(each for each in elsewhere if _is_narrow(each, sources)))
+        for place in (sources.root or Path.cwd(), *sources.nearby, *elsewhere)
         for path, written in accessed(place, since)
         if path not in sources.unrelated and path not in sources.watched and not is_installed(str(path))
     }
@@ -86,7 +106,7 @@ def declared(sources: Sources) -> Iterator[tuple[str, Path, Role]]:
     for path in sources.named():
         if path.is_file() and not str(path).startswith(NO_FILES):
             yield name_of(path, sources), path, role_of(path)
-        elif path.is_dir() and _is_narrow(path, sources):
+        elif path.is_dir() and is_narrow(path, sources):
             yield name_of(path, sources), path, Role.NEARBY if is_of_the_system(path) else Role.MENTIONED
 
 
@@ -110,10 +130,19 @@ def is_of_the_system(path: Path) -> bool:
     return str(path).startswith((*_SYSTEM, *settings, *environment))
 
 
-def _is_narrow(folder: Path, sources: Sources) -> bool:
+def is_narrow(folder: Path, sources: Sources) -> bool:
     """A folder that holds the study, or everybody's temporary files, says nothing of what the runs read."""
     wide = (sources.root or Path.cwd(), Path.home(), Path(tempfile.gettempdir()))
     return not any(each.is_relative_to(folder) for each in wide) and not f"{folder}/".startswith(NO_FILES)
+
+
+def _is_for_people(path: Path) -> bool:
+    """A document, or one of our own exports."""
+    if path.suffix != ".csv":
+        return bool(_DOCUMENT.fullmatch(path.name))
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(10) in (b"id,status,", b"id,output,")
+    return False
 
 
 def _is_reached(name: str, path: Path, sources: Sources) -> bool:

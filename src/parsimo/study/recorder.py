@@ -9,7 +9,7 @@ from parsimo.journal.storage import Journal
 from parsimo.simulation.job import Outcome
 from parsimo.simulation.manifest import stamp
 from parsimo.study.dependencies import OWN, Dependencies, Dependency, Role, find, label, name_of
-from parsimo.study.discovery import NO_FILES, accessed_by_runs, declared, is_of_the_system, role_of
+from parsimo.study.discovery import NO_FILES, accessed_by_runs, declared, is_narrow, is_of_the_system, role_of
 from parsimo.study.sources import Sources
 
 _SHARE = 0.01  # of the time, for looking at the files that no run is known to read
@@ -77,6 +77,8 @@ class Recorder:
         """Looks at every file on record, and for more that the runs may have read."""
         self._look(tick, tuple(Role))
         if self._last_start:
+            for name, path, role in declared(self._sources):
+                self._add(name, path, role, writes=1)  # if it is new, a run has made it
             self._add_accessed()
         if self._is_dirty:
             self._save()
@@ -121,7 +123,12 @@ class Recorder:
         if seen is None:
             if name in self.record.files and not (each := self.record.files[name]).is_own:
                 each.writes, each.changed_after, self._is_dirty = OWN, None, True
-        elif path.is_file() and not str(path).startswith(NO_FILES) and ".parsimo" not in name:
+        elif path.is_relative_to(self._journal.folder or "") or str(path).startswith(NO_FILES):
+            return
+        elif path.is_dir() and is_narrow(path, self._sources) and not is_of_the_system(path):
+            self._add(name, path, Role.MENTIONED, is_steady=path.stat().st_mtime < started)
+            self._folders += [path] * (path not in self._folders)
+        elif path.is_file():
             role, is_known = role_of(path), name in self.record.files
             if seen and not is_of_the_system(path):
                 role = Role.MODULE if path.name.endswith(tuple(all_suffixes())) else Role.OPENED

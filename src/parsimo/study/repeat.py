@@ -4,6 +4,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from parsimo.errors import SetupError, StudyError
 from parsimo.journal.record import Origin, Record
 from parsimo.problem.problem import Problem
 from parsimo.simulation.job import Blame, Job, Outcome
-from parsimo.study.agreement import disagreements
+from parsimo.study.agreement import SUSPICIOUS, disagreements
 from parsimo.study.engine import Engine
 from parsimo.study.folders import set_aside
 from parsimo.study.ranking import best, compromise
@@ -20,12 +21,13 @@ from parsimo.study.recorder import Recorder
 from parsimo.study.recording import with_case
 from parsimo.study.retries import MAX_LOSSES
 from parsimo.study.sources import Change, Sources, Stale
-from parsimo.study.staleness import explained
+from parsimo.study.staleness import explained, state_of
 from parsimo.study.trial import JudgedTrial
 from parsimo.workers.base import Workers
 from parsimo.workers.folders import FolderWorkers
 
 _REPEATS = "repeats"
+_MORE = 3  # repeats: the fewest that show the noise well enough
 
 
 class Verifier:
@@ -34,7 +36,7 @@ class Verifier:
     def __init__(self, engine: Engine, sources: Sources, changes: Sequence[Change], advice: str) -> None:
         """`changes` are yet to be settled. `advice` tells how to go on if the results are stale."""
         self._engine, self._changes, self._advice = engine, list(changes), advice
-        self.recorder = Recorder(engine.journal, sources)
+        self._sources, self.recorder = sources, Recorder(engine.journal, sources)
         self.news = ""
         if not (changes and self._best_before_the_change()):
             self._accept()
@@ -53,7 +55,11 @@ class Verifier:
         if trial := self._best_before_the_change():
             cause = explained([each for each in changes if each.text != self._refuted], Stale.UNKNOWN)
             tell(f"Repeating run {trial.id} once, outside the budget, because {cause}.")
-            self._compare(trial, self._repeat(trial, workers, retries), cause)
+            if why := self._refutation(trial, partial(self._repeat, trial, workers, retries), tell):
+                journal, may_be_chance = self._engine.journal, why.startswith("run")  # it failed
+                state = None if may_be_chance else state_of(journal, self._engine.problem, self._sources)
+                journal.write(meta={"refuted": why, "refuted_in": state})
+                raise StudyError(f"the stored results are stale: {cause}, and {why}.\n  {self._advice}")
             self.news = f"Run {trial.id} was repeated outside the budget, and gave the same results."
             tell(self.news)
         self._accept()
@@ -76,7 +82,7 @@ class Verifier:
             return compromise(self._engine.problem, picks).trial
         return max(earlier, key=lambda each: (not each.level, each.id), default=None)
 
-    def _repeat(self, trial: JudgedTrial, workers: Workers, retries: int) -> Record:
+    def _repeat(self, trial: JudgedTrial, workers: Workers, retries: int) -> JudgedTrial:
         problem, journal, folder = self._engine.problem, self._engine.journal, None
         if isinstance(workers, FolderWorkers) and journal.folder:
             folders = (journal.folder / _REPEATS / str(number) for number in count(1))
@@ -90,27 +96,35 @@ class Verifier:
                     f"run {trial.id} could not be repeated: {outcome.reason}{quoted_end(outcome.detail)}"
                     f"{_whereabouts(folder)}\nMend the cause and run the study again."
                 )
-        return as_record(job, outcomes, problem)
-
-    def _compare(self, trial: JudgedTrial, record: Record, cause: str) -> None:
-        problem, journal = self._engine.problem, self._engine.journal
-        before, now = (JudgedTrial(each, problem, None) for each in (journal.whole(trial.record), record))
-        history = [each for each in self._engine.trials.values() if each.is_ok and each.level == trial.level]
-        if now.reason is not None:
-            why = f"run {trial.id} failed when it was repeated ({now.reason})"
-        elif differences := list(disagreements(problem, before, now, history)):
-            why = f"a repeat of run {trial.id} gave {'; '.join(differences[:3])}"
-        else:
-            why = ""
+        now = JudgedTrial(as_record(job, outcomes, problem), problem, None)
         entry = {
             "of": trial.id,
             "outputs": dict(now.numbers),
             "reason": now.reason,
-            "finished": record.finished,
+            "finished": now.record.finished,
         }
-        journal.write(meta={_REPEATS: [*journal.get(_REPEATS, []), entry], "refuted": why})
-        if why:
-            raise StudyError(f"the stored results are stale: {cause}, and {why}.\n  {self._advice}")
+        journal.write(meta={_REPEATS: [*journal.get(_REPEATS, []), entry]})
+        return now
+
+    def _refutation(
+        self, trial: JudgedTrial, repeat: Callable[[], JudgedTrial], tell: Callable[[str], None]
+    ) -> str:
+        """How a repeat differs; empty if it does not."""
+        problem = self._engine.problem
+        before = JudgedTrial(self._engine.journal.whole(trial.record), problem, None)
+        history = [each for each in self._engine.trials.values() if each.is_ok and each.level == trial.level]
+        if (now := repeat()).reason is not None:
+            return f"run {trial.id} failed when it was repeated ({now.reason})"
+        differences = list(disagreements(problem, before, [now], history))
+        if (
+            not differences
+            and problem.noisy
+            and any(disagreements(problem, before, [now], history, SUSPICIOUS))
+        ):
+            tell(f"That may or may not be noise, so it is repeated {_MORE} more times.")
+            repeats = [now, *(each for _ in range(_MORE) if (each := repeat()).is_ok)]
+            differences = list(disagreements(problem, before, repeats, history, SUSPICIOUS))
+        return f"a repeat of run {trial.id} gave {'; '.join(differences[:3])}" if differences else ""
 
 
 def simulate(workers: Workers, job: Job, cases: Sequence[str], retries: int = 0) -> dict[str, Outcome]:

@@ -17,10 +17,13 @@ from parsimo.journal.record import Record
 
 _MAX_SEARCHED = 1 << 20  # bytes; a longer text is data, and names nothing
 _START = r"(?:/|\.\.[/\\]|~/|[A-Za-z]:[/\\])"
-_PATH = re.compile(rf"""(?<=["'])({_START}[^"'\n]+)|(?<![\w.)/\\])({_START}[^\s"';,=()<>|:]+)""")
+_PATH = re.compile(
+    rf"""(?<=["'])({_START}[^"'\n]+)|(?:(?<![\w.)/\\])|(?<=/)(?=\.\.))({_START}[^\s"';,=()<>|:]+)"""
+)
 _MAX_PATHS = 1000  # of one text
 _WORD = re.compile(r"[\w.+-]+")
 _FOLDER = re.compile(r"""(?<![\w.+-])([\w.+-]+)/[\w*${%]|["'/]([\w.+-]+)/?["']""")
+_COMMENT = re.compile(r"(?:^|(?<=\s))# .*", re.MULTILINE)  # not #include
 _IMPORT = re.compile(r"^[ \t]*((?:from|import) .*)", re.MULTILINE)
 
 
@@ -50,7 +53,7 @@ class Sources:
     programs: Sequence[str] = ()  # as the commands name them
     search_path: str | None = None
     named: Callable[[], Sequence[Path]] = list  # files and folders
-    nearby: Sequence[Path] = ()  # folders whose files a run may read without naming them
+    nearby: Sequence[Path] = ()  # more folders whose files a run may read without naming them
     watched: Collection[Path] = ()  # files that `parts` cover
     unrelated: Collection[Path] = ()  # files that only Parsimo reads
     texts: Sequence[str] = ()  # commands and templates
@@ -105,13 +108,14 @@ class Mentions:
     """The names that some scripts have for files, folders and modules."""
 
     def __init__(self, texts: Iterable[str]) -> None:
-        self._words, self._folders, self._modules = set[str](), set[str](), set[str]()
+        self._words, self.folders, self._modules = set[str](), set[str](), set[str]()
         for text in texts:
             self.read(text)
 
     def read(self, text: str) -> None:
+        text = _COMMENT.sub("", text)
         self._words.update(_WORD.findall(text))
-        self._folders.update(name for found in _FOLDER.findall(text) for name in found if name)
+        self.folders.update(name for found in _FOLDER.findall(text) for name in found if name)
         self._modules.update(name for line in _IMPORT.findall(text) for name in re.findall(r"\w+", line))
 
     def has_file(self, path: Path) -> bool:
@@ -119,6 +123,3 @@ class Mentions:
             module = path.parent.name if path.stem == "__init__" else path.name.partition(".")[0]
             return module in self._modules or (path.stem != "__init__" and path.name in self._words)
         return path.name in self._words or (path.suffix == ".m" and path.stem in self._words)
-
-    def has_folder(self, path: Path) -> bool:
-        return path.name in self._folders

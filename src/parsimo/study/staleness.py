@@ -12,9 +12,9 @@ from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
 from parsimo.simulation.manifest import stamp
 from parsimo.study.changes import changed_variables, has_results
-from parsimo.study.dependencies import Dependencies, Dependency, Role, label
-from parsimo.study.discovery import declared, known_texts
-from parsimo.study.fingerprint import CASE, CONSTANT, LEVEL, OUTPUT, SCRIPT, UNKNOWN, stored_parts
+from parsimo.study.dependencies import Dependencies, Dependency, Role, find, label
+from parsimo.study.discovery import accessed_by_runs, declared, known_texts
+from parsimo.study.fingerprint import CASE, CONSTANT, LEVEL, OUTPUT, SCRIPT, UNKNOWN, digest, stored_parts
 from parsimo.study.sources import Change, Sources, Stale
 
 _REJECTED = "would be judged otherwise by today's fail_on, exit_codes or protocol"
@@ -33,17 +33,43 @@ def all_changes(journal: Journal, problem: Problem, sources: Sources | None) -> 
     if sources is not None:
         changes += _edited_parts(journal, problem, sources)
         changes += map(Change, (*_new_needs(journal, problem), *_doubts(journal)))
-        changes += record.changes(sources) if record else _before_any_record(journal, sources)
+        changes += (*(record.changes(sources) if record else ()), *_unrecorded(journal, sources, record))
         if sources.criteria and sources.criteria != (record and record.criteria):
             changes += _rejected(journal, sources)
     if (changes or sources is None) and (why := journal.get("refuted")):
-        changes.append(Change(why, Stale.PROBABLY))
+        is_settled = (
+            sources and sources.root and journal.get("refuted_in") == state_of(journal, problem, sources)
+        )
+        changes.append(
+            Change(
+                why, Stale.SURELY if is_settled and max(each.stale for each in changes) else Stale.PROBABLY
+            )
+        )
     return sorted(dict.fromkeys(changes), key=lambda each: -each.stale)
+
+
+def state_of(journal: Journal, problem: Problem, sources: Sources) -> str:
+    """A digest that stays the same for as long as another repeat would only show the same."""
+    files = (Dependencies.stored_in(journal) or Dependencies()).files
+    paths = (
+        find(name, sources)
+        for name, each in files.items()
+        if each.role is not Role.NEARBY and not each.is_own
+    )
+    return digest(
+        [
+            problem.noisy,
+            sources.settings,
+            [each for each in sources.parts.items() if CONSTANT.match(each[0])],
+            [path and stamp(path) for path in paths],
+        ]
+    )
 
 
 def explained(changes: list[Change], least: Stale) -> str:
     """Those that are at least so sure, as a clause."""
-    return ", and ".join([each.text for each in changes if each.stale >= least][:10])
+    texts = [each.text for each in changes if each.stale >= least]
+    return ", and ".join(texts[:10])
 
 
 def ways_on(changes: list[Change], study: str) -> list[str]:
@@ -100,13 +126,22 @@ def _edited_parts(journal: Journal, problem: Problem, sources: Sources) -> Itera
             yield Change(f"{part} {verb}")
 
 
-def _before_any_record(journal: Journal, sources: Sources) -> Iterator[Change]:
-    """Release 0.1.0 kept only digests of the named files. Of all else, the time of a file has to tell."""
-    ends = [each.finished for each in journal.records() if each.worker and each.finished]
-    if ends and sources.root is None:
+def _unrecorded(journal: Journal, sources: Sources, record: Dependencies | None) -> Iterator[Change]:
+    """Of a named file that is not on record, its time has to tell. Release 0.1.0 kept only some digests."""
+    named = [each for each in declared(sources) if not record or each[0] not in record.files]
+    if not record and journal.last_id():
+        known = Dependencies(files={name: Dependency(role, str(path)) for name, path, role in named})
+        found = accessed_by_runs(known, sources, [path for _, path, _ in named if path.is_dir()], None)
+        named += [(each.name, each.path, each.role) for each in found if each.role is not Role.NEARBY]
+    ends = (
+        [each.finished for each in journal.records() if each.worker and each.finished]
+        if named or not record
+        else []
+    )
+    if ends and not record and sources.root is None:
         yield Change("the study has no record of its objective", Stale.UNKNOWN)
-    digests = journal.get("data", {})
-    for name, path, role in declared(sources) if ends else ():
+    digests = {} if record else journal.get("data", {})
+    for name, path, role in named if ends else ():
         if len(digests.get(name, "")) > 32:  # that of a large file is its size
             if Dependency(Role.DATA, "", digest=digests[name][:32]).is_same(path) is False:
                 yield Change(f"{label(name, role)} has changed", Stale.PROBABLY)
