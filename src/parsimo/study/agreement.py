@@ -15,8 +15,9 @@ from parsimo.study.trial import JudgedTrial
 _OF_VALUE, _OF_SPREAD = 1e-5, 1e-3
 _ROUNDING = 1e-9  # of the spread, for a value near zero
 _FEWEST_DIGITS = 4  # with fewer, as in a count, the last is no rounding
-# Chances that noise alone leaves one of the prediction intervals. In 48 studies of 20 to 32 runs, the narrowest
-# of the second kind was left by 5.5% of true repeats, and by all that had moved by ten deviations or more.
+# Chances that noise alone leaves one of the prediction intervals. In 48 studies of 20 to 32 runs, they called 6.6% of
+# true repeats suspicious. In the end they refuted 0.3% of all true ones, and 99.97% of those moved by 5,
+# with a noise of 0.01 to 0.5.
 _CERTAIN, SUSPICIOUS = 1e-4, 0.03
 _APART = 4  # deviations of several repeats: the best of a hundred draws lies 2.5 below its mean
 _SPARE_ROWS = (
@@ -25,6 +26,7 @@ _SPARE_ROWS = (
     15,
     40,
 )  # beyond a regression's terms: few for little bias, many for a well-known variance
+_PAIRS = 4
 _MAX_TERMS = 250
 _OF_THE_MACHINE = re.compile(
     r"time|sec|cpu|wall|elapsed|duration|clock|date|mem|iter|pid|host", re.IGNORECASE
@@ -68,8 +70,11 @@ def prediction_interval(x: Array, y: Array, chance: float = _CERTAIN) -> tuple[f
     """For one more draw at the origin, from the draws `y` (n,) at `x` (n, d).
 
     The narrowest of the Student intervals of constant, linear and quadratic least-squares fits to the nearest
-    draws. What a fit misses counts as noise, and so only widens its interval.
+    draws. What a fit misses counts as noise, and so only widens its interval. For a rough function there is one
+    more, around the draw nearest the origin, from the differences of the closest pairs; as the noise may be
+    another where those lie, it is good only for a suspicion.
     """
+    from scipy.spatial.distance import pdist
     from scipy.special import stdtrit
 
     order = np.argsort((x**2).sum(axis=1), kind="stable")
@@ -82,6 +87,10 @@ def prediction_interval(x: Array, y: Array, chance: float = _CERTAIN) -> tuple[f
                 variance = np.sum((draws - basis @ inverse @ draws) ** 2) / freedom
                 width = stdtrit(freedom, 1 - chance / 2) * np.sqrt(variance * (1 + inverse[0] @ inverse[0]))
                 intervals.append((inverse[0] @ draws - width, inverse[0] @ draws + width))
+    if chance > _CERTAIN and len(rows := order[:_MAX_TERMS]) > _PAIRS:
+        closest = np.argsort(pdist(x[rows]), kind="stable")[:_PAIRS]
+        width = stdtrit(_PAIRS, 1 - chance / 2) * np.sqrt(np.mean(pdist(y[rows, None])[closest] ** 2))
+        intervals.append((y[rows[0]] - width, y[rows[0]] + width))
     return min(intervals, key=lambda each: each[1] - each[0])
 
 
