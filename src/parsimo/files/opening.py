@@ -71,7 +71,8 @@ def open_for_writing(
             doubt(journal, exposed, "had begun before a script was last written")
         edits = all_changes(journal, study.problem, sources)
         changes = edits if edits and not keep and has_results(journal) else []
-        if cause := explained(changes, Stale.SURELY):
+        if explained(changes, Stale.SURELY):
+            cause = explained(changes, Stale.PROBABLY)
             stale = f"{study.path}: the stored results may be stale, because {cause}."
             raise StudyError("\n  ".join([stale, *ways_on(changes, shlex.quote(str(study.path)))]))
         with at(study.path):
