@@ -1,10 +1,11 @@
 """What every registered method owes its users."""
 
 import math
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
+from quick_settings import quickened
 from typer.testing import CliRunner
 
 import parsimo
@@ -14,30 +15,8 @@ from parsimo.methods.registry import METHODS
 from parsimo.methods.sampling import Sampling
 
 BOX = [(-1, 2), (0, 5)]
-# Small enough that a short budget reaches every stage of a method.
-QUICK = {
-    "population": 6,
-    "elites": 1,
-    "database_generations": 1,
-    "generations": 3,
-    "initial_sample": 6,
-    "predictions": 60,
-}
 BUDGET = 45
 GRID = {"a": parsimo.Integer(-3, 9), "b": parsimo.Values([0, 1, 2.5, 4])}
-
-
-def quickened(settings):
-    changes = {}
-    for each in fields(settings):
-        value = getattr(settings, each.name)
-        if each.name in QUICK and isinstance(value, int):
-            changes[each.name] = min(value, QUICK[each.name])
-        elif is_dataclass(value):
-            changes[each.name] = quickened(value)
-        elif isinstance(value, tuple) and all(map(is_dataclass, value)):
-            changes[each.name] = tuple(map(quickened, value))
-    return replace(settings, **changes)
 
 
 class Case:
