@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import parsimo
-from parsimo.methods.auto.noise import estimate_values
-from parsimo.methods.auto.observations import lowest_outlier
+from parsimo.estimates.noise import estimate_values
 from parsimo.methods.auto.probe import ripple
 from parsimo.report.diagnostics import diagnostic_figures
+from parsimo.surrogates.outliers import lowest_outlier
 
 OPTIMUM = np.array([1.3, -2.1, 0.4, 2.6, -0.8])
 BOX = [(-5, 5)] * 5

@@ -1,7 +1,5 @@
 """Methods that users write."""
 
-import subprocess
-import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,8 +60,3 @@ def test_a_numerical_slip_costs_one_design_but_a_lasting_fault_is_raised():
     assert [trial.phase for trial in result.history] == ["step", "step", "fallback", "step"]
     with pytest.warns(RuntimeWarning, match="singular"), pytest.raises(np.linalg.LinAlgError):
         parsimo.minimize(bowl, BOX, budget=9, method=slipping_at([2, 3]))
-
-
-def test_a_papers_module_is_found_directly_under_methods():
-    program = "from parsimo.methods.tenne import Tenne; import parsimo.methods.soma as soma; soma.GSSOMA()"
-    subprocess.run([sys.executable, "-c", program], check=True)

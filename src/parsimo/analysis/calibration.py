@@ -13,22 +13,21 @@ from scipy.special import chdtr
 
 from parsimo.common.threads import one_thread
 from parsimo.common.types import Array, Indices
-from parsimo.methods.auto import parts
-from parsimo.methods.auto.space import Space
+from parsimo.problem.encoding import Encoding
 from parsimo.problem.measurements import MISFIT
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice
 from parsimo.study.trial import JudgedTrial, Whole
-from parsimo.surrogates.composite import SharedProcess
-from parsimo.surrogates.learning import Sample
-from parsimo.surrogates.warps import straighten
+from parsimo.surrogates.composite import SharedProcess, first_guess, random_sum, update_shared
+from parsimo.surrogates.learning import LocalSample
+from parsimo.surrogates.warps import inverse_warp
 
 RUNS_PER_VARIABLE, MIN_RUNS, MAX_RUNS = 8, 30, 240
 CROWDED, CLOSEST = (
     0.2,
     1e-5,
 )  # a run is left out if this share of its distance from the best parts it from another
-LESSONS, FOLDS, MAX_COLUMNS = 24, 8, 400
+UPDATES, FOLDS, MAX_COLUMNS = 24, 8, 400
 STEP = 1e-3  # of the runs' median distance, for the model's slopes
 SIGNAL = (
     2.0  # a direction counts as seen if the residuals change by this many of the model's own errors along it
@@ -114,7 +113,7 @@ class _Slopes:
         names: list[str],
         whole: Whole,
     ) -> "_Slopes | None":
-        space = Space(problem.task(len(trials)))
+        space = Encoding(problem.task(len(trials)))
         others = [name for name in problem.space.variables if name not in names]
         alike = [best] + [
             trial
@@ -136,8 +135,8 @@ class _Slopes:
         if values.shape[1] > MAX_COLUMNS:  # any rotation of the residuals has the same J'J
             values = np.linalg.qr(values.T).R.T
         curvature = space.curvature(points[0])[:, columns]
-        jacobian, error = _jacobian(Sample(steps, values[:, 0], curvature), values)
-        spans = np.linalg.svd(straighten(steps, curvature)[0], compute_uv=False)
+        jacobian, error = _jacobian(LocalSample(steps, values[:, 0], curvature), values)
+        spans = np.linalg.svd(inverse_warp(steps, curvature)[0], compute_uv=False)
         is_spanned = bool(spans[-1] > CLOSEST * spans[0])
         is_held = bool(
             problem.outputs.limits or problem.rules or problem.space.levels.any() or _on_bounds(problem, best)
@@ -169,20 +168,20 @@ def _spread(steps: Array, count: int) -> Indices:
     return np.array(rows)[np.unique(np.linspace(0, len(rows) - 1, count).round().astype(int))]
 
 
-def _jacobian(sample: Sample, values: Array) -> tuple[Array, Array]:
+def _jacobian(sample: LocalSample, values: Array) -> tuple[Array, Array]:
     count, size = sample.steps.shape
-    shape, wide = (
-        parts.first_guess(size),
+    hyper, wide = (
+        first_guess(size),
         np.hstack([values, 0 * values[:, :1]]),
     )  # so that a lone one is not warped
-    for lesson in range(LESSONS):
-        shape = parts.learnt(shape, replace(sample, y=parts.blend(wide, lesson)), wide.shape[1], lesson, 1.0)
-    nudges = STEP * np.median(np.linalg.norm(sample.steps, axis=1)) * np.eye(size)
+    for update in range(UPDATES):
+        hyper = update_shared(hyper, replace(sample, y=random_sum(wide, update)), wide.shape[1], update, 1.0)
+    increments = STEP * np.median(np.linalg.norm(sample.steps, axis=1)) * np.eye(size)
 
     def slopes(rows: Indices) -> Array:
         own = replace(sample, steps=sample.steps[rows], y=sample.y[rows])
-        model = SharedProcess.fit(shape, own, wide[rows], nudges[:0])
-        return ((model.predict(nudges) - model.predict(-nudges)) / (2 * nudges[0, 0])).T[:-1]
+        model = SharedProcess.fit(hyper, own, wide[rows], increments[:0])
+        return ((model.predict(increments) - model.predict(-increments)) / (2 * increments[0, 0])).T[:-1]
 
     every, folds = np.arange(count), min(FOLDS, count - 1)
     jacobian = slopes(every)
@@ -192,7 +191,7 @@ def _jacobian(sample: Sample, values: Array) -> tuple[Array, Array]:
     return jacobian, np.einsum("fmi,fmj->ij", misses, misses) / folds
 
 
-def _units(problem: Problem, space: Space, centre: Array, columns: Mapping[str, int]) -> Array:
+def _units(problem: Problem, space: Encoding, centre: Array, columns: Mapping[str, int]) -> Array:
     units = []
     for name, column in columns.items():
         ends = np.array([centre, centre])
@@ -206,9 +205,9 @@ def _from_slopes(found: Calibration, slopes: _Slopes, variance: float) -> Calibr
     """What the runs cannot tell from no effect at all counts as none: a variable's, or a combination's."""
     size, norms = len(found.names), np.linalg.norm(slopes.jacobian, axis=0)
     is_faint = (norms < FAINT * norms.max()) & (norms**2 < variance)
-    doubts = SIGNAL * np.sqrt(slopes.error.diagonal())
-    is_idle = is_faint | (norms <= doubts)
-    is_unseen = (doubts > UNSEEN * norms.max()) & is_idle
+    norm_errors = SIGNAL * np.sqrt(slopes.error.diagonal())
+    is_idle = is_faint | (norms <= norm_errors)
+    is_unseen = (norm_errors > UNSEEN * norms.max()) & is_idle
     norms = np.where(is_idle, np.inf, norms)
     _, strengths, axes = np.linalg.svd(np.vstack([slopes.jacobian / norms, np.zeros((size, size))]), False)
     noise = np.sqrt(np.abs(np.einsum("ki,ij,kj->k", axes / norms, slopes.error, axes / norms)))

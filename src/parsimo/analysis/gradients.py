@@ -13,13 +13,13 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
 from parsimo.analysis.fitting import Data, feature_widths, features
 from parsimo.common.types import Array, Indices
+from parsimo.problem.sizes import LOG_RATIO
 
 DRAWS = 30
 _POINTS_PER_VARIABLE, _SPARE_POINTS = 10, 5
 _SPACING, _CLOSEST = 0.1, 1e-5  # of a run's distance from the design; and in the unit box
 _CUBIC = 10.0 ** np.arange(-6, 7, 1.5)  # variances beside the quadratic's
 _NOISE = 10.0 ** np.arange(-18, 3, 2.0)
-_WIDE_RATIO = 10.0  # from here on, a positive variable may act through its logarithm
 _RIDGE = 1e-10
 
 
@@ -47,7 +47,7 @@ def gradients(data: Data, x: Array, output: str) -> Array | None:
         return np.zeros((1 + DRAWS, len(x)))
     columns, unit = np.cumsum([0, *feature_widths(space)])[:-1], np.abs(y).max()
     views = [(steps, steps)]
-    if (wide := np.flatnonzero(space.ratios >= _WIDE_RATIO)).size:
+    if (wide := np.flatnonzero(space.ratios >= LOG_RATIO)).size:
         views.append(
             _logarithmic(steps, columns[wide], x[wide] + 1 / (space.ratios[wide] - 1), space.ratios[wide])
         )

@@ -17,7 +17,7 @@ _T_QUANTILE = 2.776  # Student's, for 95% from five folds
 
 
 @dataclass(frozen=True)
-class Indices:
+class SobolIndices:
     """Each is (d,). A margin is half the width of a 95% interval."""
 
     first: Array  # of the variable alone
@@ -26,7 +26,7 @@ class Indices:
     total_margin: Array
 
 
-def sobol_indices(space: Space, fit: Fit) -> Indices:
+def sobol_indices(space: Space, fit: Fit) -> SobolIndices:
     """The margins are by the jackknife over the folds, and so show how much the answer hangs on the runs."""
     place = _placer(space)
 
@@ -41,7 +41,7 @@ def sobol_indices(space: Space, fit: Fit) -> Indices:
     # How far a small sample is from the large one bounds the error of sampling.
     sampling = np.abs(indices(fit.whole, _FOLD_SAMPLES_LOG2) - [first, total])
     first_margin, total_margin = np.hypot(_T_QUANTILE * (len(folds) - 1) ** 0.5 * folds.std(axis=0), sampling)
-    return Indices(first, total, first_margin, total_margin)
+    return SobolIndices(first, total, first_margin, total_margin)
 
 
 def _estimate(function: Callable[[Array], Array], dimension: int, samples_log2: int) -> Array:

@@ -1,10 +1,6 @@
 """The methods, as frozen settings objects to pass as `method`, and what is needed to write another."""
 
-import sys
-
-from parsimo.methods.auto import Auto
 from parsimo.methods.base import Context, Feature, Method, Proposal, Search
-from parsimo.methods.papers import genetic, hsaga, kriging_assisted, moma, msama, soma, tenne
 from parsimo.methods.papers.genetic import GA, NSGA2
 from parsimo.methods.papers.hsaga import HSAGA, SAGA
 from parsimo.methods.papers.kriging_assisted import EAPS, EICMAES
@@ -13,12 +9,6 @@ from parsimo.methods.papers.msama import MA, MSAMA
 from parsimo.methods.papers.soma import GSSOMA, SSSOMA
 from parsimo.methods.papers.tenne import Tenne, TenneV1, TenneV2
 from parsimo.methods.recipe import Lab, Recipe
-
-# Programs import these as, say, parsimo.methods.tenne.
-sys.modules.update(
-    (each.__name__.replace(".papers", ""), each)
-    for each in (genetic, hsaga, kriging_assisted, moma, msama, soma, tenne)
-)
 
 __all__ = [
     "EAPS",
@@ -33,7 +23,6 @@ __all__ = [
     "SAGA",
     "SSMOMA",
     "SSSOMA",
-    "Auto",
     "Context",
     "Feature",
     "Lab",

@@ -41,6 +41,15 @@ class Evaluation:
         return math.inf if self.failed else sum((max(each, 0.0) for each in self.constraints.tolist()), 0.0)
 
 
+def violations(constraints: Array, units: Array | None = None) -> Array:
+    """(n,): the l1 norm of each row's excess over `constraints <= 0` (n, p), in `units` (p,).
+
+    The default unit of a constraint is its median size, so that none counts for more by its scale alone.
+    """
+    units = np.median(np.abs(constraints), axis=0) if units is None else units
+    return (np.maximum(constraints, 0) / np.where(units > 0, units, 1)).sum(axis=1)
+
+
 class History:
     """Only the study adds to it. Its arrays have a row per finished evaluation and are read-only."""
 
@@ -50,7 +59,7 @@ class History:
         self.cheaper = [History(replace(task, costs=())) for _ in task.costs]  # of each cheaper version
         self.parts: Callable[[int], Parts] = lru_cache(KEPT_PARTS)(lambda row: self[row].parts())
         self._costs = task.costs
-        self._snap = task.snap
+        self._snap, self._noisy = task.snap, task.noisy
         self._evaluations: list[Evaluation] = []
         self._by_point: dict[bytes, Evaluation] = {}
         self._x = np.empty((0, task.dimension))
@@ -115,6 +124,10 @@ class History:
     def knows(self, x: Array) -> bool:
         """Whether the design is finished or pending."""
         return self.find(x) is not None or self.find_pending(x) is not None
+
+    def is_informative(self, x: Array) -> bool:
+        """Whether a run of the design would tell anything new. Under noise, a repeat does."""
+        return self._noisy or not self.knows(x)
 
     def add(self, evaluation: Evaluation, *, paid: bool = True) -> None:
         row = len(self)

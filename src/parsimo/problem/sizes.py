@@ -6,7 +6,7 @@ from parsimo.common.types import Array, Indices
 from parsimo.problem.space import Space
 from parsimo.problem.variables import Grid, Integer, Real, Values, Variable
 
-_WIDE_RATIO = 10  # of the bounds, from which a variable is measured in its logarithm, as `auto` searches it
+LOG_RATIO = 10  # a positive variable whose bounds differ by this factor is modelled in its logarithm
 _SMALLEST = 1e-3  # of its lower bound: a copy of such a variable is never smaller
 
 
@@ -30,7 +30,7 @@ class Sizes:
         ]
         self.low, self.high = np.array(ends, dtype=float).reshape(-1, 2).T
         self._is_own_log = np.array([isinstance(each, Real) and each.log for each in variables], dtype=bool)
-        self._is_log = self._is_own_log | ((self.low > 0) & (self.high / _WIDE_RATIO >= self.low))
+        self._is_log = self._is_own_log | ((self.low > 0) & (self.high / LOG_RATIO >= self.low))
         self._counted = np.flatnonzero([isinstance(each, Integer | Grid) for each in variables])
         self.rates = np.zeros(len(variables))  # the logarithm's rise over the range; 0 on a linear scale
         self.rates[self._is_log] = np.log(self.high[self._is_log]) - np.log(self.low[self._is_log])
@@ -38,16 +38,16 @@ class Sizes:
         self.names = [name for name, each in space.free.items() if each.scatter is not None]
         self._fixed, self._relative = np.reshape([_parts(variables[i]) for i in self.scattered], (-1, 2)).T
 
-    def places(self, designs: Array) -> Array:
+    def points(self, designs: Array) -> Array:
         """Of points (n, d) of the unit box."""
         values = self.low + self.shares(designs) * (self.high - self.low)
-        return np.where(self._is_own_log, designs, self._place(values))
+        return np.where(self._is_own_log, designs, self._point(values))
 
-    def designs(self, places: Array) -> Array:
+    def designs(self, points: Array) -> Array:
         """The inverse, held within the box. Levels are not rounded."""
-        places = places.clip(0, 1)
-        shares = (self._values(places) - self.low) / (self.high - self.low)
-        return self.at_shares(np.where(self._is_own_log | (places == 0) | (places == 1), places, shares))
+        points = points.clip(0, 1)
+        shares = (self._values(points) - self.low) / (self.high - self.low)
+        return self.at_shares(np.where(self._is_own_log | (points == 0) | (points == 1), points, shares))
 
     def shares(self, designs: Array) -> Array:
         """(n, d): `designs`, with each level where a real variable of the same range would have its value."""
@@ -67,26 +67,26 @@ class Sizes:
             designs[:, i] = (np.interp(shares[:, i], listed, np.arange(levels[i])) + 0.5) / levels[i]
         return designs
 
-    def copies(self, places: Array, z: Array) -> Array:
-        """(n, m, d): `places` (n, d), each with its k scattered variables off by `z` (n or 1, m, k) deviations."""
-        nominal = self._values(places)
+    def perturbed(self, points: Array, z: Array) -> Array:
+        """(n, m, d): `points` (n, d), each with its k scattered variables off by `z` (n or 1, m, k) deviations."""
+        nominal = self._values(points)
         deviations = self._fixed + self._relative * np.abs(nominal[:, self.scattered])
         if self._space.conditional:
-            absent = (self._space.absent(self._space.decode(each)) for each in self.designs(places))
+            absent = (self._space.absent(self._space.decode(each)) for each in self.designs(points))
             deviations *= [[name not in gone for name in self.names] for gone in absent]
         values = np.repeat(nominal[:, None], z.shape[1], axis=1)
         values[:, :, self.scattered] += deviations[:, None] * z
-        return self._place(values)
+        return self._point(values)
 
-    def _place(self, values: Array) -> Array:
-        places, log = (values - self.low) / (self.high - self.low), self._is_log
+    def _point(self, values: Array) -> Array:
+        points, log = (values - self.low) / (self.high - self.low), self._is_log
         ratios = np.maximum(values[..., log] / self.low[log], _SMALLEST)
-        places[..., log] = np.log(ratios) / self.rates[log]
-        return places
+        points[..., log] = np.log(ratios) / self.rates[log]
+        return points
 
-    def _values(self, places: Array) -> Array:
-        linear = self.low + places * (self.high - self.low)
-        return np.where(self._is_log, self.low * np.exp(places * self.rates), linear)
+    def _values(self, points: Array) -> Array:
+        linear = self.low + points * (self.high - self.low)
+        return np.where(self._is_log, self.low * np.exp(points * self.rates), linear)
 
 
 def _parts(variable: Variable) -> tuple[float, float]:

@@ -11,12 +11,12 @@ from scipy.optimize import minimize
 from parsimo.common.types import Array
 
 # Values (m,), and what works out their Jacobian (m, k): a line search needs that at few of its points.
-Answer: TypeAlias = tuple[Array, Callable[[], Array]]
-Smooth: TypeAlias = Callable[[Array], Answer]  # of a point (k,)
+ValuesAndJacobian: TypeAlias = tuple[Array, Callable[[], Array]]
+Smooth: TypeAlias = Callable[[Array], ValuesAndJacobian]  # of a point (k,)
 
 TOLERANCE, FREE_TOLERANCE = 1e-6, 1e-4  # limits must be met precisely; without any, less will do
 BROKEN = 1e-4  # a limit exceeded by more than this was not met
-HAIR = 1e-8  # and one exceeded by less than this was, for sure
+MET = 1e-8  # and one exceeded by less than this was, for sure
 SPAN, FLATTEST = 0.01, 1e-9  # of a curvature's differences; the least curvature, over the greatest
 
 
@@ -27,7 +27,7 @@ def directions(rng: np.random.Generator, count: int, dimension: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Ball:
+class UnitBall:
     """The points with |u| <= 1 and `normals @ u <= room`.
 
     In it, the last `equalities` of any limits are held at 0, and the others at or below it.
@@ -43,7 +43,7 @@ class Ball:
 
     def holds(self, u: Array, limits: Array) -> bool:
         beyond = np.concatenate([self.normals @ u - self.room, np.abs(self.excess(limits))])
-        return bool(beyond.max(initial=0) <= HAIR)
+        return bool(beyond.max(initial=0) <= MET)
 
     def sqp(
         self, outputs: Smooth, start: Array, iterations: int, tolerance: float, basis: Array | None = None
@@ -55,7 +55,7 @@ class Ball:
         size, outputs = self.normals.shape[1], _remembering(outputs)
         count = len(outputs(start)[0])
         limits, fixed = slice(1, count - self.equalities), slice(count - self.equalities, count)
-        walls = np.pad(self.normals, [(0, 0), (0, len(start) - size)])
+        faces = np.pad(self.normals, [(0, 0), (0, len(start) - size)])
         inside = np.arange(len(start)) < size
 
         def point(v: Array) -> Array:
@@ -66,11 +66,11 @@ class Ball:
 
         def margins(v: Array) -> Array:
             u = point(v)
-            return np.concatenate([[1 - u[:size] @ u[:size]], self.room - walls @ u, -outputs(u)[0][limits]])
+            return np.concatenate([[1 - u[:size] @ u[:size]], self.room - faces @ u, -outputs(u)[0][limits]])
 
         def slopes(v: Array) -> Array:
             u = point(v)
-            return along(-np.concatenate([[2 * u * inside], walls, outputs(u)[1]()[limits]]))
+            return along(-np.concatenate([[2 * u * inside], faces, outputs(u)[1]()[limits]]))
 
         constraints = [{"type": "ineq", "fun": margins, "jac": slopes}]
         if self.equalities:
@@ -100,7 +100,7 @@ class Ball:
 def minimize_in_ball(
     outputs: Smooth,
     start: Array,
-    ball: Ball,
+    ball: UnitBall,
     iterations: int,
     tolerance: float | None = None,
     basis: Array | None = None,
@@ -118,12 +118,12 @@ def minimize_in_ball(
     def excess(u: Array) -> Array:
         return ball.excess(outputs(u)[0][1:])
 
-    def squared_excess(u: Array) -> Answer:
+    def squared_excess(u: Array) -> ValuesAndJacobian:
         over = excess(u)
         size = np.sqrt(over @ over + BROKEN**2)
         return size[None], lambda: (over @ outputs(u)[1]()[1:] / size)[None]
 
-    def no_worse(u: Array) -> Answer:
+    def no_worse(u: Array) -> ValuesAndJacobian:
         (size, slope), (values, jacobian) = squared_excess(u), outputs(u)
         at_centre = excess(np.zeros_like(u))[: first_equality - 1]
         return np.r_[size, values[1:first_equality] - at_centre], lambda: np.r_[
@@ -143,7 +143,7 @@ def minimize_in_ball(
     return u
 
 
-def rounding_basis(outputs: Smooth, point: Array) -> Array | None:
+def preconditioner(outputs: Smooth, point: Array) -> Array | None:
     """Columns in which the first of `outputs` curves alike every way, about `point`. None if it is flat.
 
     An ill-conditioned fit otherwise takes SQP hundreds of iterations, and stops it early by their small gains.
@@ -155,9 +155,9 @@ def rounding_basis(outputs: Smooth, point: Array) -> Array | None:
 
 def _remembering(outputs: Smooth) -> Smooth:
     """The solver asks for the objective, the limits and their gradients one by one."""
-    seen: dict[bytes, Answer] = {}
+    seen: dict[bytes, ValuesAndJacobian] = {}
 
-    def remembered(u: Array) -> Answer:
+    def remembered(u: Array) -> ValuesAndJacobian:
         key = u.tobytes()
         if key not in seen:
             values, jacobian = outputs(u.copy())  # the solver goes on to change its own

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsimo.common.types import Array
-from parsimo.search.ball import Answer, Ball, Smooth
+from parsimo.search.ball import Smooth, UnitBall, ValuesAndJacobian
 
 # Lengths are in radii, and values in the goal's change across the ball.
-NUDGE = 1e-6  # for slopes
+DIFFERENCE = 1e-6  # for slopes
 PROBE = 0.02  # a kink this near shows itself
 ASIDE = 0.003  # the first plane is taken this far from the start, where two pieces may tie
 ENOUGH = 1e-7  # a promise below this ends the search
@@ -26,10 +26,10 @@ class Composite:
     inner: Callable[[Array], Array]  # points (n, k) to rows (n, m)
     outer: Callable[[Array], Array]  # rows (n, m) to values (n,)
 
-    def smooth(self, u: Array) -> Answer:
+    def smooth(self, u: Array) -> ValuesAndJacobian:
         """`inner` at one point."""
         (row,) = self.inner(u[None])
-        return row, lambda: (self.inner(u + NUDGE * np.eye(len(u))) - row).T / NUDGE
+        return row, lambda: (self.inner(u + DIFFERENCE * np.eye(len(u))) - row).T / DIFFERENCE
 
     def is_kinked(self, u: Array, direction: Array) -> bool:
         """Across a kink the second difference falls as the step does, and elsewhere as its square."""
@@ -43,14 +43,16 @@ class _Planes:
     """Tangents of `outer`, by their slopes and their heights at the row `origin`."""
 
     origin: Array
-    nudges: Array
+    increments: Array
     slopes: list[Array] = field(default_factory=list)
     heights: list[float] = field(default_factory=list)
 
     def add(self, outer: Callable[[Array], Array], row: Array) -> float:
         """Returns the value at `row`."""
-        value, *beside = outer(np.vstack([row, row + np.diag(self.nudges)]))
-        self.slopes.append((np.array(beside) - value) / np.where(self.nudges > 0, self.nudges, np.inf))
+        value, *beside = outer(np.vstack([row, row + np.diag(self.increments)]))
+        self.slopes.append(
+            (np.array(beside) - value) / np.where(self.increments > 0, self.increments, np.inf)
+        )
         self.heights.append(value - self.slopes[-1] @ (row - self.origin))
         return float(value)
 
@@ -62,7 +64,7 @@ class _Planes:
         """Of a point with a height appended: that height, by how much each plane passes it, and the limits."""
         slopes, heights = np.array(self.slopes), np.array(self.heights)
 
-        def outputs(lifted: Array) -> Answer:
+        def outputs(lifted: Array) -> ValuesAndJacobian:
             u, height = lifted[:-1], lifted[-1]
             (row, jacobian), (others, other_jacobian) = goal.smooth(u), limits(u)
             by_height = np.concatenate([[1], np.full(len(heights), -1), 0 * others])
@@ -77,21 +79,21 @@ class _Planes:
 
 
 def minimize_by_planes(
-    goal: Composite, limits: Smooth, ball: Ball, start: Array, direction: Array, count: int
+    goal: Composite, limits: Smooth, ball: UnitBall, start: Array, direction: Array, count: int
 ) -> tuple[Array, bool]:
     """`start`, or a lower point that meets the `limits` as well, and whether `count` planes were enough."""
     best, (best_row, jacobian) = start, goal.smooth(start)
     least, planes = (
         goal.outer(best_row[None])[0],
-        _Planes(best_row, NUDGE * np.linalg.norm(jacobian(), axis=1)),
+        _Planes(best_row, DIFFERENCE * np.linalg.norm(jacobian(), axis=1)),
     )
     planes.add(goal.outer, goal.smooth(start + ASIDE * direction)[0])
     u = start
     for _ in range(count):
         planes.lower(best_row, least)
         lifted = ball.sqp(planes.epigraph(goal, limits), np.append(u, least), ITERATIONS, ENOUGH / 100)
-        u, promise = lifted[:-1], least - lifted[-1]
-        if promise < ENOUGH:
+        u, predicted_gain = lifted[:-1], least - lifted[-1]
+        if predicted_gain < ENOUGH:
             return best, True
         value = planes.add(goal.outer, row := goal.smooth(u)[0])
         if value < least and ball.holds(u, limits(u)[0]):

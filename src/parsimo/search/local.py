@@ -12,7 +12,8 @@ from parsimo.common.settings import require_count
 from parsimo.common.types import Array
 from parsimo.problem.history import Evaluation
 from parsimo.search.trust_region import LocalModels, TrustRegion, trust_region_search
-from parsimo.surrogates import RBF, SurrogateLike, as_surrogate, nearest
+from parsimo.surrogates import RBF, as_surrogate, nearest
+from parsimo.surrogates.names import SurrogateLike
 from parsimo.surrogates.polynomial import quadratic_terms
 
 FIRST_STEP = 0.1  # of each variable's range, for the points about x0

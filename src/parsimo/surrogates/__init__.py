@@ -7,7 +7,7 @@ model.predict(new_x), model.gradient(new_x), model.variance(new_x)
 from parsimo.surrogates.base import Model, Surrogate
 from parsimo.surrogates.ensemble import Ensemble
 from parsimo.surrogates.kriging import Kriging
-from parsimo.surrogates.names import SurrogateLike, as_surrogate
+from parsimo.surrogates.names import as_surrogate
 from parsimo.surrogates.neighbours import nearest
 from parsimo.surrogates.polynomial import Polynomial
 from parsimo.surrogates.rbf import RBF
@@ -22,7 +22,6 @@ __all__ = [
     "Polynomial",
     "RBFNetwork",
     "Surrogate",
-    "SurrogateLike",
     "as_surrogate",
     "correlation",
     "cross_validation_error",

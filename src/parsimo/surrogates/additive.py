@@ -8,16 +8,17 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtrs
+from scipy.linalg.lapack import dpotrf
 from scipy.spatial.distance import cdist
 
 from parsimo.common.types import Array
-from parsimo.surrogates.warps import LADDER, PLAIN, Warp
+from parsimo.surrogates.posterior import Cholesky, Posterior
+from parsimo.surrogates.warps import BOX_COX, PLAIN, Warp
 
 # The likeliest combination of these is taken. Lengths are per variable, in the unit box.
 SINGLE_LENGTHS, JOINT_LENGTHS = (0.06, 0.2, 0.6), (0.15, 0.6)
 ADDITIVE_SHARES = (0.1, 0.7, 0.95)  # of the variance
-RUNGS = (PLAIN, LADDER.index((0.0, 1.0)), LADDER.index((0.0, 0.08)))
+WARP_INDICES = (PLAIN, BOX_COX.index((0.0, 1.0)), BOX_COX.index((0.0, 0.08)))
 LEVEL, NUGGET = 1.0, 1e-3  # variances, as shares of the signal's
 
 
@@ -29,38 +30,31 @@ class AdditiveProcess:
     kernel: tuple[float, float, float]  # the two lengths, and the additive share
     warp: Warp
     mean: float
-    factor: Array  # (n, n): Cholesky's, of the covariance
-    innovations: Array  # (n,): the warped values less their mean, whitened
+    fitted: Posterior  # of the warped values less their mean
 
     @classmethod
     def fit(cls, x: Array, y: Array) -> "AdditiveProcess":
-        """`y` (n,) must be finite, and not all alike."""
-        warps = [Warp.over(y, rung) for rung in RUNGS]
-        warped, slopes = np.array([warp(y) for warp in warps]).T, [warp.log_slope(y) for warp in warps]
+        """By maximum likelihood over the listed kernels and warps. `y` (n,) must be finite, and not all alike."""
+        warps = [Warp.over(y, index) for index in WARP_INDICES]
+        warped, log_jacobians = np.array([warp(y) for warp in warps]).T, [warp.log_slope(y) for warp in warps]
         means, floor = warped.mean(axis=0), LEVEL + NUGGET * np.eye(len(x))
         singles = {length: _single(x, x, length) for length in SINGLE_LENGTHS}
         joints = {length: _joint(x, x, length) for length in JOINT_LENGTHS}
         fits = []
-        for kernel in product(SINGLE_LENGTHS, JOINT_LENGTHS, ADDITIVE_SHARES):
-            single, joint, share = kernel
-            factor = dpotrf(share * singles[single] + (1 - share) * joints[joint] + floor, lower=1)[0]
-            innovations = dtrtrs(factor, warped - means, lower=1)[0]
-            misfits = (
-                len(x) / 2 * np.log((innovations**2).sum(axis=0)) + np.log(factor.diagonal()).sum() - slopes
+        for single, joint, share in product(SINGLE_LENGTHS, JOINT_LENGTHS, ADDITIVE_SHARES):
+            factor = Cholesky(
+                dpotrf(share * singles[single] + (1 - share) * joints[joint] + floor, lower=1)[0]
             )
-            best = int(misfits.argmin())
-            fits.append(
-                (misfits[best], cls(x, kernel, warps[best], means[best], factor, innovations[:, best]))
-            )
-        return min(fits, key=lambda fit: fit[0])[1]
+            costs = factor.neg_log_likelihood(warped - means) - log_jacobians
+            fits.append((costs.min(), costs.argmin(), (single, joint, share), factor))
+        _, best, kernel, factor = min(fits, key=lambda fit: fit[0])
+        return cls(x, kernel, warps[best], means[best], Posterior.of(factor, warped[:, best] - means[best]))
 
-    def belief(self, points: Array) -> tuple[Array, Array]:
-        """The mean and the standard deviation at `points` (k, d)."""
+    def posterior(self, points: Array) -> tuple[Array, Array]:
+        """The mean and the standard deviation, each (m,), at `points` (m, d)."""
         single, joint, share = self.kernel
-        k = share * _single(self.x, points, single) + (1 - share) * _joint(self.x, points, joint) + LEVEL
-        explained = dtrtrs(self.factor, k, lower=1)[0]
-        unexplained = np.maximum(1 + LEVEL - (explained**2).sum(axis=0), 0)
-        return self.mean + self.innovations @ explained, np.sqrt(unexplained * np.mean(self.innovations**2))
+        k = share * _single(points, self.x, single) + (1 - share) * _joint(points, self.x, joint) + LEVEL
+        return self.mean + k @ self.fitted.weights, self.fitted.std(k, 1 + LEVEL)
 
 
 def _single(a: Array, b: Array, length: float) -> Array:

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.optimize import nnls
 
 from parsimo.common.types import Array, Mask
-from parsimo.surrogates.learning import Sample, Shape
+from parsimo.surrogates.learning import Hyperparameters, LocalSample
 from parsimo.surrogates.local_process import LocalProcess
-from parsimo.surrogates.trend_kernel import Hyper
+from parsimo.surrogates.trend_kernel import KernelParameters
 
 # Mostly flat, as an edge is from close by; the rational part digs small holes around stray failures.
-KERNEL = np.log(Hyper(length=0.7, linear=300, square=1, axial=1e-3, bowl=1, near=1e-2, far=1e-2))
+KERNEL = np.log(KernelParameters(length=0.7, linear=300, square=1, axial=1e-3, bowl=1, near=1e-2, far=1e-2))
 
 
 def fit_boundary(steps: Array, failed: Mask, metric: Array) -> LocalProcess:
@@ -21,7 +21,7 @@ def fit_boundary(steps: Array, failed: Mask, metric: Array) -> LocalProcess:
     """
     signs, dimension = np.where(failed, 1.0, -1.0), steps.shape[1]
     process = LocalProcess.fit(
-        Shape(KERNEL, metric), Sample(steps, signs, np.zeros((2, dimension))), steps[:0]
+        Hyperparameters(KERNEL, metric), LocalSample(steps, signs, np.zeros((2, dimension))), steps[:0]
     )
     # The least-norm function with sign * value >= 1: values are sign * (1 + slack), with slack >= 0.
     signed = process.whitener * signs

@@ -7,10 +7,17 @@ from typing import Self
 import numpy as np
 
 from parsimo.common.types import Array
-from parsimo.surrogates.learning import Sample, Shape
+from parsimo.surrogates import learning
+from parsimo.surrogates import metric as metrics
+from parsimo.surrogates.learning import Hyperparameters, LocalSample
 from parsimo.surrogates.local_process import LocalProcess, Stack
+from parsimo.surrogates.trend_kernel import KernelParameters
 from parsimo.surrogates.warps import PLAIN, Warp
 
+# The first guess of a part. With d + 1 results it makes the first step a Gauss-Newton one.
+NEARLY_LINEAR = np.log(
+    KernelParameters(length=3, linear=10, square=0.1, axial=0.01, bowl=0.01, near=1e-6, far=1e-6)
+)
 MEDIAN_SQUARE = 0.455  # of a standard normal variable
 NEGLIGIBLE = 1e-14  # a principal component's share of the variance, below which it is rounding
 # Up to this, differences are central: the bias of forward ones would outweigh the slopes of a fit's sloppy directions.
@@ -27,9 +34,9 @@ class SharedProcess:
     components: Array | None = None  # (r, m)
 
     @classmethod
-    def fit(cls, shape: Shape, sample: Sample, values: Array, pending: Array) -> Self:
+    def fit(cls, hyper: Hyperparameters, sample: LocalSample, values: Array, pending: Array) -> Self:
         """`sample` gives the points of `values` (n, m)."""
-        kernel, (count, width) = LocalProcess.fit(shape, sample, pending), values.shape
+        kernel, (count, width) = LocalProcess.fit(hyper, sample, pending), values.shape
         if width == 1:
             return cls(kernel, values, kernel.weights[:count, None])
         whitener, changes, components = kernel.whitener[:count, :count], values - values[0], None
@@ -47,9 +54,9 @@ class SharedProcess:
     def outputs(self, scores: Array) -> Array:
         return self.kernel.raw(scores) if self.values.shape[1] == 1 else self.values[0] + self._spread(scores)
 
-    def left_out(self) -> Array:
+    def leave_one_out(self) -> Array:
         if self.values.shape[1] == 1:
-            return self.kernel.raw(self.kernel.left_out())[:, None]
+            return self.kernel.raw(self.kernel.leave_one_out())[:, None]
         return self.values - self._spread(self.weights / self.kernel.precisions[:, None])
 
     def _spread(self, scores: Array) -> Array:
@@ -81,9 +88,9 @@ class Composition:
             _joined([block.outputs(each) for block, each in zip(self.blocks, own, strict=True)]), steps
         )
 
-    def left_out(self, steps: Array) -> Array:
+    def leave_one_out(self, steps: Array) -> Array:
         """At the sample's own `steps`."""
-        return self.formulas(_joined([block.left_out() for block in self.blocks]), steps)
+        return self.formulas(_joined([block.leave_one_out() for block in self.blocks]), steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,15 +103,19 @@ class ComposedProcess(LocalProcess):
     held_out: Array
 
     @classmethod
-    def of(cls, composition: Composition, pieces: slice, y: Array, offset: float, left_out: Array) -> Self:
-        """`left_out` is the composition's. Its errors nearest to the centre set the doubt."""
+    def from_pieces(
+        cls, composition: Composition, pieces: slice, y: Array, offset: float, leave_one_out: Array
+    ) -> Self:
+        """`leave_one_out` is the composition's. Its errors nearest to the centre set the doubt."""
         kernel, warp = composition.blocks[0].kernel, Warp.over(y, PLAIN)
         origin = float(warp(y[0]))
         plain = replace(kernel, y=warp(y) - origin, weights=0 * kernel.weights, warp=warp, origin=origin)
         process = cls(**vars(plain), composition=composition, pieces=pieces, offset=offset, held_out=y)
-        held_out = process.levels_of(left_out).max(axis=1)
-        surprises = ((held_out - process.y) ** 2 * kernel.precisions)[: 2 * kernel.z.shape[1] + 2]
-        return replace(process, held_out=held_out, variance=float(np.median(surprises)) / MEDIAN_SQUARE)
+        held_out = process.levels_of(leave_one_out).max(axis=1)
+        squared_residuals = ((held_out - process.y) ** 2 * kernel.precisions)[: 2 * kernel.z.shape[1] + 2]
+        return replace(
+            process, held_out=held_out, variance=float(np.median(squared_residuals)) / MEDIAN_SQUARE
+        )
 
     def levels_of(self, predicted: Array) -> Array:
         """Its pieces among the composition's. Where the formula has no value, they are worse than any seen."""
@@ -113,14 +124,14 @@ class ComposedProcess(LocalProcess):
             levels if (known := np.isfinite(levels)).all() else np.where(known, levels, 2 * self.y.max() + 1)
         )
 
-    def predict(self, steps: Array, caution: float = 0.0) -> Array:
+    def predict(self, steps: Array, n_std: float = 0.0) -> Array:
         mean = self.levels_of(self.composition.predict(steps)).max(axis=1)
-        return mean + caution * super().belief(steps)[1] if caution else mean
+        return mean + n_std * super().posterior(steps)[1] if n_std else mean
 
-    def belief(self, steps: Array) -> tuple[Array, Array]:
-        return self.predict(steps), super().belief(steps)[1]
+    def posterior(self, steps: Array) -> tuple[Array, Array]:
+        return self.predict(steps), super().posterior(steps)[1]
 
-    def left_out(self) -> Array:
+    def leave_one_out(self) -> Array:
         return self.held_out
 
 
@@ -128,12 +139,12 @@ class ComposedStack:
     """A `Stack` in which a composed process that is `split` has a row for each piece, and so no kink between them."""
 
     def __init__(
-        self, processes: Sequence[LocalProcess], cautions: Array, split: range, nudges: Array
+        self, processes: Sequence[LocalProcess], n_stds: Array, split: range, increments: Array
     ) -> None:
-        """Formulas are differentiated numerically, by the small steps `nudges` (k, d), and only along those."""
-        self._stack = Stack(processes, cautions)
+        """Formulas are differentiated numerically, by the small steps `increments` (k, d), and only along those."""
+        self._stack = Stack(processes, n_stds)
         self._composed = {i: each for i, each in enumerate(processes) if isinstance(each, ComposedProcess)}
-        self._split, self._is_idle = split, len(self._composed) == len(processes) and not cautions.any()
+        self._split, self._is_idle = split, len(self._composed) == len(processes) and not n_stds.any()
         self._sizes = [
             self._composed[i].pieces.stop - self._composed[i].pieces.start
             if i in self._composed and i in split
@@ -143,8 +154,8 @@ class ComposedStack:
         self.owners = np.repeat(np.arange(len(processes)), self._sizes)  # the process of each row
         if self._composed:
             if next(iter(self._composed.values())).composition.work < LIGHT_WORK:
-                nudges = np.vstack([nudges, -nudges])
-            self._nudges, self._unnudge = nudges, np.linalg.pinv(nudges).T
+                increments = np.vstack([increments, -increments])
+            self._increments, self._to_jacobian = increments, np.linalg.pinv(increments).T
 
     def __call__(self, step: Array) -> tuple[Array, Callable[[], Array]]:
         """The values, and what works out their Jacobian."""
@@ -154,7 +165,7 @@ class ComposedStack:
         (means,) = self._means(step[None])
 
         def slopes() -> Array:
-            return (self._means(step + self._nudges) - means).T @ self._unnudge
+            return (self._means(step + self._increments) - means).T @ self._to_jacobian
 
         if self._is_idle:
             return means, slopes
@@ -168,6 +179,34 @@ class ComposedStack:
             levels = process.levels_of(predicted)
             means[:, self.owners == i] = levels if i in self._split else levels.max(axis=1, keepdims=True)
         return means
+
+
+def first_guess(size: int) -> Hyperparameters:
+    return Hyperparameters(NEARLY_LINEAR, metrics.identity(size))
+
+
+def random_sum(values: Array, update: int) -> Array:
+    """A random sum of the columns, other at each lesson, from which their shared kernel learns. None dominates."""
+    if values.shape[1] == 1:
+        return values[:, 0]
+    spreads = np.ptp(values, axis=0)
+    scales = np.maximum(spreads, np.median(spreads))
+    return values @ (
+        np.random.default_rng(update).normal(size=len(scales)) / np.where(scales > 0, scales, np.inf)
+    )
+
+
+def update_shared(
+    hyper: Hyperparameters, sample: LocalSample, width: int, update: int, learning_rate: float
+) -> Hyperparameters:
+    """After one more lesson on a block of `width` parts."""
+    if len(sample.y) <= sample.steps.shape[1] + 1 or np.ptp(sample.y) == 0:
+        return hyper
+    if update % learning.SELECT_EVERY == 0:  # parts may well be linear, but seldom an exact quadratic
+        hyper = learning.select_model(hyper, sample, learning.POLYNOMIALS[:1])
+    return learning.newton_step(
+        hyper if width == 1 else replace(hyper, warp_index=PLAIN), sample, learning_rate
+    )
 
 
 def _joined(tables: list[Array]) -> Array:

@@ -9,11 +9,11 @@ from itertools import product
 from typing import Self
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from parsimo.common.types import Array
-from parsimo.surrogates.algebra import cholesky, solve_factored, squared_distances
-from parsimo.surrogates.trend_kernel import MIN_VARIANCE, rational
+from parsimo.surrogates.algebra import squared_distances
+from parsimo.surrogates.posterior import MIN_VARIANCE, Cholesky
+from parsimo.surrogates.trend_kernel import rational
 
 # Each with the minus log of its prior chance.
 LENGTHS = [(0.1, 1.2), (0.3, 0.0), (1.0, 1.1)]  # shares of the box's diagonal
@@ -28,7 +28,7 @@ class Discrepancy:
 
     points: Array  # (n, d)
     length: float
-    factor: Array  # (n, n): Cholesky's, of the gap's covariance
+    factor: Cholesky  # of the gap's covariance
     weights: Array  # (n,)
     level: float
     scale: float
@@ -36,50 +36,40 @@ class Discrepancy:
     errors: Array  # (n,): of each dear result, as the others predict it
 
     @classmethod
-    def fit(cls, points: Array, cheap: Array, dear: Array) -> list[Self]:
-        """One for each column of `cheap` and `dear` (n, m), which were simulated at `points`."""
+    def fit(cls, points: Array, low: Array, high: Array) -> list[Self]:
+        """One for each column of `low` and `high` (n, m), which were simulated at `points`."""
         count, squares = len(points), squared_distances(points, points) / points.shape[1]
-        spreads = np.where((spans := np.ptp(cheap, axis=0)) > 0, spans, 1)
-        features, means = (cheap - cheap.mean(axis=0)) / spreads, (dear - cheap).mean(axis=0)
-        gaps = dear - cheap - means
+        spreads = np.where((spans := np.ptp(low, axis=0)) > 0, spans, 1)
+        features, means = (low - low.mean(axis=0)) / spreads, (high - low).mean(axis=0)
+        gaps = high - low - means
         units = np.abs(gaps).max(axis=0) + MIN_VARIANCE**0.5
-        gaps, best, lowest = gaps / units, dict[int, Self](), np.full(cheap.shape[1], np.inf)
+        gaps, best, lowest = gaps / units, dict[int, Self](), np.full(low.shape[1], np.inf)
         for (length, length_cost), (nugget, nugget_cost) in product(LENGTHS, NUGGETS):
-            factor = cholesky(_covariance(squares, length), nugget)
-            inverse = solve_factored(factor, np.eye(count))
-            on_features, on_gaps = solve_factored(factor, features), solve_factored(factor, gaps)
+            factor = Cholesky.of(_covariance(squares, length), nugget)
+            inverse = factor.solve(np.eye(count))
+            on_features, on_gaps = factor.solve(features), factor.solve(gaps)
             information, evidence = (features * on_features).sum(axis=0), (features * on_gaps).sum(axis=0)
             for prior, prior_cost in SCALE_VARIANCES:  # by Sherman and Morrison's formula
-                doubts = prior / (1 + prior * np.maximum(information, 0))
-                weights = on_gaps - on_features * doubts * evidence
+                scale_variances = prior / (1 + prior * np.maximum(information, 0))
+                weights = on_gaps - on_features * scale_variances * evidence
                 variances = np.maximum((gaps * weights).sum(axis=0) / max(count - 1, 1), MIN_VARIANCE)
-                misfits = ((count - 1) * np.log(variances) + np.log(prior / doubts)) / 2
-                misfits += np.log(factor.diagonal()).sum() + length_cost + nugget_cost + prior_cost
-                for i in np.flatnonzero(misfits < lowest).tolist():
-                    excess, unit = doubts[i] * evidence[i] * units[i] / spreads[i], units[i]
-                    precisions = np.maximum(
-                        inverse.diagonal() - doubts[i] * on_features[:, i] ** 2, MIN_VARIANCE
-                    )
-                    level, own = means[i] - excess * cheap[:, i].mean(), unit * weights[:, i]
-                    best[i] = cls(
-                        points,
-                        length,
-                        factor,
-                        own,
-                        level,
-                        1 + excess,
-                        unit**2 * variances[i],
-                        own / precisions,
-                    )
-                lowest = np.fmin(lowest, misfits)
-        return [best[i] for i in range(cheap.shape[1])]
+                costs = ((count - 1) * np.log(variances) + np.log(prior / scale_variances)) / 2
+                costs += factor.half_log_determinant + length_cost + nugget_cost + prior_cost
+                for i in np.flatnonzero(costs < lowest).tolist():
+                    excess, unit = scale_variances[i] * evidence[i] * units[i] / spreads[i], units[i]
+                    precisions = inverse.diagonal() - scale_variances[i] * on_features[:, i] ** 2
+                    level, own = means[i] - excess * low[:, i].mean(), unit * weights[:, i]
+                    variance, errors = unit**2 * variances[i], own / np.maximum(precisions, MIN_VARIANCE)
+                    best[i] = cls(points, length, factor, own, level, 1 + excess, variance, errors)
+                lowest = np.fmin(lowest, costs)
+        return [best[i] for i in range(low.shape[1])]
 
     def gap(self, points: Array) -> Array:
         return self.level + self._covariances(points) @ self.weights
 
     def deviation(self, points: Array) -> Array:
         """Of the gap."""
-        explained = solve_triangular(self.factor, self._covariances(points).T, lower=True, check_finite=False)
+        explained = self.factor.whiten(self._covariances(points).T)
         unexplained = _covariance(np.zeros(1), self.length) - (explained**2).sum(axis=0)
         return np.sqrt(np.maximum(unexplained, 0) * self.variance)
 

@@ -7,138 +7,148 @@ from scipy.linalg.lapack import dposv
 
 from parsimo.common.types import Array
 from parsimo.surrogates import metric as metrics
-from parsimo.surrogates.trend_kernel import Covariance, Hyper, upper_triangle
-from parsimo.surrogates.warps import LADDER, PLAIN, Warp, straighten
+from parsimo.surrogates.trend_kernel import Covariance, KernelParameters, upper_triangle
+from parsimo.surrogates.warps import BOX_COX, PLAIN, Warp, inverse_warp
 
-USUAL = np.log(Hyper(length=2, linear=0.3, square=0.1, axial=0.1, bowl=3, near=1e-3, far=1e-4))
-NOISY = np.log(Hyper(length=2, linear=1, square=0.3, axial=0.3, bowl=3, near=0.05, far=0.01))
-PRIOR_SD = np.array(Hyper(length=1.5, linear=5, square=5, axial=5, bowl=5, near=8, far=8))
-LOWEST = np.log(Hyper(length=0.4, linear=1e-4, square=1e-5, axial=1e-5, bowl=1e-4, near=1e-10, far=1e-10))
-HIGHEST = np.log(Hyper(length=15, linear=1e6, square=1e6, axial=1e6, bowl=1e6, near=10, far=10))
+USUAL = np.log(KernelParameters(length=2, linear=0.3, square=0.1, axial=0.1, bowl=3, near=1e-3, far=1e-4))
+NOISY = np.log(KernelParameters(length=2, linear=1, square=0.3, axial=0.3, bowl=3, near=0.05, far=0.01))
+PRIOR_SD = np.array(KernelParameters(length=1.5, linear=5, square=5, axial=5, bowl=5, near=8, far=8))
+LOWEST = np.log(
+    KernelParameters(length=0.4, linear=1e-4, square=1e-5, axial=1e-5, bowl=1e-4, near=1e-10, far=1e-10)
+)
+HIGHEST = np.log(KernelParameters(length=15, linear=1e6, square=1e6, axial=1e6, bowl=1e6, near=10, far=10))
 # Exact polynomials lie too far from the usual kernel to be reached in small steps, so they are tried whole.
 POLYNOMIALS = np.log(
     [
-        Hyper(length=8, linear=1e6, square=1e-4, axial=1e-4, bowl=1e-4, near=1e-9, far=1e-9),
-        Hyper(length=8, linear=1e6, square=1e-4, axial=1e-4, bowl=1e6, near=1e-9, far=1e-9),
-        Hyper(length=8, linear=1e6, square=1e-4, axial=1e6, bowl=1e-4, near=1e-9, far=1e-9),
-        Hyper(length=8, linear=1e6, square=1e6, axial=1e-4, bowl=1e-4, near=1e-9, far=1e-9),
+        KernelParameters(length=8, linear=1e6, square=1e-4, axial=1e-4, bowl=1e-4, near=1e-9, far=1e-9),
+        KernelParameters(length=8, linear=1e6, square=1e-4, axial=1e-4, bowl=1e6, near=1e-9, far=1e-9),
+        KernelParameters(length=8, linear=1e6, square=1e-4, axial=1e6, bowl=1e-4, near=1e-9, far=1e-9),
+        KernelParameters(length=8, linear=1e6, square=1e6, axial=1e-4, bowl=1e-4, near=1e-9, far=1e-9),
     ]
 )
-STURDIER = np.array(Hyper(length=0, linear=-1, square=-1, axial=-1, bowl=-1, near=3, far=0))
+REGULARIZATION = np.array(KernelParameters(length=0, linear=-1, square=-1, axial=-1, bowl=-1, near=3, far=0))
 
 # How far one step is expected to move a log hyperparameter, a log scale and an entry of the rotation.
 # The last two are for `FEW` variables. With more they must fall, or the metric would learn the noise.
-HYPER_DRIFT, SCALE_DRIFT, ROTATION_DRIFT = 0.7, 0.16, 0.08
+THETA_DRIFT, SCALE_DRIFT, ROTATION_DRIFT = 0.7, 0.16, 0.08
 FEW, SCALE_DECAY, ROTATION_DECAY = 5, 0.5, 1.5
-MAX_HYPER_STEP = 1.5
+MAX_THETA_STEP = 1.5
 HELD = 1e8  # the damping of what must not move
 POLYNOMIAL_EVIDENCE = 4.0  # the gain in log likelihood for which all that was learnt is given up
 SCALE_EVIDENCE = 0.5
-RECONSIDER_EVERY = 4  # lessons, which bounds the time that a proposal takes
+SELECT_EVERY = 4  # lessons, which bounds the time that a proposal takes
 MIN_SCALE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class Hyperparameters:
     """What has been learnt of an output, and is carried from one neighbourhood to the next."""
 
-    hyper: Array  # (7,): logs
+    theta: Array  # (7,): logs
     metric: Array
-    rung: int = PLAIN  # of the warps' ladder
-    straight: bool = True  # inputs that the search stretches are modelled on their own scale
-    polynomial: bool = False  # `hyper` is one of `POLYNOMIALS`
+    warp_index: int = PLAIN  # of the warps' ladder
+    unwarped: bool = True  # inputs that the search stretches are modelled on their own scale
+    polynomial: bool = False  # `theta` is one of `POLYNOMIALS`
 
     @classmethod
-    def usual(cls, dimension: int, *, noisy: bool = False) -> "Shape":
+    def usual(cls, dimension: int, *, noisy: bool = False) -> "Hyperparameters":
         return cls(NOISY if noisy else USUAL, metrics.identity(dimension))
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class LocalSample:
     """One output's values around a centre, nearest first."""
 
     steps: Array  # (n, d): from the centre to the points
     y: Array  # (n,)
-    curvature: Array  # (2, d): see `straighten`
+    curvature: Array  # (2, d): see `inverse_warp`
     limit: float = np.inf  # the value that the output will be compared with, if any
 
-    def whiten(self, shape: Shape) -> tuple[Array, float]:
+    def whiten(self, hyper: Hyperparameters) -> tuple[Array, float]:
         """The points as the kernel sees them, and the scale that brought their median length to 1."""
-        z = metrics.apply(shape.metric, straighten(self.steps, self.curvature * shape.straight)[0])
+        z = metrics.apply(hyper.metric, inverse_warp(self.steps, self.curvature * hyper.unwarped)[0])
         scale = max(float(np.sqrt(np.sort((z * z).sum(axis=1))[len(z) // 2])), MIN_SCALE)
         return z / scale, scale
 
-    def warp(self, rung: int) -> tuple[Array, Warp]:
+    def warp(self, warp_index: int) -> tuple[Array, Warp]:
         """The warped values, less that of the nearest point."""
-        warp = Warp.over(self.y, rung, self.limit)
+        warp = Warp.over(self.y, warp_index, self.limit)
         warped = warp(self.y)
         return warped - warped[0], warp
 
 
-def factorise(z: Array, hyper: Array) -> tuple[Covariance, Array]:
+def factorise(z: Array, theta: Array) -> tuple[Covariance, Array]:
     """The covariance, with the nugget raised until rounding lets it be factorised; and what was used."""
     for _ in range(30):
-        covariance = Covariance(z, hyper)
+        covariance = Covariance(z, theta)
         if not covariance.broken:
-            return covariance, hyper
-        hyper = hyper + STURDIER
+            return covariance, theta
+        theta = theta + REGULARIZATION
     raise ValueError("the points of a Gaussian process must be finite")
 
 
-def misfit(shape: Shape, sample: Sample, rungs: list[int]) -> Array:
-    """The negative log posterior of the raw values under `shape`, with each of `rungs` as its warp."""
-    covariance = Covariance(sample.whiten(shape)[0], shape.hyper)
+def neg_log_posterior(hyper: Hyperparameters, sample: LocalSample, warp_indices: list[int]) -> Array:
+    """The negative log posterior of the raw values under `hyper`, with each of `warp_indices` as its warp."""
+    covariance = Covariance(sample.whiten(hyper)[0], hyper.theta)
     if covariance.broken:
-        return np.full(len(rungs), np.inf)
-    warped = [sample.warp(rung) for rung in rungs]
-    away = (shape.hyper - USUAL) / PRIOR_SD
-    slopes = np.array([warp.log_slope(sample.y) for _, warp in warped])
-    return covariance.misfit(np.array([y for y, _ in warped]).T) - slopes + away @ away / 2
+        return np.full(len(warp_indices), np.inf)
+    warped = [sample.warp(warp_index) for warp_index in warp_indices]
+    away = (hyper.theta - USUAL) / PRIOR_SD
+    log_jacobians = np.array([warp.log_slope(sample.y) for _, warp in warped])
+    return covariance.neg_log_likelihood(np.array([y for y, _ in warped]).T) - log_jacobians + away @ away / 2
 
 
-def reconsider(shape: Shape, sample: Sample, polynomials: Array) -> Shape:
+def select_model(hyper: Hyperparameters, sample: LocalSample, polynomials: Array) -> Hyperparameters:
     """Makes the discrete choices: the warp, the inputs' scale, and whether one of `polynomials` is exact."""
-    rungs = sorted({max(shape.rung - 1, 0), shape.rung, min(shape.rung + 1, len(LADDER) - 1), PLAIN})
-    rivals = [(shape, rungs, 0.0)]
+    warp_indices = sorted(
+        {max(hyper.warp_index - 1, 0), hyper.warp_index, min(hyper.warp_index + 1, len(BOX_COX) - 1), PLAIN}
+    )
+    alternatives = [(hyper, warp_indices, 0.0)]
     if sample.curvature.any():
-        rivals.append((replace(shape, straight=not shape.straight), rungs, SCALE_EVIDENCE))
+        alternatives.append((replace(hyper, unwarped=not hyper.unwarped), warp_indices, SCALE_EVIDENCE))
     plain = metrics.identity(sample.steps.shape[1])
-    rivals += [(Shape(hyper, plain, polynomial=True), [PLAIN], POLYNOMIAL_EVIDENCE) for hyper in polynomials]
-    best, lowest = shape, np.inf
-    for rival, its_rungs, handicap in rivals:
-        misfits = misfit(rival, sample, its_rungs) + handicap
-        if misfits.min() < lowest:
-            best, lowest = replace(rival, rung=its_rungs[misfits.argmin()]), misfits.min()
+    alternatives += [
+        (Hyperparameters(theta, plain, polynomial=True), [PLAIN], POLYNOMIAL_EVIDENCE)
+        for theta in polynomials
+    ]
+    best, lowest = hyper, np.inf
+    for alternative, its_indices, penalty in alternatives:
+        costs = neg_log_posterior(alternative, sample, its_indices) + penalty
+        if costs.min() < lowest:
+            best, lowest = replace(alternative, warp_index=its_indices[costs.argmin()]), costs.min()
     return best
 
 
-def refine(shape: Shape, sample: Sample, pace: float = 1.0) -> Shape:
+def newton_step(hyper: Hyperparameters, sample: LocalSample, learning_rate: float = 1.0) -> Hyperparameters:
     """One damped Newton step up the likelihood, in the hyperparameters and the metric together.
 
     The damping holds each step near the last values, as CMA-ES's small updates hold its covariance,
-    so the metric sums up the evidence of many neighbourhoods. `pace` scales the metric's drift.
+    so the metric sums up the evidence of many neighbourhoods. `learning_rate` scales the metric's drift.
     """
-    z, y = sample.whiten(shape)[0], sample.warp(shape.rung)[0]
-    covariance, hyper = factorise(z, shape.hyper)
-    dimension, rotated = z.shape[1], shape.metric.ndim == 2
-    gradient, hessian = covariance.slopes(y, rotated=rotated)
-    kernel, scales = slice(len(hyper)), slice(len(hyper), len(hyper) + dimension)
-    gradient[kernel] += (hyper - USUAL) / PRIOR_SD**2
-    crowd = max(dimension / FEW, 1)
-    damping = np.full(len(gradient), 1 / max((pace * ROTATION_DRIFT / crowd**ROTATION_DECAY) ** 2, 1 / HELD))
-    damping[kernel], damping[scales] = (
-        HYPER_DRIFT**-2 + PRIOR_SD**-2,
-        1 / max((pace * SCALE_DRIFT / crowd**SCALE_DECAY) ** 2, 1 / HELD),
+    z, y = sample.whiten(hyper)[0], sample.warp(hyper.warp_index)[0]
+    covariance, theta = factorise(z, hyper.theta)
+    dimension, rotated = z.shape[1], hyper.metric.ndim == 2
+    gradient, hessian = covariance.gradient_and_information(y, rotated=rotated)
+    kernel, scales = slice(len(theta)), slice(len(theta), len(theta) + dimension)
+    gradient[kernel] += (theta - USUAL) / PRIOR_SD**2
+    relative_size = max(dimension / FEW, 1)
+    damping = np.full(
+        len(gradient),
+        1 / max((learning_rate * ROTATION_DRIFT / relative_size**ROTATION_DECAY) ** 2, 1 / HELD),
     )
-    damping[kernel] += HELD * np.where(gradient[kernel] > 0, hyper <= LOWEST, hyper >= HIGHEST)
+    damping[kernel], damping[scales] = (
+        THETA_DRIFT**-2 + PRIOR_SD**-2,
+        1 / max((learning_rate * SCALE_DRIFT / relative_size**SCALE_DECAY) ** 2, 1 / HELD),
+    )
+    damping[kernel] += HELD * np.where(gradient[kernel] > 0, theta <= LOWEST, theta >= HIGHEST)
     hessian[np.diag_indices_from(hessian)] += damping
     hessian[scales, scales] += HELD / dimension  # the metric keeps its volume
     _, step, fault = dposv(hessian, -gradient)
     if fault or not np.isfinite(step).all():
-        return shape
+        return hyper
     change = step[scales]
     if rotated:
         change, upper = np.diag(change), upper_triangle(dimension)
         change[upper] = change.T[upper] = step[scales.stop :]
-    hyper = np.clip(hyper + np.clip(step[kernel], -MAX_HYPER_STEP, MAX_HYPER_STEP), LOWEST, HIGHEST)
-    return replace(shape, hyper=hyper, metric=metrics.stretch(shape.metric, change), polynomial=False)
+    theta = np.clip(theta + np.clip(step[kernel], -MAX_THETA_STEP, MAX_THETA_STEP), LOWEST, HIGHEST)
+    return replace(hyper, theta=theta, metric=metrics.stretch(hyper.metric, change), polynomial=False)

@@ -7,41 +7,41 @@ import numpy as np
 
 from parsimo.common.types import Array
 from parsimo.surrogates import metric as metrics
-from parsimo.surrogates.learning import Sample, Shape, factorise
-from parsimo.surrogates.trend_kernel import LEVEL, Hyper, covariance, prior_variance, rational
-from parsimo.surrogates.warps import Warp, straighten
-
-MIN_UNEXPLAINED = 1e-14  # of the rational part's variance; rounding can leave less than nothing
+from parsimo.surrogates.learning import Hyperparameters, LocalSample, factorise
+from parsimo.surrogates.posterior import MIN_UNEXPLAINED, Posterior
+from parsimo.surrogates.trend_kernel import LEVEL, KernelParameters, covariance, prior_variance, rational
+from parsimo.surrogates.warps import Warp, inverse_warp
 
 
 @dataclass(frozen=True, eq=False)
-class LocalProcess:
+class LocalProcess(Posterior):
     """Takes steps from the centre, and predicts warped values less `origin`."""
 
-    hyper: Hyper
+    theta: KernelParameters
     metric: Array  # scaled, so that it gives the kernel's coordinates
     curvature: Array  # (2, d)
     z: Array  # (n, d): the sample's points, then the pending ones
-    y: Array  # the sample's values, warped
-    weights: Array  # (n,)
-    whitener: Array  # (n, n)
-    variance: float
     warp: Warp
     origin: float
 
     @classmethod
-    def fit(cls, shape: Shape, sample: Sample, pending: Array) -> "LocalProcess":
+    def fit(cls, hyper: Hyperparameters, sample: LocalSample, pending: Array) -> "LocalProcess":
         """`pending` (k, d) are steps to points being simulated: they lower the doubt and leave the mean."""
-        (z, scale), (y, warp) = sample.whiten(shape), sample.warp(shape.rung)
-        metric, curvature = shape.metric / scale, sample.curvature * shape.straight
+        (z, scale), (y, warp) = sample.whiten(hyper), sample.warp(hyper.warp_index)
+        metric, curvature = hyper.metric / scale, sample.curvature * hyper.unwarped
         if len(pending):
-            z = np.vstack([z, metrics.apply(metric, straighten(pending, curvature)[0])])
-        factorised, _ = factorise(z, shape.hyper)
-        whitener = factorised.whitener()
-        innovations = whitener[: len(y), : len(y)] @ y
-        weights, variance = innovations @ whitener[: len(y)], float(innovations @ innovations) / len(y)
-        origin = float(warp(sample.y[0]))
-        return cls(factorised.hyper, metric, curvature, z, y, weights, whitener, variance, warp, origin)
+            z = np.vstack([z, metrics.apply(metric, inverse_warp(pending, curvature)[0])])
+        factor, _ = factorise(z, hyper.theta)
+        posterior, origin = Posterior.of(factor, y), float(warp(sample.y[0]))
+        return cls(
+            **vars(posterior),
+            theta=factor.theta,
+            metric=metric,
+            curvature=curvature,
+            z=z,
+            warp=warp,
+            origin=origin,
+        )
 
     @property
     def spread(self) -> float:
@@ -55,42 +55,32 @@ class LocalProcess:
     def raw(self, level: Array) -> Array:
         return self.warp.undo(level + self.origin)
 
-    def predict(self, steps: Array, caution: float = 0.0) -> Array:
-        """The mean plus `caution` standard deviations, at `steps` (k, d)."""
-        if not caution:
+    def predict(self, steps: Array, n_std: float = 0.0) -> Array:
+        """The mean plus `n_std` standard deviations, at `steps` (k, d)."""
+        if not n_std:
             return self.correlations(steps) @ self.weights
-        mean, deviation = self.belief(steps)
-        return mean + caution * deviation
+        mean, deviation = self.posterior(steps)
+        return mean + n_std * deviation
 
-    def belief(self, steps: Array) -> tuple[Array, Array]:
+    def posterior(self, steps: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation, without noise, at `steps` (k, d)."""
         z = self._whiten(steps)
-        k = covariance(z, self.z, self.hyper)[0]
-        unexplained = prior_variance(z, self.hyper) - ((k @ self.whitener.T) ** 2).sum(axis=1)
-        return k @ self.weights, np.sqrt(np.maximum(unexplained, MIN_UNEXPLAINED) * self.variance)
-
-    def left_out(self) -> Array:
-        """The prediction of each value of the sample from all the others."""
-        return self.y - self.weights[: len(self.y)] / self.precisions
-
-    @property
-    def precisions(self) -> Array:
-        """The diagonal of the sample's inverse covariance."""
-        return (self.whitener[: len(self.y), : len(self.y)] ** 2).sum(axis=0)
+        k = covariance(z, self.z, self.theta)[0]
+        return k @ self.weights, self.std(k, prior_variance(z, self.theta))
 
     def correlations(self, steps: Array) -> Array:
-        return covariance(self._whiten(steps), self.z, self.hyper)[0]
+        return covariance(self._whiten(steps), self.z, self.theta)[0]
 
     def _whiten(self, steps: Array) -> Array:
-        return metrics.apply(self.metric, straighten(steps, self.curvature)[0])
+        return metrics.apply(self.metric, inverse_warp(steps, self.curvature)[0])
 
 
 class Stack:
     """Processes on the same points, evaluated together at one point with gradients, for a solver."""
 
-    def __init__(self, processes: Sequence[LocalProcess], cautions: Array) -> None:
-        self._cautions = cautions if cautions.any() else None
-        self._hyper = Hyper(*np.array([process.hyper for process in processes]).T[:, :, None])
+    def __init__(self, processes: Sequence[LocalProcess], n_stds: Array) -> None:
+        self._n_stds = n_stds if n_stds.any() else None
+        self._hyper = KernelParameters(*np.array([process.theta for process in processes]).T[:, :, None])
         self._metric = np.array([process.metric for process in processes])
         self._curvature = np.stack([process.curvature for process in processes], axis=1)
         self._z = np.array([process.z for process in processes])
@@ -99,33 +89,33 @@ class Stack:
         self._weights = np.array([process.weights for process in processes])
         self._whitener = np.array([process.whitener for process in processes])
         self._deviation = np.sqrt([process.variance for process in processes])
-        hyper = self._hyper
-        self._level = np.asarray(LEVEL + hyper.linear + hyper.square + hyper.axial + hyper.bowl)
-        self._curved = np.expand_dims(hyper.axial, 2) * self._z2 + (hyper.bowl * self._q)[:, :, None]
+        theta = self._hyper
+        self._level = np.asarray(LEVEL + theta.linear + theta.square + theta.axial + theta.bowl)
+        self._curved = np.expand_dims(theta.axial, 2) * self._z2 + (theta.bowl * self._q)[:, :, None]
 
     def __call__(self, step: Array) -> tuple[Array, Array]:
         """Each mean plus its caution in standard deviations (m,), and the Jacobian of that (m, d)."""
-        hyper = self._hyper
-        straight, stretch = straighten(step, self._curvature)
-        z = self._map(straight)
+        theta = self._hyper
+        unwarped, stretch = inverse_warp(step, self._curvature)
+        z = self._map(unwarped)
         z2 = z * z
         q, dot = z2.sum(axis=1, keepdims=True), _each(self._z, z)
-        k, slope = rational(q + self._q - 2 * dot, hyper.length)
-        k += (hyper.linear + hyper.square * dot) * dot + _each(self._curved, z2) + self._level
+        k, slope = rational(q + self._q - 2 * dot, theta.length)
+        k += (theta.linear + theta.square * dot) * dot + _each(self._curved, z2) + self._level
         values, weights, own = (k * self._weights).sum(axis=1), self._weights, 0.0
-        if self._cautions is not None:
+        if self._n_stds is not None:
             explained = _each(self._whitener, k)
-            half_slope = hyper.linear + 2 * ((hyper.square + hyper.bowl) * q + hyper.axial * z2)
-            prior = 1 + self._level[:, 0] + ((half_slope + hyper.linear) * z2).sum(axis=1) / 2
+            half_slope = theta.linear + 2 * ((theta.square + theta.bowl) * q + theta.axial * z2)
+            prior = 1 + self._level[:, 0] + ((half_slope + theta.linear) * z2).sum(axis=1) / 2
             unexplained = prior - (explained * explained).sum(axis=1)
             root = np.sqrt(np.maximum(unexplained, MIN_UNEXPLAINED))
-            values += self._cautions * self._deviation * root
-            gain = (self._cautions * self._deviation / root * (unexplained > MIN_UNEXPLAINED))[:, None]
+            values += self._n_stds * self._deviation * root
+            gain = (self._n_stds * self._deviation / root * (unexplained > MIN_UNEXPLAINED))[:, None]
             weights = weights - gain * _back(explained, self._whitener)
             own = gain * half_slope
         pull = 2 * weights * slope
         radial = own + pull.sum(axis=1, keepdims=True) + 2 * _back(weights, self._curved)
-        gradient = radial * z + _back(weights * (hyper.linear + 2 * hyper.square * dot) - pull, self._z)
+        gradient = radial * z + _back(weights * (theta.linear + 2 * theta.square * dot) - pull, self._z)
         return values, self._map(gradient) * stretch
 
     def _map(self, vectors: Array) -> Array:

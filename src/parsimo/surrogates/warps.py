@@ -7,7 +7,7 @@ import numpy as np
 from parsimo.common.types import Array
 
 # Box-Cox powers and offsets, from spreading out the highest values to spreading out the lowest.
-LADDER = (
+BOX_COX = (
     (2.0, 1.0),
     (2.0, 3.0),
     (1.0, 1.0),
@@ -18,30 +18,30 @@ LADDER = (
     (0.0, 0.08),
     (0.0, 0.02),
 )
-PLAIN = LADDER.index((1.0, 1.0))
+PLAIN = BOX_COX.index((1.0, 1.0))
 MAX_HEIGHT = 1e12  # in medians above the lowest value
-MAX_TURN = 40.0  # of an arcsinh: a solver may try points far outside the box
+MAX_ANGLE = 40.0  # of an arcsinh: a solver may try points far outside the box
 
 
 @dataclass(frozen=True)
 class Warp:
     """A Box-Cox map of values above `floor`, in units of `height`. Below `floor` it goes on straight."""
 
-    rung: int
+    warp_index: int
     floor: float
     height: float
 
     @classmethod
-    def over(cls, y: Array, rung: int, limit: float = np.inf) -> "Warp":
+    def over(cls, y: Array, warp_index: int, limit: float = np.inf) -> "Warp":
         """The warp for the values `y` (n,), which will be compared with `limit`."""
         floor = min(float(y.min()), limit)
         heights = np.sort(y[y > floor] - floor)
         if not len(heights):
-            return cls(rung, floor, 1.0)
-        return cls(rung, floor, max(heights[(len(heights) - 1) // 2], heights[-1] / MAX_HEIGHT))
+            return cls(warp_index, floor, 1.0)
+        return cls(warp_index, floor, max(heights[(len(heights) - 1) // 2], heights[-1] / MAX_HEIGHT))
 
     def __call__(self, y: Array) -> Array:
-        power, offset = LADDER[self.rung]
+        power, offset = BOX_COX[self.warp_index]
         above = (y - self.floor) / self.height
         if power == 1:
             return above
@@ -50,7 +50,7 @@ class Warp:
         return curved + np.minimum(above, 0) * offset ** (power - 1)
 
     def undo(self, warped: Array) -> Array:
-        power, offset = LADDER[self.rung]
+        power, offset = BOX_COX[self.warp_index]
         knee = self(np.array(self.floor))
         curved = np.maximum(warped, knee)
         if power == 1:
@@ -60,20 +60,20 @@ class Warp:
 
     def log_slope(self, y: Array) -> float:
         """The log Jacobian, less a term common to all rungs; with it their likelihoods can be compared."""
-        power, offset = LADDER[self.rung]
+        power, offset = BOX_COX[self.warp_index]
         return (power - 1) * float(np.log((y - self.floor) / self.height + offset).sum())
 
 
-def straighten(steps: Array, curvature: Array) -> tuple[Array, Array | float]:
+def inverse_warp(steps: Array, curvature: Array) -> tuple[Array, Array | float]:
     """Steps taken on an arcsinh scale as the variables' own scale sees them, and the derivative of that.
 
     A variable is sinh(angle) and a step adds `rate * step` to the angle. `curvature` (2, d) holds the rates,
     0 to leave a variable as it is, and tanh(angle) at the centre, which is 1 on a log scale.
     """
-    rate, lean = curvature
+    rate, tanh = curvature
     if not rate.any():
         return steps, 1.0
-    turn = np.clip(rate * steps, -MAX_TURN, MAX_TURN)
-    sinh, cosh = np.sinh(turn), np.cosh(turn)
-    moved = (sinh + lean * sinh * sinh / (cosh + 1)) / np.where(rate > 0, rate, 1)
-    return np.where(rate > 0, moved, steps), cosh + lean * sinh
+    angle = np.clip(rate * steps, -MAX_ANGLE, MAX_ANGLE)
+    sinh, cosh = np.sinh(angle), np.cosh(angle)
+    moved = (sinh + tanh * sinh * sinh / (cosh + 1)) / np.where(rate > 0, rate, 1)
+    return np.where(rate > 0, moved, steps), cosh + tanh * sinh

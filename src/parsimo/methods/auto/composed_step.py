@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from parsimo.common.types import Array
-from parsimo.search.ball import Answer, Ball, Smooth, minimize_in_ball, rounding_basis
+from parsimo.search.ball import Smooth, UnitBall, ValuesAndJacobian, minimize_in_ball, preconditioner
 from parsimo.search.kinks import Composite, minimize_by_planes
 from parsimo.surrogates.composite import ComposedProcess
 
@@ -24,7 +24,7 @@ class ComposedStep:
 
     goal: ComposedProcess
     outputs: Smooth
-    ball: Ball
+    ball: UnitBall
     offset: Array
     axes: Array
     scale: tuple[float, float] | None  # where the aim is the formula alone: its level at 0, and its unit
@@ -39,7 +39,7 @@ class ComposedStep:
         if solved or last < FEWEST_ITERATIONS:
             return u
         return minimize_in_ball(
-            self.outputs, u, self.ball, last, LAST_TOLERANCE, rounding_basis(self.outputs, u)
+            self.outputs, u, self.ball, last, LAST_TOLERANCE, preconditioner(self.outputs, u)
         )
 
     @cached_property
@@ -61,10 +61,10 @@ class ComposedStep:
         limits = self._limits if len(self.outputs(u)[0]) > 1 else _unlimited
         return minimize_by_planes(formula, limits, self.ball, u, direction, count)
 
-    def _limits(self, u: Array) -> Answer:
+    def _limits(self, u: Array) -> ValuesAndJacobian:
         values, jacobian = self.outputs(u)
         return values[1:], lambda: jacobian()[1:]
 
 
-def _unlimited(u: Array) -> Answer:
+def _unlimited(u: Array) -> ValuesAndJacobian:
     return np.empty(0), lambda: np.empty((0, len(u)))

@@ -3,62 +3,64 @@
 Lengths are shares of a variable's range. Radii are per variable: a region's is this times the root of their number.
 """
 
-# Scales
-LOG_RATIO = 10  # a positive variable whose bounds differ by this factor is searched in its logarithm
-WIDE_BOX = 0.01  # a start this near to zero shows the box to be needlessly wide
-START_STEP = 0.7  # a first step then changes the start by about the exponential of this
-
 # The design
 DESIGN_SHARE = 0.25  # of the budget, at most
 DESIGN_STEP = 0.2  # a typical far move of one variable; DYCORS's first
+START_STEP = 0.7  # where the start is small, a first step changes it by about the exponential of this
 
 # The radius
-FIRST_RADIUS = 0.12  # of every attempt
+FIRST_RADIUS = 0.12  # of every local run
 MAX_RADIUS = 0.5
-NARROW = 0.02  # a region this small lies within one basin
+BASIN_RADIUS = 0.02  # a region this small lies within one basin
 GROW = 1.4  # after a long step that succeeds, or on a plateau
 SHRINK = 0.38  # after one failed step per variable
 LONG = 0.8  # a step of more radii than this was held back by the region
-SHORT = 0.3  # one of fewer had no need of so large a region; within half this of a known point, it is crowded
+SHORT = 0.3  # one of fewer had no need of so large a region
 
 # A step
-OPTIMISM = 1.0  # standard deviations taken off the goal's mean
-SIDESTEP = (
-    0.4  # in radii: how far a crowded step is moved aside; also the share of the steps this near that are
-)
-AFTER_MISS = 1.6  # multiplies the margin kept from limits, when a step has broken one
+KAPPA = 1.0  # standard deviations that the lower confidence bound lies below the goal's mean
+CROWDED = 0.15  # in radii from a known point: a geometry step takes the place of one this near
+NEARBY, NEARBY_SHARE = 0.4, 0.4  # and of this share of those within so many radii
+GEOMETRY_STEP = 0.4  # in radii: how far it lies from the step that it replaces
+AFTER_MISS = 1.6  # multiplies the constraint margin, when a step has broken a limit
 AFTER_HIT = 0.8  # and when it has not
-AFTER_FAILURE = -0.25  # moves the level up to which steps approach failures
+AFTER_FAILURE = -0.25  # is added to the failure classifier's threshold
 AFTER_SUCCESS = 0.04  # with the above, about one step in seven fails at an edge
-RETREAT = 0.7  # of the distance from a run that worked, at each further failure
+BACKTRACK = 0.7  # of the distance from a run that worked, at each further failure
 
 # The models
-POINTS_PER_VARIABLE = 13
-MAX_POINTS = 240
-HORIZON = 50  # radii, beyond which results only make up a quorum
-PACE = 1.5  # of the metric's learning in a descent
-SLOW_PACE = 0.6  # and elsewhere, where ripples or far moves would mislead it
+POINTS_PER_VARIABLE, MIN_POINTS, MAX_POINTS = 13, 40, 240
+HORIZON = 50  # radii, beyond which results are used only if there are too few nearer ones
+LEARNING_RATE = 1.5  # of the metric in a descent
+SLOW_LEARNING_RATE = 0.6  # and elsewhere, where ripples or far moves would mislead it
 ACCURATE = 0.98  # a model's quality at which its short steps are believed
 TRUSTED = 0.88  # at which it needs no survey
 CLEAR = 0.65  # at which a trend still shows above noise
 
-# Polls and shifts
-POLL_SHARE = 0.3  # of the proposals, at most; the same for shifts and for scouts
-POLL_WEIGHT = 10  # a poll's promise counts so many times a step's gain, as a new basin has more to give
-SPACING = 0.08  # of the results that the polls' model holds, and the least length of a poll
+# Polls, shifts and scouts
+POLL_SHARE, SHIFT_SHARE, SCOUT_SHARE = 0.3, 0.3, 0.3  # of the proposals, at most
+POLL_WEIGHT = 10  # of a poll's expected improvement against a step's gain, as a new basin has more to give
+POLL_SPACING = 0.08  # of the results that the polls' model holds
+MIN_POLL_LENGTH = 0.08
+MIN_SHIFT_RADIUS = 0.12  # of the models that choose a shift
+LAST_SCOUT = 0.3  # no scout is sent once only this share of the budget is left
 
 # The probe and the survey
+PROBE_LENGTH = 0.04  # as a radius
 RIPPLE = 0.02  # of the spread along the probe's line: more is rough, if it matters in the box too
 BULGE = 0.1  # of that spread: a line is convex unless a value lies this far above its neighbours' mean
 BOX_RIPPLE = 0.004  # of the height of a typical result above the best: less does not matter
-PULL = 0.3  # the centre moves this share of the way to the model's best point within half a radius
+SURVEY_RADIUS = 0.2  # at its start, at most; it may grow to half as much again
+CENTRE_RATE = 0.3  # the centre moves this share of the way to the model's best point within half a radius
 TARGET_SHARE = 0.15  # of a survey's proposals, that try that point itself
 HALVINGS = 9  # of a survey's radius, over the budget
 
 # Leaving a basin
-SETTLED = 1e-3  # a best design that has moved less than this in a window of results is still
-HOPELESS = (
-    0.1  # a window's gain is nothing below this share of the gain before, or of the lag behind the best
-)
+STILL = 1e-3  # an incumbent that has moved less than this in a window of results has stopped
+CONVERGED_RADIUS = 0.03  # a descent with a larger one has not converged
+FADING = 0.1  # nor has one that gained more in a window than this share of its gain in the window before
+HOPELESS = 0.1  # a window's gain is too little below this share of the lag behind the best local run
+FINE_ROUNDING = 0.02  # of a local run's range of goals: coarser rounding makes plateaus, which may be crossed
 PATIENCE = 5  # windows without a better result
+JUMP_RADIUS = 0.2  # of the models that choose a new start, and of a scout's step
 FINAL_SHARE = 0.15  # of the budget, kept to polish the best design

@@ -8,16 +8,17 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
 from parsimo.common.types import Array, Indices
-from parsimo.methods.auto.observations import MAX_MAGNITUDE, MIN_ROWS, lowest_outlier
-from parsimo.methods.auto.space import Space
+from parsimo.methods.auto.observations import MIN_ROWS
 from parsimo.methods.base import Context, Proposal, State
+from parsimo.problem.encoding import Encoding
 from parsimo.problem.history import Evaluation
 from parsimo.search.designs import latin_hypercube
-from parsimo.surrogates.algebra import cholesky, rough_squared_distances
+from parsimo.surrogates.algebra import rough_squared_distances
+from parsimo.surrogates.outliers import MAX_MAGNITUDE, lowest_outlier
+from parsimo.surrogates.posterior import Cholesky, Posterior
 from parsimo.surrogates.whole_box import likeliest_kriging, spans_decades
 
 # Tuned on ten functions other than the benchmark's. The runs needed are not sensitive to them.
@@ -32,12 +33,12 @@ MAX_POINTS, MAX_OUTPUTS = 300, 8  # modelled at once, which bounds the time that
 RETUNE = 1.15  # the growth of the history after which the length scales are tuned anew
 MIN_NUGGET = 1e-10
 DRAWS = 5  # of a sample, if rules leave little of it
-HOPE = 0.02  # that a run works where all around it have failed
+LEAST_CHANCE = 0.02  # that a run works where all around it have failed
 
 Gain = Callable[[Array], Array]  # of a run at each of some points (m, size)
 
 
-class Kernel(NamedTuple):
+class OutputKernel(NamedTuple):
     stretch: Array
     nugget: float
     is_log: bool  # it is a model of the output's logarithm
@@ -48,8 +49,8 @@ class Exploration:
 
     def __init__(self, context: Context, state: State | None) -> None:
         self._task, self._history, self._rng = context.task, context.history, context.rng
-        self._points = Space(context.task).with_ordered
-        self._tuned, self._kernels = 0, dict[int, Kernel | None]()
+        self._points = Encoding(context.task).with_ordered
+        self._tuned, self._kernels = 0, dict[int, OutputKernel | None]()
 
     def ask(self, id: int) -> Proposal:
         history = self._history
@@ -69,9 +70,9 @@ class Exploration:
         phase, gains = ("explore", gains) if gains else ("design", [_gap_filled(known, references, weights)])
 
         points = self._points(candidates)
-        worth = sum(gain(points) for gain in gains) * self._chance(known, points)
-        ranked = candidates[np.argsort(-worth, kind="stable")]
-        new = (x for x in ranked if self._task.noisy or not history.knows(x))
+        scores = sum(gain(points) for gain in gains) * self._chance(known, points)
+        ranked = candidates[np.argsort(-scores, kind="stable")]
+        new = filter(history.is_informative, ranked)
         return Proposal(next(new, ranked[0]), phase)
 
     def tell(self, evaluation: Evaluation) -> None:
@@ -100,9 +101,9 @@ class Exploration:
         ok = self._history.ok
         if ok.all() or not ok.any():
             return np.ones(len(points))
-        return HOPE + _blend(points, known[: len(ok)], ok.astype(float), 3) ** 2
+        return LEAST_CHANCE + _shepard(points, known[: len(ok)], ok.astype(float), 3) ** 2
 
-    def _outputs(self, rows: Indices) -> list[tuple[Kernel, Array]]:
+    def _outputs(self, rows: Indices) -> list[tuple[OutputKernel, Array]]:
         """Some outputs that vary among `rows`: each one's kernel, and its values, NaN where missing or pending."""
         history = self._history
         found = [each.outputs for each in history if each.outputs is not None]
@@ -119,8 +120,10 @@ class Exploration:
         for column in self._rng.permutation(table.shape[1]).tolist():
             if column not in self._kernels:
                 points = self._points(history.x[:tuned])
-                self._kernels[column] = _tune(points, _sound(table[:tuned, column]), self._task.noisy)
-            y = _sound(table[:, column])
+                self._kernels[column] = _tune(
+                    points, _without_outliers(table[:tuned, column]), self._task.noisy
+                )
+            y = _without_outliers(table[:, column])
             if (kernel := self._kernels[column]) is not None and _varies(y[rows]):
                 outputs.append((kernel, y))
             if len(outputs) == MAX_OUTPUTS:
@@ -128,7 +131,7 @@ class Exploration:
         return outputs
 
 
-def _sound(y: Array) -> Array:
+def _without_outliers(y: Array) -> Array:
     return np.where(np.abs(y) < lowest_outlier(np.abs(y[np.isfinite(y)])), y, np.nan)
 
 
@@ -136,7 +139,7 @@ def _varies(y: Array) -> bool:
     return bool(np.isfinite(y).sum() >= MIN_ROWS and np.nanmax(y) > np.nanmin(y))
 
 
-def _tune(points: Array, y: Array, noisy: bool) -> Kernel | None:
+def _tune(points: Array, y: Array, noisy: bool) -> OutputKernel | None:
     if not _varies(y):
         return None
     points, y = points[np.isfinite(y)], y[np.isfinite(y)]
@@ -146,35 +149,30 @@ def _tune(points: Array, y: Array, noisy: bool) -> Kernel | None:
         if is_log := bool(its_cost + 2 * logs.mean() < cost):
             model = of_logs
     theta = model.theta + HIDDEN * model.theta.sum() / len(y)
-    return Kernel(
+    return OutputKernel(
         np.sqrt(theta * max(1, LEAST_WEIGHT / theta.sum())), max(model.nugget * noisy, MIN_NUGGET), is_log
     )
 
 
-def _error_removed(kernel: Kernel, known: Array, y: Array, references: Array, weights: Array) -> Gain:
+def _error_removed(kernel: OutputKernel, known: Array, y: Array, references: Array, weights: Array) -> Gain:
     """From the mean squared error at `references`, as a share of the output's variance."""
     known, y = known[np.argsort(np.isnan(y), kind="stable")] * kernel.stretch, y[np.isfinite(y)]
     is_log = kernel.is_log and spans_decades(y)
     values, references = (y - y.mean()) / np.std(y / np.ptp(y)) / np.ptp(y), references * kernel.stretch
     if is_log:
         values = np.log(np.abs(y) / np.abs(y).max())
-    whitener = solve_triangular(
-        cholesky(_covariance(known, known), kernel.nugget), np.eye(len(known)), lower=True
-    )
-    own = whitener[: len(y), : len(y)]
-    # Each run's error when it is left out, squared, over what the model expects of that.
-    innovations = own @ (values - values.mean())
-    surprises = (own.T @ innovations) ** 2 / (own**2).sum(axis=0)
-    weights = weights * (
-        LOCAL * _blend(references, known[: len(y)], surprises, 2) + (1 - LOCAL) * surprises.mean()
-    )
-    at_references = whitener @ _covariance(known, references)
+    fitted = Posterior.of(Cholesky.of(_covariance(known, known), kernel.nugget), values - values.mean())
+    residuals = fitted.weights[: len(y)] ** 2 / fitted.precisions  # leave-one-out, standardized and squared
+    nearby = _shepard(references, known[: len(y)], residuals, 2)
+    weights = weights * (LOCAL * nearby + (1 - LOCAL) * residuals.mean())
+    with_references = _covariance(known, references)
+    at_references = fitted.whitener @ with_references
     if is_log:  # an error then grows with the value
-        logs = np.minimum(innovations @ at_references[: len(y)] + values.mean(), 0)
+        logs = np.minimum(fitted.weights @ with_references + values.mean(), 0)
         weights = weights * np.exp(2 * logs) / np.exp(values).var()
 
     def gain(points: Array) -> Array:
-        at_points = whitener @ _covariance(known, points * kernel.stretch)
+        at_points = fitted.whitener @ _covariance(known, points * kernel.stretch)
         shared = _covariance(points * kernel.stretch, references) - at_points.T @ at_references
         return shared**2 @ weights / (np.maximum(2 - (at_points**2).sum(axis=0), 0) + kernel.nugget)
 
@@ -193,7 +191,7 @@ def _gap_filled(known: Array, references: Array, weights: Array) -> Gain:
     return lambda points: np.maximum(gaps - cdist(points, references, "sqeuclidean"), 0) @ weights
 
 
-def _blend(points: Array, known: Array, values: Array, power: float) -> Array:
+def _shepard(points: Array, known: Array, values: Array, power: float) -> Array:
     """Shepard's interpolation of `values` at `points`."""
     closeness = (cdist(points, known, "sqeuclidean") + 1e-12) ** -power
     return closeness @ values / closeness.sum(axis=1)

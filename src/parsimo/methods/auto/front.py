@@ -4,38 +4,38 @@ import numpy as np
 
 from parsimo.common.types import Array, Indices
 from parsimo.methods.auto import constants as c
-from parsimo.methods.auto.models import Models
+from parsimo.methods.auto.iteration import Iteration
+from parsimo.methods.auto.models import LocalModels
 from parsimo.methods.auto.observations import Observations
-from parsimo.methods.auto.progress import Move, Phase, Progress
-from parsimo.methods.auto.space import Space
-from parsimo.methods.auto.steps import Aim, Region, model_step
-from parsimo.methods.auto.turn import Turn
+from parsimo.methods.auto.progress import Move, Phase
+from parsimo.methods.auto.steps import Criterion, Ellipsoid, model_step
+from parsimo.problem.encoding import Encoding
 from parsimo.search.ball import directions
 
 RAYS = 300
 MAX_FRONT = 200  # points that candidates are compared with
 MARGIN = 0.5  # the reference point lies this many of the front's extents beyond it
 MIN_EXTENT = 0.5  # of a goal's standard deviation
-GENERATIONS, BROOD, PARENTS = 3, 100, 8
+GENERATIONS, OFFSPRING, PARENTS = 3, 100, 8
 STEP_DECADES = (-2.0, -0.2)  # a mutation's size is 10 to a power between these
-OPTIMISMS = (0.0, 0.5, 1.5)  # standard deviations; each proposal draws one
-SCOUTING = 0.15  # share of proposals that move a front design far along one variable, to find other parts
+KAPPAS = (0.0, 0.5, 1.5)  # standard deviations; each proposal draws one
+REDRAW_SHARE = 0.15  # share of proposals that move a front design far along one variable, to find other parts
 POLISH_RADIUS = 0.1
 FLOOR_TIES, FLOOR_TOLERANCE = 3, 1e-6  # so many results at a goal's lowest value make it a floor
 
 
-def front_rows(seen: Observations) -> Indices:
+def front_rows(data: Observations) -> Indices:
     """The feasible rows that no other dominates."""
     import moocore
 
-    feasible = np.flatnonzero(seen.eligible & (seen.violation == 0))
-    return feasible[moocore.is_nondominated(seen.goals[feasible])] if len(feasible) else feasible
+    feasible = np.flatnonzero(data.eligible & (data.violation == 0))
+    return feasible[moocore.is_nondominated(data.goals[feasible])] if len(feasible) else feasible
 
 
-class Gain:
+class HypervolumeGain:
     """Hypervolume, measured along random rays from the reference point, at one cost for any number of goals.
 
-    If the front reaches a length `reach` along each ray, its hypervolume is the mean of reach^m, times
+    If the front reaches a length `length` along each ray, its hypervolume is the mean of reach^m, times
     a constant.
     """
 
@@ -43,72 +43,71 @@ class Gain:
         self.extent = np.maximum(np.ptp(front, axis=0), MIN_EXTENT * np.where(spread > 0, spread, 1))
         self._reference = front.max(axis=0) + MARGIN * self.extent
         self._rays = np.abs(directions(rng, RAYS, front.shape[1]))
-        self._reached = self._reach(front).max(axis=0)
+        self._front_lengths = self._lengths(front).max(axis=0)
 
     def __call__(self, values: Array) -> Array:
         """The gain from each row of `values` (n, m); where there is none, minus the distance to one."""
-        power, reach = values.shape[1], self._reach(values)
-        gain = (np.maximum(reach, self._reached) ** power - self._reached**power).mean(axis=1)
-        return np.where(gain > 0, gain, (reach - self._reached).max(axis=1))
+        power, length = values.shape[1], self._lengths(values)
+        gain = (np.maximum(length, self._front_lengths) ** power - self._front_lengths**power).mean(axis=1)
+        return np.where(gain > 0, gain, (length - self._front_lengths).max(axis=1))
 
-    def _reach(self, values: Array) -> Array:
+    def _lengths(self, values: Array) -> Array:
         room = (self._reference - values) / self.extent
         return np.minimum.reduce([np.outer(a, 1 / b) for a, b in zip(room.T, self._rays.T, strict=True)])
 
 
-def extend(turn: Turn, now: Progress, front: Indices) -> Move:
+def extend(it: Iteration, front: Indices) -> Move:
     """The models cover the whole front while they can hold all results, and then one part of it at a time."""
-    points = turn.seen.points
-    centre = points[front].mean(axis=0) if len(points) < c.MAX_POINTS else points[turn.rng.choice(front)]
-    now, models = turn.local_models(now, centre, c.SLOW_PACE)
-    return Move(now, Phase.FRONT, _candidates(models, turn.seen, front, turn.space, turn.rng))
+    points = it.data.points
+    centre = points[front].mean(axis=0) if len(points) < c.MAX_POINTS else points[it.rng.choice(front)]
+    models = it.local_models(centre, c.SLOW_LEARNING_RATE)
+    return Move(Phase.FRONT, _candidates(models, it.data, front, it.rng))
 
 
-def _candidates(
-    models: Models, seen: Observations, front: Indices, space: Space, rng: np.random.Generator
-) -> Array:
+def _candidates(models: LocalModels, data: Observations, front: Indices, rng: np.random.Generator) -> Array:
     """Points (n, size), best first: bred from the `front` on the models, and the best one then polished."""
-    front, values = rng.permutation(front)[:MAX_FRONT], seen.goals[seen.worked]
-    lowest, spread = values.min(axis=0), values.std(axis=0)
+    front, values = rng.permutation(front)[:MAX_FRONT], data.goals[data.worked]
+    space, lowest, spread = data.space, values.min(axis=0), values.std(axis=0)
     # A goal such as a cost of zero cannot be bettered, however a smooth model may overshoot it.
     floors = np.where(
         (values <= lowest + FLOOR_TOLERANCE * spread).sum(axis=0) >= FLOOR_TIES, lowest, -np.inf
     )
-    optimism = float(rng.choice(OPTIMISMS))
+    kappa = float(rng.choice(KAPPAS))
 
-    def hopes(points: Array, optimism: float) -> Array:
-        raw = [goal.raw(goal.predict(points - models.centre, -optimism)) for goal in models.goals]
+    def lower_bounds(points: Array, kappa: float) -> Array:
+        raw = [goal.raw(goal.predict(points - models.centre, -kappa)) for goal in models.goals]
         return np.maximum(np.column_stack(raw), floors)
 
     def best_first(points: Array) -> Array:
-        return points[np.lexsort([-gain(hopes(points, optimism)), models.excess(points)])]
+        return points[np.lexsort([-gain(lower_bounds(points, kappa)), models.excess(points)])]
 
-    expected = hopes(seen.pending[models.excess(seen.pending) == 0], 0.0)
-    gain, parents = Gain(np.vstack([seen.goals[front], expected]), spread, rng), seen.points[front]
-    if rng.random() < SCOUTING:
-        return _scouts(parents, models, space, rng)
-    brood = best_first(_mutants(parents, space, rng))
+    expected = lower_bounds(data.pending[models.excess(data.pending) == 0], 0.0)
+    gain, parents = HypervolumeGain(np.vstack([data.goals[front], expected]), spread, rng), data.points[front]
+    if rng.random() < REDRAW_SHARE:
+        return _redrawn(parents, models, space, rng)
+    offspring = best_first(_mutants(parents, space, rng))
     for _ in range(GENERATIONS - 1):
-        brood = best_first(np.vstack([brood[:PARENTS], _mutants(brood[:PARENTS], space, rng)]))
-    ceilings = np.array([goal.predict(brood[:1] - models.centre, -optimism)[0] for goal in models.goals])
-    aim = Aim(1 / np.array([goal.spread for goal in models.goals]), optimism, ceilings, rough=True)
-    region = Region(brood[0], POLISH_RADIUS * space.size**0.5, np.ones(space.size))
-    polished = model_step(models, aim, region, space.continuous, space, rng)
-    return best_first(np.vstack([polished, brood]))
+        offspring = best_first(np.vstack([offspring[:PARENTS], _mutants(offspring[:PARENTS], space, rng)]))
+    ceilings = np.array([goal.predict(offspring[:1] - models.centre, -kappa)[0] for goal in models.goals])
+    criterion = Criterion(kappa, 1 / np.array([goal.spread for goal in models.goals]), ceilings, rough=True)
+    region = Ellipsoid(offspring[0], POLISH_RADIUS * space.size**0.5, np.ones(space.size))
+    polished = model_step(models, criterion, region, space.continuous, space, rng)
+    return best_first(np.vstack([polished, offspring]))
 
 
-def _mutants(parents: Array, space: Space, rng: np.random.Generator) -> Array:
-    brood = parents[rng.integers(len(parents), size=BROOD)]
-    moved = rng.random(brood.shape) < rng.choice([1.5 / space.size, 0.5, 1], size=(BROOD, 1))
+def _mutants(parents: Array, space: Encoding, rng: np.random.Generator) -> Array:
+    offspring = parents[rng.integers(len(parents), size=OFFSPRING)]
+    moved = rng.random(offspring.shape) < rng.choice([1.5 / space.size, 0.5, 1], size=(OFFSPRING, 1))
     return space.snap(
-        brood + moved * rng.normal(size=brood.shape) * 10 ** rng.uniform(*STEP_DECADES, (BROOD, 1))
+        offspring
+        + moved * rng.normal(size=offspring.shape) * 10 ** rng.uniform(*STEP_DECADES, (OFFSPRING, 1))
     )
 
 
-def _scouts(parents: Array, models: Models, space: Space, rng: np.random.Generator) -> Array:
+def _redrawn(parents: Array, models: LocalModels, space: Encoding, rng: np.random.Generator) -> Array:
     """Front designs with one variable drawn anew, those of which the models know least first."""
-    designs = np.array(space.designs(parents[rng.integers(len(parents), size=BROOD)]))
-    designs[np.arange(BROOD), rng.integers(designs.shape[1], size=BROOD)] = rng.random(BROOD)
-    scouts = space.snap(space.points(designs))
-    doubt = np.sum([goal.belief(scouts - models.centre)[1] / goal.spread for goal in models.goals], axis=0)
-    return scouts[np.lexsort([-doubt, models.excess(scouts)])]
+    designs = np.array(space.designs(parents[rng.integers(len(parents), size=OFFSPRING)]))
+    designs[np.arange(OFFSPRING), rng.integers(designs.shape[1], size=OFFSPRING)] = rng.random(OFFSPRING)
+    redrawn = space.snap(space.points(designs))
+    std = np.sum([goal.posterior(redrawn - models.centre)[1] / goal.spread for goal in models.goals], axis=0)
+    return redrawn[np.lexsort([-std, models.excess(redrawn)])]

@@ -19,49 +19,49 @@ REST = -1  # stands for the constraints that share a model
 
 
 @dataclass(frozen=True, eq=False)
-class Limit:
-    """`process`, plus `caution` standard deviations, is to stay at or below `level`."""
+class ModelledLimit:
+    """`process`, plus `n_std` standard deviations, is to stay at or below `level`."""
 
     process: LocalProcess
     level: float
-    caution: float = 0.0
+    n_std: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
-class Models:
+class LocalModels:
     centre: Array
     rows: Indices  # of the history, nearest first
     goals: list[LocalProcess]
-    limits: list[Limit]
-    bands: list[Limit]  # to be met exactly
-    boundary: Limit | None
+    limits: list[ModelledLimit]
+    bands: list[ModelledLimit]  # to be met exactly
+    boundary: ModelledLimit | None
 
-    def with_margins(self, caution: float, daring: float) -> "Models":
-        """With steps held `caution` deviations inside each limit, and the boundary's level at `daring`."""
-        limits = [replace(limit, caution=caution) for limit in self.limits]
-        return replace(self, limits=limits, boundary=self.boundary and replace(self.boundary, level=daring))
+    def with_margins(self, n_std: float, failure_threshold: float) -> "LocalModels":
+        """With steps held `n_std` deviations inside each limit, and the boundary's level at `failure_threshold`."""
+        limits = [replace(limit, n_std=n_std) for limit in self.limits]
+        return replace(
+            self, limits=limits, boundary=self.boundary and replace(self.boundary, level=failure_threshold)
+        )
 
-    def best_first(self, points: Array, optimism: float = 0.0) -> Array:
-        """`points` (n, size) by their predicted excess, then by the first goal less `optimism` deviations."""
-        return points[
-            np.lexsort([self.goals[0].predict(points - self.centre, -optimism), self.excess(points)])
-        ]
+    def best_first(self, points: Array, kappa: float = 0.0) -> Array:
+        """`points` (n, size) by their predicted excess, then by the first goal less `kappa` deviations."""
+        return points[np.lexsort([self.goals[0].predict(points - self.centre, -kappa), self.excess(points)])]
 
-    def promise(self, points: Array, target: float) -> Array:
+    def constrained_improvement(self, points: Array, target: float) -> Array:
         """The first goal's expected improvement on `target`, times the chance of meeting the limits."""
         steps, goal = points - self.centre, self.goals[0]
-        promise = expected_improvement(*goal.belief(steps), float(goal.level(target)))
+        constrained_improvement = expected_improvement(*goal.posterior(steps), float(goal.level(target)))
         for limit in self.limits:
-            mean, deviation = limit.process.belief(steps)
+            mean, deviation = limit.process.posterior(steps)
             margin = (limit.level - mean) / np.maximum(deviation, MIN_DEVIATION)
-            promise *= np.maximum(ndtr(margin), MIN_CHANCE)
-        return promise
+            constrained_improvement *= np.maximum(ndtr(margin), MIN_CHANCE)
+        return constrained_improvement
 
     def excess(self, points: Array) -> Array:
         """How far each of `points` (n, size) is predicted to be from feasible: 0 if it is."""
         steps, total = points - self.centre, np.zeros(len(points))
         for limit in [*self.limits, *filter(None, [self.boundary])]:
-            over = limit.process.predict(steps, min(limit.caution, 0)) - limit.level
+            over = limit.process.predict(steps, min(limit.n_std, 0)) - limit.level
             total += np.maximum(over, 0) / limit.process.spread
         for band in self.bands:
             off = np.abs(band.process.predict(steps) - band.level) / band.process.spread
@@ -85,7 +85,9 @@ def pressing_constraints(constraints: Array) -> list[tuple[int, Array, float]]:
         if 0 < width < NARROW_BAND * scaled[:, upper].std() and upper in chosen and lower in chosen:
             chosen[upper] = -width / 2 * spans[columns[upper]]
             del chosen[lower]
-    pressing = [(int(columns[rank]), constraints[:, columns[rank]], aim) for rank, aim in chosen.items()]
+    pressing = [
+        (int(columns[rank]), constraints[:, columns[rank]], middle) for rank, middle in chosen.items()
+    ]
     if len(columns) > MAX_LIMITS:
         pressing.append((REST, scaled[:, MAX_LIMITS:].max(axis=1), 0.0))
     return pressing

@@ -4,19 +4,12 @@ from enum import Enum, auto
 
 import numpy as np
 
-from parsimo.common.types import Array, Indices, Mask
-from parsimo.methods.auto.space import Space
-from parsimo.problem.history import History
+from parsimo.common.types import Indices, Mask
+from parsimo.problem.encoding import Encoding
+from parsimo.problem.history import History, violations
 from parsimo.surrogates.algebra import rough_squared_distances
+from parsimo.surrogates.outliers import lowest_outlier, within_range
 
-# A highest value that stands this many times above the span of all the others would swamp a model of them.
-OUTLIER_GAP, REPEATED_OUTLIER_GAP = 1e5, 20.0
-OUTLIER_REPEATS = 3
-FEW_VALUES = 10  # an output that repeats among fewer, such as a category's price, has gaps by nature
-HUGE = 1e9  # an outlier even where the others have no span
-MAX_OUTLIERS = 3  # different ones per output
-MAX_MAGNITUDE = 1e150  # so that differences and squares stay finite
-LARGE_UNIT = 2.0**540  # brings the largest number there is below that
 ROWS_FOR_UNITS = 50
 RECENT = 20
 ROWS_FOR_RESOLUTION, MIN_TIES = 60, 2
@@ -25,7 +18,7 @@ POOL, MAX_SPREAD = 300, 150  # the rows that `spread_out` looks at, and returns
 MIN_ROWS = 3  # that worked, for a model
 
 
-class Outcome(Enum):
+class Comparison(Enum):
     BETTER = auto()
     EQUAL = auto()  # a plateau, or an output rounded to few digits
     WORSE = auto()
@@ -36,12 +29,12 @@ class Outcome(Enum):
 class Observations:
     """Arrays with a row per finished evaluation."""
 
-    def __init__(self, history: History, space: Space) -> None:
-        self.history = history
+    def __init__(self, history: History, space: Encoding) -> None:
+        self.history, self.space = history, space
         self.points = space.points(history.x)
         self.pending = space.points(np.reshape(list(history.pending.values()), (-1, space.task.dimension)))
-        self.goals = _within_range(history.objectives, history.ok)
-        self.constraints = _within_range(history.constraints, history.ok)
+        self.goals = within_range(history.objectives, history.ok)
+        self.constraints = within_range(history.constraints, history.ok)
         self.worked: Mask = history.ok
         for values in [*self.goals.T, *self.constraints.T[(self.constraints > 0).any(axis=0)]]:
             self.worked &= values < lowest_outlier(values[self.worked])
@@ -50,7 +43,7 @@ class Observations:
         if self.constraints.size and self.worked.any():
             sizes = np.abs(self.constraints[np.flatnonzero(self.worked)[:ROWS_FOR_UNITS]])
             units = np.maximum(np.median(sizes, axis=0), 1e-6 * sizes.max(axis=0))
-            self.violation = (np.maximum(self.constraints, 0) / np.where(units > 0, units, 1)).sum(axis=1)
+            self.violation = violations(self.constraints, units)
 
     def ranked(self, rows: Indices) -> Indices:
         """`rows`, best first by the first goal: feasible before infeasible, and the earlier of equals."""
@@ -61,16 +54,16 @@ class Observations:
         rows = rows[self.violation[rows] == self.violation[rows].min()]
         return int(rows[self.goals[rows, 0].argmin()])
 
-    def outcome(self, row: int, best: int) -> Outcome:
+    def outcome(self, row: int, best: int) -> Comparison:
         """How `row` compares with the `best` before it."""
         if not self.eligible[row]:
-            return Outcome.FAILED
+            return Comparison.FAILED
         new, old = ((self.violation[each], self.goals[each, 0]) for each in (row, best))
         if new <= old:
-            return Outcome.BETTER if new < old else Outcome.EQUAL
+            return Comparison.BETTER if new < old else Comparison.EQUAL
         if new[1] < old[1]:
-            return Outcome.MISSED
-        return Outcome.EQUAL if self.repeats(row) else Outcome.WORSE
+            return Comparison.MISSED
+        return Comparison.EQUAL if self.repeats(row) else Comparison.WORSE
 
     def repeats(self, row: int) -> bool:
         """Whether `row` is feasible and has the very goal of one shortly before it: the sign of a plateau."""
@@ -109,35 +102,3 @@ class Observations:
                 kept.append(row)
                 free &= apart[index]
         return np.array(kept[:MAX_SPREAD])
-
-
-def units_of(values: Array) -> Array:
-    """For each column of `values` (n, k), a unit in which clipping does not flatten it. The first row decides."""
-    return np.where((np.abs(values[:1]) > MAX_MAGNITUDE / HUGE).any(axis=0), LARGE_UNIT, 1.0)
-
-
-def _within_range(values: Array, ok: Mask) -> Array:
-    return np.clip(values / units_of(values[ok.argmax() if len(ok) else 0 :]), -MAX_MAGNITUDE, MAX_MAGNITUDE)
-
-
-def lowest_outlier(values: Array) -> float:
-    """The lowest of the `values` (n,) that are too high to be modelled with the rest; else infinity.
-
-    They are true results, such as a penalty, which the search keeps away from. Sentinels never get here.
-    """
-    found = np.inf
-    for _ in range(MAX_OUTLIERS):
-        top = values.max(initial=-np.inf)
-        others = values[values < top]
-        if not len(others):
-            break
-        highest, span = others.max(), np.ptp(others)
-        repeated = min(len(values) - len(others), len(others)) >= OUTLIER_REPEATS
-        alone = repeated and len(np.unique(others)) >= min(len(others), FEW_VALUES)
-        gap = REPEATED_OUTLIER_GAP if alone else OUTLIER_GAP
-        if top > 0 and top - highest > gap * max(span, abs(highest)) and (span > 0 or top >= HUGE):
-            found = top
-        elif top < HUGE:
-            break
-        values = others
-    return found

@@ -4,50 +4,51 @@ Moré and Wild (2011) measure a function's noise by high differences of equally 
 What a fitted cubic leaves over serves here: like a fourth difference, it is blind to any cubic.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from parsimo.common.types import Array
 from parsimo.methods.auto import constants as c
-from parsimo.methods.auto.progress import Move, Phase, Progress
-from parsimo.methods.auto.turn import Turn
+from parsimo.methods.auto.iteration import Iteration
+from parsimo.methods.auto.progress import Move, Phase
 
-PLACES = np.linspace(1, 0, 6)  # along the line, from its far end to the best design, which is known
+POSITIONS = np.linspace(1, 0, 6)  # along the line, from its far end to the best design, which is known
 CUBIC_TERMS = 4
 
 
-def is_due(turn: Turn, now: Progress) -> bool:
-    """Once, if the first descent's model is in doubt while a survey could still pay."""
-    if now.probes:
-        return len(now.probes) < len(PLACES) - 1
-    if turn.task.noisy or now.attempts or now.radius < c.NARROW or now.quality > c.TRUSTED:
+def is_due(it: Iteration) -> bool:
+    """Once, if the first descent's model predicts poorly while a survey could still pay."""
+    if it.progress.probe_ids:
+        return len(it.progress.probe_ids) < len(POSITIONS) - 1
+    if it.progress.basins or it.run.radius < c.BASIN_RADIUS or it.run.quality > c.TRUSTED:
         return False
-    mostly_feasible = np.mean(turn.seen.violation[turn.seen.worked] == 0) >= 0.5
-    return bool(mostly_feasible and turn.left >= 4 * turn.window and not len(turn.space.discrete_variables))
+    mostly_feasible = np.mean(it.data.violation[it.data.worked] == 0) >= 0.5
+    return bool(mostly_feasible and it.left >= 4 * it.window and not len(it.space.discrete_variables))
 
 
-def probe(turn: Turn, now: Progress) -> Move:
+def probe(it: Iteration) -> Move:
     """The line leads downhill, so that its results are not wasted."""
-    if not now.probes:
-        now, models = turn.local_models(now, turn.seen.points[turn.best], pace=0)
-        end = turn.step(models, turn.region(models.centre, 2 * c.NARROW), c.OPTIMISM, rough=True)
-        now = replace(now, line=models.centre + PLACES[:, None] * (end - models.centre))
-    return Move(replace(now, probes=[*now.probes, turn.id]), Phase.PROBE, now.line[[len(now.probes)]])
+    progress, count = it.progress, len(it.progress.probe_ids)
+    if not count:
+        models = it.local_models(it.data.points[it.best], learning_rate=0)
+        end = it.step(models, it.ball(models.centre, c.PROBE_LENGTH), c.KAPPA, rough=True)
+        progress.probe_line = models.centre + POSITIONS[:, None] * (end - models.centre)
+    progress.probe_ids = [*progress.probe_ids, it.id]
+    return Move(Phase.PROBE, progress.probe_line[[count]])
 
 
-def is_complete(turn: Turn, now: Progress) -> bool:
-    """Whether a probe has all its results, and awaits a verdict."""
-    return len(now.probes) == len(now.line) - 1 and not turn.history.pending.keys() & now.probes
+def is_complete(it: Iteration) -> bool:
+    """Whether a probe has all its results, and is still to be judged."""
+    ids = it.progress.probe_ids
+    return len(ids) == len(it.progress.probe_line) - 1 and not it.history.pending.keys() & ids
 
 
-def found_ripples(turn: Turn, now: Progress) -> bool:
+def found_ripples(it: Iteration) -> bool:
     """A probe that failed, or that the rules bent, gives no sign of them."""
-    seen = turn.seen
-    gaps = [np.abs(seen.points[seen.worked] - point).max(axis=1) for point in now.line]
+    data = it.data
+    gaps = [np.abs(data.points[data.worked] - point).max(axis=1) for point in it.progress.probe_line]
     if max(gap.min() for gap in gaps) > 1e-8:
         return False
-    goals = seen.goals[seen.worked, 0]
+    goals = data.goals[data.worked, 0]
     values, height = goals[[gap.argmin() for gap in gaps]], np.quantile(goals, 2 / 3) - goals.min()
     if np.ptp(values) == 0:
         return True

@@ -1,125 +1,130 @@
-"""Where the search stands. Each part of the method takes a `Progress` and returns a new one."""
+"""The state of the search, which is saved with each proposal. Rows are those of the history.
 
-from dataclasses import asdict, dataclass, field, replace
+A saved state shares its lists and arrays with the live one, so a field is given a new value and never edited in place.
+"""
+
+from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from parsimo.common.types import Array
-from parsimo.methods.auto.modeller import Memory
-from parsimo.methods.auto.parts import Lore
+from parsimo.methods.auto.modeller import ModelState
+from parsimo.methods.auto.parts import PartsState
 from parsimo.methods.base import State
-from parsimo.surrogates.learning import Shape
+from parsimo.surrogates.learning import Hyperparameters
 
 
 class Stage(StrEnum):
-    DESIGN = "design"
-    DESCENT = "descent"
-    SURVEY = "survey"
+    DESIGN = "design"  # the initial sample
+    DESCENT = "descent"  # trust-region steps from the incumbent
+    SURVEY = "survey"  # samples around a moving centre, for a rough or noisy goal
 
 
 class Phase(StrEnum):
     """The kind of one proposal."""
 
-    DESIGN = "design"
-    STEP = "step"
-    POLL = "poll"
-    PROBE = "probe"
-    SHIFT = "shift"
-    SURVEY = "survey"
-    JUMP = "jump"
-    SCOUT = "scout"
-    FRONT = "front"
+    DESIGN = "design"  # a point of the initial sample
+    STEP = "step"  # the solution of the trust-region subproblem
+    POLL = "poll"  # a far move of one or two variables
+    PROBE = "probe"  # a point on a line, to measure roughness
+    SHIFT = "shift"  # other levels of some discrete variables
+    SURVEY = "survey"  # a sample around the survey's centre
+    JUMP = "jump"  # the start of a new local run
+    SCOUT = "scout"  # other categories, under noise
+    FRONT = "front"  # the largest predicted gain in hypervolume
 
 
 class Reason(StrEnum):
-    """Why a stage or an attempt ended. `stages.py` has the test for each."""
+    """Why a stage or a local run ended. `stages.py` has the test for each."""
 
-    DESIGNED = "design done"
-    ROUGH = "rough"
-    SMOOTH = "smooth"
-    INFEASIBLE = "infeasible"
-    NEW_CATEGORY = "new category"
-    CONVERGED = "converged"
-    LAST_DIGIT = "last digit"
-    STALLED = "stalled"
-    HOPELESS = "hopeless"
-    KNOWN_BASIN = "known basin"
-    BUDGET = "end of budget"
+    DESIGNED = "design done"  # there are results enough for a model
+    ROUGH = "rough"  # ripples or noise hide the gain of a step
+    SMOOTH = "smooth"  # the survey's model predicts well
+    INFEASIBLE = "infeasible"  # the survey has no feasible design
+    NEW_CATEGORY = "new category"  # a scout has found a better one
+    CONVERGED = "converged"  # the incumbent has stopped moving
+    LAST_DIGIT = "last digit"  # the goal changes only by its rounding
+    STALLED = "stalled"  # nothing better has come for long
+    HOPELESS = "hopeless"  # it gains too slowly to beat an earlier local run
+    KNOWN_BASIN = "known basin"  # it has reached the minimum of an earlier one
+    BUDGET = "end of budget"  # the rest goes to polishing the best design
 
 
-class Sent(NamedTuple):
-    """A proposal whose result is awaited."""
+class PendingMove(NamedTuple):
+    """What is needed to judge a proposal when its result comes."""
 
     phase: str
     radius: float
     length: float  # of a step, in radii
 
 
-@dataclass(frozen=True, kw_only=True)
-class Progress:
-    """An *attempt* is one try at a basin: a descent, a survey, or the two in turn. Rows are the history's."""
+class Move(NamedTuple):
+    phase: Phase
+    candidates: Array  # (n, size), best first
 
-    seed: int  # of the design
-    design_left: int
-    middle_tried: bool = False  # rules may move it, so the history cannot tell
-    memory: Memory = field(default_factory=Memory)
-    caution: float = 0.3  # standard deviations that steps keep inside each limit
-    daring: float = (
-        -0.6
-    )  # how near they go to failures: the nearest runs that worked are at -1, the edge at 0
-    sent: dict[str, Sent] = field(default_factory=dict)  # by id
-    judged: int = 0  # rows
-    probes: list[int] = field(default_factory=list)  # the ids of the probe's points
-    line: Array = field(default_factory=lambda: np.empty(0))  # those points and its start, until its verdict
-    rugged: bool = False  # a survey has been called for
-    attempts: int = 0  # ended
-    basins: list[int] = field(default_factory=list)  # the best rows of the latest of those
-    polished: int = -1  # the row that a descent could improve no further
 
-    # The current attempt.
-    stage: Stage = Stage.DESIGN
+@dataclass
+class LocalRun:
+    """The search of one basin: a descent, a survey, or the two in turn. Its best result is the incumbent."""
+
     radius: float
-    start: int = 0  # the first row that may lead it
-    leader: int = -1  # an earlier row that may too, if not negative
-    since: int = 0  # rows when the stage began
+    stage: Stage = Stage.DESIGN
+    start: int = 0  # the first row that may be its incumbent
+    inherited: int = -1  # an earlier row that may too, if not negative
+    stage_start: int = 0  # rows when the stage began
     centre: Array = field(default_factory=lambda: np.empty(0))  # of the survey
-    quality: float = 1.0  # the rank correlation of the goal's latest results with their left-out predictions
-    trail: list[int] = field(default_factory=list)  # the best row after each of the stage's latest results
+    quality: float = (
+        1.0  # the rank correlation of the goal's latest results with their leave-one-out predictions
+    )
+    incumbents: list[int] = field(default_factory=list)  # after each of the stage's latest results
     idle_steps: int = 0  # in a row, too short to matter
     misses: int = 0  # steps in a row that broke a limit or failed
     step_gain: float = 0.0  # the goal's recent fall per step
-    poll_gain: float | None = None  # the fall that the best poll last promised
+    poll_gain: float | None = None  # the expected improvement of the last poll
     failed_polls: int = 0  # in a row
     final: bool = False  # it has the end of the budget, to polish the best design
 
-    def entering(self, stage: Stage, rows: int) -> "Progress":
-        return replace(self, stage=stage, since=rows, trail=[], idle_steps=0, misses=0)
+    def enter(self, stage: Stage, rows: int) -> None:
+        self.stage, self.stage_start, self.incumbents, self.idle_steps, self.misses = stage, rows, [], 0, 0
 
-    def anew(self, rows: int, radius: float) -> "Progress":
-        """A new attempt, which only the results after the first `rows` may lead."""
-        fresh = replace(self, radius=radius, start=rows, leader=-1, quality=1.0, final=False)
-        return replace(fresh, step_gain=0.0, poll_gain=None, failed_polls=0).entering(Stage.DESCENT, rows)
 
-    def awaiting(self, id: int, phase: Phase, length: float = 1.0) -> "Progress":
-        return replace(self, sent=self.sent | {str(id): Sent(phase.value, self.radius, length)})
+@dataclass(kw_only=True)
+class SearchProgress:
+    """What lasts from one local run to the next."""
+
+    run: LocalRun
+    seed: int  # of the design
+    design_left: int
+    middle_tried: bool = False  # rules may move it, so the history cannot tell
+    model_state: ModelState = field(default_factory=ModelState)
+    constraint_margin: float = 0.3  # standard deviations that steps keep inside each limit
+    # The failure classifier's value up to which steps go: -1 at the nearest runs that worked, and 0 at the edge.
+    failure_threshold: float = -0.6
+    pending: dict[str, PendingMove] = field(default_factory=dict)  # by id
+    judged: int = 0  # rows
+    probe_ids: list[int] = field(default_factory=list)
+    probe_line: Array = field(
+        default_factory=lambda: np.empty(0)
+    )  # its points and its start, until it is judged
+    rugged: bool = False  # a survey has been called for
+    basins: list[int] = field(default_factory=list)  # the best rows of the latest local runs that have ended
+    polished: int = -1  # the row that a descent could improve no further
 
     def to_state(self) -> State:
-        sent = {id: list(each) for id, each in self.sent.items()}
-        return {**vars(self), "stage": self.stage.value, "sent": sent, "memory": asdict(self.memory)}
+        run = {**vars(self.run), "stage": self.run.stage.value}
+        pending = {id: list(each) for id, each in self.pending.items()}
+        return {**vars(self), "run": run, "pending": pending, "model_state": asdict(self.model_state)}
 
     @classmethod
-    def from_state(cls, state: State) -> "Progress":
-        shapes = {output: Shape(**shape) for output, shape in state["memory"]["shapes"].items()}
-        parts = state["memory"]["parts"]
-        lore = Lore(**{**parts, "shapes": [Shape(**shape) for shape in parts["shapes"]]})
-        memory = Memory(**{**state["memory"], "shapes": shapes, "parts": lore})
-        sent = {id: Sent(*each) for id, each in state["sent"].items()}
-        return cls(**{**state, "stage": Stage(state["stage"]), "sent": sent, "memory": memory})
-
-
-class Move(NamedTuple):
-    progress: Progress
-    phase: Phase
-    candidates: Array  # (n, size), best first
+    def from_state(cls, state: State) -> "SearchProgress":
+        run, models, parts = state["run"], state["model_state"], state["model_state"]["parts"]
+        hypers = {output: Hyperparameters(**each) for output, each in models["hypers"].items()}
+        parts = PartsState(**{**parts, "hypers": [Hyperparameters(**each) for each in parts["hypers"]]})
+        rebuilt = {
+            "run": LocalRun(**{**run, "stage": Stage(run["stage"])}),
+            "pending": {id: PendingMove(*each) for id, each in state["pending"].items()},
+            "model_state": ModelState(**{**models, "hypers": hypers, "parts": parts}),
+        }
+        return cls(**{**state, **rebuilt})

@@ -1,67 +1,96 @@
-"""The loop of `auto`. docs/auto.md explains it."""
+"""The loop of `auto`: one proposal for each iteration. docs/auto.md explains it."""
 
-from parsimo.methods.auto import design, front, poll, probe, restart, shift
+from parsimo.common.types import Array
+from parsimo.methods.auto import design, front, grids, poll, probe, restart, shift, stages, survey
 from parsimo.methods.auto.descent import descend
-from parsimo.methods.auto.observations import Observations
-from parsimo.methods.auto.progress import Move, Progress, Reason, Stage
-from parsimo.methods.auto.radius import judge
-from parsimo.methods.auto.space import Space
-from parsimo.methods.auto.stages import review
-from parsimo.methods.auto.survey import survey
-from parsimo.methods.auto.turn import Turn
+from parsimo.methods.auto.iteration import Iteration
+from parsimo.methods.auto.progress import LocalRun, Move, Reason, SearchProgress, Stage
+from parsimo.methods.auto.radius import take_in_results
+from parsimo.methods.auto.settings import Settings
+from parsimo.methods.auto.space import SearchSpace
 from parsimo.methods.base import Context, Proposal, State
 from parsimo.problem.history import Evaluation
 
 
-def next_move(turn: Turn, now: Progress) -> tuple[Move, Reason | None]:
-    """The next proposal, and the reason if a stage or an attempt has just ended."""
-    now = design.suited_to_parts(turn, judge(turn, now))
-    if design.is_due(turn, now):
-        return design.sample(turn, now), None
-    if turn.task.n_objectives > 1 and len(rows := front.front_rows(turn.seen)):
-        return front.extend(turn, now, rows), None
-    now, reason = review(turn, now)
-    return _search(turn, now), reason
-
-
-def _search(turn: Turn, now: Progress) -> Move:
-    if restart.scout_is_due(turn):
-        return restart.scout(turn, now)
-    if now.stage is Stage.SURVEY:
-        return survey(turn, now)
-    if not len(turn.own_rows(now)):
-        return restart.jump(turn, now)
-    # Both judge the goal as one number, and the models of its parts know better.
-    composed = now.memory.parts.leads
-    if not composed and probe.is_due(turn, now):
-        return probe.probe(turn, now)
-    if not composed and poll.is_due(turn, now):
-        move = poll.poll(turn, now)
-        if len(move.candidates):
+def _move_without_noise(it: Iteration) -> Move:
+    if it.run.stage is Stage.SURVEY:
+        return survey.survey(it, survey.steady_contraction)
+    if not len(it.own_rows()):
+        return restart.jump(it)
+    if (
+        not it.models_parts
+    ):  # probes and polls judge the goal as one number, and models of its parts know better
+        if probe.is_due(it):
+            return probe.probe(it)
+        if poll.is_due(it) and (move := poll.poll(it)):
             return move
-        now = move.progress
-    return shift.shift(turn, now) if shift.is_due(turn, now) else descend(turn, now)
+    return shift.shift(it) if shift.is_due(it) else descend(it)
+
+
+def _move_under_noise(it: Iteration) -> Move:
+    if restart.scout_is_due(it):
+        return restart.scout(it)
+    if it.run.stage is Stage.SURVEY:
+        return survey.survey(it, survey.contraction_under_noise)
+    if not len(it.own_rows()):
+        return restart.jump(it)
+    return shift.shift(it) if shift.is_due(it) else descend(it)
 
 
 class AutoSearch:
+    """A `Search` that other searches wrap, by starting it on a changed view of the history.
+
+    A wrapper keeps `state()` as it is, and steers the search only through the public methods here.
+    """
+
     def __init__(self, context: Context, state: State | None) -> None:
-        self._context, self._space = context, Space(context.task)
-        self._now = design.begin(context) if state is None else Progress.from_state(state)
+        task = context.task
+        self._context, self._space = context, SearchSpace(task, relax=True)
+        self._settings = Settings.of(task, self._space.size)
+        self._review = stages.review_under_noise if task.noisy else stages.review_without_noise
+        self._move = _move_under_noise if task.noisy else _move_without_noise
+        self._progress = SearchProgress.from_state(state) if state else design.begin(context, self._settings)
 
     def ask(self, id: int) -> Proposal:
-        turn = self._turn(id)
-        (self._now, phase, candidates), reason = next_move(turn, self._now)
+        progress = self._progress
+        progress.probe_line = grids.rounded_line(progress.probe_line, self._space)
+        it = Iteration(id, self._context, self._space, self._settings, progress)
+        (phase, candidates), reason = self._next_move(it)
         self._context.record(
-            "proposal", id=id, phase=phase.value, radius=self._now.radius, reason=reason and reason.value
+            "proposal", id=id, phase=phase.value, radius=it.run.radius, reason=reason and reason.value
         )
-        return Proposal(turn.space.designs(turn.first_new(candidates)[None])[0], phase.value)
+        return Proposal(self._space.designs(it.first_new(candidates)[None])[0], phase.value)
 
-    def _turn(self, id: int) -> Turn:
-        space, history = self._space, self._context.history
-        return Turn(id, space.task, history, self._context.rng, space, Observations(history, space))
+    def _next_move(self, it: Iteration) -> tuple[Move, Reason | None]:
+        """The next proposal, and the reason if a stage or a local run has just ended."""
+        take_in_results(it)
+        design.adapt_to_parts(it)
+        if design.is_due(it):
+            return design.sample(it), None
+        if it.task.n_objectives > 1 and len(rows := front.front_rows(it.data)):
+            return front.extend(it, rows), None
+        reason = self._review(it)
+        return self._move(it), reason
 
     def tell(self, evaluation: Evaluation) -> None:
         """Nothing to do: the next `ask` reads the results from the history."""
 
     def state(self) -> State:
-        return self._now.to_state()
+        return self._progress.to_state()
+
+    def models_parts(self) -> bool:
+        """Whether the goal is modelled through its parts."""
+        return self._progress.model_state.parts.models_goal
+
+    def metric(self) -> Array:
+        """The shape of the trust region."""
+        return self._progress.model_state.metric(self._space.size)
+
+    def descend_anew(self, radius: float) -> None:
+        """For when the history's values have changed: a new descent from its best row, with the models' state kept."""
+        self._progress.run = LocalRun(radius, Stage.DESCENT)
+        self._progress.polished, self._progress.design_left = -1, 0
+
+    def keep_descending(self) -> None:
+        """Forgets the short steps so far, so that they do not end the descent."""
+        self._progress.run.idle_steps = 0

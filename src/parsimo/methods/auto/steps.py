@@ -7,9 +7,9 @@ from scipy.linalg import null_space
 
 from parsimo.common.types import Array, Indices
 from parsimo.methods.auto.composed_step import ComposedStep
-from parsimo.methods.auto.models import Limit, Models
-from parsimo.methods.auto.space import Space
-from parsimo.search.ball import Answer, Ball, Smooth, directions, minimize_in_ball
+from parsimo.methods.auto.models import LocalModels, ModelledLimit
+from parsimo.problem.encoding import Encoding
+from parsimo.search.ball import Smooth, UnitBall, ValuesAndJacobian, directions, minimize_in_ball
 from parsimo.surrogates import metric as metrics
 from parsimo.surrogates.composite import ComposedProcess, ComposedStack
 from parsimo.surrogates.local_process import Stack
@@ -23,14 +23,14 @@ MIN_SLOPE = 1e-3  # of an output's spread, as its least change across the region
 
 
 @dataclass(frozen=True, eq=False)
-class Region:
+class Ellipsoid:
     """The ellipsoid of points within `radius` of `centre` in `metric`."""
 
     centre: Array
     radius: float
     metric: Array
 
-    def reach(self, points: Array) -> Array:
+    def relative_distance(self, points: Array) -> Array:
         """The distance of `points` from the centre, in radii."""
         return metrics.lengths(self.metric, points - self.centre) / self.radius
 
@@ -47,32 +47,37 @@ class Region:
 
 
 @dataclass(frozen=True, eq=False)
-class Aim:
-    """Minimize the sum of the goals' models, times `weights`; keep each below its ceiling, if any."""
+class Criterion:
+    """Minimize the weighted sum of the goals' lower confidence bounds, and keep each below its ceiling, if any."""
 
-    weights: Array
-    optimism: float  # standard deviations taken off each mean
-    ceilings: Array | None = None
+    kappa: float  # standard deviations taken off each mean
+    weights: Array | None = None  # (goals,); by default all 1
+    ceilings: Array | None = None  # (goals,)
     rough: bool = False  # a few iterations will do
 
 
 def model_step(
-    models: Models, aim: Aim, region: Region, free: Indices, space: Space, rng: np.random.Generator
+    models: LocalModels,
+    criterion: Criterion,
+    region: Ellipsoid,
+    free: Indices,
+    space: Encoding,
+    rng: np.random.Generator,
 ) -> Array:
-    """The point of `region` that best serves `aim` within the limits and rules, moving only `free`."""
+    """The point of `region` that best serves `criterion` within the limits and rules, moving only `free`."""
     if not len(free):
         return region.centre
     axes, offset = region.axes(free), region.centre - models.centre
-    outputs, spreads = _model_outputs(models, aim, DIFFERENCE * axes)
+    outputs, spreads = _model_outputs(models, criterion, DIFFERENCE * axes)
     if len(free) > MAX_AXES:
         axes = _subspace(axes, region.centre, outputs(offset)[1](), rng)
-        outputs, spreads = _model_outputs(models, aim, DIFFERENCE * axes)
+        outputs, spreads = _model_outputs(models, criterion, DIFFERENCE * axes)
 
-    def modelled(u: Array) -> Answer:
+    def modelled(u: Array) -> ValuesAndJacobian:
         values, jacobian = outputs(offset + u @ axes)
         return values, lambda: jacobian() @ axes.T
 
-    start = (0.3 if aim.ceilings is None else 0.01) * directions(rng, 1, len(axes))[0]
+    start = (0.3 if criterion.ceilings is None else 0.01) * directions(rng, 1, len(axes))[0]
     problem, equalities = _with_rules(modelled, len(models.bands), region.centre, axes, space)
     values, jacobian = problem(start)
     units = np.linalg.norm(jacobian(), axis=1)
@@ -81,20 +86,20 @@ def model_step(
     shift = np.full(len(units), INSIDE)
     shift[0], shift[len(units) - equalities :] = -values[0] / units[0], 0
 
-    def scaled(u: Array) -> Answer:
+    def scaled(u: Array) -> ValuesAndJacobian:
         values, jacobian = problem(u)
         return values / units + shift, lambda: jacobian() / units[:, None]
 
-    ball, goal = Ball(*_walls(region.centre, axes), equalities), models.goals[0]
-    if aim.rough or not isinstance(goal, ComposedProcess):
-        u = minimize_in_ball(scaled, start, ball, ROUGH_ITERATIONS if aim.rough else ITERATIONS)
+    ball, goal = UnitBall(*_faces(region.centre, axes), equalities), models.goals[0]
+    if criterion.rough or not isinstance(goal, ComposedProcess):
+        u = minimize_in_ball(scaled, start, ball, ROUGH_ITERATIONS if criterion.rough else ITERATIONS)
     else:
-        scale = (values[0], units[0]) if len(models.goals) == 1 and not aim.optimism else None
+        scale = (values[0], units[0]) if len(models.goals) == 1 and not criterion.kappa else None
         u = ComposedStep(goal, scaled, ball, offset, axes, scale).best(start)
     return np.clip(region.centre + u @ axes, 0, 1)
 
 
-def along_rules(axes: Array, centre: Array, space: Space) -> Array:
+def along_rules(axes: Array, centre: Array, space: Encoding) -> Array:
     """`axes` without the directions in which an equality rule would be broken."""
     if space.task.rules is None or not len(axes):
         return axes
@@ -105,28 +110,30 @@ def along_rules(axes: Array, centre: Array, space: Space) -> Array:
     return tangents.T @ axes
 
 
-def _model_outputs(models: Models, aim: Aim, nudges: Array) -> tuple[Smooth, Array]:
+def _model_outputs(models: LocalModels, criterion: Criterion, increments: Array) -> tuple[Smooth, Array]:
     """The aim, its ceilings, the limits and the bands, as a function of the step; and each one's spread."""
     count = len(models.goals)
-    levels = np.zeros(count) if aim.ceilings is None else aim.ceilings
-    goals = [Limit(goal, level, -aim.optimism) for goal, level in zip(models.goals, levels, strict=True)]
+    levels = np.zeros(count) if criterion.ceilings is None else criterion.ceilings
+    goals = [
+        ModelledLimit(goal, level, -criterion.kappa) for goal, level in zip(models.goals, levels, strict=True)
+    ]
     shared = [*goals, *models.limits, *models.bands]
-    processes, cautions = [limit.process for limit in shared], np.array([limit.caution for limit in shared])
-    stack = ComposedStack(processes, cautions, range(count, count + len(models.limits)), nudges)
+    processes, n_stds = [limit.process for limit in shared], np.array([limit.n_std for limit in shared])
+    stack = ComposedStack(processes, n_stds, range(count, count + len(models.limits)), increments)
     boundary = Stack([models.boundary.process], np.zeros(1)) if models.boundary else None
     every = [*(shared[owner] for owner in stack.owners), *filter(None, [models.boundary])]
     levels, rows = np.array([limit.level for limit in every]), np.eye(len(every))
     bands = slice(len(stack.owners) - len(models.bands), len(stack.owners))
     mix = np.vstack(
         [
-            aim.weights @ rows[:count],
-            rows[count if aim.ceilings is None else 0 : bands.start],
+            (np.ones(count) if criterion.weights is None else criterion.weights) @ rows[:count],
+            rows[count if criterion.ceilings is None else 0 : bands.start],
             rows[bands.stop :],
             rows[bands],
         ]
     )
 
-    def outputs(step: Array) -> Answer:
+    def outputs(step: Array) -> ValuesAndJacobian:
         values, jacobian = stack(step)
         if not boundary:
             return mix @ (values - levels), lambda: mix @ jacobian()
@@ -137,13 +144,15 @@ def _model_outputs(models: Models, aim: Aim, nudges: Array) -> tuple[Smooth, Arr
     return outputs, mix @ [np.abs(limit.process.y[:3]).max() for limit in every]
 
 
-def _with_rules(modelled: Smooth, bands: int, centre: Array, axes: Array, space: Space) -> tuple[Smooth, int]:
+def _with_rules(
+    modelled: Smooth, bands: int, centre: Array, axes: Array, space: Encoding
+) -> tuple[Smooth, int]:
     """`modelled` joined by the rules, with all equalities last; and how many of those there are."""
     if space.task.rules is None:
         return modelled, bands
     rules, equalities = _rule_outputs(centre, axes, space)
 
-    def joined(u: Array) -> Answer:
+    def joined(u: Array) -> ValuesAndJacobian:
         (values, jacobian), (rule_values, rule_jacobian) = modelled(u), rules(u)
         return merged(values, rule_values), lambda: merged(jacobian(), rule_jacobian())
 
@@ -154,7 +163,7 @@ def _with_rules(modelled: Smooth, bands: int, centre: Array, axes: Array, space:
     return joined, bands + equalities
 
 
-def _rule_outputs(centre: Array, axes: Array, space: Space) -> tuple[Smooth, int]:
+def _rule_outputs(centre: Array, axes: Array, space: Encoding) -> tuple[Smooth, int]:
     """The rules at `centre + u @ axes`, by finite differences; and how many of them are equalities."""
     rules = space.task.rules
     assert rules is not None
@@ -163,7 +172,7 @@ def _rule_outputs(centre: Array, axes: Array, space: Space) -> tuple[Smooth, int
         values = np.array([np.concatenate(rules(design)) for design in space.designs(points)])
         return np.where(np.isfinite(values), values, 1.0)  # broken
 
-    def outputs(u: Array) -> Answer:
+    def outputs(u: Array) -> ValuesAndJacobian:
         point = np.clip(centre + u @ axes, 0, 1)
         inward = np.where((0.5 - point) @ axes.T < 0, -DIFFERENCE, DIFFERENCE)[:, None]
         (values,) = at(point[None])
@@ -172,7 +181,7 @@ def _rule_outputs(centre: Array, axes: Array, space: Space) -> tuple[Smooth, int
     return outputs, len(rules(space.designs(centre[None])[0]).equalities)
 
 
-def _walls(centre: Array, axes: Array) -> tuple[Array, Array]:
+def _faces(centre: Array, axes: Array) -> tuple[Array, Array]:
     """The faces of the box that the region reaches, as `normals @ u <= room`."""
     widths = np.linalg.norm(axes, axis=0)
     normals, room, widths = np.vstack([axes.T, -axes.T]), np.r_[1 - centre, centre], np.tile(widths, 2)

@@ -3,55 +3,59 @@
 As in an evolution strategy that a model assists (lq-CMA-ES; Hansen, 2019), the ripples average out.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
 from parsimo.common.types import Array
 from parsimo.methods.auto import constants as c
-from parsimo.methods.auto.progress import Move, Phase, Progress
+from parsimo.methods.auto.iteration import Iteration
+from parsimo.methods.auto.progress import Move, Phase
 from parsimo.methods.auto.radius import MIN_RADIUS
-from parsimo.methods.auto.steps import Aim, along_rules, model_step
-from parsimo.methods.auto.turn import Turn
+from parsimo.methods.auto.steps import Criterion, along_rules, model_step
 from parsimo.search.ball import directions
 
 CANDIDATES = 30  # of which the model picks one
 LAST_RUNS = 3  # try the model's best point, since only a design that was run can be returned
 
 
-def survey(turn: Turn, now: Progress) -> Move:
-    space = turn.space
-    now, models = turn.local_models(now, now.centre, c.SLOW_PACE)
-    aim, inner = (
-        Aim(np.ones(len(models.goals)), 0.0, rough=True),
-        turn.region(now.centre, now.radius / 2, now.memory),
-    )
-    target = model_step(models, aim, inner, space.ordered, space, turn.rng)
-    centre = now.centre + c.PULL * (target - now.centre)
-    candidates = models.best_first(_rim(turn, now, centre), c.OPTIMISM)
-    if turn.rng.random() < c.TARGET_SHARE or turn.left <= LAST_RUNS:
+def survey(it: Iteration, contraction: Callable[[Iteration], float]) -> Move:
+    """Moves the centre toward the model's minimum, and samples the region's boundary around it.
+
+    The samples go by their lower confidence bound. `contraction` gives the factor of the next radius.
+    """
+    space, run = it.space, it.run
+    models = it.local_models(run.centre, c.SLOW_LEARNING_RATE)
+    inner = it.trust_region(run.centre, run.radius / 2)
+    target = model_step(models, Criterion(0.0, rough=True), inner, space.ordered, space, it.rng)
+    centre = run.centre + c.CENTRE_RATE * (target - run.centre)
+    candidates = models.best_first(_on_boundary(it, centre), c.KAPPA)
+    if it.rng.random() < c.TARGET_SHARE or it.left <= LAST_RUNS:
         candidates = np.vstack([space.snap(target[None]), candidates])
-    radius = min(max(now.radius * _narrowing(turn, now), MIN_RADIUS), 1.5 * c.DESIGN_STEP)
-    now = replace(now, centre=space.with_categories_of(centre, candidates[0]), radius=radius)
-    return Move(now, Phase.SURVEY, candidates)
+    run.radius = min(max(run.radius * contraction(it), MIN_RADIUS), 1.5 * c.SURVEY_RADIUS)
+    run.centre = space.with_categories_of(centre, candidates[0])
+    return Move(Phase.SURVEY, candidates)
 
 
-def _rim(turn: Turn, now: Progress, centre: Array) -> Array:
-    space, rng = turn.space, turn.rng
-    axes = along_rules(turn.region(centre, now.radius, now.memory).axes(space.ordered), centre, space)
+def _on_boundary(it: Iteration, centre: Array) -> Array:
+    space, rng = it.space, it.rng
+    axes = along_rules(it.trust_region(centre, it.run.radius).axes(space.ordered), centre, space)
     moves = directions(rng, CANDIDATES, len(axes)) @ axes
-    # What would leave the box is reversed. Clipped instead, the samples would lie flat on its wall.
+    # What would leave the box is reversed. Clipped instead, the samples would lie flat on its face.
     moves[:, space.continuous] *= np.where(np.abs(centre + moves - 0.5)[:, space.continuous] > 0.5, -1, 1)
-    return space.snap(space.reshuffled(centre + moves, now.radius, rng))
+    return space.snap(space.reshuffled(centre + moves, it.run.radius, rng))
 
 
-def _narrowing(turn: Turn, now: Progress) -> float:
-    task = turn.task
-    halvings = c.HALVINGS / min(task.budget, 100 * task.dimension)
-    if (
-        task.noisy
-    ):  # the radius settles where the quality is just clear: any smaller, and noise would hide the trend
-        halvings *= min(max((now.quality - c.CLEAR) / (c.TRUSTED - c.CLEAR), -0.5), 1.5)
-    elif turn.seen.repeats(len(turn.history) - 1):
-        return c.GROW  # a plateau
-    return float(2.0**-halvings)
+def steady_contraction(it: Iteration) -> float:
+    """On a plateau the region grows instead."""
+    return c.GROW if it.data.repeats(len(it.history) - 1) else float(2.0 ** -_halvings(it))
+
+
+def contraction_under_noise(it: Iteration) -> float:
+    """The radius settles where the model's quality is just clear: any smaller, and noise would hide the trend."""
+    clarity = min(max((it.run.quality - c.CLEAR) / (c.TRUSTED - c.CLEAR), -0.5), 1.5)
+    return float(2.0 ** -(_halvings(it) * clarity))
+
+
+def _halvings(it: Iteration) -> float:
+    return c.HALVINGS / min(it.task.budget, 100 * it.task.dimension)

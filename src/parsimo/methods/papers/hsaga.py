@@ -22,8 +22,9 @@ from parsimo.methods.recipe import Lab
 from parsimo.problem.history import Evaluation
 from parsimo.search.infill import expected_improvement
 from parsimo.search.trust_region import PREDICTED, TrustRegion, nearest_models, trust_region_search
-from parsimo.surrogates import RBF, Kriging, Model, SurrogateLike, as_surrogate, nearest
+from parsimo.surrogates import RBF, Kriging, Model, as_surrogate, nearest
 from parsimo.surrogates.kriging import KrigingModel
+from parsimo.surrogates.names import SurrogateLike
 
 SCREENINGS = ("predicted-value", "expected-improvement")
 

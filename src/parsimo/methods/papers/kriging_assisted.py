@@ -16,8 +16,9 @@ from parsimo.methods.recipe import Lab, Recipe
 from parsimo.problem.history import History
 from parsimo.search.regions import Box
 from parsimo.search.solvers import EvolutionaryAlgorithm, by_value
-from parsimo.surrogates import Kriging, SurrogateLike, as_surrogate, nearest
+from parsimo.surrogates import Kriging, as_surrogate, nearest
 from parsimo.surrogates.kriging import KrigingModel
+from parsimo.surrogates.names import SurrogateLike
 
 SAME_POINT = 1e-9  # in the unit box: points nearer than this are duplicates
 PERTURBATION = 0.05  # standard deviation, in the unit box, of the random change when nothing new was found

@@ -25,12 +25,11 @@ from parsimo.surrogates import (
     Model,
     Polynomial,
     Surrogate,
-    SurrogateLike,
     as_surrogate,
     nearest,
 )
 from parsimo.surrogates.ensemble import EnsembleModel
-from parsimo.surrogates.names import NAMED
+from parsimo.surrogates.names import NAMED, SurrogateLike
 from parsimo.surrogates.polynomial import quadratic_terms
 
 PERFECT = "perfect"

@@ -1,6 +1,7 @@
 """The check of a setting that names a model."""
 
-from parsimo.surrogates import SurrogateLike, as_surrogate
+from parsimo.surrogates import as_surrogate
+from parsimo.surrogates.names import SurrogateLike
 
 
 def require_model(name: str, model: SurrogateLike) -> None:

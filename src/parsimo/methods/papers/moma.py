@@ -25,7 +25,8 @@ from parsimo.methods.papers.memetic import (
 from parsimo.methods.recipe import Lab
 from parsimo.problem.history import Evaluation
 from parsimo.search.nsga2 import dominates
-from parsimo.surrogates import Surrogate, SurrogateLike
+from parsimo.surrogates import Surrogate
+from parsimo.surrogates.names import SurrogateLike
 
 ENSEMBLE = "ensemble"
 SINGLE_MODELS = {ENSEMBLE: "ss-moma-i", "pr": "ss-moma-ii", PERFECT: "ss-moma-perfect"}

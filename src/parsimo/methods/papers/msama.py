@@ -27,7 +27,8 @@ from parsimo.methods.papers.population import distinct
 from parsimo.methods.recipe import Lab
 from parsimo.problem.history import Evaluation
 from parsimo.search.trust_region import Extent
-from parsimo.surrogates import Polynomial, SurrogateLike
+from parsimo.surrogates import Polynomial
+from parsimo.surrogates.names import SurrogateLike
 
 # Section 4.3.1 gives a full quadratic just as many points as terms, yet section 3 has it miss them.
 # Undamped it passes through them all and swings wildly between: SAMA-PR then loses to the plain GA.

@@ -22,7 +22,8 @@ from parsimo.methods.papers.memetic import (
 )
 from parsimo.methods.recipe import Lab
 from parsimo.problem.history import Evaluation
-from parsimo.surrogates import Surrogate, SurrogateLike
+from parsimo.surrogates import Surrogate
+from parsimo.surrogates.names import SurrogateLike
 
 SINGLE_MODELS = ("gp", "pr", "rbf", PERFECT)
 

@@ -32,13 +32,12 @@ from parsimo.surrogates import (
     Model,
     RBFNetwork,
     Surrogate,
-    SurrogateLike,
     as_surrogate,
     nearest,
     rmse,
     split,
 )
-from parsimo.surrogates.names import NAMED
+from parsimo.surrogates.names import NAMED, SurrogateLike
 
 METAMODELS: Mapping[str, Surrogate] = {  # Appendix A
     "rbf": RBF(kernel="gaussian", degree=0),

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from parsimo.common.types import Array, Indices, Mask
 from parsimo.methods.auto.observations import Observations
-from parsimo.methods.auto.space import Space
+from parsimo.problem.encoding import Encoding
 from parsimo.problem.history import History, View
 from parsimo.problem.task import Layout, Parts, Task
 from parsimo.surrogates.discrepancy import Discrepancy
@@ -16,9 +16,9 @@ from parsimo.surrogates.discrepancy import Discrepancy
 SAME = 1e-9  # designs this near differ only by their trip through the user's units
 PAIRS_PER_VARIABLE, MIN_PAIRS = 4, 30  # that the correction rests on: the nearest to the best full run
 # Standard deviations of the correction that are added. On a goal they keep the search near the full runs.
-GOAL_CAUTION, LIMIT_CAUTION = 0.5, 1.0
+GOAL_MARGIN, LIMIT_MARGIN = 0.5, 1.0
 # A level misleads if, of the designs that both ran, its favourite lies this far up the full results' range.
-ASTRAY = 0.5
+POOR_CORRELATION = 0.5
 WORKING = 0.25  # a level is of no use if a smaller share of its runs work
 ROUNDING = 1e-7  # of an output's range
 
@@ -26,14 +26,14 @@ ROUNDING = 1e-7  # of an output's range
 class Pairs:
     """The designs that were run both in full and at one cheap level."""
 
-    def __init__(self, full: History, level: int, space: Space) -> None:
+    def __init__(self, full: History, level: int, space: Encoding) -> None:
         self.space, self.full, self.cheap = (
             space,
             Observations(full, space),
             Observations(full.cheaper[level], space),
         )
         full_rows, cheap_rows = _matches(self.full.points, self.cheap.points)
-        self.doomed = cheap_rows[~self.full.worked[full_rows]]  # they failed in full
+        self.failed_at_high = cheap_rows[~self.full.worked[full_rows]]  # they failed in full
         both = self.full.worked[full_rows] & self.cheap.worked[cheap_rows]
         self.count, (full_rows, cheap_rows) = len(full_rows), (full_rows[both], cheap_rows[both])
         self.capacity = max(PAIRS_PER_VARIABLE * space.size, MIN_PAIRS)
@@ -43,7 +43,7 @@ class Pairs:
                 kind="stable"
             )
             full_rows, cheap_rows = full_rows[near[: self.capacity]], cheap_rows[near[: self.capacity]]
-        self.points, self.dear, self.guessed = (
+        self.points, self.high, self.low = (
             self.full.points[full_rows],
             _outputs(self.full)[full_rows],
             _outputs(self.cheap)[cheap_rows],
@@ -52,7 +52,7 @@ class Pairs:
     @cached_property
     def discrepancies(self) -> list[Discrepancy]:
         """Of the goals, then of the limits; none until there is a pair."""
-        return Discrepancy.fit(self.points, self.guessed, self.dear) if len(self.points) else []
+        return Discrepancy.fit(self.points, self.low, self.high) if len(self.points) else []
 
     def unpaired(self) -> Indices:
         """Those of the best full runs that the cheap level has not been asked for."""
@@ -62,16 +62,16 @@ class Pairs:
     def fails(self, enough: int) -> bool:
         return len(self.cheap.worked) >= enough and self.cheap.worked.mean() < WORKING
 
-    def leads_astray(self) -> bool:
-        dear, guessed = self.dear[:, 0], self.guessed[:, 0]
-        return len(dear) > 1 and bool(dear[guessed.argmin()] - dear.min() > ASTRAY * np.ptp(dear))
+    def is_poorly_correlated(self) -> bool:
+        high, low = self.high[:, 0], self.low[:, 0]
+        return len(high) > 1 and bool(high[low.argmin()] - high.min() > POOR_CORRELATION * np.ptp(high))
 
     def predicts(self) -> bool:
         """Whether full results are better predicted with the cheap ones than without, on the outputs that matter."""
-        count, dear = self.full.goals.shape[1], self.dear
-        matter = np.flatnonzero((np.arange(dear.shape[1]) < count) | (dear > 0).any(axis=0))
-        alone = Discrepancy.fit(self.points, 0 * dear[:, matter], dear[:, matter])
-        floors = ROUNDING * np.ptp(dear[:, matter], axis=0) + 1e-300
+        count, high = self.full.goals.shape[1], self.high
+        matter = np.flatnonzero((np.arange(high.shape[1]) < count) | (high > 0).any(axis=0))
+        alone = Discrepancy.fit(self.points, 0 * high[:, matter], high[:, matter])
+        floors = ROUNDING * np.ptp(high[:, matter], axis=0) + 1e-300
         ratios = [
             np.mean(np.log((np.abs(self.discrepancies[i].errors) + floor) / (np.abs(plain.errors) + floor)))
             for i, plain, floor in zip(matter, alone, floors, strict=True)
@@ -85,14 +85,14 @@ class Corrected(View):
     def __init__(self, pairs: Pairs, discrepancies: list[Discrepancy]) -> None:
         super().__init__(pairs.cheap.history)
         self._space, self._discrepancies, self._worked = pairs.space, discrepancies, pairs.cheap.worked.copy()
-        self._worked[pairs.doomed] = False
+        self._worked[pairs.failed_at_high] = False
         task, points, self._table = pairs.space.task, pairs.cheap.points, _outputs(pairs.cheap)
         banded = {task.n_objectives + column for band in task.bands for column in band}
         for i, each in enumerate(discrepancies):
             self._table[:, i] = each.scale * self._table[:, i] + each.gap(points)
             if i not in banded:
-                caution = GOAL_CAUTION if i < task.n_objectives else LIMIT_CAUTION
-                self._table[:, i] += caution * each.deviation(points)
+                n_std = GOAL_MARGIN if i < task.n_objectives else LIMIT_MARGIN
+                self._table[:, i] += n_std * each.deviation(points)
 
     @property
     def objectives(self) -> Array:
@@ -128,9 +128,9 @@ class Corrected(View):
         return layout._replace(combine=combine)
 
 
-def is_among(points: Array, seen: Observations) -> Mask:
+def is_among(points: Array, data: Observations) -> Mask:
     """Whether each of `points` is finished or pending there."""
-    return np.isin(np.arange(len(points)), _matches(points, np.vstack([seen.points, seen.pending]))[0])
+    return np.isin(np.arange(len(points)), _matches(points, np.vstack([data.points, data.pending]))[0])
 
 
 def _matches(points: Array, others: Array) -> tuple[Indices, Indices]:
@@ -140,5 +140,5 @@ def _matches(points: Array, others: Array) -> tuple[Indices, Indices]:
     return np.flatnonzero(np.isfinite(gaps)), nearest[np.isfinite(gaps)]
 
 
-def _outputs(seen: Observations) -> Array:
-    return np.hstack([seen.goals, seen.constraints])
+def _outputs(data: Observations) -> Array:
+    return np.hstack([data.goals, data.constraints])

@@ -8,11 +8,11 @@ from scipy.special import ndtri
 
 from parsimo.common.text import percent
 from parsimo.common.types import Array
-from parsimo.methods.auto.tolerances.copies import Copies, draw_copies
-from parsimo.methods.auto.tolerances.vicinity import Runs, Vicinity
+from parsimo.estimates.failure_probability import FailureEstimate, estimate_failure
+from parsimo.estimates.local_surrogates import LocalSurrogates, Runs
 from parsimo.problem.task import Task
 
-SAME_PLACE = 0.5  # in reaches: runs this near to a model's centre are judged by it
+SAME_POINT = 0.5  # in reaches: runs this near to a model's centre are judged by it
 CLEARLY = 0.3  # a run whose index is so far below the wanted one is not sampled,
 ROUGHLY = 1.5  # or so far, by models centred elsewhere
 RUNNERS_UP = 5  # that are sampled, if no run is reliable
@@ -40,7 +40,7 @@ class Yields:
 
     def __init__(self, task: Task, designs: Array, constraints: Array) -> None:
         self._task, self._runs = task, Runs(task, designs, constraints)
-        self._vicinities: list[Vicinity] = []
+        self._fitted_models: list[LocalSurrogates] = []
         self._found: dict[int, Yield] = {}
 
     def of(self, row: int) -> Yield:
@@ -61,7 +61,7 @@ class Yields:
             if any((scores[other] <= scores[row]).all() for other in chosen):
                 continue
             # A first look spares most runs a model of their own.
-            indices[row] = self._index(self._nearest(row), row) if self._vicinities else np.inf
+            indices[row] = self._index(self._nearest(row), row) if self._fitted_models else np.inf
             if indices[row] > wanted - ROUGHLY:
                 indices[row] = self._index(self._around(row), row)
             if indices[row] > wanted - CLEARLY and not self.of(row).falls_short:
@@ -78,41 +78,43 @@ class Yields:
         if not runs.are_enough:
             lack = f"a model needs {self._task.dimension + 2} successful runs"
             return Yield(None, (0.0, 1.0), {}, lack, required)
-        vicinity = self._around(row)
-        copies = draw_copies(vicinity, runs.places[row], runs.constraints[row])
-        losses = sorted(zip(runs.sizes.names, copies.shares.tolist(), strict=True), key=lambda each: -each[1])
-        low, high = 1 - copies.most, 1 - copies.least
-        if unvaried := self._unvaried(vicinity):
+        surrogates = self._around(row)
+        estimate = estimate_failure(surrogates, runs.points[row], runs.constraints[row])
+        losses = sorted(
+            zip(runs.sizes.names, estimate.shares.tolist(), strict=True), key=lambda each: -each[1]
+        )
+        low, high = 1 - estimate.most, 1 - estimate.least
+        if unvaried := self._unvaried(surrogates):
             doubt, low, high = f"no run near it has another {unvaried[0]}", 0.0, 1.0
-        elif is_vague(copies, 1 - (required or 0.0)):
+        elif is_uncertain(estimate, 1 - (required or 0.0)):
             doubt = f"the models are too poor near it, and allow {percent(low)} to {percent(high)}"
         else:
             doubt = ""
-        return Yield(1 - copies.failure, (low, high), dict(losses), doubt, required)
+        return Yield(1 - estimate.failure, (low, high), dict(losses), doubt, required)
 
-    def _unvaried(self, vicinity: Vicinity) -> list[str]:
-        sizes, places = self._runs.sizes, self._runs.places[vicinity.rows]
-        is_blind = (np.ptp(places[:, sizes.scattered], axis=0) == 0) & (
-            self._runs.deviations(vicinity.centre) > 1e-12
+    def _unvaried(self, surrogates: LocalSurrogates) -> list[str]:
+        sizes, points = self._runs.sizes, self._runs.points[surrogates.rows]
+        is_blind = (np.ptp(points[:, sizes.scattered], axis=0) == 0) & (
+            self._runs.deviations(surrogates.centre) > 1e-12
         )
         return [name for name, blind in zip(sizes.names, is_blind, strict=True) if blind]
 
-    def _index(self, vicinity: Vicinity, row: int) -> float:
-        swings = vicinity.exposure(self._runs.places[[row]]).swings[:, 0]
-        return float((-self._runs.constraints[row, vicinity.limits] / swings).min(initial=np.inf))
+    def _index(self, surrogates: LocalSurrogates, row: int) -> float:
+        stds = surrogates.most_probable_points(self._runs.points[[row]]).stds[:, 0]
+        return float((-self._runs.constraints[row, surrogates.limits] / stds).min(initial=np.inf))
 
-    def _nearest(self, row: int) -> Vicinity:
-        return min(self._vicinities, key=lambda each: self._distance(each, row))
+    def _nearest(self, row: int) -> LocalSurrogates:
+        return min(self._fitted_models, key=lambda each: self._distance(each, row))
 
-    def _around(self, row: int) -> Vicinity:
-        if not self._vicinities or self._distance(self._nearest(row), row) > SAME_PLACE:
-            self._vicinities.append(Vicinity(self._runs, row))
+    def _around(self, row: int) -> LocalSurrogates:
+        if not self._fitted_models or self._distance(self._nearest(row), row) > SAME_POINT:
+            self._fitted_models.append(LocalSurrogates(self._runs, row))
         return self._nearest(row)
 
-    def _distance(self, vicinity: Vicinity, row: int) -> float:
-        return float(np.linalg.norm(vicinity.steps(self._runs.places[row]))) / vicinity.reach
+    def _distance(self, surrogates: LocalSurrogates, row: int) -> float:
+        return float(np.linalg.norm(surrogates.steps(self._runs.points[row]))) / surrogates.scatter_radius
 
 
-def is_vague(copies: Copies, allowed: float, factor: float = OFF_BY) -> bool:
-    is_off = copies.most > factor * copies.failure or copies.least < copies.failure / factor
-    return (is_off and copies.most > min(MATTERS, allowed)) or copies.most - copies.least > WIDE
+def is_uncertain(estimate: FailureEstimate, allowed: float, factor: float = OFF_BY) -> bool:
+    is_off = estimate.most > factor * estimate.failure or estimate.least < estimate.failure / factor
+    return (is_off and estimate.most > min(MATTERS, allowed)) or estimate.most - estimate.least > WIDE

@@ -7,58 +7,60 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, softmax
 
 from parsimo.common.types import Array
-from parsimo.methods.auto.tolerances.vicinity import REMOTE, Vicinity
+from parsimo.estimates.local_surrogates import REMOTE, LocalSurrogates
 
 SAMPLES_LOG2 = 11
 # Half the copies are drawn about the limits' likeliest failures. The others guard against a poor guess of those:
 # a quarter as they truly scatter, and a quarter more widely.
 GUARD = 0.25
 MAX_INDEX = 9.0
-DOUBT = 2.0  # the models' standard errors, each way, for an interval
+INTERVAL = 2.0  # the models' standard errors, each way, for an interval
 
 
 @dataclass(frozen=True, eq=False)
-class Copies:
+class FailureEstimate:
     failure: float  # allows for the models' own doubt
     least: float
     most: float
     shares: Array  # (k,): of the failures, by variable; they sum to 1, or are 0 if no limit feels the scatter
     indices: Array  # (limits,)
-    likeliest: Array  # (limits, d): where each limit most likely fails
-    vaguest: Array  # (d,): the copy of which the models' doubt matters most
+    most_probable: Array  # (limits, d): where each limit most likely fails
+    least_certain: Array  # (d,): the copy of which the models' doubt matters most
 
 
-def draw_copies(vicinity: Vicinity, place: Array, constraints: Array | None = None) -> Copies:
-    """`constraints` (all of them) are as simulated at `place`, if it has been."""
-    runs, here = vicinity.runs, place[None]
-    directions = vicinity.exposure(here).directions
-    modelled, swings = (each[:, 0] for each in vicinity.along(here, directions))
-    known = modelled if constraints is None or runs.task.noisy else constraints[vicinity.limits]
-    indices, directions = np.clip(-known / swings, -MAX_INDEX, 1e6), directions[:, 0]
+def estimate_failure(
+    surrogates: LocalSurrogates, point: Array, constraints: Array | None = None
+) -> FailureEstimate:
+    """`constraints` (all of them) are as simulated at `point`, if it has been."""
+    runs, here = surrogates.runs, point[None]
+    directions = surrogates.most_probable_points(here).directions
+    modelled, stds = (each[:, 0] for each in surrogates.along(here, directions))
+    known = modelled if constraints is None or runs.task.noisy else constraints[surrogates.limits]
+    indices, directions = np.clip(-known / stds, -MAX_INDEX, 1e6), directions[:, 0]
     odds = softmax(log_ndtr(-indices)) if len(indices) else indices
     centres = np.clip(indices, 0, MAX_INDEX)[:, None] * directions
     z, weights = _sample(centres, odds, runs.index)
-    places = runs.sizes.copies(here, z[None])[0]
-    steps, holding = vicinity.steps(places), np.ones((3, len(z)))
-    for model, error, index in zip(vicinity.models, modelled - known, indices, strict=True):
+    points = runs.sizes.perturbed(here, z[None])[0]
+    steps, holding = surrogates.steps(points), np.ones((3, len(z)))
+    for model, error, index in zip(surrogates.models, modelled - known, indices, strict=True):
         # A model that fits poorly may have no slope, and so an index that means nothing.
-        misfit = vicinity.misfit(model)
+        misfit = surrogates.misfit(model)
         if index < runs.index + 10 * REMOTE or model.level(0.0) < REMOTE * misfit:
-            mean, deviation = model.belief(steps)
+            mean, deviation = model.posterior(steps)
             room = (model.level(error) - mean) / np.hypot(deviation, misfit + 1e-100)
-            holding *= [ndtr(room), room > -DOUBT, room > DOUBT]
-    if constraints is not None and (np.delete(constraints, vicinity.limits) > 0).any():
+            holding *= [ndtr(room), room > -INTERVAL, room > INTERVAL]
+    if constraints is not None and (np.delete(constraints, surrogates.limits) > 0).any():
         holding[:] = 0
     failure, least, most = np.clip((1 - holding) @ weights, 0, 1).tolist()
     shares = odds @ directions**2
-    return Copies(
+    return FailureEstimate(
         failure,
         min(least, failure),
         max(most, failure),
         shares / (shares.sum() or 1),
         indices,
-        runs.sizes.copies(here, centres[None])[0],
-        places[(weights * holding[0] * (1 - holding[0])).argmax()],
+        runs.sizes.perturbed(here, centres[None])[0],
+        points[(weights * holding[0] * (1 - holding[0])).argmax()],
     )
 
 

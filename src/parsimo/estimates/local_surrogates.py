@@ -12,12 +12,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from parsimo.common.types import Array, Indices
-from parsimo.methods.auto.observations import MAX_MAGNITUDE, lowest_outlier
-from parsimo.methods.auto.space import Space
+from parsimo.problem.encoding import Encoding
 from parsimo.problem.task import Task
 from parsimo.surrogates import learning
-from parsimo.surrogates.learning import Sample, Shape
+from parsimo.surrogates.learning import Hyperparameters, LocalSample
 from parsimo.surrogates.local_process import LocalProcess
+from parsimo.surrogates.outliers import MAX_MAGNITUDE, lowest_outlier
 
 POINTS_PER_VARIABLE, FEWEST_HELD, MOST_HELD = 13, 60, 240  # as in the search's own models
 CLOSEST = 0.02  # of the least deviation: nearer runs say the same
@@ -25,16 +25,18 @@ ROUNDS, STEPS_PER_ROUND = 3, 4  # of learning
 MAX_LEARNT = 24  # limits; the others keep the usual shape
 REMOTE = 6.0  # an index this far above the wanted one needs no better model
 SLOPE_STEP = 0.1  # in z
-TURNS = 2  # toward the worst direction, as in the advanced mean value method (Wu, Millwater and Cruse, 1990)
+MPP_ITERATIONS = (
+    2  # toward the worst direction, as in the advanced mean value method (Wu, Millwater and Cruse, 1990)
+)
 USUAL_INDEX = 2.0  # with no reliability to go by
 _VALUES_AT_ONCE = 1 << 21
 
 
-class Exposure(NamedTuple):
+class MostProbablePoints(NamedTuple):
     """How n designs stand to the modelled limits."""
 
     directions: Array  # (limits, n, k): the worst, of length 1
-    swings: Array  # (limits, n)
+    stds: Array  # (limits, n)
 
 
 class Runs:
@@ -42,10 +44,10 @@ class Runs:
 
     def __init__(self, task: Task, designs: Array, constraints: Array) -> None:
         assert task.sizes is not None
-        self.task, self.sizes, self._space = task, task.sizes, Space(task)
+        self.task, self.sizes, self._space = task, task.sizes, Encoding(task)
         self.constraints = np.clip(constraints, -MAX_MAGNITUDE, MAX_MAGNITUDE)
-        self.places = self.sizes.places(designs)
-        self.usable = np.isfinite(self.places).all(axis=1) & np.isfinite(self.constraints).all(axis=1)
+        self.points = self.sizes.points(designs)
+        self.usable = np.isfinite(self.points).all(axis=1) & np.isfinite(self.constraints).all(axis=1)
         for values in self.constraints.T:
             self.usable &= values < lowest_outlier(values[self.usable])
         self.index = max(float(ndtri(task.reliability)), 1.0) if task.reliability else USUAL_INDEX
@@ -57,99 +59,103 @@ class Runs:
         """For a slope along each variable, and a check on it."""
         return int(self.usable.sum()) >= self.task.dimension + 2
 
-    def points(self, places: Array) -> Array:
+    def encoded(self, points: Array) -> Array:
         """(n, d) to (n, size), with the categories spelt out."""
-        return self._space.with_ordered(places) if self.task.unordered.any() else places
+        return self._space.with_ordered(points) if self.task.unordered.any() else points
 
     def deviations(self, row: int) -> Array:
         """(k,), as lengths among places."""
         z = np.ones((1, 1, len(self.sizes.scattered)))
-        return (self.sizes.copies(self.places[[row]], z)[0, 0] - self.places[row])[self.sizes.scattered]
+        return (self.sizes.perturbed(self.points[[row]], z)[0, 0] - self.points[row])[self.sizes.scattered]
 
 
-class Vicinity:
+class LocalSurrogates:
     """`limits` are the columns of the constraints that are not the same in all runs nearby."""
 
     def __init__(self, runs: Runs, centre: int) -> None:
-        self.runs, self.centre, self.place = runs, centre, runs.places[centre]
-        self._origin = runs.points(self.place[None])[0]
+        self.runs, self.centre, self.point = runs, centre, runs.points[centre]
+        self._origin = runs.encoded(self.point[None])[0]
         deviations = runs.deviations(centre)
         deviations = deviations[deviations > 1e-12] if (deviations > 1e-12).any() else np.full(1, 1e-3)
-        self.reach = runs.index * float(
+        self.scatter_radius = runs.index * float(
             np.sqrt(np.mean(deviations**2))
         )  # from a design to its failing copies
         self.rows = self._choose(CLOSEST * float(deviations.min()))
         self.limits: Indices = np.flatnonzero(np.ptp(runs.constraints[self.rows], axis=0) > 0)
         self.models = [self.model(runs.constraints[:, column], 0.0, rounds=0) for column in self.limits]
-        indices = -runs.constraints[centre, self.limits] / self.exposure(self.place[None]).swings[:, 0]
+        indices = (
+            -runs.constraints[centre, self.limits] / self.most_probable_points(self.point[None]).stds[:, 0]
+        )
         for rank in np.argsort(indices, kind="stable")[:MAX_LEARNT]:
             rounds = ROUNDS if indices[rank] < runs.index + REMOTE else 1
             self.models[rank] = self.model(runs.constraints[:, self.limits[rank]], 0.0, rounds)
 
     def model(self, values: Array, limit: float = np.inf, rounds: int = ROUNDS) -> LocalProcess:
         """Of `values` (runs,), which will be compared with `limit`."""
-        sample = Sample(
-            self.steps(self.runs.places[self.rows]), values[self.rows], self.runs.curvature, limit
+        sample = LocalSample(
+            self.steps(self.runs.points[self.rows]), values[self.rows], self.runs.curvature, limit
         )
-        shape = Shape.usual(len(self._origin), noisy=self.runs.task.noisy)
+        hyper = Hyperparameters.usual(len(self._origin), noisy=self.runs.task.noisy)
         for _ in range(rounds):
-            shape = learning.reconsider(shape, sample, learning.POLYNOMIALS[:0])
+            hyper = learning.select_model(hyper, sample, learning.POLYNOMIALS[:0])
             for _ in range(STEPS_PER_ROUND):
-                shape = learning.refine(shape, sample)
+                hyper = learning.newton_step(hyper, sample)
         if rounds:
-            shape = learning.reconsider(shape, sample, learning.POLYNOMIALS)
-        return LocalProcess.fit(shape, sample, sample.steps[:0])
+            hyper = learning.select_model(hyper, sample, learning.POLYNOMIALS)
+        return LocalProcess.fit(hyper, sample, sample.steps[:0])
 
     def misfit(self, model: LocalProcess) -> float:
         """How far it passes from the runs among the copies, as where it takes a jump for noise."""
         if self.runs.task.noisy:
             return 0.0
-        steps = self.steps(self.runs.places[self.rows])
-        among = np.linalg.norm(steps, axis=1) <= 2 * self.reach
+        steps = self.steps(self.runs.points[self.rows])
+        among = np.linalg.norm(steps, axis=1) <= 2 * self.scatter_radius
         return float(np.sqrt(np.mean((model.predict(steps[among]) - model.y[among]) ** 2)))
 
-    def steps(self, places: Array) -> Array:
-        return self.runs.points(places.reshape(-1, len(self.place))) - self._origin
+    def steps(self, points: Array) -> Array:
+        return self.runs.encoded(points.reshape(-1, len(self.point))) - self._origin
 
-    def predict(self, model: LocalProcess, places: Array) -> Array:
-        """Raw values at `places` (..., d)."""
-        steps = self.steps(places)
+    def predict(self, model: LocalProcess, points: Array) -> Array:
+        """Raw values at `points` (..., d)."""
+        steps = self.steps(points)
         parts = np.array_split(steps, 1 + len(steps) * len(self.rows) // _VALUES_AT_ONCE)
-        return model.raw(np.concatenate([model.predict(part) for part in parts])).reshape(places.shape[:-1])
+        return model.raw(np.concatenate([model.predict(part) for part in parts])).reshape(points.shape[:-1])
 
-    def exposure(self, places: Array) -> Exposure:
+    def most_probable_points(self, points: Array) -> MostProbablePoints:
         sizes = self.runs.sizes
         count = len(sizes.scattered)
         offsets = SLOPE_STEP * np.vstack([np.zeros(count), np.eye(count)])
-        directions = np.zeros((len(self.models), len(places), count))
+        directions = np.zeros((len(self.models), len(points), count))
         for model, worst in zip(self.models, directions, strict=True):
-            for _ in range(TURNS):
-                values = self.predict(model, sizes.copies(places, self.runs.index * worst[:, None] + offsets))
+            for _ in range(MPP_ITERATIONS):
+                values = self.predict(
+                    model, sizes.perturbed(points, self.runs.index * worst[:, None] + offsets)
+                )
                 # Averaged with the last direction, as about a concave limit it would swing to and fro.
                 worst[:] = _unit(0.5 * worst + _unit(values[:, 1:] - values[:, :1]))
-        return Exposure(directions, self.along(places, directions)[1])
+        return MostProbablePoints(directions, self.along(points, directions)[1])
 
-    def along(self, places: Array, directions: Array) -> tuple[Array, Array]:
-        """The constraints at `places` (n, d), and their swings in these `directions`; each (limits, n)."""
-        ends = np.zeros((len(self.models), len(places), 2))
+    def along(self, points: Array, directions: Array) -> tuple[Array, Array]:
+        """The constraints at `points` (n, d), and their swings in these `directions`; each (limits, n)."""
+        ends = np.zeros((len(self.models), len(points), 2))
         for model, worst, out in zip(self.models, directions, ends, strict=True):
             z = np.stack([np.zeros_like(worst), self.runs.index * worst], axis=1)
-            out[:] = self.predict(model, self.runs.sizes.copies(places, z))
+            out[:] = self.predict(model, self.runs.sizes.perturbed(points, z))
         least = 1e-12 * np.array([model.warp.height for model in self.models])[:, None]
         return ends[..., 0], np.maximum((ends[..., 1] - ends[..., 0]) / self.runs.index, least)
 
     def _choose(self, closest: float) -> Indices:
         """Nearest first. An optimizer's runs lie in heaps, so they are spread out, and the more so far away."""
         runs, size = self.runs, len(self._origin)
-        rows = np.flatnonzero(runs.usable | (np.arange(len(runs.places)) == self.centre))
-        steps = self.steps(runs.places[rows])
+        rows = np.flatnonzero(runs.usable | (np.arange(len(runs.points)) == self.centre))
+        steps = self.steps(runs.points[rows])
         distances = np.linalg.norm(steps, axis=1)
         capacity = max(min(max(POINTS_PER_VARIABLE * size, FEWEST_HELD), MOST_HELD), size + FEWEST_HELD)
         chosen, gaps = [int(np.searchsorted(rows, self.centre))], distances.copy()
         if runs.task.noisy:  # repeats then tell more
             return rows[np.lexsort([rows != self.centre, distances])[:MOST_HELD]]
         while len(chosen) < capacity and gaps.max() > closest:
-            chosen.append(int((gaps * (gaps > closest) / (self.reach + distances) ** 2).argmax()))
+            chosen.append(int((gaps * (gaps > closest) / (self.scatter_radius + distances) ** 2).argmax()))
             gaps = np.minimum(gaps, np.linalg.norm(steps - steps[chosen[-1]], axis=1))
         return rows[sorted(chosen, key=distances.__getitem__)]
 

@@ -5,21 +5,21 @@ from scipy.optimize import minimize
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 
 from parsimo.common.types import Array, Indices
-from parsimo.methods.auto.tolerances.copies import MAX_INDEX, draw_copies
-from parsimo.methods.auto.tolerances.vicinity import Vicinity
+from parsimo.estimates.failure_probability import MAX_INDEX, estimate_failure
+from parsimo.estimates.local_surrogates import LocalSurrogates
 from parsimo.surrogates.local_process import LocalProcess
 
-MAX_SWING = 10.0  # times the typical one nearby: more comes from a model that is far from its runs
+MAX_STD = 10.0  # times the typical one nearby: more comes from a model that is far from its runs
 MAX_CORRECTION = 1.0  # of an index
 PASSES, ITERATIONS, DIFFERENCE = 3, 30, 1e-4
 
 
-def correction(vicinity: Vicinity, place: Array) -> float:
-    """What sampling adds to every index at `place`: limits that fail together help, and curved ones may not."""
-    copies = draw_copies(vicinity, place)
-    if not (0 < copies.failure < 0.5 and (copies.indices < MAX_INDEX).any()):
+def correction(surrogates: LocalSurrogates, point: Array) -> float:
+    """What sampling adds to every index at `point`: limits that fail together help, and curved ones may not."""
+    estimate = estimate_failure(surrogates, point)
+    if not (0 < estimate.failure < 0.5 and (estimate.indices < MAX_INDEX).any()):
         return 0.0
-    gap = -ndtri(copies.failure) - joint_index(copies.indices[:, None])[0]
+    gap = -ndtri(estimate.failure) - joint_index(estimate.indices[:, None])[0]
     return float(np.clip(gap, -MAX_CORRECTION, MAX_CORRECTION))
 
 
@@ -30,34 +30,38 @@ def joint_index(indices: Array) -> Array:
     return np.where(total < np.log(0.5), -ndtri_exp(np.minimum(total, np.log(0.5))), np.log(0.5) - total)
 
 
-def margins(vicinity: Vicinity, places: Array, constraints: Array, index: float) -> Array:
+def margins(surrogates: LocalSurrogates, points: Array, constraints: Array, index: float) -> Array:
     """(n, p): with these added, the `constraints` of a run hold if its joint index is at least `index`.
 
     Limits are shifted as in SORA (Du and Chen, 2004), but for each run, by the risk that its other limits leave.
     """
     added = np.zeros(constraints.shape)
-    if not len(vicinity.limits):
+    if not len(surrogates.limits):
         return added
-    nearby = vicinity.exposure(vicinity.runs.places[vicinity.rows[: 2 * len(vicinity.place) + 2]]).swings
-    swings = np.minimum(vicinity.exposure(places).swings, MAX_SWING * nearby.max(axis=1, keepdims=True))
-    risks, allowed = ndtr(constraints[:, vicinity.limits].T / swings), ndtr(-index)
+    nearby = surrogates.most_probable_points(
+        surrogates.runs.points[surrogates.rows[: 2 * len(surrogates.point) + 2]]
+    ).stds
+    stds = np.minimum(
+        surrogates.most_probable_points(points).stds, MAX_STD * nearby.max(axis=1, keepdims=True)
+    )
+    risks, allowed = ndtr(constraints[:, surrogates.limits].T / stds), ndtr(-index)
     left = np.maximum(allowed - (risks.sum(axis=0) - risks), allowed / (2 * len(risks)))
-    added[:, vicinity.limits] = (np.maximum(-ndtri(left), 0) * swings).T
+    added[:, surrogates.limits] = (np.maximum(-ndtri(left), 0) * stds).T
     return added
 
 
 def reliable_optimum(
-    vicinity: Vicinity, goal: LocalProcess, start: Array, free: Indices, radius: float, index: float
+    surrogates: LocalSurrogates, goal: LocalProcess, start: Array, free: Indices, radius: float, index: float
 ) -> Array:
     """The place within `radius` of `start`, along the variables `free`, that is best at a joint `index`."""
-    place = start
+    point = start
     for _ in range(PASSES if len(free) else 0):
-        place = _solve(vicinity, goal, start, place, free, radius, index - correction(vicinity, place))
-    return place
+        point = _solve(surrogates, goal, start, point, free, radius, index - correction(surrogates, point))
+    return point
 
 
 def _solve(
-    vicinity: Vicinity,
+    surrogates: LocalSurrogates,
     goal: LocalProcess,
     start: Array,
     guess: Array,
@@ -66,22 +70,25 @@ def _solve(
     index: float,
 ) -> Array:
     """With the worst directions held as they are at `guess`. Steps count in reaches."""
-    task, sizes, unit = vicinity.runs.task, vicinity.runs.sizes, vicinity.reach
-    directions, axes = vicinity.exposure(guess[None]).directions, unit * np.eye(len(start))[free]
+    task, sizes, unit = surrogates.runs.task, surrogates.runs.sizes, surrogates.scatter_radius
+    directions, axes = (
+        surrogates.most_probable_points(guess[None]).directions,
+        unit * np.eye(len(start))[free],
+    )
     equalities = len(task.rules(sizes.designs(guess[None])[0]).equalities) if task.rules else 0
     known: dict[bytes, tuple[Array, Array]] = {}
 
     def outputs(u: Array) -> tuple[Array, Array]:
         """The goal, the lack of index, and the rules; and their Jacobian."""
         if u.tobytes() not in known:
-            place = start + u @ axes
-            steps = np.where(place[free] > 0.5, -DIFFERENCE, DIFFERENCE)
-            places = np.vstack([place, place + steps[:, None] * axes])
-            values, swings = vicinity.along(places, np.repeat(directions, len(places), axis=1))
-            lack = index - joint_index(np.minimum(-values / swings, 1e3))
-            table = np.column_stack([goal.predict(vicinity.steps(places)), lack])
+            point = start + u @ axes
+            steps = np.where(point[free] > 0.5, -DIFFERENCE, DIFFERENCE)
+            points = np.vstack([point, point + steps[:, None] * axes])
+            values, stds = surrogates.along(points, np.repeat(directions, len(points), axis=1))
+            lack = index - joint_index(np.minimum(-values / stds, 1e3))
+            table = np.column_stack([goal.predict(surrogates.steps(points)), lack])
             if task.rules:
-                rules = [np.concatenate(task.rules(design)) for design in sizes.designs(places)]
+                rules = [np.concatenate(task.rules(design)) for design in sizes.designs(points)]
                 table = np.hstack([table, np.nan_to_num(rules, nan=1.0, posinf=1.0, neginf=-1.0)])
             known[u.tobytes()] = table[0], ((table[1:] - table[0]) / steps[:, None]).T
         return known[u.tobytes()]

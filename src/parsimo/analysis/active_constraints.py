@@ -25,7 +25,7 @@ from parsimo.study.trial import JudgedTrial
 
 NEAR = 0.005  # in the unit box: a limit or a rule that is nearer than this is active
 ON_BOUND = 0.0005
-EASING = 0.01
+RELAXATION = 0.01
 _MAX_MODELLED = 12
 _MAX_IMBALANCE = 0.3  # of the goal's gradient; with more left over, the design is no optimum of the models
 _MAX_ERROR = 0.15  # a multiplier's standard error, as a share of it
@@ -34,42 +34,42 @@ _STEP = 1e-6
 
 
 @dataclass(frozen=True)
-class Restraint:
+class ActiveConstraint:
     name: str
     symbol: str  # "<=" or ">="; empty for a rule, which `name` spells out
     bound: float
     kind: str  # "limit", "bound" or "rule"
-    easing: float = 0.0  # a modest step, in the units of `bound`
+    relaxation: float = 0.0  # a modest step, in the units of `bound`
     rate: float | None = None  # the goal's gain per unit of easing; None where the models cannot tell
 
 
 @dataclass(frozen=True)
-class Restraints:
-    active: list[Restraint]
+class ActiveSet:
+    active: list[ActiveConstraint]
     doubt: str | None = None  # why there are no estimates
 
 
-def restraints(problem: Problem, data: Data, best: JudgedTrial) -> Restraints:
+def active_set(problem: Problem, data: Data, best: JudgedTrial) -> ActiveSet:
     x = problem.space.encode(best.record.design)
     limits = [
         each
         for limit in problem.outputs.limits
-        if (each := _tight(problem.outputs.by_name[limit.name], limit, data, best, x))
+        if (each := _active_limit(problem.outputs.by_name[limit.name], limit, data, best, x))
     ]
     bounds = _on_bounds(problem, x)
-    rules, rule_slopes = _tight_rules(problem, x)
+    rules, rule_slopes = _active_rules(problem, x)
     active = [*limits, *bounds, *rules]
     if not active:
-        return Restraints(active)
+        return ActiveSet(active)
     if not best.feasible or len(problem.outputs.goals) > 1:
-        return Restraints(active, "Gains are estimated only for a feasible design with a single goal.")
+        return ActiveSet(active, "Gains are estimated only for a feasible design with a single goal.")
     if len(x) > MAX_VARIABLES or len(limits) > _MAX_MODELLED:
-        return Restraints(active, "There are too many variables or active limits to estimate the gains.")
+        return ActiveSet(active, "There are too many variables or active limits to estimate the gains.")
     goal, names, slopes = problem.outputs.goals[0], list(problem.space.free), {}
     for name in dict.fromkeys([goal.name, *(each.name for each in limits)]):
         with one_thread():
             if (estimates := gradients(data, x, name)) is None:
-                return Restraints(active, "There are too few runs to estimate the gains.")
+                return ActiveSet(active, "There are too few runs to estimate the gains.")
         slopes[name] = estimates
     exact = [
         np.eye(len(x))[names.index(each.name)]
@@ -81,42 +81,46 @@ def restraints(problem: Problem, data: Data, best: JudgedTrial) -> Restraints:
     normals += [np.tile(slope, (1 + DRAWS, 1)) for slope in (*exact, *rule_slopes)]
     # A discrete variable inside its range need not be at a stationary point.
     moving = (problem.space.levels == 0) | np.isin(names, [each.name for each in bounds])
-    return _balanced(active, goal.sign * slopes[goal.name][:, moving], np.array(normals)[:, :, moving])
+    return _with_multipliers(
+        active, goal.sign * slopes[goal.name][:, moving], np.array(normals)[:, :, moving]
+    )
 
 
-def _balanced(active: list[Restraint], pulls: Array, normals: Array) -> Restraints:
-    """`pulls` (estimates, k) are the goal's gradients, and `normals` (restraints, estimates, k) the restraints'."""
-    sizes, pull = np.maximum(np.linalg.norm(normals, axis=2), 1e-300), np.linalg.norm(pulls[0])
-    if not pull > 0:
-        return Restraints(active, "The goal does not change with any continuous variable here.")
-    matrices, targets = (normals / sizes[:, :1, None]).transpose(1, 2, 0), -pulls / pull
+def _with_multipliers(active: list[ActiveConstraint], goal_gradients: Array, normals: Array) -> ActiveSet:
+    """`goal_gradients` (estimates, k) are the goal's gradients, and `normals` (restraints, estimates, k) the restraints'."""
+    sizes, goal_norm = np.maximum(np.linalg.norm(normals, axis=2), 1e-300), np.linalg.norm(goal_gradients[0])
+    if not goal_norm > 0:
+        return ActiveSet(active, "The goal does not change with any continuous variable here.")
+    matrices, targets = (normals / sizes[:, :1, None]).transpose(1, 2, 0), -goal_gradients / goal_norm
     # A variable that the runs have hardly moved has doubtful slopes, and must not spoil the others' balance.
-    doubts = np.std(matrices @ nnls(matrices[0], targets[0])[0] - targets, axis=0)
-    weights = 1 / np.hypot(1, doubts / _NEGLIGIBLE)
+    errors = np.std(matrices @ nnls(matrices[0], targets[0])[0] - targets, axis=0)
+    weights = 1 / np.hypot(1, errors / _NEGLIGIBLE)
     solved = [
         nnls(weights[:, None] * matrix, weights * target)
         for matrix, target in zip(matrices, targets, strict=True)
     ]
     if solved[0][1] > _MAX_IMBALANCE * np.linalg.norm(weights * targets[0]):
-        return Restraints(
+        return ActiveSet(
             active, "The runs nearby do not show it to be an optimum yet, so no gains are estimated."
         )
     shares, estimated = np.array([each[0] for each in solved]), []
-    for restraint, share, size in zip(active, shares.T, sizes[:, 0], strict=False):
+    for constraint, share, size in zip(active, shares.T, sizes[:, 0], strict=False):
         is_settled = np.sqrt(np.mean((share[1:] - share[0]) ** 2)) <= max(_MAX_ERROR * share[0], _NEGLIGIBLE)
         estimated.append(
-            replace(restraint, rate=float(share[0] * pull / size))
-            if is_settled and restraint.easing
-            else restraint
+            replace(constraint, rate=float(share[0] * goal_norm / size))
+            if is_settled and constraint.relaxation
+            else constraint
         )
-    return Restraints(estimated)
+    return ActiveSet(estimated)
 
 
-def _outward(restraint: Restraint) -> float:
-    return 1.0 if restraint.symbol == "<=" else -1.0
+def _outward(constraint: ActiveConstraint) -> float:
+    return 1.0 if constraint.symbol == "<=" else -1.0
 
 
-def _tight(output: Output, limit: Limit, data: Data, best: JudgedTrial, x: Array) -> Restraint | None:
+def _active_limit(
+    output: Output, limit: Limit, data: Data, best: JudgedTrial, x: Array
+) -> ActiveConstraint | None:
     """The limit, if a short step would reach it, judged by how fast the output changes in the runs nearby."""
     here = best.numbers[limit.name]
     distances, changes = np.linalg.norm(data.x - x, axis=1), np.abs(data.values(limit.name) - here)
@@ -127,8 +131,8 @@ def _tight(output: Output, limit: Limit, data: Data, best: JudgedTrial, x: Array
     is_nearer_side = excess == max(each.excess(here) for each in output.limits)
     if excess < -max(NEAR * slope, ON_BOUND * scale) or not is_nearer_side:
         return None
-    return Restraint(
-        limit.name, limit.symbol, limit.bound, "limit", output.tolerance or EASING * (scale or slope)
+    return ActiveConstraint(
+        limit.name, limit.symbol, limit.bound, "limit", output.tolerance or RELAXATION * (scale or slope)
     )
 
 
@@ -136,30 +140,30 @@ def near_miss(data: Data, best: JudgedTrial) -> JudgedTrial | None:
     """The clearly better run that breaks its limits least. With discrete variables, a slack limit may block it."""
     if not best.feasible or len(best.minimized()) > 1 or not data.space.levels.any():
         return None
-    bar = best.minimized()[0] - EASING * abs(best.fun)
+    bar = best.minimized()[0] - RELAXATION * abs(best.fun)
     better = [
         trial for trial in data.trials if trial.allowed and not trial.feasible and trial.minimized()[0] < bar
     ]
     return better[least_violating(better)] if better else None
 
 
-def _on_bounds(problem: Problem, x: Array) -> list[Restraint]:
+def _on_bounds(problem: Problem, x: Array) -> list[ActiveConstraint]:
     found = []
     for (name, variable), u in zip(problem.space.free.items(), x, strict=True):
         for symbol, end in ((">=", 0.0), ("<=", 1.0)):
             bound = scale_of(variable).decode(end)
             if not isinstance(variable, Choice) and abs(u - scale_of(variable).encode(bound)) < ON_BOUND:
                 assert isinstance(bound, int | float)
-                easing = 1.0 if isinstance(variable, Integer) else 0.0
+                relaxation = 1.0 if isinstance(variable, Integer) else 0.0
                 if isinstance(variable, Real):
-                    easing = EASING * (
+                    relaxation = RELAXATION * (
                         bound if variable.log else min(abs(bound) or np.inf, variable.high - variable.low)
                     )
-                found.append(Restraint(name, symbol, bound, "bound", easing))
+                found.append(ActiveConstraint(name, symbol, bound, "bound", relaxation))
     return found
 
 
-def _tight_rules(problem: Problem, x: Array) -> tuple[list[Restraint], list[Array]]:
+def _active_rules(problem: Problem, x: Array) -> tuple[list[ActiveConstraint], list[Array]]:
     found, slopes = {}, []
     for label, single in problem.rules.each():
         here, inward = single.at(x), np.where(x > 0.5, -_STEP, _STEP)
@@ -168,6 +172,6 @@ def _tight_rules(problem: Problem, x: Array) -> tuple[list[Restraint], list[Arra
         jacobian = ((np.reshape(moved, (len(x), len(values))) - values) / inward[:, None]).T
         for row, (value, slope) in enumerate(zip(values, jacobian, strict=True)):
             if np.isfinite(slope).all() and value >= -NEAR * np.linalg.norm(slope):
-                found[label] = Restraint(label, "", 0.0, "rule")
+                found[label] = ActiveConstraint(label, "", 0.0, "rule")
                 slopes += [slope] if row < len(here.inequalities) else [slope, -slope]
     return list(found.values()), slopes

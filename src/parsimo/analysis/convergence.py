@@ -19,7 +19,7 @@ _VOLUME_STEPS = 60
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Convergence:
     verdict: str
     evidence: str
     measure: str
@@ -27,7 +27,7 @@ class Outlook:
     values: Array  # the measure after so many; NaN before the first feasible design
 
 
-def outlook(problem: Problem, finished: Sequence[JudgedTrial], revised_after: int) -> Outlook:
+def assess_convergence(problem: Problem, finished: Sequence[JudgedTrial], revised_after: int) -> Convergence:
     """`finished` are in the order in which they arrived. Only the search's runs on today's problem are judged."""
     goals, count = problem.outputs.goals, len(finished)
     rows = np.reshape(
@@ -45,8 +45,8 @@ def outlook(problem: Problem, finished: Sequence[JudgedTrial], revised_after: in
         counts = np.unique([*np.linspace(0, count, _VOLUME_STEPS).round(), earlier])
         values = _volumes(rows, counts)
 
-    def told(verdict: str, evidence: str) -> Outlook:
-        return Outlook(verdict, evidence, measure, counts, values)
+    def told(verdict: str, evidence: str) -> Convergence:
+        return Convergence(verdict, evidence, measure, counts, values)
 
     usual = 3 * len(problem.space.free) + 5
     if is_used_up(problem, finished):

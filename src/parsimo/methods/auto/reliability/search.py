@@ -1,0 +1,187 @@
+"""The search for a reliable design: the usual one, on limits that are shifted by margins, and a few runs of its own."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from parsimo.common.types import Array
+from parsimo.estimates.failure_probability import estimate_failure
+from parsimo.estimates.local_surrogates import LocalSurrogates, Runs
+from parsimo.estimates.yields import is_uncertain
+from parsimo.methods.auto.reliability.margins import correction, margins, reliable_optimum
+from parsimo.methods.base import Context, Proposal, Starter, State
+from parsimo.problem.history import Evaluation, History, View, violations
+from parsimo.search.admissible import repair
+from parsimo.surrogates.outliers import MAX_MAGNITUDE, lowest_outlier
+
+# Shares of the failures allowed. The search keeps within the first and aims at the second, so that its best
+# design stays reliable when later runs move the models a little.
+ACCEPTED, AIMED = 0.95, 0.88
+LAST_SHARE = 0.25  # of the budget, in which the leader is tested even if it still moves
+SHARP = 1.3  # a factor within which the failures are known well enough
+UNTESTED = 0.3  # in reaches, from the nearest run
+MIN_CHANGE = 0.01  # in reaches: a gain of the goal, or a move
+RADIUS = 3.0  # in reaches, of a step on the models
+NEARLY_ACTIVE = 1.0  # a limit whose index is within this of the wanted one
+
+
+class Tightened(View):
+    """A view of a history, with `margins` added to its constraints."""
+
+    def __init__(self, history: History) -> None:
+        super().__init__(history)
+        self.margins = np.zeros(history.constraints.shape)
+
+    @property
+    def constraints(self) -> Array:
+        plain = self._history.constraints
+        return plain + np.pad(self.margins, ((0, len(plain) - len(self.margins)), (0, 0)))
+
+
+class ReliableSearch:
+    """Every few results it fits models around the leader. They set the margins, and may call for some runs."""
+
+    def __init__(self, context: Context, state: State | None, start: Starter) -> None:
+        self._task, self._history, self._rng = context.task, context.history, context.rng
+        self._data = Tightened(context.history)
+        self._search = start(replace(context, history=self._data), state and state["search"])
+        self._allowed = 1 - (context.task.reliability or 0.0)
+        self._queue: list[list[Any]] = list(state["queue"]) if state else []
+        self._surrogates: LocalSurrogates | None = None
+        self._fitted, self._index = 0, 0.0
+        if state and state["fitted"]:
+            self._fit(state["fitted"], state["centre"])
+
+    def ask(self, id: int) -> Proposal | None:
+        self._extend_margins()
+        if self._is_due():
+            self._review()
+        while self._queue:
+            x, phase = self._queue.pop(0)
+            if not self._history.knows(x):
+                return Proposal(x, phase)
+        return self._search.ask(id)
+
+    def tell(self, evaluation: Evaluation) -> None:
+        self._search.tell(evaluation)
+
+    def state(self) -> State:
+        centre = self._surrogates.centre if self._surrogates else 0
+        return {
+            "search": self._search.state(),
+            "queue": list(self._queue),
+            "fitted": self._fitted,
+            "centre": centre,
+        }
+
+    @property
+    def _left(self) -> int:
+        return self._task.budget - self._history.spent - len(self._history.pending)
+
+    def _is_due(self) -> bool:
+        period = min(self._task.dimension + 2, max(self._left // 2, 1))
+        return len(self._history) - self._fitted >= period and bool(self._history.eligible.any())
+
+    def _runs(self, count: int) -> Runs:
+        return Runs(self._task, self._history.x[:count], self._history.constraints[:count])
+
+    def _fit(self, count: int, centre: int) -> LocalSurrogates:
+        self._fitted, self._surrogates = count, (surrogates := LocalSurrogates(self._runs(count), centre))
+        self._index = -ndtri(ACCEPTED * self._allowed) - correction(surrogates, surrogates.point)
+        self._data.margins = self._margins(surrogates, slice(count))
+        return surrogates
+
+    def _extend_margins(self) -> None:
+        """Row by row, so that a resumed search rounds as this one does."""
+        while self._surrogates and (row := len(self._data.margins)) < len(self._history):
+            self._data.margins = np.vstack(
+                [self._data.margins, self._margins(self._surrogates, slice(row, row + 1))]
+            )
+
+    def _margins(self, surrogates: LocalSurrogates, rows: slice) -> Array:
+        points = surrogates.runs.sizes.points(self._history.x[rows])
+        constraints = np.clip(self._history.constraints[rows], -MAX_MAGNITUDE, MAX_MAGNITUDE)
+        return np.nan_to_num(margins(surrogates, np.nan_to_num(points), constraints, self._index))
+
+    def _review(self) -> None:
+        runs, before = self._runs(len(self._history)), self._surrogates
+        if not runs.are_enough or (incumbent := self._incumbent(runs)) is None:
+            return
+        surrogates, self._queue = self._fit(len(self._history), incumbent), []
+        if not len(surrogates.limits):
+            return
+        has_settled = (
+            before is not None and np.linalg.norm(surrogates.steps(before.point)) < surrogates.scatter_radius
+        )
+        is_late = self._left < LAST_SHARE * self._task.budget
+        if self._task.n_objectives == 1 and (step := self._step(surrogates)) is not None:
+            self._queue.append([step, "reliable step"])
+        if has_settled or is_late or self._task.n_objectives > 1:
+            self._queue += [[x, "tolerance"] for x in self._tests(surrogates)]
+
+    def _incumbent(self, runs: Runs) -> int | None:
+        """The best row within the margins, or a member of the front; failing that, the nearest."""
+        rows = np.flatnonzero(runs.usable & self._history.eligible)
+        if not len(rows):
+            return None
+        excess, goals = violations(self._data.constraints[rows]), self._history.objectives[rows]
+        rows, goals = rows[excess == excess.min()], goals[excess == excess.min()]
+        if self._task.n_objectives == 1:
+            return int(rows[goals[:, 0].argmin()])
+        import moocore
+
+        return int(self._rng.choice(rows[moocore.is_nondominated(goals)]))
+
+    def _step(self, surrogates: LocalSurrogates) -> Array | None:
+        """The models' reliable optimum. The usual search would take many runs to follow a change of the margins."""
+        task, sizes, goals = self._task, surrogates.runs.sizes, self._history.objectives[:, 0]
+        nearby = np.clip(goals[surrogates.rows], -MAX_MAGNITUDE, MAX_MAGNITUDE)
+        if not np.ptp(nearby) or lowest_outlier(nearby) < np.inf:
+            return None
+        goal, index = surrogates.model(goals), -ndtri(AIMED * self._allowed)
+        point, radius = surrogates.point, RADIUS * surrogates.scatter_radius
+        with warnings.catch_warnings(action="ignore"):  # SLSQP's, of steps that round beyond a bound
+            point = reliable_optimum(surrogates, goal, point, np.flatnonzero(~task.unordered), radius, index)
+            if task.levels[~task.unordered].any():
+                point = sizes.points(task.snap(sizes.designs(point[None])[0])[None])[0]
+                point = reliable_optimum(
+                    surrogates, goal, point, np.flatnonzero(task.levels == 0), radius, index
+                )
+        around = surrogates.point + surrogates.scatter_radius * np.diag(~task.unordered)
+        here, there, *others = goal.predict(surrogates.steps(np.vstack([surrogates.point, point, around])))
+        is_gain = here - there > MIN_CHANGE * np.linalg.norm(np.array(others) - here)
+        if is_gain or (self._data.constraints[surrogates.centre] > 0).any():
+            return self._untried(surrogates, point, MIN_CHANGE, [])
+        return None
+
+    def _tests(self, surrogates: LocalSurrogates) -> list[Array]:
+        """Designs like the leader's failing copies. The search's own runs seldom show how the limits bend there."""
+        runs, tests = surrogates.runs, list[Array]()
+        estimate = estimate_failure(surrogates, surrogates.point, runs.constraints[surrogates.centre])
+        order = np.argsort(estimate.indices, kind="stable")
+        wanted = [
+            (estimate.most_probable[i], UNTESTED)
+            for i in order
+            if 0 < estimate.indices[i] < runs.index + NEARLY_ACTIVE
+        ]
+        if is_uncertain(estimate, self._allowed, SHARP):
+            wanted.append((estimate.least_certain, UNTESTED / 3))
+        for point, gap in wanted:
+            if (x := self._untried(surrogates, point, gap, tests)) is not None:
+                tests.append(x)
+        return tests[: self._task.dimension // 2 + 1]
+
+    def _untried(
+        self, surrogates: LocalSurrogates, point: Array, gap: float, planned: list[Array]
+    ) -> Array | None:
+        """The design at `point`, unless a known one lies within `gap` reaches of it."""
+        sizes, history = surrogates.runs.sizes, self._history
+        x = self._task.snap(sizes.designs(point[None])[0])
+        if not self._task.allows(x):
+            x = repair(self._task, x, self._rng)
+        points = sizes.points(np.vstack([x, history.x, *history.pending.values(), *planned]))
+        is_new = not (np.linalg.norm(points[1:] - points[0], axis=1) <= gap * surrogates.scatter_radius).any()
+        return x if is_new and self._task.allows(x) else None
