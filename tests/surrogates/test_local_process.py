@@ -115,7 +115,7 @@ def test_stretched_inputs_are_modelled_on_the_scale_that_suits_the_output(output
     steps = np.random.default_rng(0).uniform(-0.5, 0.5, (40, 4))
     sample = LocalSample(steps, output(np.exp(4 * steps)).sum(axis=1), np.outer([4, 1], np.ones(4)))
     wrong = replace(Hyperparameters.usual(4), unwarped=not unwarped)
-    assert learning.select_model(wrong, sample, learning.POLYNOMIALS[:0]).unwarped == unwarped
+    assert learning.select_model(wrong, sample).unwarped == unwarped
 
 
 def test_an_additive_process_carries_each_variable_over_to_unseen_designs():

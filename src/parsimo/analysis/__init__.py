@@ -1,1 +1,1 @@
-"""What a study's results say: models of the outputs, what matters, what holds the best design back."""
+"""What a study's results say: models of the outputs, sensitivities, active constraints and convergence."""

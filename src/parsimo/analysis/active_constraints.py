@@ -1,8 +1,8 @@
-"""What holds the best design back, and what easing each thing would gain.
+"""The constraints that are active at the best design, and their Lagrange multipliers.
 
 At an optimum, the goal's gradient is balanced by those of the active limits, bounds and rules:
 grad f + sum(multiplier * grad g) = 0, with every multiplier >= 0. A multiplier is the goal's gain for each
-unit by which its limit is eased. The gradients are estimated from the runs nearby, and the multipliers by
+unit by which its limit is relaxed. The gradients are estimated from the runs nearby, and the multipliers by
 non-negative least squares.
 """
 
@@ -40,7 +40,7 @@ class ActiveConstraint:
     bound: float
     kind: str  # "limit", "bound" or "rule"
     relaxation: float = 0.0  # a modest step, in the units of `bound`
-    rate: float | None = None  # the goal's gain per unit of easing; None where the models cannot tell
+    rate: float | None = None  # the goal's gain per unit of relaxation; None where the models cannot tell
 
 
 @dataclass(frozen=True)
@@ -87,12 +87,15 @@ def active_set(problem: Problem, data: Data, best: JudgedTrial) -> ActiveSet:
 
 
 def _with_multipliers(active: list[ActiveConstraint], goal_gradients: Array, normals: Array) -> ActiveSet:
-    """`goal_gradients` (estimates, k) are the goal's gradients, and `normals` (restraints, estimates, k) the restraints'."""
+    """From the goal's gradients (estimates, k) and the constraints' outward `normals` (constraints, estimates, k).
+
+    The first estimate is the best, and the others are draws of its error. Where they disagree, no rate is given.
+    """
     sizes, goal_norm = np.maximum(np.linalg.norm(normals, axis=2), 1e-300), np.linalg.norm(goal_gradients[0])
     if not goal_norm > 0:
         return ActiveSet(active, "The goal does not change with any continuous variable here.")
     matrices, targets = (normals / sizes[:, :1, None]).transpose(1, 2, 0), -goal_gradients / goal_norm
-    # A variable that the runs have hardly moved has doubtful slopes, and must not spoil the others' balance.
+    # A variable that the runs have hardly moved has uncertain slopes, and must not spoil the others' balance.
     errors = np.std(matrices @ nnls(matrices[0], targets[0])[0] - targets, axis=0)
     weights = 1 / np.hypot(1, errors / _NEGLIGIBLE)
     solved = [

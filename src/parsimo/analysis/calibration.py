@@ -18,20 +18,16 @@ from parsimo.problem.measurements import MISFIT
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice
 from parsimo.study.trial import JudgedTrial, Whole
-from parsimo.surrogates.composite import SharedProcess, first_guess, random_sum, update_shared
+from parsimo.surrogates.composite import SharedProcess, first_guess, update_shared
 from parsimo.surrogates.learning import LocalSample
 from parsimo.surrogates.warps import inverse_warp
 
 RUNS_PER_VARIABLE, MIN_RUNS, MAX_RUNS = 8, 30, 240
-CROWDED, CLOSEST = (
-    0.2,
-    1e-5,
-)  # a run is left out if this share of its distance from the best parts it from another
+CROWDED = 0.2  # a run is left out if this share of its distance from the best parts it from another
+CLOSEST = 1e-5  # or if it lies this near to the best
 UPDATES, FOLDS, MAX_COLUMNS = 24, 8, 400
 STEP = 1e-3  # of the runs' median distance, for the model's slopes
-SIGNAL = (
-    2.0  # a direction counts as seen if the residuals change by this many of the model's own errors along it
-)
+SIGNAL = 2.0  # a direction is seen if the residuals change by this many of the model's errors along it
 ROUNDING = 1e-7  # of the steepest change
 FAINT = 1e-3  # of the same: a weaker one counts only if it shows above the residuals, over the whole range
 UNSEEN = 0.05  # of the same: where the model's error is larger, an effect is unknown rather than absent
@@ -45,9 +41,7 @@ UNLIKELY = 1e-3  # a misfit so rare says that the sigmas are wrong, or the model
 @dataclass(frozen=True)
 class Calibration:
     names: Sequence[str]  # of the variables that are fitted: those that are neither fixed, absent nor choices
-    errors: (
-        Array  # standard errors: infinite where the data do not fix a variable, and NaN if they are not known
-    )
+    errors: Array  # standard errors: infinite where the data do not fix a variable, and NaN if unknown
     correlations: Array
     residuals: Array  # of the best run, in sigmas
     by_key: Mapping[str, Array]  # the same, for each output that is matched
@@ -157,7 +151,7 @@ def _on_bounds(problem: Problem, best: JudgedTrial) -> list[str]:
 
 
 def _spread(steps: Array, count: int) -> Indices:
-    """The nearest rows, less those that crowd a nearer one. A descent leaves heaps that span few directions."""
+    """The nearest rows, less those that crowd a nearer one. A descent leaves clusters that span few directions."""
     lengths = np.linalg.norm(steps, axis=1)
     order, rows = np.argsort(lengths, kind="stable"), [0]
     for row in order[lengths[order] > CLOSEST].tolist():
@@ -170,12 +164,10 @@ def _spread(steps: Array, count: int) -> Indices:
 
 def _jacobian(sample: LocalSample, values: Array) -> tuple[Array, Array]:
     count, size = sample.steps.shape
-    hyper, wide = (
-        first_guess(size),
-        np.hstack([values, 0 * values[:, :1]]),
-    )  # so that a lone one is not warped
+    wide = np.hstack([values, 0 * values[:, :1]])  # with a spare column, so that a lone one is not warped
+    hyper = first_guess(size)
     for update in range(UPDATES):
-        hyper = update_shared(hyper, replace(sample, y=random_sum(wide, update)), wide.shape[1], update, 1.0)
+        hyper, _ = update_shared(hyper, sample, wide, update, 1.0)
     increments = STEP * np.median(np.linalg.norm(sample.steps, axis=1)) * np.eye(size)
 
     def slopes(rows: Indices) -> Array:

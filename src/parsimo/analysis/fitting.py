@@ -96,7 +96,7 @@ class Fit:
 
     def std(self, points: Array) -> Array:
         """Standard errors on the model's scale. Kriging's own tend to be too small, so they are calibrated,
-        and widened by the jackknife over the folds, which sees the doubt about the length scales too."""
+        and widened by the jackknife over the folds, which sees the uncertainty of the length scales too."""
         span = np.ptp(self.observed) or 1.0  # squares of the values themselves might overflow
         spread = span * np.std([fold.predict(points) / span for fold in self.folds], axis=0)
         return np.hypot(self.whole.std(points) * self.overconfidence, (len(self.folds) - 1) ** 0.5 * spread)
@@ -114,9 +114,7 @@ def fit(points: Array, y: Array) -> Fit:
 def _fit(points: Array, y: Array, log_sign: float) -> Fit:
     fold_of, left_out, folds = np.arange(len(y)) % FOLDS, np.empty(len(y)), []
     errors, span = np.empty(len(y)), np.ptp(y) or 1.0
-    for fold in range(
-        min(FOLDS, len(y))
-    ):  # each is tuned afresh, so that nothing leaks from what it is tested on
+    for fold in range(min(FOLDS, len(y))):  # each is tuned afresh, so that nothing leaks from its test points
         folds.append(model := likeliest_kriging(points[fold_of != fold], y[fold_of != fold])[0])
         left_out[fold_of == fold] = model.predict(points[fold_of == fold])
         noise = span * model.nugget**0.5 * np.std(y / span)

@@ -1,4 +1,7 @@
-"""The chance that a copy of a design breaks a limit, by importance sampling on the models."""
+"""The chance that scatter makes a design break a limit, by importance sampling on the local surrogates.
+
+The symbols are those of `local_surrogates.py`.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -10,7 +13,7 @@ from parsimo.common.types import Array
 from parsimo.estimates.local_surrogates import REMOTE, LocalSurrogates
 
 SAMPLES_LOG2 = 11
-# Half the copies are drawn about the limits' likeliest failures. The others guard against a poor guess of those:
+# Half the samples are drawn about the limits' MPPs. The others guard against a poor guess of those:
 # a quarter as they truly scatter, and a quarter more widely.
 GUARD = 0.25
 MAX_INDEX = 9.0
@@ -19,37 +22,40 @@ INTERVAL = 2.0  # the models' standard errors, each way, for an interval
 
 @dataclass(frozen=True, eq=False)
 class FailureEstimate:
-    failure: float  # allows for the models' own doubt
-    least: float
+    failure: float  # allows for the models' own variance
+    least: float  # with the models taken `INTERVAL` standard errors each way
     most: float
-    shares: Array  # (k,): of the failures, by variable; they sum to 1, or are 0 if no limit feels the scatter
+    shares: Array  # (k,): of the failures, by variable; they sum to 1, or are 0 if the scatter moves no limit
     indices: Array  # (limits,)
     most_probable: Array  # (limits, d): where each limit most likely fails
-    least_certain: Array  # (d,): the copy of which the models' doubt matters most
+    least_certain: Array  # (d,): the sample at which the models' variance matters most
 
 
 def estimate_failure(
-    surrogates: LocalSurrogates, point: Array, constraints: Array | None = None
+    local: LocalSurrogates, point: Array, constraints: Array | None = None
 ) -> FailureEstimate:
-    """`constraints` (all of them) are as simulated at `point`, if it has been."""
-    runs, here = surrogates.runs, point[None]
-    directions = surrogates.most_probable_points(here).directions
-    modelled, stds = (each[:, 0] for each in surrogates.along(here, directions))
-    known = modelled if constraints is None or runs.task.noisy else constraints[surrogates.limits]
+    """At `point` (d,). `constraints` (p,) are as simulated there, if it has been; the models are shifted to match.
+
+    The sampling density is a mixture with defensive components (Hesterberg, 1995), and the weights are normalized.
+    """
+    runs, here = local.runs, point[None]
+    directions = local.find_mpp(here).directions
+    modelled, stds = (each[:, 0] for each in local.along(here, directions))
+    known = modelled if constraints is None or runs.task.noisy else constraints[local.limits]
     indices, directions = np.clip(-known / stds, -MAX_INDEX, 1e6), directions[:, 0]
     odds = softmax(log_ndtr(-indices)) if len(indices) else indices
     centres = np.clip(indices, 0, MAX_INDEX)[:, None] * directions
     z, weights = _sample(centres, odds, runs.index)
     points = runs.sizes.perturbed(here, z[None])[0]
-    steps, holding = surrogates.steps(points), np.ones((3, len(z)))
-    for model, error, index in zip(surrogates.models, modelled - known, indices, strict=True):
+    steps, holding = local.steps(points), np.ones((3, len(z)))
+    for model, error, index in zip(local.models, modelled - known, indices, strict=True):
         # A model that fits poorly may have no slope, and so an index that means nothing.
-        misfit = surrogates.misfit(model)
+        misfit = local.misfit(model)
         if index < runs.index + 10 * REMOTE or model.level(0.0) < REMOTE * misfit:
             mean, deviation = model.posterior(steps)
             room = (model.level(error) - mean) / np.hypot(deviation, misfit + 1e-100)
             holding *= [ndtr(room), room > -INTERVAL, room > INTERVAL]
-    if constraints is not None and (np.delete(constraints, surrogates.limits) > 0).any():
+    if constraints is not None and (np.delete(constraints, local.limits) > 0).any():
         holding[:] = 0
     failure, least, most = np.clip((1 - holding) @ weights, 0, 1).tolist()
     shares = odds @ directions**2

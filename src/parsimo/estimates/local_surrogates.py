@@ -1,9 +1,10 @@
-"""Models of the outputs around one run, on the scale of its scatter.
+"""Models of the constraints around one run, on the scale of its scatter.
 
-place   a design by its variables' true sizes; see `Sizes`
-z       a copy's offsets from its design, in standard deviations of the k variables that scatter
-swing   how much a constraint rises for each unit of z, in its worst direction
-index   a constraint's slack over its swing: the reliability index of Hasofer and Lind (1974)
+point   (d,)  a design by its variables' true sizes; see `Sizes`
+z       (k,)  offsets from a design, in standard deviations of the k variables that scatter
+MPP           a constraint's most probable point of failure: the z nearest to 0 that breaks it
+std           a constraint's standard deviation under the scatter: its rise for each unit of z toward its MPP
+index         a constraint's slack over its std: the reliability index of Hasofer and Lind (1974)
 """
 
 from typing import NamedTuple
@@ -22,25 +23,23 @@ from parsimo.surrogates.outliers import MAX_MAGNITUDE, lowest_outlier
 POINTS_PER_VARIABLE, FEWEST_HELD, MOST_HELD = 13, 60, 240  # as in the search's own models
 CLOSEST = 0.02  # of the least deviation: nearer runs say the same
 ROUNDS, STEPS_PER_ROUND = 3, 4  # of learning
-MAX_LEARNT = 24  # limits; the others keep the usual shape
+MAX_LEARNT = 24  # limits; the others keep the usual hyperparameters
 REMOTE = 6.0  # an index this far above the wanted one needs no better model
 SLOPE_STEP = 0.1  # in z
-MPP_ITERATIONS = (
-    2  # toward the worst direction, as in the advanced mean value method (Wu, Millwater and Cruse, 1990)
-)
+MPP_ITERATIONS = 2
 USUAL_INDEX = 2.0  # with no reliability to go by
 _VALUES_AT_ONCE = 1 << 21
 
 
 class MostProbablePoints(NamedTuple):
-    """How n designs stand to the modelled limits."""
+    """Of each modelled limit, for n designs."""
 
-    directions: Array  # (limits, n, k): the worst, of length 1
+    directions: Array  # (limits, n, k): in z, of length 1
     stds: Array  # (limits, n)
 
 
 class Runs:
-    """The runs that worked and have a place, as models take them. Rows stay those of the arguments."""
+    """The runs that worked and lie in the box's coordinates, as models take them. Rows stay those of the arguments."""
 
     def __init__(self, task: Task, designs: Array, constraints: Array) -> None:
         assert task.sizes is not None
@@ -60,11 +59,11 @@ class Runs:
         return int(self.usable.sum()) >= self.task.dimension + 2
 
     def encoded(self, points: Array) -> Array:
-        """(n, d) to (n, size), with the categories spelt out."""
+        """(n, d) to (n, size), with the categories coded."""
         return self._space.with_ordered(points) if self.task.unordered.any() else points
 
     def deviations(self, row: int) -> Array:
-        """(k,), as lengths among places."""
+        """(k,): the scatter's standard deviations at a run, in the coordinates of `points`."""
         z = np.ones((1, 1, len(self.sizes.scattered)))
         return (self.sizes.perturbed(self.points[[row]], z)[0, 0] - self.points[row])[self.sizes.scattered]
 
@@ -77,27 +76,22 @@ class LocalSurrogates:
         self._origin = runs.encoded(self.point[None])[0]
         deviations = runs.deviations(centre)
         deviations = deviations[deviations > 1e-12] if (deviations > 1e-12).any() else np.full(1, 1e-3)
-        self.scatter_radius = runs.index * float(
-            np.sqrt(np.mean(deviations**2))
-        )  # from a design to its failing copies
+        self.radius = runs.index * float(np.sqrt(np.mean(deviations**2)))  # from a design to its MPPs
         self.rows = self._choose(CLOSEST * float(deviations.min()))
+        self._steps = self.steps(runs.points[self.rows])
         self.limits: Indices = np.flatnonzero(np.ptp(runs.constraints[self.rows], axis=0) > 0)
         self.models = [self.model(runs.constraints[:, column], 0.0, rounds=0) for column in self.limits]
-        indices = (
-            -runs.constraints[centre, self.limits] / self.most_probable_points(self.point[None]).stds[:, 0]
-        )
+        indices = -runs.constraints[centre, self.limits] / self.find_mpp(self.point[None]).stds[:, 0]
         for rank in np.argsort(indices, kind="stable")[:MAX_LEARNT]:
             rounds = ROUNDS if indices[rank] < runs.index + REMOTE else 1
             self.models[rank] = self.model(runs.constraints[:, self.limits[rank]], 0.0, rounds)
 
     def model(self, values: Array, limit: float = np.inf, rounds: int = ROUNDS) -> LocalProcess:
         """Of `values` (runs,), which will be compared with `limit`."""
-        sample = LocalSample(
-            self.steps(self.runs.points[self.rows]), values[self.rows], self.runs.curvature, limit
-        )
+        sample = LocalSample(self._steps, values[self.rows], self.runs.curvature, limit)
         hyper = Hyperparameters.usual(len(self._origin), noisy=self.runs.task.noisy)
         for _ in range(rounds):
-            hyper = learning.select_model(hyper, sample, learning.POLYNOMIALS[:0])
+            hyper = learning.select_model(hyper, sample)
             for _ in range(STEPS_PER_ROUND):
                 hyper = learning.newton_step(hyper, sample)
         if rounds:
@@ -105,12 +99,11 @@ class LocalSurrogates:
         return LocalProcess.fit(hyper, sample, sample.steps[:0])
 
     def misfit(self, model: LocalProcess) -> float:
-        """How far it passes from the runs among the copies, as where it takes a jump for noise."""
+        """Its root mean square error at the runs within the scatter, as where it takes a jump for noise."""
         if self.runs.task.noisy:
             return 0.0
-        steps = self.steps(self.runs.points[self.rows])
-        among = np.linalg.norm(steps, axis=1) <= 2 * self.scatter_radius
-        return float(np.sqrt(np.mean((model.predict(steps[among]) - model.y[among]) ** 2)))
+        among = np.linalg.norm(self._steps, axis=1) <= 2 * self.radius
+        return float(np.sqrt(np.mean((model.predict(self._steps[among]) - model.y[among]) ** 2)))
 
     def steps(self, points: Array) -> Array:
         return self.runs.encoded(points.reshape(-1, len(self.point))) - self._origin
@@ -121,22 +114,25 @@ class LocalSurrogates:
         parts = np.array_split(steps, 1 + len(steps) * len(self.rows) // _VALUES_AT_ONCE)
         return model.raw(np.concatenate([model.predict(part) for part in parts])).reshape(points.shape[:-1])
 
-    def most_probable_points(self, points: Array) -> MostProbablePoints:
+    def find_mpp(self, points: Array) -> MostProbablePoints:
+        """For `points` (n, d), by the advanced mean value method (Wu, Millwater and Cruse, 1990).
+
+        Each iteration takes the gradient at the wanted index along the last direction.
+        """
         sizes = self.runs.sizes
         count = len(sizes.scattered)
         offsets = SLOPE_STEP * np.vstack([np.zeros(count), np.eye(count)])
         directions = np.zeros((len(self.models), len(points), count))
         for model, worst in zip(self.models, directions, strict=True):
             for _ in range(MPP_ITERATIONS):
-                values = self.predict(
-                    model, sizes.perturbed(points, self.runs.index * worst[:, None] + offsets)
-                )
-                # Averaged with the last direction, as about a concave limit it would swing to and fro.
+                z = self.runs.index * worst[:, None] + offsets
+                values = self.predict(model, sizes.perturbed(points, z))
+                # Averaged with the last direction, as about a concave limit it would oscillate.
                 worst[:] = _unit(0.5 * worst + _unit(values[:, 1:] - values[:, :1]))
         return MostProbablePoints(directions, self.along(points, directions)[1])
 
     def along(self, points: Array, directions: Array) -> tuple[Array, Array]:
-        """The constraints at `points` (n, d), and their swings in these `directions`; each (limits, n)."""
+        """The constraints at `points` (n, d), and their stds in these `directions` (limits, n, k); each (limits, n)."""
         ends = np.zeros((len(self.models), len(points), 2))
         for model, worst, out in zip(self.models, directions, ends, strict=True):
             z = np.stack([np.zeros_like(worst), self.runs.index * worst], axis=1)
@@ -145,7 +141,7 @@ class LocalSurrogates:
         return ends[..., 0], np.maximum((ends[..., 1] - ends[..., 0]) / self.runs.index, least)
 
     def _choose(self, closest: float) -> Indices:
-        """Nearest first. An optimizer's runs lie in heaps, so they are spread out, and the more so far away."""
+        """Nearest first. An optimizer's runs lie in clusters, so they are spread out, and the more so far away."""
         runs, size = self.runs, len(self._origin)
         rows = np.flatnonzero(runs.usable | (np.arange(len(runs.points)) == self.centre))
         steps = self.steps(runs.points[rows])
@@ -155,7 +151,7 @@ class LocalSurrogates:
         if runs.task.noisy:  # repeats then tell more
             return rows[np.lexsort([rows != self.centre, distances])[:MOST_HELD]]
         while len(chosen) < capacity and gaps.max() > closest:
-            chosen.append(int((gaps * (gaps > closest) / (self.scatter_radius + distances) ** 2).argmax()))
+            chosen.append(int((gaps * (gaps > closest) / (self.radius + distances) ** 2).argmax()))
             gaps = np.minimum(gaps, np.linalg.norm(steps - steps[chosen[-1]], axis=1))
         return rows[sorted(chosen, key=distances.__getitem__)]
 

@@ -10,22 +10,22 @@ from parsimo.surrogates import learning
 from parsimo.surrogates.learning import Hyperparameters, LocalSample
 from parsimo.surrogates.local_process import LocalProcess
 from parsimo.surrogates.outliers import MAX_MAGNITUDE, lowest_outlier
-from parsimo.surrogates.trend_kernel import KernelParameters
+from parsimo.surrogates.trend_kernel import Theta
 
 CANDIDATES = 40  # the lowest draws, always modelled
-MODELLED = 300  # the rows nearest to the most promising contender
-NEIGHBOURS = 8  # whose median says how promising a contender is
+MODELLED = 300  # the rows nearest to the best of those, as its neighbours judge it
+NEIGHBOURS = 8  # whose median judges a candidate
 MIN_ROWS = 4
 # The most that a draw is thought too high, in median errors of the model: about four deviations.
 MAX_CORRECTION = 6
 ROUNDS, STEPS_PER_ROUND = 4, 4
-FIRST_GUESS = np.log(KernelParameters(length=3, linear=1, square=0.1, axial=0.1, bowl=3, near=0.3, far=1e-2))
+FIRST_GUESS = np.log(Theta(length=3, linear=1, square=0.1, axial=0.1, bowl=3, near=0.3, far=1e-2))
 
 
 def estimate_values(x: Array, y: Array) -> tuple[Array, Array]:
     """The mean (n,) and its standard error (n,) at each design of `x` (n, d), from the draws `y` (n,).
 
-    Lower is better. Rows far from contention are not modelled: their mean is no lower than their own
+    Lower is better. Rows far from the best ones are not modelled: their mean is no lower than their own
     draw or the median of the others' means, and their error is that of a single draw. With too few
     rows for a model the draws are returned, with their standard deviation, which is 0 for one row.
     """
@@ -39,7 +39,7 @@ def estimate_values(x: Array, y: Array) -> tuple[Array, Array]:
     for _ in range(ROUNDS):
         for _ in range(STEPS_PER_ROUND):
             hyper = learning.newton_step(hyper, sample)
-        hyper = learning.select_model(hyper, sample, learning.POLYNOMIALS[:0])
+        hyper = learning.select_model(hyper, sample)
     process = LocalProcess.fit(hyper, sample, sample.steps[:0])
     level, deviation = process.posterior(sample.steps)
     errors = np.abs(process.raw(process.leave_one_out()) - sample.y)
@@ -53,7 +53,7 @@ def estimate_values(x: Array, y: Array) -> tuple[Array, Array]:
 
 
 def _rows_to_model(x: Array, y: Array) -> Indices:
-    """The rows to model, nearest first to the most promising one."""
+    """The rows to model, nearest first to the candidate whose neighbours are lowest."""
     candidates = np.argsort(y, kind="stable")[:CANDIDATES]
     distances = cdist(x[candidates], x)
     count = min(NEIGHBOURS, len(y) // 2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,7 +13,7 @@ from parsimo.estimates.failure_probability import FailureEstimate, estimate_fail
 from parsimo.estimates.local_surrogates import LocalSurrogates, Runs
 from parsimo.problem.task import Task
 
-SAME_POINT = 0.5  # in reaches: runs this near to a model's centre are judged by it
+SAME_POINT = 0.5  # of the surrogates' radius: runs this near to a model's centre are judged by it
 CLEARLY = 0.3  # a run whose index is so far below the wanted one is not sampled,
 ROUGHLY = 1.5  # or so far, by models centred elsewhere
 RUNNERS_UP = 5  # that are sampled, if no run is reliable
@@ -22,7 +23,7 @@ OFF_BY, MATTERS, WIDE = 2.0, 1e-3, 0.2
 
 @dataclass(frozen=True)
 class Yield:
-    """The chance that a copy of a design meets every limit."""
+    """The chance that a design meets every limit when its variables scatter."""
 
     value: float | None  # None with too few runs for a model
     interval: tuple[float, float]  # as far as the models' own error goes
@@ -40,7 +41,7 @@ class Yields:
 
     def __init__(self, task: Task, designs: Array, constraints: Array) -> None:
         self._task, self._runs = task, Runs(task, designs, constraints)
-        self._fitted_models: list[LocalSurrogates] = []
+        self._fitted: list[LocalSurrogates] = []
         self._found: dict[int, Yield] = {}
 
     def of(self, row: int) -> Yield:
@@ -61,7 +62,7 @@ class Yields:
             if any((scores[other] <= scores[row]).all() for other in chosen):
                 continue
             # A first look spares most runs a model of their own.
-            indices[row] = self._index(self._nearest(row), row) if self._fitted_models else np.inf
+            indices[row] = self._index(self._nearest(row), row) if self._fitted else np.inf
             if indices[row] > wanted - ROUGHLY:
                 indices[row] = self._index(self._around(row), row)
             if indices[row] > wanted - CLEARLY and not self.of(row).falls_short:
@@ -78,13 +79,12 @@ class Yields:
         if not runs.are_enough:
             lack = f"a model needs {self._task.dimension + 2} successful runs"
             return Yield(None, (0.0, 1.0), {}, lack, required)
-        surrogates = self._around(row)
-        estimate = estimate_failure(surrogates, runs.points[row], runs.constraints[row])
-        losses = sorted(
-            zip(runs.sizes.names, estimate.shares.tolist(), strict=True), key=lambda each: -each[1]
-        )
+        local = self._around(row)
+        estimate = estimate_failure(local, runs.points[row], runs.constraints[row])
+        shares = zip(runs.sizes.names, estimate.shares.tolist(), strict=True)
+        losses = sorted(shares, key=lambda each: -each[1])
         low, high = 1 - estimate.most, 1 - estimate.least
-        if unvaried := self._unvaried(surrogates):
+        if unvaried := self._unvaried(local):
             doubt, low, high = f"no run near it has another {unvaried[0]}", 0.0, 1.0
         elif is_uncertain(estimate, 1 - (required or 0.0)):
             doubt = f"the models are too poor near it, and allow {percent(low)} to {percent(high)}"
@@ -92,27 +92,26 @@ class Yields:
             doubt = ""
         return Yield(1 - estimate.failure, (low, high), dict(losses), doubt, required)
 
-    def _unvaried(self, surrogates: LocalSurrogates) -> list[str]:
-        sizes, points = self._runs.sizes, self._runs.points[surrogates.rows]
-        is_blind = (np.ptp(points[:, sizes.scattered], axis=0) == 0) & (
-            self._runs.deviations(surrogates.centre) > 1e-12
-        )
-        return [name for name, blind in zip(sizes.names, is_blind, strict=True) if blind]
+    def _unvaried(self, local: LocalSurrogates) -> list[str]:
+        sizes, points = self._runs.sizes, self._runs.points[local.rows]
+        scatters = self._runs.deviations(local.centre) > 1e-12
+        is_constant = np.ptp(points[:, sizes.scattered], axis=0) == 0
+        return list(compress(sizes.names, scatters & is_constant))
 
-    def _index(self, surrogates: LocalSurrogates, row: int) -> float:
-        stds = surrogates.most_probable_points(self._runs.points[[row]]).stds[:, 0]
-        return float((-self._runs.constraints[row, surrogates.limits] / stds).min(initial=np.inf))
+    def _index(self, local: LocalSurrogates, row: int) -> float:
+        stds = local.find_mpp(self._runs.points[[row]]).stds[:, 0]
+        return float((-self._runs.constraints[row, local.limits] / stds).min(initial=np.inf))
 
     def _nearest(self, row: int) -> LocalSurrogates:
-        return min(self._fitted_models, key=lambda each: self._distance(each, row))
+        return min(self._fitted, key=lambda each: self._distance(each, row))
 
     def _around(self, row: int) -> LocalSurrogates:
-        if not self._fitted_models or self._distance(self._nearest(row), row) > SAME_POINT:
-            self._fitted_models.append(LocalSurrogates(self._runs, row))
+        if not self._fitted or self._distance(self._nearest(row), row) > SAME_POINT:
+            self._fitted.append(LocalSurrogates(self._runs, row))
         return self._nearest(row)
 
-    def _distance(self, surrogates: LocalSurrogates, row: int) -> float:
-        return float(np.linalg.norm(surrogates.steps(self._runs.points[row]))) / surrogates.scatter_radius
+    def _distance(self, local: LocalSurrogates, row: int) -> float:
+        return float(np.linalg.norm(local.steps(self._runs.points[row]))) / local.radius
 
 
 def is_uncertain(estimate: FailureEstimate, allowed: float, factor: float = OFF_BY) -> bool:

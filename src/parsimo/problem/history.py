@@ -133,11 +133,8 @@ class History:
         row = len(self)
         if row == len(self._x):
             self._grow(max(2 * row, 64))
-        self._x[row], self._allowed[row], self._ok[row] = (
-            evaluation.x,
-            evaluation.allowed,
-            not evaluation.failed,
-        )
+        self._x[row], self._allowed[row] = evaluation.x, evaluation.allowed
+        self._ok[row] = not evaluation.failed
         self._objectives[row], self._constraints[row] = evaluation.objectives, evaluation.constraints
         self._evaluations.append(evaluation)
         if evaluation.allowed:

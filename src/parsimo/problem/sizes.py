@@ -1,4 +1,4 @@
-"""The variables by their true sizes, and how copies of a design scatter about it."""
+"""The variables by their true sizes, and how they scatter about a design."""
 
 import numpy as np
 
@@ -7,11 +7,11 @@ from parsimo.problem.space import Space
 from parsimo.problem.variables import Grid, Integer, Real, Values, Variable
 
 LOG_RATIO = 10  # a positive variable whose bounds differ by this factor is modelled in its logarithm
-_SMALLEST = 1e-3  # of its lower bound: a copy of such a variable is never smaller
+_SMALLEST = 1e-3  # of its lower bound: scatter never takes such a variable lower
 
 
 class Sizes:
-    """A *place* (d,) is a design with each ordered variable on a smooth scale, from 0 at its least value to 1.
+    """A *point* (d,) is a design with each ordered variable on a smooth scale, from 0 at its least value to 1.
 
     The unit box will not do for small changes, as it spaces listed values evenly. Categories stay as they are.
     """
@@ -39,7 +39,7 @@ class Sizes:
         self._fixed, self._relative = np.reshape([_parts(variables[i]) for i in self.scattered], (-1, 2)).T
 
     def points(self, designs: Array) -> Array:
-        """Of points (n, d) of the unit box."""
+        """(n, d), from `designs` (n, d) in the unit box."""
         values = self.low + self.shares(designs) * (self.high - self.low)
         return np.where(self._is_own_log, designs, self._point(values))
 

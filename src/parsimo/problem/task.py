@@ -34,9 +34,8 @@ class Layout(NamedTuple):
     # Objective i is named f"f{i}", and constraint i f"g{i}". Each is the largest of its pieces.
     pieces: Mapping[str, slice]
     flatten: Callable[[Parts], Array | None]  # a run's row; None if its parts are of another kind
-    combine: Callable[
-        [Array, Array], Array
-    ]  # rows (k, m) and points (k, d) to pieces (k, p), NaN if undefined
+    # From rows (k, m) and points (k, d) to pieces (k, p), with NaN where they are undefined.
+    combine: Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -49,9 +48,7 @@ class Task:
     levels: Indices  # (d,): the number of levels, or 0 for a continuous coordinate
     unordered: Mask  # (d,): the levels are categories, so distances between them mean nothing
     ratios: Array  # (d,): high / low of a positive variable on a linear scale, else NaN
-    zeros: Array | None = (
-        None  # (d,): where the user's 0 lies, for a real variable on a linear scale, else NaN
-    )
+    zeros: Array | None = None  # (d,): where 0 lies, for a real variable on a linear scale, else NaN
     n_objectives: int  # 0: the study explores
     n_constraints: int
     bands: tuple[tuple[int, int], ...]  # pairs of constraints that hold one output from both sides
@@ -60,13 +57,9 @@ class Task:
     start: Array | None  # (d,): the user's starting design, which the study runs before any proposal
     snap: Callable[[Array], Array]  # a point (d,) as it would be simulated: in the box, on its levels
     rules: Callable[[Array], RuleValues] | None  # cheap; smooth between levels where the rule is
-    sizes: Sizes | None = None
-    reliability: float | None = (
-        None  # the least chance with which all constraints must hold under the scatter
-    )
-    combiner: Callable[[Parts], Layout | None] | None = (
-        None  # the layout of runs like this one, if it is of use
-    )
+    sizes: Sizes | None = None  # the variables' true sizes, and their scatter
+    reliability: float | None = None  # the least chance that all constraints hold under the scatter
+    combiner: Callable[[Parts], Layout | None] | None = None  # the layout of runs like this one, if of use
     costs: tuple[float, ...] = ()  # of the cheaper versions of the simulation, rising, in full runs
 
     @property

@@ -17,7 +17,7 @@ FIRST_STEP = 1e-4
 RANDOM_DRAWS = 2000
 RANDOM_REPAIRS = 20
 MAX_ENUMERATED = 200_000
-UNDEFINED = 1e6  # the breach charged where a rule has no value
+UNDEFINED = 1e6  # the violation charged where a rule has no value
 MARGINS = (1e-9, 0.0)  # aim just inside first; then at the edge, for rules that leave no inside
 MAX_LEVEL_SWEEPS = 50
 MAX_PAIR_MOVES = 400
@@ -46,7 +46,7 @@ def is_enumerable(levels: Indices) -> bool:
     return 0 < math.prod(levels.tolist()) <= MAX_ENUMERATED
 
 
-def breach(values: RuleValues) -> float:
+def rule_violation(values: RuleValues) -> float:
     """How far the rules are from being met; 0 where they are."""
     gaps = np.concatenate([values.inequalities, np.abs(values.equalities) - EQUALITY_TOLERANCE])
     return float(np.maximum(np.nan_to_num(gaps, nan=UNDEFINED, posinf=UNDEFINED), 0).sum())
@@ -151,20 +151,20 @@ def _project(task: Task, x: Array, moving: Indices) -> Array:
         found.append(task.snap(place(part)))
         if task.allows(found[-1]):
             break
-    return min(found, key=lambda point: breach(rules(point)))
+    return min(found, key=lambda point: rule_violation(rules(point)))
 
 
 def _shift_levels(task: Task, x: Array, rng: np.random.Generator) -> Array:
-    """Greedy descent on the breach, changing one discrete coordinate at a time, or two where one will not do."""
+    """Greedy descent on the violation, changing one discrete coordinate at a time, or two where one will not do."""
     assert task.rules is not None
-    discrete, least = np.flatnonzero(task.levels > 0), breach(task.rules(x))
+    discrete, least = np.flatnonzero(task.levels > 0), rule_violation(task.rules(x))
     for _ in range(MAX_LEVEL_SWEEPS):
         before = least
         for moves in _level_moves(task, discrete, rng):
             trial = x.copy()
             for coordinate, shift in moves:
                 trial[coordinate] += shift / task.levels[coordinate]
-            if (value := breach(task.rules(trial := task.snap(trial)))) < least:
+            if (value := rule_violation(task.rules(trial := task.snap(trial)))) < least:
                 x, least = trial, value
             if least == 0:
                 return x

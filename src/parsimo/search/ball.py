@@ -11,8 +11,8 @@ from scipy.optimize import minimize
 from parsimo.common.types import Array
 
 # Values (m,), and what works out their Jacobian (m, k): a line search needs that at few of its points.
-ValuesAndJacobian: TypeAlias = tuple[Array, Callable[[], Array]]
-Smooth: TypeAlias = Callable[[Array], ValuesAndJacobian]  # of a point (k,)
+Linearization: TypeAlias = tuple[Array, Callable[[], Array]]
+Smooth: TypeAlias = Callable[[Array], Linearization]  # of a point (k,)
 
 TOLERANCE, FREE_TOLERANCE = 1e-6, 1e-4  # limits must be met precisely; without any, less will do
 BROKEN = 1e-4  # a limit exceeded by more than this was not met
@@ -50,9 +50,9 @@ class UnitBall:
     ) -> Array:
         """Minimizes the first of `outputs`, within the others. Coordinates beyond the ball's own are free.
 
-        The solver takes the goal to be round in the columns of `basis`, until it has learnt better.
+        The solver's first Hessian is the identity in the columns of `basis`.
         """
-        size, outputs = self.normals.shape[1], _remembering(outputs)
+        size, outputs = self.normals.shape[1], _memoized(outputs)
         count = len(outputs(start)[0])
         limits, fixed = slice(1, count - self.equalities), slice(count - self.equalities, count)
         faces = np.pad(self.normals, [(0, 0), (0, len(start) - size)])
@@ -90,11 +90,9 @@ class UnitBall:
             options={"maxiter": iterations, "ftol": tolerance},
         )
         u = point(found.x)
-        return (
-            u / np.where(inside, max(float(np.linalg.norm(u[:size])), 1.0), 1)
-            if np.isfinite(u).all()
-            else start
-        )
+        if not np.isfinite(u).all():
+            return start
+        return u / np.where(inside, max(float(np.linalg.norm(u[:size])), 1.0), 1)
 
 
 def minimize_in_ball(
@@ -105,38 +103,35 @@ def minimize_in_ball(
     tolerance: float | None = None,
     basis: Array | None = None,
 ) -> Array:
-    """The point of `ball` that minimizes the first of `outputs`. The others are limits.
+    """Solves by SLSQP, from `start` (k,): minimize f(u) over `ball`, subject to g(u) <= 0 and h(u) = 0.
 
-    Where those cannot be met, their squared excess is minimized instead, and no limit gets further beyond 0 than it
-    is at the centre: so the step is progress however the caller weighs the limits. Outputs should vary by about 1
-    across the ball.
+    `outputs` gives (f, g, h), each of which should vary by about 1 across the ball. Where the limits cannot be met,
+    their squared excess is minimized instead, and no limit gets further beyond 0 than it is at the centre: so the step
+    is progress however the caller weighs the limits.
     """
-    outputs = _remembering(outputs)
+    outputs = _memoized(outputs)
     count = len(outputs(start)[0])
     first_equality = count - ball.equalities
 
     def excess(u: Array) -> Array:
         return ball.excess(outputs(u)[0][1:])
 
-    def squared_excess(u: Array) -> ValuesAndJacobian:
+    def squared_excess(u: Array) -> Linearization:
         over = excess(u)
         size = np.sqrt(over @ over + BROKEN**2)
         return size[None], lambda: (over @ outputs(u)[1]()[1:] / size)[None]
 
-    def no_worse(u: Array) -> ValuesAndJacobian:
+    def no_worse(u: Array) -> Linearization:
         (size, slope), (values, jacobian) = squared_excess(u), outputs(u)
-        at_centre = excess(np.zeros_like(u))[: first_equality - 1]
-        return np.r_[size, values[1:first_equality] - at_centre], lambda: np.r_[
-            slope(), jacobian()[1:first_equality]
-        ]
+        inequalities = slice(1, first_equality)
+        worsening = values[inequalities] - excess(np.zeros_like(u))[: first_equality - 1]
+        return np.r_[size, worsening], lambda: np.r_[slope(), jacobian()[inequalities]]
 
     effort = iterations, tolerance or (TOLERANCE if count > 1 else FREE_TOLERANCE)
     u = ball.sqp(outputs, start, *effort, basis)
     if count > 1 and np.abs(excess(u)).max() > BROKEN:
-        nearer, ball_alone = (
-            min(u, start, key=lambda point: float(squared_excess(point)[0][0])),
-            replace(ball, equalities=0),
-        )
+        nearer = min(u, start, key=lambda point: float(squared_excess(point)[0][0]))
+        ball_alone = replace(ball, equalities=0)
         u = ball_alone.sqp(squared_excess, nearer, *effort)
         if (no_worse(u)[0][1:] > BROKEN).any():
             u = ball_alone.sqp(no_worse, u, *effort)
@@ -144,24 +139,25 @@ def minimize_in_ball(
 
 
 def preconditioner(outputs: Smooth, point: Array) -> Array | None:
-    """Columns in which the first of `outputs` curves alike every way, about `point`. None if it is flat.
+    """(k, k): columns in which the Hessian of the first of `outputs` at `point` (k,) is the identity; None if flat.
 
-    An ill-conditioned fit otherwise takes SQP hundreds of iterations, and stops it early by their small gains.
+    The Hessian is by finite differences of the gradient. Without this an ill-conditioned fit takes SQP hundreds of
+    iterations, and stops it early by their small gains.
     """
     here, *beside = (outputs(u)[1]()[0] for u in np.vstack([point, point + SPAN * np.eye(len(point))]))
     _, curvatures, axes = np.linalg.svd((np.array(beside) - here) / SPAN)
     return axes.T / np.sqrt(curvatures + FLATTEST * curvatures[0]) if curvatures[0] > FLATTEST else None
 
 
-def _remembering(outputs: Smooth) -> Smooth:
+def _memoized(outputs: Smooth) -> Smooth:
     """The solver asks for the objective, the limits and their gradients one by one."""
-    seen: dict[bytes, ValuesAndJacobian] = {}
+    seen: dict[bytes, Linearization] = {}
 
-    def remembered(u: Array) -> ValuesAndJacobian:
+    def memoized(u: Array) -> Linearization:
         key = u.tobytes()
         if key not in seen:
             values, jacobian = outputs(u.copy())  # the solver goes on to change its own
             seen[key] = values, cache(jacobian)
         return seen[key]
 
-    return remembered
+    return memoized

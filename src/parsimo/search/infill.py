@@ -1,4 +1,4 @@
-"""How much a point promises, given a model's prediction and its uncertainty there."""
+"""Infill criteria: the merit of running a point, given a model's prediction and its uncertainty there."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -2,7 +2,7 @@
 
 SQP stalls in a valley whose floor is a kink. But `outer` is nearly the largest of its tangent planes, and the
 largest of smooth functions has a smooth form: minimize a height that lies above them all. The planes are found
-one by one, each where the earlier ones promise most (Kelley, 1960).
+one by one, each at the minimum of the earlier ones: Kelley's (1960) cutting-plane method.
 """
 
 from collections.abc import Callable
@@ -11,13 +11,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsimo.common.types import Array
-from parsimo.search.ball import Smooth, UnitBall, ValuesAndJacobian
+from parsimo.search.ball import Linearization, Smooth, UnitBall
 
 # Lengths are in radii, and values in the goal's change across the ball.
 DIFFERENCE = 1e-6  # for slopes
 PROBE = 0.02  # a kink this near shows itself
 ASIDE = 0.003  # the first plane is taken this far from the start, where two pieces may tie
-ENOUGH = 1e-7  # a promise below this ends the search
+ENOUGH = 1e-7  # a predicted gain below this ends the search
 ITERATIONS = 15  # for each new plane
 
 
@@ -26,7 +26,7 @@ class Composite:
     inner: Callable[[Array], Array]  # points (n, k) to rows (n, m)
     outer: Callable[[Array], Array]  # rows (n, m) to values (n,)
 
-    def smooth(self, u: Array) -> ValuesAndJacobian:
+    def smooth(self, u: Array) -> Linearization:
         """`inner` at one point."""
         (row,) = self.inner(u[None])
         return row, lambda: (self.inner(u + DIFFERENCE * np.eye(len(u))) - row).T / DIFFERENCE
@@ -64,7 +64,7 @@ class _Planes:
         """Of a point with a height appended: that height, by how much each plane passes it, and the limits."""
         slopes, heights = np.array(self.slopes), np.array(self.heights)
 
-        def outputs(lifted: Array) -> ValuesAndJacobian:
+        def outputs(lifted: Array) -> Linearization:
             u, height = lifted[:-1], lifted[-1]
             (row, jacobian), (others, other_jacobian) = goal.smooth(u), limits(u)
             by_height = np.concatenate([[1], np.full(len(heights), -1), 0 * others])
@@ -83,10 +83,8 @@ def minimize_by_planes(
 ) -> tuple[Array, bool]:
     """`start`, or a lower point that meets the `limits` as well, and whether `count` planes were enough."""
     best, (best_row, jacobian) = start, goal.smooth(start)
-    least, planes = (
-        goal.outer(best_row[None])[0],
-        _Planes(best_row, DIFFERENCE * np.linalg.norm(jacobian(), axis=1)),
-    )
+    least = goal.outer(best_row[None])[0]
+    planes = _Planes(best_row, DIFFERENCE * np.linalg.norm(jacobian(), axis=1))
     planes.add(goal.outer, goal.smooth(start + ASIDE * direction)[0])
     u = start
     for _ in range(count):

@@ -8,16 +8,18 @@ from scipy.optimize import nnls
 from parsimo.common.types import Array, Mask
 from parsimo.surrogates.learning import Hyperparameters, LocalSample
 from parsimo.surrogates.local_process import LocalProcess
-from parsimo.surrogates.trend_kernel import KernelParameters
+from parsimo.surrogates.trend_kernel import Theta
 
 # Mostly flat, as an edge is from close by; the rational part digs small holes around stray failures.
-KERNEL = np.log(KernelParameters(length=0.7, linear=300, square=1, axial=1e-3, bowl=1, near=1e-2, far=1e-2))
+KERNEL = np.log(Theta(length=0.7, linear=300, square=1, axial=1e-3, bowl=1, near=1e-2, far=1e-2))
 
 
 def fit_boundary(steps: Array, failed: Mask, metric: Array) -> LocalProcess:
     """A function that is about -1 or less where runs worked, and +1 or more where they failed.
 
-    `steps` (n, d) lead from the centre to the runs. Only the mean of the result has a meaning.
+    It solves: minimize f' K^-1 f subject to sign * f >= 1, by non-negative least squares. The nugget in K makes that a
+    support vector machine with squared slacks (Cortes and Vapnik, 1995). `steps` (n, d) lead from the centre to
+    the runs. Only the mean of the result has a meaning.
     """
     signs, dimension = np.where(failed, 1.0, -1.0), steps.shape[1]
     process = LocalProcess.fit(

@@ -1,4 +1,9 @@
-"""Models of a formula's parts, and the formula applied to them (Astudillo and Frazier, 2019)."""
+"""Models of a formula's parts, and the formula applied to their means (after Astudillo and Frazier, 2019).
+
+part     one number that the simulator gave, such as a residual
+block    parts of one kind, such as a curve, which share a kernel
+piece    one value of a formula; an output is the largest of its pieces, such as a limit in each load case
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,13 +16,11 @@ from parsimo.surrogates import learning
 from parsimo.surrogates import metric as metrics
 from parsimo.surrogates.learning import Hyperparameters, LocalSample
 from parsimo.surrogates.local_process import LocalProcess, Stack
-from parsimo.surrogates.trend_kernel import KernelParameters
+from parsimo.surrogates.trend_kernel import Theta
 from parsimo.surrogates.warps import PLAIN, Warp
 
 # The first guess of a part. With d + 1 results it makes the first step a Gauss-Newton one.
-NEARLY_LINEAR = np.log(
-    KernelParameters(length=3, linear=10, square=0.1, axial=0.01, bowl=0.01, near=1e-6, far=1e-6)
-)
+NEARLY_LINEAR = np.log(Theta(length=3, linear=10, square=0.1, axial=0.01, bowl=0.01, near=1e-6, far=1e-6))
 MEDIAN_SQUARE = 0.455  # of a standard normal variable
 NEGLIGIBLE = 1e-14  # a principal component's share of the variance, below which it is rounding
 # Up to this, differences are central: the bias of forward ones would outweigh the slopes of a fit's sloppy directions.
@@ -71,9 +74,7 @@ class Composition:
     @property
     def work(self) -> int:
         """The multiplications of one prediction."""
-        return sum(
-            (each.weights if each.components is None else each.components).size for each in self.blocks
-        )
+        return sum((b.weights if b.components is None else b.components).size for b in self.blocks)
 
     def predict(self, steps: Array) -> Array:
         return self.formulas(_joined([block.predict(steps) for block in self.blocks]), steps)
@@ -84,9 +85,8 @@ class Composition:
 
     def pieces(self, scores: Array) -> Array:
         *own, steps = np.split(scores, np.cumsum([block.weights.shape[1] for block in self.blocks]), axis=1)
-        return self.formulas(
-            _joined([block.outputs(each) for block, each in zip(self.blocks, own, strict=True)]), steps
-        )
+        parts = [block.outputs(each) for block, each in zip(self.blocks, own, strict=True)]
+        return self.formulas(_joined(parts), steps)
 
     def leave_one_out(self, steps: Array) -> Array:
         """At the sample's own `steps`."""
@@ -95,7 +95,7 @@ class Composition:
 
 @dataclass(frozen=True, eq=False)
 class ComposedProcess(LocalProcess):
-    """The largest of some pieces of a `Composition`. Its weights are 0: its kernel only says where there is doubt."""
+    """The largest of some pieces of a `Composition`. Its weights are 0: its kernel gives only the variance."""
 
     composition: Composition
     pieces: slice
@@ -104,25 +104,25 @@ class ComposedProcess(LocalProcess):
 
     @classmethod
     def from_pieces(
-        cls, composition: Composition, pieces: slice, y: Array, offset: float, leave_one_out: Array
+        cls, composition: Composition, pieces: slice, y: Array, offset: float, left: Array
     ) -> Self:
-        """`leave_one_out` is the composition's. Its errors nearest to the centre set the doubt."""
+        """`left` (n, p) are the composition's leave-one-out predictions of the output `y` (n,).
+
+        The variance is set so that their standardized residuals near the centre have the median size of normal ones.
+        """
         kernel, warp = composition.blocks[0].kernel, Warp.over(y, PLAIN)
         origin = float(warp(y[0]))
         plain = replace(kernel, y=warp(y) - origin, weights=0 * kernel.weights, warp=warp, origin=origin)
         process = cls(**vars(plain), composition=composition, pieces=pieces, offset=offset, held_out=y)
-        held_out = process.levels_of(leave_one_out).max(axis=1)
-        squared_residuals = ((held_out - process.y) ** 2 * kernel.precisions)[: 2 * kernel.z.shape[1] + 2]
-        return replace(
-            process, held_out=held_out, variance=float(np.median(squared_residuals)) / MEDIAN_SQUARE
-        )
+        held_out = process.levels_of(left).max(axis=1)
+        squares = ((held_out - process.y) ** 2 * kernel.precisions)[: 2 * kernel.z.shape[1] + 2]
+        return replace(process, held_out=held_out, variance=float(np.median(squares)) / MEDIAN_SQUARE)
 
     def levels_of(self, predicted: Array) -> Array:
         """Its pieces among the composition's. Where the formula has no value, they are worse than any seen."""
         levels = self.level(predicted[:, self.pieces] + self.offset)
-        return (
-            levels if (known := np.isfinite(levels)).all() else np.where(known, levels, 2 * self.y.max() + 1)
-        )
+        known = np.isfinite(levels)
+        return levels if known.all() else np.where(known, levels, 2 * self.y.max() + 1)
 
     def predict(self, steps: Array, n_std: float = 0.0) -> Array:
         mean = self.levels_of(self.composition.predict(steps)).max(axis=1)
@@ -144,14 +144,10 @@ class ComposedStack:
         """Formulas are differentiated numerically, by the small steps `increments` (k, d), and only along those."""
         self._stack = Stack(processes, n_stds)
         self._composed = {i: each for i, each in enumerate(processes) if isinstance(each, ComposedProcess)}
-        self._split, self._is_idle = split, len(self._composed) == len(processes) and not n_stds.any()
-        self._sizes = [
-            self._composed[i].pieces.stop - self._composed[i].pieces.start
-            if i in self._composed and i in split
-            else 1
-            for i in range(len(processes))
-        ]
-        self.owners = np.repeat(np.arange(len(processes)), self._sizes)  # the process of each row
+        self._split, self._means_only = split, len(self._composed) == len(processes) and not n_stds.any()
+        sizes = {i: each.pieces.stop - each.pieces.start for i, each in self._composed.items() if i in split}
+        every = range(len(processes))
+        self.owners = np.repeat(every, [sizes.get(i, 1) for i in every])  # the process of each row
         if self._composed:
             if next(iter(self._composed.values())).composition.work < LIGHT_WORK:
                 increments = np.vstack([increments, -increments])
@@ -167,7 +163,7 @@ class ComposedStack:
         def slopes() -> Array:
             return (self._means(step + self._increments) - means).T @ self._to_jacobian
 
-        if self._is_idle:
+        if self._means_only:
             return means, slopes
         values, jacobian = self._stack(step)
         return values[self.owners] + means, lambda: jacobian[self.owners] + slopes()
@@ -185,28 +181,26 @@ def first_guess(size: int) -> Hyperparameters:
     return Hyperparameters(NEARLY_LINEAR, metrics.identity(size))
 
 
-def random_sum(values: Array, update: int) -> Array:
-    """A random sum of the columns, other at each lesson, from which their shared kernel learns. None dominates."""
-    if values.shape[1] == 1:
-        return values[:, 0]
-    spreads = np.ptp(values, axis=0)
-    scales = np.maximum(spreads, np.median(spreads))
-    return values @ (
-        np.random.default_rng(update).normal(size=len(scales)) / np.where(scales > 0, scales, np.inf)
-    )
-
-
 def update_shared(
-    hyper: Hyperparameters, sample: LocalSample, width: int, update: int, learning_rate: float
-) -> Hyperparameters:
-    """After one more lesson on a block of `width` parts."""
-    if len(sample.y) <= sample.steps.shape[1] + 1 or np.ptp(sample.y) == 0:
-        return hyper
+    hyper: Hyperparameters, sample: LocalSample, values: Array, update: int, rate: float
+) -> tuple[Hyperparameters, LocalSample]:
+    """The kernel that `values` (n, m) share, after one more update; and the sample that it was updated on.
+
+    That is `sample` with a random sum of the columns, another at each `update`, in which no column dominates.
+    """
+    y, width = values[:, 0], values.shape[1]
+    if width > 1:
+        spreads = np.ptp(values, axis=0)
+        scales = np.maximum(spreads, np.median(spreads))
+        y = values @ (np.random.default_rng(update).normal(size=width) / np.where(scales > 0, scales, np.inf))
+    sample = replace(sample, y=y)
+    if len(y) <= sample.steps.shape[1] + 1 or np.ptp(y) == 0:
+        return hyper, sample
     if update % learning.SELECT_EVERY == 0:  # parts may well be linear, but seldom an exact quadratic
         hyper = learning.select_model(hyper, sample, learning.POLYNOMIALS[:1])
     return learning.newton_step(
-        hyper if width == 1 else replace(hyper, warp_index=PLAIN), sample, learning_rate
-    )
+        hyper if width == 1 else replace(hyper, warp_index=PLAIN), sample, rate
+    ), sample
 
 
 def _joined(tables: list[Array]) -> Array:

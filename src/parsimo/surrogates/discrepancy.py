@@ -1,4 +1,4 @@
-"""How a dear simulation differs from a cheap one: dear = scale * cheap + gap(x) (Kennedy and O'Hagan, 2000).
+"""High-fidelity results from low-fidelity ones: high = scale * low + gap(x) (Kennedy and O'Hagan, 2000).
 
 The gap is a Gaussian process, and the scale has a normal prior about 1. Each output picks its own priors from
 short lists, by their posterior: there are too few results to learn more.
@@ -33,7 +33,7 @@ class Discrepancy:
     level: float
     scale: float
     variance: float
-    errors: Array  # (n,): of each dear result, as the others predict it
+    errors: Array  # (n,): of each high-fidelity result, as the others predict it
 
     @classmethod
     def fit(cls, points: Array, low: Array, high: Array) -> list[Self]:
@@ -68,7 +68,7 @@ class Discrepancy:
         return self.level + self._covariances(points) @ self.weights
 
     def deviation(self, points: Array) -> Array:
-        """Of the gap."""
+        """(m,): the standard deviation of the gap at `points` (m, d)."""
         explained = self.factor.whiten(self._covariances(points).T)
         unexplained = _covariance(np.zeros(1), self.length) - (explained**2).sum(axis=0)
         return np.sqrt(np.maximum(unexplained, 0) * self.variance)

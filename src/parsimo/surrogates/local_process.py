@@ -9,7 +9,7 @@ from parsimo.common.types import Array
 from parsimo.surrogates import metric as metrics
 from parsimo.surrogates.learning import Hyperparameters, LocalSample, factorise
 from parsimo.surrogates.posterior import MIN_UNEXPLAINED, Posterior
-from parsimo.surrogates.trend_kernel import LEVEL, KernelParameters, covariance, prior_variance, rational
+from parsimo.surrogates.trend_kernel import LEVEL, Theta, covariance, prior_variance, rational
 from parsimo.surrogates.warps import Warp, inverse_warp
 
 
@@ -17,7 +17,7 @@ from parsimo.surrogates.warps import Warp, inverse_warp
 class LocalProcess(Posterior):
     """Takes steps from the centre, and predicts warped values less `origin`."""
 
-    theta: KernelParameters
+    theta: Theta
     metric: Array  # scaled, so that it gives the kernel's coordinates
     curvature: Array  # (2, d)
     z: Array  # (n, d): the sample's points, then the pending ones
@@ -26,21 +26,15 @@ class LocalProcess(Posterior):
 
     @classmethod
     def fit(cls, hyper: Hyperparameters, sample: LocalSample, pending: Array) -> "LocalProcess":
-        """`pending` (k, d) are steps to points being simulated: they lower the doubt and leave the mean."""
+        """`pending` (k, d) are steps to points being simulated: they lower the variance and leave the mean."""
         (z, scale), (y, warp) = sample.whiten(hyper), sample.warp(hyper.warp_index)
         metric, curvature = hyper.metric / scale, sample.curvature * hyper.unwarped
         if len(pending):
             z = np.vstack([z, metrics.apply(metric, inverse_warp(pending, curvature)[0])])
-        factor, _ = factorise(z, hyper.theta)
-        posterior, origin = Posterior.of(factor, y), float(warp(sample.y[0]))
+        factor, origin = factorise(z, hyper.theta)[0], float(warp(sample.y[0]))
+        fit = Posterior.of(factor, y)
         return cls(
-            **vars(posterior),
-            theta=factor.theta,
-            metric=metric,
-            curvature=curvature,
-            z=z,
-            warp=warp,
-            origin=origin,
+            y, fit.weights, fit.whitener, fit.variance, factor.theta, metric, curvature, z, warp, origin
         )
 
     @property
@@ -80,7 +74,7 @@ class Stack:
 
     def __init__(self, processes: Sequence[LocalProcess], n_stds: Array) -> None:
         self._n_stds = n_stds if n_stds.any() else None
-        self._hyper = KernelParameters(*np.array([process.theta for process in processes]).T[:, :, None])
+        self._theta = Theta(*np.array([process.theta for process in processes]).T[:, :, None])
         self._metric = np.array([process.metric for process in processes])
         self._curvature = np.stack([process.curvature for process in processes], axis=1)
         self._z = np.array([process.z for process in processes])
@@ -89,13 +83,13 @@ class Stack:
         self._weights = np.array([process.weights for process in processes])
         self._whitener = np.array([process.whitener for process in processes])
         self._deviation = np.sqrt([process.variance for process in processes])
-        theta = self._hyper
+        theta = self._theta
         self._level = np.asarray(LEVEL + theta.linear + theta.square + theta.axial + theta.bowl)
         self._curved = np.expand_dims(theta.axial, 2) * self._z2 + (theta.bowl * self._q)[:, :, None]
 
     def __call__(self, step: Array) -> tuple[Array, Array]:
-        """Each mean plus its caution in standard deviations (m,), and the Jacobian of that (m, d)."""
-        theta = self._hyper
+        """Each mean plus its `n_stds` standard deviations (m,) at `step` (d,), and the Jacobian of that (m, d)."""
+        theta = self._theta
         unwarped, stretch = inverse_warp(step, self._curvature)
         z = self._map(unwarped)
         z2 = z * z

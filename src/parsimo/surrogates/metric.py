@@ -7,7 +7,7 @@ import numpy as np
 
 from parsimo.common.types import Array
 
-MAX_ROTATED = 32  # beyond this many variables, no budget could teach a rotation
+MAX_ROTATED = 32  # beyond this many variables, no budget is enough to estimate a rotation
 MAX_LOG_STRETCH = 8.0
 MEMORY = 0.985  # each update leaves this share of the log stretches, so that unsupported ones fade
 MAX_LOG_CHANGE = 0.5  # of any length, in one update

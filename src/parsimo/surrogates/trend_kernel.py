@@ -2,7 +2,7 @@
 
     z       points (n, d), centred and whitened so that a typical one has length 1
     q       their squared lengths
-    hyper   the logs of the seven `KernelParameters` values
+    theta   the seven parameters below, in `Theta`; as an array, their logs
     alpha   K^-1 y
 
     k(z, z') = 1 / (1 + SHARPNESS |z - z'|^2 / length^2) + LEVEL
@@ -26,14 +26,14 @@ JITTER = 1e-13  # share of the diagonal added to it
 SHARPNESS = 5 / 6  # near zero the correlation then falls as a Matérn 5/2 of the same length does
 
 
-class KernelParameters(NamedTuple):
-    length: float
+class Theta(NamedTuple):
+    length: float  # of the rational quadratic term
     linear: float
     square: float  # any quadratic
     axial: float  # a quadratic without cross terms
     bowl: float  # a round quadratic
-    near: float
-    far: float
+    near: float  # the nugget at the centre
+    far: float  # and its growth with the distance
 
 
 @cache
@@ -51,7 +51,7 @@ def rational(squared_distance: Array, length: float | Array) -> tuple[Array, Arr
     return correlation, -sharpness * correlation * correlation
 
 
-def covariance(a: Array, b: Array, theta: KernelParameters) -> tuple[Array, Array, Array]:
+def covariance(a: Array, b: Array, theta: Theta) -> tuple[Array, Array, Array]:
     """k(a, b), its rational part's derivative in the squared distance, and a.b; each (len(a), len(b))."""
     dot, a2, b2 = a @ b.T, a * a, b * b
     qa, qb = a2.sum(axis=1), b2.sum(axis=1)
@@ -65,7 +65,7 @@ def covariance(a: Array, b: Array, theta: KernelParameters) -> tuple[Array, Arra
     return k, slope, dot
 
 
-def prior_variance(z: Array, theta: KernelParameters) -> Array:
+def prior_variance(z: Array, theta: Theta) -> Array:
     """k(z, z) without the nugget, for points along the last axis of `z`."""
     z2 = z * z
     q = z2.sum(axis=-1)
@@ -78,7 +78,7 @@ class Covariance(Cholesky):
 
     def __init__(self, z: Array, theta: Array) -> None:
         self.z, self.q = z, (z * z).sum(axis=1)
-        self.theta = KernelParameters(*np.exp(theta).tolist())
+        self.theta = Theta(*np.exp(theta).tolist())
         k, self._slope, self._dot = covariance(z, z, self.theta)
         diagonal = k.reshape(-1)[:: len(z) + 1]
         diagonal += self.theta.near + self.theta.far * self.q**2 + JITTER * diagonal
@@ -133,10 +133,10 @@ class Covariance(Cholesky):
         return np.hstack(columns)
 
     def _gradients(self, alpha: Array, variance: float) -> tuple[Array, Array]:
-        """The misfit's gradient in the log hyperparameters (7,) and in the points (n, d)."""
+        """The negative log likelihood's gradient in the log parameters (7,) and in the points (n, d)."""
         z, q, theta, z2 = self.z, self.q, self.theta, self.z**2
         lower = dpotri(self.lower, lower=1)[0]
-        w = lower + lower.T  # w / 2 is the misfit's gradient in the matrix
+        w = lower + lower.T  # w / 2 is the gradient in the matrix
         np.fill_diagonal(w, lower.diagonal())
         w -= np.outer(alpha, alpha / variance)
         own, total, wz, wz2 = w.diagonal(), w.sum(), w @ z, w @ z2

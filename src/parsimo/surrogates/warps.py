@@ -59,13 +59,13 @@ class Warp:
         return self.floor + self.height * (u - offset + (warped - curved) * offset ** (1 - power))
 
     def log_slope(self, y: Array) -> float:
-        """The log Jacobian, less a term common to all rungs; with it their likelihoods can be compared."""
+        """The log Jacobian, less a term common to all of `BOX_COX`; with it their likelihoods can be compared."""
         power, offset = BOX_COX[self.warp_index]
         return (power - 1) * float(np.log((y - self.floor) / self.height + offset).sum())
 
 
 def inverse_warp(steps: Array, curvature: Array) -> tuple[Array, Array | float]:
-    """Steps taken on an arcsinh scale as the variables' own scale sees them, and the derivative of that.
+    """Maps `steps` (..., d) from an arcsinh scale to the variables' own, and gives the derivative of that.
 
     A variable is sinh(angle) and a step adds `rate * step` to the angle. `curvature` (2, d) holds the rates,
     0 to leave a variable as it is, and tanh(angle) at the centre, which is 1 on a log scale.

@@ -11,7 +11,7 @@ from parsimo.surrogates.neighbours import evenly_spaced
 _WIDE_RANGE = 30.0  # a ratio of values at which their logarithm is worth trying
 _TUNING_POINTS = 200
 _KRIGING = Kriging(noise=True, iterations=40, tuning_points=_TUNING_POINTS)
-_SMOOTH = 1e-8  # a nugget that needs no second opinion
+_SMOOTH = 1e-8  # a nugget that is too small to be worth a fit without it
 
 
 def spans_decades(y: Array) -> bool:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from parsimo.common.types import Array
-from parsimo.search.ball import Smooth, UnitBall, ValuesAndJacobian, minimize_in_ball, preconditioner
+from parsimo.search.ball import Linearization, Smooth, UnitBall, minimize_in_ball, preconditioner
 from parsimo.search.kinks import Composite, minimize_by_planes
 from parsimo.surrogates.composite import ComposedProcess
 
@@ -20,17 +20,19 @@ MAX_WORK, MAX_ROWS = 15 * 10**7, 5000
 
 @dataclass(frozen=True, eq=False)
 class ComposedStep:
-    """A point `u` of the `ball` stands for the step `offset + u @ axes`. `outputs` are the aim and its limits."""
+    """A point `u` of the `ball` stands for the step `offset + u @ axes`. `outputs` are the criterion and the limits."""
 
     goal: ComposedProcess
     outputs: Smooth
     ball: UnitBall
     offset: Array
     axes: Array
-    scale: tuple[float, float] | None  # where the aim is the formula alone: its level at 0, and its unit
+    scale: (
+        tuple[float, float] | None
+    )  # where the criterion is the formula alone: its level at 0, and its unit
 
     def best(self, start: Array) -> Array:
-        """Plain SQP; then planes if it is stuck at a kink; then, if those are not enough, SQP in a rounding basis."""
+        """Plain SQP; then cutting planes if it is stuck at a kink; then, if need be, preconditioned SQP."""
         size, affordable = len(start), self._rows // len(start)
         first = int(np.clip(affordable, FEWEST_ITERATIONS, FIRST_ITERATIONS))
         u = minimize_in_ball(self.outputs, start, self.ball, first, FIRST_TOLERANCE)
@@ -38,9 +40,8 @@ class ComposedStep:
         last = min(affordable - first - size, LAST_ITERATIONS)
         if solved or last < FEWEST_ITERATIONS:
             return u
-        return minimize_in_ball(
-            self.outputs, u, self.ball, last, LAST_TOLERANCE, preconditioner(self.outputs, u)
-        )
+        basis = preconditioner(self.outputs, u)
+        return minimize_in_ball(self.outputs, u, self.ball, last, LAST_TOLERANCE, basis)
 
     @cached_property
     def _rows(self) -> int:
@@ -61,10 +62,10 @@ class ComposedStep:
         limits = self._limits if len(self.outputs(u)[0]) > 1 else _unlimited
         return minimize_by_planes(formula, limits, self.ball, u, direction, count)
 
-    def _limits(self, u: Array) -> ValuesAndJacobian:
+    def _limits(self, u: Array) -> Linearization:
         values, jacobian = self.outputs(u)
         return values[1:], lambda: jacobian()[1:]
 
 
-def _unlimited(u: Array) -> ValuesAndJacobian:
+def _unlimited(u: Array) -> Linearization:
     return np.empty(0), lambda: np.empty((0, len(u)))

@@ -39,7 +39,7 @@ def adapt_to_parts(it: Iteration) -> None:
     if not it.models_parts:
         if not ((parts := PartsTable.of(it.data, rows[-1:])) and parts.nonlinear(["f0"])):
             return
-        first = PartsState(log_error_ratios={"f0": FIRST_LOG_RATIO}, composed=["f0"])
+        first = PartsState(log_ratios={"f0": FIRST_LOG_RATIO}, composed=["f0"])
         progress.model_state = replace(progress.model_state, parts=first)
     lacking = len(rows) + len(it.data.pending) <= size and len(it.history) <= 2 * size
     if len(rows) > size:

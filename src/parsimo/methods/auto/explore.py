@@ -1,7 +1,7 @@
 """With no goal: each run goes where it should lower the models' error over the whole box most.
 
 That is the criterion of Cohn (1996), with the length scales of Kriging, summed over the outputs. It counts for more
-where runs have surprised the model.
+where the standardized leave-one-out residuals are large.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from parsimo.surrogates.whole_box import likeliest_kriging, spans_decades
 # Tuned on ten functions other than the benchmark's. The runs needed are not sensitive to them.
 REFERENCES, CANDIDATES = 500, 300  # points that stand for the box, and points to choose from
 EDGE = 0.1  # candidates are drawn so far beyond the box, and moved onto its faces
-LOCAL = 0.5  # the weight of the surprises nearby, against that of all
+LOCAL = 0.5  # the weight of the residuals nearby, against that of all
 # Few runs give length scales that are too long. So each variable keeps as much weight as so many runs would hide,
 # and the weights sum to at least the second number.
 HIDDEN, LEAST_WEIGHT = 3.0, 6.0
@@ -39,7 +39,7 @@ Gain = Callable[[Array], Array]  # of a run at each of some points (m, size)
 
 
 class OutputKernel(NamedTuple):
-    stretch: Array
+    stretch: Array  # (size,): the inverse length scales
     nugget: float
     is_log: bool  # it is a model of the output's logarithm
 
@@ -119,10 +119,8 @@ class Exploration:
         outputs = []
         for column in self._rng.permutation(table.shape[1]).tolist():
             if column not in self._kernels:
-                points = self._points(history.x[:tuned])
-                self._kernels[column] = _tune(
-                    points, _without_outliers(table[:tuned, column]), self._task.noisy
-                )
+                points, y = self._points(history.x[:tuned]), _without_outliers(table[:tuned, column])
+                self._kernels[column] = _tune(points, y, self._task.noisy)
             y = _without_outliers(table[:, column])
             if (kernel := self._kernels[column]) is not None and _varies(y[rows]):
                 outputs.append((kernel, y))
@@ -149,13 +147,16 @@ def _tune(points: Array, y: Array, noisy: bool) -> OutputKernel | None:
         if is_log := bool(its_cost + 2 * logs.mean() < cost):
             model = of_logs
     theta = model.theta + HIDDEN * model.theta.sum() / len(y)
-    return OutputKernel(
-        np.sqrt(theta * max(1, LEAST_WEIGHT / theta.sum())), max(model.nugget * noisy, MIN_NUGGET), is_log
-    )
+    stretch = np.sqrt(theta * max(1, LEAST_WEIGHT / theta.sum()))
+    return OutputKernel(stretch, max(model.nugget * noisy, MIN_NUGGET), is_log)
 
 
 def _error_removed(kernel: OutputKernel, known: Array, y: Array, references: Array, weights: Array) -> Gain:
-    """From the mean squared error at `references`, as a share of the output's variance."""
+    """How far a run at x lowers the mean squared error at `references` (r, size), as a share of the output's variance.
+
+    That is the sum over the references of weight * cov(x, reference)^2 / var(x), in the posterior. `y` (n,) are the
+    values at `known` (n, size), with NaN where they are missing or pending.
+    """
     known, y = known[np.argsort(np.isnan(y), kind="stable")] * kernel.stretch, y[np.isfinite(y)]
     is_log = kernel.is_log and spans_decades(y)
     values, references = (y - y.mean()) / np.std(y / np.ptp(y)) / np.ptp(y), references * kernel.stretch

@@ -35,8 +35,8 @@ def front_rows(data: Observations) -> Indices:
 class HypervolumeGain:
     """Hypervolume, measured along random rays from the reference point, at one cost for any number of goals.
 
-    If the front reaches a length `length` along each ray, its hypervolume is the mean of reach^m, times
-    a constant.
+    If a front (n, m) reaches a length r along each ray, its hypervolume is the mean of r^m, times a constant
+    (Deng and Zhang, 2019).
     """
 
     def __init__(self, front: Array, spread: Array, rng: np.random.Generator) -> None:
@@ -65,13 +65,12 @@ def extend(it: Iteration, front: Indices) -> Move:
 
 
 def _candidates(models: LocalModels, data: Observations, front: Indices, rng: np.random.Generator) -> Array:
-    """Points (n, size), best first: bred from the `front` on the models, and the best one then polished."""
+    """Points (n, size), best first: evolved from the `front` on the models, and the best then polished by SQP."""
     front, values = rng.permutation(front)[:MAX_FRONT], data.goals[data.worked]
     space, lowest, spread = data.space, values.min(axis=0), values.std(axis=0)
     # A goal such as a cost of zero cannot be bettered, however a smooth model may overshoot it.
-    floors = np.where(
-        (values <= lowest + FLOOR_TOLERANCE * spread).sum(axis=0) >= FLOOR_TIES, lowest, -np.inf
-    )
+    ties = (values <= lowest + FLOOR_TOLERANCE * spread).sum(axis=0)
+    floors = np.where(ties >= FLOOR_TIES, lowest, -np.inf)
     kappa = float(rng.choice(KAPPAS))
 
     def lower_bounds(points: Array, kappa: float) -> Array:
@@ -91,21 +90,19 @@ def _candidates(models: LocalModels, data: Observations, front: Indices, rng: np
     ceilings = np.array([goal.predict(offspring[:1] - models.centre, -kappa)[0] for goal in models.goals])
     criterion = Criterion(kappa, 1 / np.array([goal.spread for goal in models.goals]), ceilings, rough=True)
     region = Ellipsoid(offspring[0], POLISH_RADIUS * space.size**0.5, np.ones(space.size))
-    polished = model_step(models, criterion, region, space.continuous, space, rng)
+    polished = model_step(models, criterion, region, space.continuous, rng)
     return best_first(np.vstack([polished, offspring]))
 
 
 def _mutants(parents: Array, space: Encoding, rng: np.random.Generator) -> Array:
     offspring = parents[rng.integers(len(parents), size=OFFSPRING)]
     moved = rng.random(offspring.shape) < rng.choice([1.5 / space.size, 0.5, 1], size=(OFFSPRING, 1))
-    return space.snap(
-        offspring
-        + moved * rng.normal(size=offspring.shape) * 10 ** rng.uniform(*STEP_DECADES, (OFFSPRING, 1))
-    )
+    normal = rng.normal(size=offspring.shape)
+    return space.snap(offspring + moved * normal * 10 ** rng.uniform(*STEP_DECADES, (OFFSPRING, 1)))
 
 
 def _redrawn(parents: Array, models: LocalModels, space: Encoding, rng: np.random.Generator) -> Array:
-    """Front designs with one variable drawn anew, those of which the models know least first."""
+    """Front designs with one variable drawn anew, by falling standard deviation of the models."""
     designs = np.array(space.designs(parents[rng.integers(len(parents), size=OFFSPRING)]))
     designs[np.arange(OFFSPRING), rng.integers(designs.shape[1], size=OFFSPRING)] = rng.random(OFFSPRING)
     redrawn = space.snap(space.points(designs))

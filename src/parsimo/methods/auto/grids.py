@@ -29,7 +29,7 @@ def rounded_steps(
     if len(real):
         centres = [points[0], *_ranked(models, points[1:], data)[: REFITTED - 1]]
         regions = (replace(region, centre=centre) for centre in centres)
-        points = np.array([model_step(models, criterion, each, real, space, rng) for each in regions])
+        points = np.array([model_step(models, criterion, each, real, rng) for each in regions])
     return _ranked(models, points, data)
 
 

@@ -98,10 +98,10 @@ class Iteration:
         The relaxed problem is solved first. Its solution is rounded, and the real variables are then solved for again.
         """
         space, criterion = self.space, Criterion(kappa, rough=rough)
-        point = model_step(models, criterion, region, space.ordered, space, self.rng)
+        point = model_step(models, criterion, region, space.ordered, self.rng)
         if len(space.discrete_variables):
             rest = Ellipsoid(space.snap(point[None])[0], region.radius / 2, region.metric)
-            point = model_step(models, criterion, rest, space.continuous, space, self.rng)
+            point = model_step(models, criterion, rest, space.continuous, self.rng)
         if len(space.relaxed_levels):
             rest = Ellipsoid(point, region.radius / 2, region.metric)
             return self.first_new(grids.rounded_steps(models, criterion, rest, self.data, self.rng))
@@ -132,9 +132,9 @@ class Iteration:
 
     def _fit(self, centre: Array, radius: float, learning_rate: float, end: int, kept: int) -> LocalModels:
         """The rows before `end` are thinned out to suit `radius`, but for the basins' and `kept`."""
-        progress, length = self.progress, radius * self.space.unit
-        rows = self.data.thinned(THINNING * length, end, [*progress.basins, kept])
+        progress, region = self.progress, self.trust_region(centre, radius)
+        rows = self.data.thinned(THINNING * region.radius, end, [*progress.basins, kept])
         progress.model_state, models = modeller.fit(
-            progress.model_state, self.data, self.settings, rows, centre, length, learning_rate
+            progress.model_state, self.data, self.settings, rows, region, learning_rate
         )
         return models.with_margins(progress.constraint_margin, progress.failure_threshold)

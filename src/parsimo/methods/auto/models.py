@@ -6,14 +6,15 @@ import numpy as np
 from scipy.special import ndtr
 
 from parsimo.common.types import Array, Indices
+from parsimo.problem.encoding import Encoding
 from parsimo.search.infill import expected_improvement
 from parsimo.surrogates.local_process import LocalProcess
 
-MAX_LIMITS = 24  # modelled at once; the least pressing ones beyond that share a model of their maximum
+MAX_LIMITS = 24  # modelled at once; beyond that, the slackest share a model of their maximum
 SLACK = 0.5  # a constraint is left out if this many of its ranges could be added without breaking it
 NARROW_BAND = 0.03  # of the output's spread nearby: aim for the middle of such a band
 MIRRORED = 1e-9  # two constraints this close to a correlation of -1 hold one output from both sides
-MIN_CHANCE = 1e-9  # of meeting a limit, so that one hopeless limit does not hide all else
+MIN_CHANCE = 1e-9  # of meeting a limit, so that one limit out of reach does not hide all else
 MIN_DEVIATION = 1e-100
 REST = -1  # stands for the constraints that share a model
 
@@ -29,33 +30,38 @@ class ModelledLimit:
 
 @dataclass(frozen=True, eq=False)
 class LocalModels:
+    """Each predicts from a step away from `centre`, on its own warped scale."""
+
+    space: Encoding
     centre: Array
     rows: Indices  # of the history, nearest first
     goals: list[LocalProcess]
     limits: list[ModelledLimit]
     bands: list[ModelledLimit]  # to be met exactly
-    boundary: ModelledLimit | None
+    boundary: ModelledLimit | None  # the failure classifier, if runs nearby have failed
 
-    def with_margins(self, n_std: float, failure_threshold: float) -> "LocalModels":
-        """With steps held `n_std` deviations inside each limit, and the boundary's level at `failure_threshold`."""
+    def with_margins(self, n_std: float, threshold: float) -> "LocalModels":
+        """With steps held `n_std` deviations inside each limit, and the failure classifier below `threshold`."""
         limits = [replace(limit, n_std=n_std) for limit in self.limits]
-        return replace(
-            self, limits=limits, boundary=self.boundary and replace(self.boundary, level=failure_threshold)
-        )
+        boundary = self.boundary and replace(self.boundary, level=threshold)
+        return replace(self, limits=limits, boundary=boundary)
 
     def best_first(self, points: Array, kappa: float = 0.0) -> Array:
-        """`points` (n, size) by their predicted excess, then by the first goal less `kappa` deviations."""
+        """`points` (n, size) by their predicted excess, then by the first goal's lower confidence bound."""
         return points[np.lexsort([self.goals[0].predict(points - self.centre, -kappa), self.excess(points)])]
 
     def constrained_improvement(self, points: Array, target: float) -> Array:
-        """The first goal's expected improvement on `target`, times the chance of meeting the limits."""
+        """(n,): the first goal's expected improvement on `target`, times the chance of meeting the limits.
+
+        After Schonlau, Welch and Jones (1998), on the goal's warped scale.
+        """
         steps, goal = points - self.centre, self.goals[0]
-        constrained_improvement = expected_improvement(*goal.posterior(steps), float(goal.level(target)))
+        improvement = expected_improvement(*goal.posterior(steps), float(goal.level(target)))
         for limit in self.limits:
             mean, deviation = limit.process.posterior(steps)
             margin = (limit.level - mean) / np.maximum(deviation, MIN_DEVIATION)
-            constrained_improvement *= np.maximum(ndtr(margin), MIN_CHANCE)
-        return constrained_improvement
+            improvement *= np.maximum(ndtr(margin), MIN_CHANCE)
+        return improvement
 
     def excess(self, points: Array) -> Array:
         """How far each of `points` (n, size) is predicted to be from feasible: 0 if it is."""
@@ -69,7 +75,7 @@ class LocalModels:
         return total
 
 
-def pressing_constraints(constraints: Array) -> list[tuple[int, Array, float]]:
+def relevant_constraints(constraints: Array) -> list[tuple[int, Array, float]]:
     """The constraints worth a model, from their values (n, p): column, values, and 0 or a band's middle."""
     spans = np.ptp(constraints, axis=0)
     columns = np.flatnonzero((constraints.max(axis=0) + SLACK * spans > 0) & (spans > 0))
@@ -85,9 +91,7 @@ def pressing_constraints(constraints: Array) -> list[tuple[int, Array, float]]:
         if 0 < width < NARROW_BAND * scaled[:, upper].std() and upper in chosen and lower in chosen:
             chosen[upper] = -width / 2 * spans[columns[upper]]
             del chosen[lower]
-    pressing = [
-        (int(columns[rank]), constraints[:, columns[rank]], middle) for rank, middle in chosen.items()
-    ]
+    relevant = [(int(columns[i]), constraints[:, columns[i]], middle) for i, middle in chosen.items()]
     if len(columns) > MAX_LIMITS:
-        pressing.append((REST, scaled[:, MAX_LIMITS:].max(axis=1), 0.0))
-    return pressing
+        relevant.append((REST, scaled[:, MAX_LIMITS:].max(axis=1), 0.0))
+    return relevant

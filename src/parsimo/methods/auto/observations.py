@@ -79,7 +79,7 @@ class Observations:
     def thinned(self, spacing: float, end: int, kept: list[int]) -> Indices:
         """All rows, less those before `end` that lie within `spacing` of one just before them.
 
-        A descent leaves a heap of results at the bottom of its basin, which would crowd all others out
+        A descent leaves a cluster of results at the bottom of its basin, which would crowd all others out
         of a model at a larger scale. The rows `kept` stay in any case.
         """
         keep = np.ones(len(self.points), dtype=bool)

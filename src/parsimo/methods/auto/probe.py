@@ -43,7 +43,7 @@ def is_complete(it: Iteration) -> bool:
 
 
 def found_ripples(it: Iteration) -> bool:
-    """A probe that failed, or that the rules bent, gives no sign of them."""
+    """A probe that failed, or that the rules moved off its line, gives no sign of them."""
     data = it.data
     gaps = [np.abs(data.points[data.worked] - point).max(axis=1) for point in it.progress.probe_line]
     if max(gap.min() for gap in gaps) > 1e-8:
@@ -52,7 +52,7 @@ def found_ripples(it: Iteration) -> bool:
     values, height = goals[[gap.argmin() for gap in gaps]], np.quantile(goals, 2 / 3) - goals.min()
     if np.ptp(values) == 0:
         return True
-    # The wall of a steep valley may be far from a cubic, but it is convex, and no descent is caught on it.
+    # The side of a steep valley may be far from a cubic, but it is convex, and no descent is caught on it.
     bulges = -np.diff(values, 2).min() / 2 >= c.BULGE * values.std()
     return bool(bulges and ripple(values) >= max(c.RIPPLE * values.std(), c.BOX_RIPPLE * height))
 

@@ -28,5 +28,5 @@ def shift(it: Iteration) -> Move:
     models = it.coarse_models(centre, radius, c.SLOW_LEARNING_RATE)
     neighbours = models.best_first(space.neighbours(centre, movable(it), NEIGHBOURS, it.rng), c.KAPPA)
     region = it.trust_region(it.first_new(neighbours), radius / 2)
-    point = model_step(models, Criterion(0.0), region, space.continuous, space, it.rng)
+    point = model_step(models, Criterion(0.0), region, space.continuous, it.rng)
     return it.tracked(Phase.SHIFT, np.vstack([point, neighbours]))

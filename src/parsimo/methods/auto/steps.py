@@ -1,4 +1,4 @@
-"""The best point that the models see within a trust region."""
+"""The trust-region subproblem: the best point that the models predict within the region."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from parsimo.common.types import Array, Indices
 from parsimo.methods.auto.composed_step import ComposedStep
 from parsimo.methods.auto.models import LocalModels, ModelledLimit
 from parsimo.problem.encoding import Encoding
-from parsimo.search.ball import Smooth, UnitBall, ValuesAndJacobian, directions, minimize_in_ball
+from parsimo.search.ball import Linearization, Smooth, UnitBall, directions, minimize_in_ball
 from parsimo.surrogates import metric as metrics
 from parsimo.surrogates.composite import ComposedProcess, ComposedStack
 from parsimo.surrogates.local_process import Stack
@@ -24,7 +24,7 @@ MIN_SLOPE = 1e-3  # of an output's spread, as its least change across the region
 
 @dataclass(frozen=True, eq=False)
 class Ellipsoid:
-    """The ellipsoid of points within `radius` of `centre` in `metric`."""
+    """The points within `radius` of `centre` in `metric`."""
 
     centre: Array
     radius: float
@@ -57,14 +57,18 @@ class Criterion:
 
 
 def model_step(
-    models: LocalModels,
-    criterion: Criterion,
-    region: Ellipsoid,
-    free: Indices,
-    space: Encoding,
-    rng: np.random.Generator,
+    models: LocalModels, criterion: Criterion, region: Ellipsoid, free: Indices, rng: np.random.Generator
 ) -> Array:
-    """The point of `region` that best serves `criterion` within the limits and rules, moving only `free`."""
+    """Solves the trust-region subproblem by SQP, moving only the coordinates `free`. Gives a point (size,).
+
+        minimize    sum_i weight_i (mean_i - kappa std_i)    over the goals
+        subject to  mean_j + n_std_j std_j <= level_j        for the limits and the failure classifier
+                    mean_j = level_j                         for the narrow bands
+                    the rules, the box and `region`
+
+    The region is mapped onto the unit ball, and each function is scaled to a gradient of length 1 there. For limits
+    that cannot be met, see `minimize_in_ball`.
+    """
     if not len(free):
         return region.centre
     axes, offset = region.axes(free), region.centre - models.centre
@@ -73,12 +77,12 @@ def model_step(
         axes = _subspace(axes, region.centre, outputs(offset)[1](), rng)
         outputs, spreads = _model_outputs(models, criterion, DIFFERENCE * axes)
 
-    def modelled(u: Array) -> ValuesAndJacobian:
+    def modelled(u: Array) -> Linearization:
         values, jacobian = outputs(offset + u @ axes)
         return values, lambda: jacobian() @ axes.T
 
     start = (0.3 if criterion.ceilings is None else 0.01) * directions(rng, 1, len(axes))[0]
-    problem, equalities = _with_rules(modelled, len(models.bands), region.centre, axes, space)
+    problem, equalities = _with_rules(modelled, len(models.bands), region.centre, axes, models.space)
     values, jacobian = problem(start)
     units = np.linalg.norm(jacobian(), axis=1)
     units[: len(spreads)] = np.maximum(units[: len(spreads)], MIN_SLOPE * spreads * min(region.radius, 1))
@@ -86,7 +90,7 @@ def model_step(
     shift = np.full(len(units), INSIDE)
     shift[0], shift[len(units) - equalities :] = -values[0] / units[0], 0
 
-    def scaled(u: Array) -> ValuesAndJacobian:
+    def scaled(u: Array) -> Linearization:
         values, jacobian = problem(u)
         return values / units + shift, lambda: jacobian() / units[:, None]
 
@@ -111,12 +115,10 @@ def along_rules(axes: Array, centre: Array, space: Encoding) -> Array:
 
 
 def _model_outputs(models: LocalModels, criterion: Criterion, increments: Array) -> tuple[Smooth, Array]:
-    """The aim, its ceilings, the limits and the bands, as a function of the step; and each one's spread."""
+    """The criterion, its ceilings, the limits and the bands, as a function of the step; and each one's spread."""
     count = len(models.goals)
     levels = np.zeros(count) if criterion.ceilings is None else criterion.ceilings
-    goals = [
-        ModelledLimit(goal, level, -criterion.kappa) for goal, level in zip(models.goals, levels, strict=True)
-    ]
+    goals = [ModelledLimit(*each, -criterion.kappa) for each in zip(models.goals, levels, strict=True)]
     shared = [*goals, *models.limits, *models.bands]
     processes, n_stds = [limit.process for limit in shared], np.array([limit.n_std for limit in shared])
     stack = ComposedStack(processes, n_stds, range(count, count + len(models.limits)), increments)
@@ -124,21 +126,16 @@ def _model_outputs(models: LocalModels, criterion: Criterion, increments: Array)
     every = [*(shared[owner] for owner in stack.owners), *filter(None, [models.boundary])]
     levels, rows = np.array([limit.level for limit in every]), np.eye(len(every))
     bands = slice(len(stack.owners) - len(models.bands), len(stack.owners))
-    mix = np.vstack(
-        [
-            (np.ones(count) if criterion.weights is None else criterion.weights) @ rows[:count],
-            rows[count if criterion.ceilings is None else 0 : bands.start],
-            rows[bands.stop :],
-            rows[bands],
-        ]
-    )
+    weights = np.ones(count) if criterion.weights is None else criterion.weights
+    inequalities = rows[count if criterion.ceilings is None else 0 : bands.start]
+    mix = np.vstack([weights @ rows[:count], inequalities, rows[bands.stop :], rows[bands]])
 
-    def outputs(step: Array) -> ValuesAndJacobian:
+    def outputs(step: Array) -> Linearization:
         values, jacobian = stack(step)
         if not boundary:
             return mix @ (values - levels), lambda: mix @ jacobian()
-        safety, slope = boundary(step)
-        values = np.concatenate([values, safety])
+        classified, slope = boundary(step)
+        values = np.concatenate([values, classified])
         return mix @ (values - levels), lambda: mix @ np.concatenate([jacobian(), slope])
 
     return outputs, mix @ [np.abs(limit.process.y[:3]).max() for limit in every]
@@ -152,7 +149,7 @@ def _with_rules(
         return modelled, bands
     rules, equalities = _rule_outputs(centre, axes, space)
 
-    def joined(u: Array) -> ValuesAndJacobian:
+    def joined(u: Array) -> Linearization:
         (values, jacobian), (rule_values, rule_jacobian) = modelled(u), rules(u)
         return merged(values, rule_values), lambda: merged(jacobian(), rule_jacobian())
 
@@ -172,7 +169,7 @@ def _rule_outputs(centre: Array, axes: Array, space: Encoding) -> tuple[Smooth, 
         values = np.array([np.concatenate(rules(design)) for design in space.designs(points)])
         return np.where(np.isfinite(values), values, 1.0)  # broken
 
-    def outputs(u: Array) -> ValuesAndJacobian:
+    def outputs(u: Array) -> Linearization:
         point = np.clip(centre + u @ axes, 0, 1)
         inward = np.where((0.5 - point) @ axes.T < 0, -DIFFERENCE, DIFFERENCE)[:, None]
         (values,) = at(point[None])
@@ -190,7 +187,7 @@ def _faces(centre: Array, axes: Array) -> tuple[Array, Array]:
 
 
 def _subspace(axes: Array, centre: Array, jacobian: Array, rng: np.random.Generator) -> Array:
-    """A few combinations of `axes`: the outputs' gradients and random ones, none pressing on a face."""
+    """A few combinations of `axes`: the outputs' gradients and random ones, none leading out of the box."""
     gradients = jacobian[:SUBSPACE] @ axes.T
     position = centre[np.abs(axes).argmax(axis=1)]
     blocked = np.where(gradients[0] > 0, position <= 0, position >= 1)

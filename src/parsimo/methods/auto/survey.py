@@ -27,7 +27,7 @@ def survey(it: Iteration, contraction: Callable[[Iteration], float]) -> Move:
     space, run = it.space, it.run
     models = it.local_models(run.centre, c.SLOW_LEARNING_RATE)
     inner = it.trust_region(run.centre, run.radius / 2)
-    target = model_step(models, Criterion(0.0, rough=True), inner, space.ordered, space, it.rng)
+    target = model_step(models, Criterion(0.0, rough=True), inner, space.ordered, it.rng)
     centre = run.centre + c.CENTRE_RATE * (target - run.centre)
     candidates = models.best_first(_on_boundary(it, centre), c.KAPPA)
     if it.rng.random() < c.TARGET_SHARE or it.left <= LAST_RUNS:

@@ -17,7 +17,7 @@ SAME = 1e-9  # designs this near differ only by their trip through the user's un
 PAIRS_PER_VARIABLE, MIN_PAIRS = 4, 30  # that the correction rests on: the nearest to the best full run
 # Standard deviations of the correction that are added. On a goal they keep the search near the full runs.
 GOAL_MARGIN, LIMIT_MARGIN = 0.5, 1.0
-# A level misleads if, of the designs that both ran, its favourite lies this far up the full results' range.
+# A level misleads if, of the designs that both ran, its best lies this far up the full results' range.
 POOR_CORRELATION = 0.5
 WORKING = 0.25  # a level is of no use if a smaller share of its runs work
 ROUNDING = 1e-7  # of an output's range
@@ -27,27 +27,19 @@ class Pairs:
     """The designs that were run both in full and at one cheap level."""
 
     def __init__(self, full: History, level: int, space: Encoding) -> None:
-        self.space, self.full, self.cheap = (
-            space,
-            Observations(full, space),
-            Observations(full.cheaper[level], space),
-        )
-        full_rows, cheap_rows = _matches(self.full.points, self.cheap.points)
-        self.failed_at_high = cheap_rows[~self.full.worked[full_rows]]  # they failed in full
+        self.full, self.cheap = Observations(full, space), Observations(full.cheaper[level], space)
+        self.space, points = space, self.full.points
+        full_rows, cheap_rows = _matches(points, self.cheap.points)
+        self.failed_at_high = cheap_rows[~self.full.worked[full_rows]]
         both = self.full.worked[full_rows] & self.cheap.worked[cheap_rows]
         self.count, (full_rows, cheap_rows) = len(full_rows), (full_rows[both], cheap_rows[both])
         self.capacity = max(PAIRS_PER_VARIABLE * space.size, MIN_PAIRS)
         if len(full_rows) > self.capacity:
-            points = self.full.points
-            near = np.linalg.norm(points[full_rows] - points[self.full.best(full_rows)], axis=1).argsort(
-                kind="stable"
-            )
-            full_rows, cheap_rows = full_rows[near[: self.capacity]], cheap_rows[near[: self.capacity]]
-        self.points, self.high, self.low = (
-            self.full.points[full_rows],
-            _outputs(self.full)[full_rows],
-            _outputs(self.cheap)[cheap_rows],
-        )
+            distances = np.linalg.norm(points[full_rows] - points[self.full.best(full_rows)], axis=1)
+            near = distances.argsort(kind="stable")[: self.capacity]
+            full_rows, cheap_rows = full_rows[near], cheap_rows[near]
+        self.points = points[full_rows]  # (n, size); `high` and `low` are (n, goals + constraints)
+        self.high, self.low = _outputs(self.full)[full_rows], _outputs(self.cheap)[cheap_rows]
 
     @cached_property
     def discrepancies(self) -> list[Discrepancy]:
@@ -109,9 +101,8 @@ class Corrected(View):
     def task(self, runs: int) -> Task:
         """With a budget for so many more runs."""
         task, budget = self._space.task, self.spent + len(self.pending) + runs
-        return replace(
-            task, budget=budget, costs=(), combiner=self._layout if self._discrepancies else task.combiner
-        )
+        combiner = self._layout if self._discrepancies else task.combiner
+        return replace(task, budget=budget, costs=(), combiner=combiner)
 
     def _layout(self, first: Parts) -> Layout | None:
         task = self._space.task

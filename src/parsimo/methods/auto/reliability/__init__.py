@@ -1,1 +1,1 @@
-"""Designs whose variables scatter: how many copies meet the limits, and the search for one of which enough do."""
+"""Reliability-based optimization: the best design that meets its limits often enough when its variables scatter."""

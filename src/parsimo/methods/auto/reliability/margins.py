@@ -1,4 +1,7 @@
-"""What a reliability asks of each limit, and the best design that the models see within that."""
+"""What a reliability asks of each limit, and the models' best design within that.
+
+The symbols are those of `estimates/local_surrogates.py`.
+"""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -14,9 +17,9 @@ MAX_CORRECTION = 1.0  # of an index
 PASSES, ITERATIONS, DIFFERENCE = 3, 30, 1e-4
 
 
-def correction(surrogates: LocalSurrogates, point: Array) -> float:
+def correction(local: LocalSurrogates, point: Array) -> float:
     """What sampling adds to every index at `point`: limits that fail together help, and curved ones may not."""
-    estimate = estimate_failure(surrogates, point)
+    estimate = estimate_failure(local, point)
     if not (0 < estimate.failure < 0.5 and (estimate.indices < MAX_INDEX).any()):
         return 0.0
     gap = -ndtri(estimate.failure) - joint_index(estimate.indices[:, None])[0]
@@ -24,44 +27,43 @@ def correction(surrogates: LocalSurrogates, point: Array) -> float:
 
 
 def joint_index(indices: Array) -> Array:
-    """(n,), of limits (limits, n) that never fail together; below 0 it goes on as the least of them does."""
+    """(n,): the index of the summed failure probabilities of limits with `indices` (limits, n), by the union bound.
+
+    Below 0 it is continued so that it falls as the least of them does.
+    """
     risks = np.where(indices > 0, log_ndtr(-indices), np.log(0.5) - indices)
     total = logsumexp(risks, axis=0)
     return np.where(total < np.log(0.5), -ndtri_exp(np.minimum(total, np.log(0.5))), np.log(0.5) - total)
 
 
-def margins(surrogates: LocalSurrogates, points: Array, constraints: Array, index: float) -> Array:
+def margins(local: LocalSurrogates, points: Array, constraints: Array, index: float) -> Array:
     """(n, p): with these added, the `constraints` of a run hold if its joint index is at least `index`.
 
     Limits are shifted as in SORA (Du and Chen, 2004), but for each run, by the risk that its other limits leave.
     """
     added = np.zeros(constraints.shape)
-    if not len(surrogates.limits):
+    if not len(local.limits):
         return added
-    nearby = surrogates.most_probable_points(
-        surrogates.runs.points[surrogates.rows[: 2 * len(surrogates.point) + 2]]
-    ).stds
-    stds = np.minimum(
-        surrogates.most_probable_points(points).stds, MAX_STD * nearby.max(axis=1, keepdims=True)
-    )
-    risks, allowed = ndtr(constraints[:, surrogates.limits].T / stds), ndtr(-index)
+    nearby = local.find_mpp(local.runs.points[local.rows[: 2 * len(local.point) + 2]]).stds
+    stds = np.minimum(local.find_mpp(points).stds, MAX_STD * nearby.max(axis=1, keepdims=True))
+    risks, allowed = ndtr(constraints[:, local.limits].T / stds), ndtr(-index)
     left = np.maximum(allowed - (risks.sum(axis=0) - risks), allowed / (2 * len(risks)))
-    added[:, surrogates.limits] = (np.maximum(-ndtri(left), 0) * stds).T
+    added[:, local.limits] = (np.maximum(-ndtri(left), 0) * stds).T
     return added
 
 
 def reliable_optimum(
-    surrogates: LocalSurrogates, goal: LocalProcess, start: Array, free: Indices, radius: float, index: float
+    local: LocalSurrogates, goal: LocalProcess, start: Array, free: Indices, radius: float, index: float
 ) -> Array:
-    """The place within `radius` of `start`, along the variables `free`, that is best at a joint `index`."""
+    """Minimizes `goal` along `free`, within `radius` of `start` (d,), at a joint index of at least `index`."""
     point = start
     for _ in range(PASSES if len(free) else 0):
-        point = _solve(surrogates, goal, start, point, free, radius, index - correction(surrogates, point))
+        point = _solve(local, goal, start, point, free, radius, index - correction(local, point))
     return point
 
 
 def _solve(
-    surrogates: LocalSurrogates,
+    local: LocalSurrogates,
     goal: LocalProcess,
     start: Array,
     guess: Array,
@@ -69,24 +71,21 @@ def _solve(
     radius: float,
     index: float,
 ) -> Array:
-    """With the worst directions held as they are at `guess`. Steps count in reaches."""
-    task, sizes, unit = surrogates.runs.task, surrogates.runs.sizes, surrogates.scatter_radius
-    directions, axes = (
-        surrogates.most_probable_points(guess[None]).directions,
-        unit * np.eye(len(start))[free],
-    )
+    """By SLSQP, with the MPPs' directions held as they are at `guess`. Steps are in units of `local.radius`."""
+    task, sizes, unit = local.runs.task, local.runs.sizes, local.radius
+    directions, axes = local.find_mpp(guess[None]).directions, unit * np.eye(len(start))[free]
     equalities = len(task.rules(sizes.designs(guess[None])[0]).equalities) if task.rules else 0
     known: dict[bytes, tuple[Array, Array]] = {}
 
     def outputs(u: Array) -> tuple[Array, Array]:
-        """The goal, the lack of index, and the rules; and their Jacobian."""
+        """The goal, the shortfall of the index, and the rules; and their Jacobian."""
         if u.tobytes() not in known:
             point = start + u @ axes
             steps = np.where(point[free] > 0.5, -DIFFERENCE, DIFFERENCE)
             points = np.vstack([point, point + steps[:, None] * axes])
-            values, stds = surrogates.along(points, np.repeat(directions, len(points), axis=1))
-            lack = index - joint_index(np.minimum(-values / stds, 1e3))
-            table = np.column_stack([goal.predict(surrogates.steps(points)), lack])
+            values, stds = local.along(points, np.repeat(directions, len(points), axis=1))
+            shortfall = index - joint_index(np.minimum(-values / stds, 1e3))
+            table = np.column_stack([goal.predict(local.steps(points)), shortfall])
             if task.rules:
                 rules = [np.concatenate(task.rules(design)) for design in sizes.designs(points)]
                 table = np.hstack([table, np.nan_to_num(rules, nan=1.0, posinf=1.0, neginf=-1.0)])
@@ -97,13 +96,13 @@ def _solve(
     scales = np.linalg.norm(outputs(first)[1], axis=1)
     scales[scales == 0] = 1
     parts = {"ineq": slice(1, len(scales) - equalities), "eq": slice(len(scales) - equalities, None)}
+    bounds = np.column_stack([-np.minimum(start[free], radius), np.minimum(1 - start[free], radius)]) / unit
     found = minimize(
         lambda u: (outputs(u)[0][0] / scales[0], outputs(u)[1][0] / scales[0]),
         first,
         jac=True,
         method="SLSQP",
-        bounds=np.column_stack([-np.minimum(start[free], radius), np.minimum(1 - start[free], radius)])
-        / unit,
+        bounds=bounds,
         constraints=[
             {
                 "type": kind,

@@ -20,11 +20,11 @@ from parsimo.surrogates.outliers import MAX_MAGNITUDE, lowest_outlier
 # Shares of the failures allowed. The search keeps within the first and aims at the second, so that its best
 # design stays reliable when later runs move the models a little.
 ACCEPTED, AIMED = 0.95, 0.88
-LAST_SHARE = 0.25  # of the budget, in which the leader is tested even if it still moves
+LAST_SHARE = 0.25  # of the budget, in which the incumbent is tested even if it still moves
 SHARP = 1.3  # a factor within which the failures are known well enough
-UNTESTED = 0.3  # in reaches, from the nearest run
-MIN_CHANGE = 0.01  # in reaches: a gain of the goal, or a move
-RADIUS = 3.0  # in reaches, of a step on the models
+UNTESTED = 0.3  # from the nearest run; this and the next two are in units of the surrogates' radius
+MIN_CHANGE = 0.01  # a gain of the goal, or a move
+RADIUS = 3.0  # of a step on the models
 NEARLY_ACTIVE = 1.0  # a limit whose index is within this of the wanted one
 
 
@@ -42,15 +42,15 @@ class Tightened(View):
 
 
 class ReliableSearch:
-    """Every few results it fits models around the leader. They set the margins, and may call for some runs."""
+    """Every few results it fits models around the incumbent. They set the margins, and may call for some runs."""
 
     def __init__(self, context: Context, state: State | None, start: Starter) -> None:
         self._task, self._history, self._rng = context.task, context.history, context.rng
-        self._data = Tightened(context.history)
-        self._search = start(replace(context, history=self._data), state and state["search"])
+        self._tightened = Tightened(context.history)
+        self._search = start(replace(context, history=self._tightened), state and state["search"])
         self._allowed = 1 - (context.task.reliability or 0.0)
         self._queue: list[list[Any]] = list(state["queue"]) if state else []
-        self._surrogates: LocalSurrogates | None = None
+        self._local: LocalSurrogates | None = None
         self._fitted, self._index = 0, 0.0
         if state and state["fitted"]:
             self._fit(state["fitted"], state["centre"])
@@ -69,13 +69,8 @@ class ReliableSearch:
         self._search.tell(evaluation)
 
     def state(self) -> State:
-        centre = self._surrogates.centre if self._surrogates else 0
-        return {
-            "search": self._search.state(),
-            "queue": list(self._queue),
-            "fitted": self._fitted,
-            "centre": centre,
-        }
+        search, centre = self._search.state(), self._local.centre if self._local else 0
+        return {"search": search, "queue": list(self._queue), "fitted": self._fitted, "centre": centre}
 
     @property
     def _left(self) -> int:
@@ -89,45 +84,42 @@ class ReliableSearch:
         return Runs(self._task, self._history.x[:count], self._history.constraints[:count])
 
     def _fit(self, count: int, centre: int) -> LocalSurrogates:
-        self._fitted, self._surrogates = count, (surrogates := LocalSurrogates(self._runs(count), centre))
-        self._index = -ndtri(ACCEPTED * self._allowed) - correction(surrogates, surrogates.point)
-        self._data.margins = self._margins(surrogates, slice(count))
-        return surrogates
+        self._fitted, self._local = count, (local := LocalSurrogates(self._runs(count), centre))
+        self._index = -ndtri(ACCEPTED * self._allowed) - correction(local, local.point)
+        self._tightened.margins = self._margins(local, slice(count))
+        return local
 
     def _extend_margins(self) -> None:
         """Row by row, so that a resumed search rounds as this one does."""
-        while self._surrogates and (row := len(self._data.margins)) < len(self._history):
-            self._data.margins = np.vstack(
-                [self._data.margins, self._margins(self._surrogates, slice(row, row + 1))]
-            )
+        while self._local and (row := len(self._tightened.margins)) < len(self._history):
+            added = self._margins(self._local, slice(row, row + 1))
+            self._tightened.margins = np.vstack([self._tightened.margins, added])
 
-    def _margins(self, surrogates: LocalSurrogates, rows: slice) -> Array:
-        points = surrogates.runs.sizes.points(self._history.x[rows])
+    def _margins(self, local: LocalSurrogates, rows: slice) -> Array:
+        points = local.runs.sizes.points(self._history.x[rows])
         constraints = np.clip(self._history.constraints[rows], -MAX_MAGNITUDE, MAX_MAGNITUDE)
-        return np.nan_to_num(margins(surrogates, np.nan_to_num(points), constraints, self._index))
+        return np.nan_to_num(margins(local, np.nan_to_num(points), constraints, self._index))
 
     def _review(self) -> None:
-        runs, before = self._runs(len(self._history)), self._surrogates
+        runs, before = self._runs(len(self._history)), self._local
         if not runs.are_enough or (incumbent := self._incumbent(runs)) is None:
             return
-        surrogates, self._queue = self._fit(len(self._history), incumbent), []
-        if not len(surrogates.limits):
+        local, self._queue = self._fit(len(self._history), incumbent), []
+        if not len(local.limits):
             return
-        has_settled = (
-            before is not None and np.linalg.norm(surrogates.steps(before.point)) < surrogates.scatter_radius
-        )
+        has_settled = before is not None and np.linalg.norm(local.steps(before.point)) < local.radius
         is_late = self._left < LAST_SHARE * self._task.budget
-        if self._task.n_objectives == 1 and (step := self._step(surrogates)) is not None:
+        if self._task.n_objectives == 1 and (step := self._step(local)) is not None:
             self._queue.append([step, "reliable step"])
         if has_settled or is_late or self._task.n_objectives > 1:
-            self._queue += [[x, "tolerance"] for x in self._tests(surrogates)]
+            self._queue += [[x, "tolerance"] for x in self._tests(local)]
 
     def _incumbent(self, runs: Runs) -> int | None:
         """The best row within the margins, or a member of the front; failing that, the nearest."""
         rows = np.flatnonzero(runs.usable & self._history.eligible)
         if not len(rows):
             return None
-        excess, goals = violations(self._data.constraints[rows]), self._history.objectives[rows]
+        excess, goals = violations(self._tightened.constraints[rows]), self._history.objectives[rows]
         rows, goals = rows[excess == excess.min()], goals[excess == excess.min()]
         if self._task.n_objectives == 1:
             return int(rows[goals[:, 0].argmin()])
@@ -135,53 +127,48 @@ class ReliableSearch:
 
         return int(self._rng.choice(rows[moocore.is_nondominated(goals)]))
 
-    def _step(self, surrogates: LocalSurrogates) -> Array | None:
+    def _step(self, local: LocalSurrogates) -> Array | None:
         """The models' reliable optimum. The usual search would take many runs to follow a change of the margins."""
-        task, sizes, goals = self._task, surrogates.runs.sizes, self._history.objectives[:, 0]
-        nearby = np.clip(goals[surrogates.rows], -MAX_MAGNITUDE, MAX_MAGNITUDE)
+        task, sizes, goals = self._task, local.runs.sizes, self._history.objectives[:, 0]
+        nearby = np.clip(goals[local.rows], -MAX_MAGNITUDE, MAX_MAGNITUDE)
         if not np.ptp(nearby) or lowest_outlier(nearby) < np.inf:
             return None
-        goal, index = surrogates.model(goals), -ndtri(AIMED * self._allowed)
-        point, radius = surrogates.point, RADIUS * surrogates.scatter_radius
+        goal, index = local.model(goals), -ndtri(AIMED * self._allowed)
+        point, radius = local.point, RADIUS * local.radius
         with warnings.catch_warnings(action="ignore"):  # SLSQP's, of steps that round beyond a bound
-            point = reliable_optimum(surrogates, goal, point, np.flatnonzero(~task.unordered), radius, index)
+            point = reliable_optimum(local, goal, point, np.flatnonzero(~task.unordered), radius, index)
             if task.levels[~task.unordered].any():
                 point = sizes.points(task.snap(sizes.designs(point[None])[0])[None])[0]
-                point = reliable_optimum(
-                    surrogates, goal, point, np.flatnonzero(task.levels == 0), radius, index
-                )
-        around = surrogates.point + surrogates.scatter_radius * np.diag(~task.unordered)
-        here, there, *others = goal.predict(surrogates.steps(np.vstack([surrogates.point, point, around])))
+                point = reliable_optimum(local, goal, point, np.flatnonzero(task.levels == 0), radius, index)
+        around = local.point + local.radius * np.diag(~task.unordered)
+        here, there, *others = goal.predict(local.steps(np.vstack([local.point, point, around])))
         is_gain = here - there > MIN_CHANGE * np.linalg.norm(np.array(others) - here)
-        if is_gain or (self._data.constraints[surrogates.centre] > 0).any():
-            return self._untried(surrogates, point, MIN_CHANGE, [])
+        if is_gain or (self._tightened.constraints[local.centre] > 0).any():
+            return self._untried(local, point, MIN_CHANGE, [])
         return None
 
-    def _tests(self, surrogates: LocalSurrogates) -> list[Array]:
-        """Designs like the leader's failing copies. The search's own runs seldom show how the limits bend there."""
-        runs, tests = surrogates.runs, list[Array]()
-        estimate = estimate_failure(surrogates, surrogates.point, runs.constraints[surrogates.centre])
+    def _tests(self, local: LocalSurrogates) -> list[Array]:
+        """Designs at the incumbent's MPPs. The search's own runs seldom show how the limits curve there."""
+        runs, tests = local.runs, list[Array]()
+        estimate = estimate_failure(local, local.point, runs.constraints[local.centre])
         order = np.argsort(estimate.indices, kind="stable")
-        wanted = [
-            (estimate.most_probable[i], UNTESTED)
-            for i in order
-            if 0 < estimate.indices[i] < runs.index + NEARLY_ACTIVE
-        ]
+        active = [i for i in order if 0 < estimate.indices[i] < runs.index + NEARLY_ACTIVE]
+        wanted = [(estimate.most_probable[i], UNTESTED) for i in active]
         if is_uncertain(estimate, self._allowed, SHARP):
             wanted.append((estimate.least_certain, UNTESTED / 3))
         for point, gap in wanted:
-            if (x := self._untried(surrogates, point, gap, tests)) is not None:
+            if (x := self._untried(local, point, gap, tests)) is not None:
                 tests.append(x)
         return tests[: self._task.dimension // 2 + 1]
 
     def _untried(
-        self, surrogates: LocalSurrogates, point: Array, gap: float, planned: list[Array]
+        self, local: LocalSurrogates, point: Array, gap: float, planned: list[Array]
     ) -> Array | None:
-        """The design at `point`, unless a known one lies within `gap` reaches of it."""
-        sizes, history = surrogates.runs.sizes, self._history
+        """The design at `point`, unless a known one lies within `gap` radii of it."""
+        sizes, history = local.runs.sizes, self._history
         x = self._task.snap(sizes.designs(point[None])[0])
         if not self._task.allows(x):
             x = repair(self._task, x, self._rng)
         points = sizes.points(np.vstack([x, history.x, *history.pending.values(), *planned]))
-        is_new = not (np.linalg.norm(points[1:] - points[0], axis=1) <= gap * surrogates.scatter_radius).any()
+        is_new = not (np.linalg.norm(points[1:] - points[0], axis=1) <= gap * local.radius).any()
         return x if is_new and self._task.allows(x) else None
