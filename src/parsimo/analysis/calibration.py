@@ -163,6 +163,10 @@ def _spread(steps: Array, count: int) -> Indices:
 
 
 def _jacobian(sample: LocalSample, values: Array) -> tuple[Array, Array]:
+    """The Jacobian (m, k) of the residuals `values` (n, m) at the first run, and E'E (k, k) for its error E.
+
+    It is by central differences on a Gaussian process that they share, and its error by leaving out each fold.
+    """
     count, size = sample.steps.shape
     wide = np.hstack([values, 0 * values[:, :1]])  # with a spare column, so that a lone one is not warped
     hyper = first_guess(size)

@@ -2,7 +2,8 @@
 
 Those runs lie at distances of many magnitudes, which no stationary model suits. So the output is taken as
 a plane, plus a random quadratic, plus an error that grows with the cube of the distance, plus noise. The sizes
-of the three are chosen by restricted likelihood, and the plane by generalized least squares.
+of the three are chosen by restricted likelihood (Patterson and Thompson, 1971), and the plane by generalized
+least squares. For a fit's many residuals, `calibration.py` does better under noise and with few runs.
 """
 
 from itertools import product
@@ -14,6 +15,7 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from parsimo.analysis.fitting import Data, feature_widths, features
 from parsimo.common.types import Array, Indices
 from parsimo.problem.sizes import LOG_RATIO
+from parsimo.surrogates.posterior import Cholesky
 
 DRAWS = 30
 _POINTS_PER_VARIABLE, _SPARE_POINTS = 10, 5
@@ -63,23 +65,25 @@ def gradients(data: Data, x: Array, output: str) -> Array | None:
 
 def _logarithmic(steps: Array, columns: Indices, values: Array, ratios: Array) -> tuple[Array, Array]:
     """The steps in logarithms: scaled to have the same slopes at the design, and scaled to span the box."""
-    logs, linear, metric = (
-        np.log(np.maximum(1 + steps[:, columns] / values, 1e-9)),
-        steps.copy(),
-        steps.copy(),
-    )
+    logs = np.log(np.maximum(1 + steps[:, columns] / values, 1e-9))
+    linear, metric = steps.copy(), steps.copy()
     linear[:, columns], metric[:, columns] = logs * values, logs / np.log(ratios)
     return linear, metric
 
 
 def _planes(linear: Array, metric: Array, y: Array) -> list[_Plane]:
+    """For each size of the cubic error and the noise, the plane through `y` (n,) at the steps `linear` (n, k).
+
+    The covariance of the rest is (s.s')^2, plus `cubic` |s|^6 + `noise` on its diagonal, in the steps s of `metric`.
+    """
     design, products, planes = np.column_stack([np.ones(len(y)), linear]), metric @ metric.T, []
+    growth = products.diagonal() ** 3
     for cubic, noise in product(_CUBIC, _NOISE):
         try:
-            factor = cholesky(products**2 + np.diag(cubic * products.diagonal() ** 3 + noise), lower=True)
+            factor = Cholesky(cholesky(products**2 + np.diag(cubic * growth + noise), lower=True))
         except LinAlgError:
             continue
-        whitened = solve_triangular(factor, np.column_stack([design, y]), lower=True)
+        whitened = factor.whiten(np.column_stack([design, y]))
         sizes = np.linalg.norm(whitened[:, :-1], axis=0) + 1e-300
         # The ridge leaves a slope that no run has probed very uncertain, rather than undefined.
         stacked = np.vstack([whitened / [*sizes, 1], _RIDGE * np.eye(len(sizes), len(sizes) + 1)])
@@ -88,10 +92,7 @@ def _planes(linear: Array, metric: Array, y: Array) -> list[_Plane]:
             solve_triangular(triangle[:-1, :-1], np.eye(len(sizes))) / np.maximum(sizes, 1e-100)[:, None]
         )
         deviation = max(abs(triangle[-1, -1]) / freedom**0.5, 1e-100)
-        cost = (
-            freedom * np.log(deviation)
-            + np.log(factor.diagonal()).sum()
-            - np.log(np.abs(inverse.diagonal())).sum()
-        )
+        cost = freedom * np.log(deviation) + factor.half_log_determinant
+        cost -= np.log(np.abs(inverse.diagonal())).sum()
         planes.append(_Plane(cost, inverse @ triangle[:-1, -1], deviation * inverse))
     return planes

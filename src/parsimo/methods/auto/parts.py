@@ -76,10 +76,8 @@ class PartsTable(NamedTuple):
         """Those whose formula is more than a rising function of a weighted sum of the parts and variables."""
         if not (outputs := [each for each in outputs if self.pieces(each)]):
             return []
-        rng, first = np.random.default_rng(0), self.table[0]
-        sizes = np.concatenate(
-            [np.abs(first[each]) + np.abs(first[each]).mean() for each in self.layout.blocks]
-        )
+        rng, first, blocks = np.random.default_rng(0), self.table[0], self.layout.blocks
+        sizes = np.concatenate([np.abs(first[each]) + np.abs(first[each]).mean() for each in blocks])
         in_parts = sizes * rng.uniform(-1, 1, (TRIALS, len(sizes)))
         steps, centre = rng.uniform(-1, 1, (TRIALS, self.space.size)), self.points[0].clip(SMALL, 1 - SMALL)
         near, far = (self.combine(first + share * in_parts, centre + share * steps) for share in (SMALL, 1))
