@@ -38,6 +38,14 @@ def phases(result):
     return {trial.phase for trial in result.history}
 
 
+def first_phases(objective, seed):
+    study = parsimo.Study(BOX, budget=200, seed=seed)
+    for _ in range(24):
+        trial = study.ask()
+        study.tell(trial.id, objective(trial.x))
+    return phases(study.result())
+
+
 def test_a_bowl_is_solved_almost_as_soon_as_it_is_determined():
     assert parsimo.minimize(bowl, BOX, budget=14, seed=1).fun < 1e-8
 
@@ -53,16 +61,16 @@ def test_the_steep_walls_of_a_convex_goal_are_not_taken_for_ripples():
         z = ROTATION @ (x - OPTIMUM)
         return 1e3 * abs(z[0]) + z @ z
 
-    def first_phases(seed):
-        study = parsimo.Study(BOX, budget=200, seed=seed)
-        for _ in range(24):
-            trial = study.ask()
-            study.tell(trial.id, gorge(trial.x))
-        return phases(study.result())
+    seen = [first_phases(gorge, seed) for seed in range(12)]
+    assert sum("probe" in each for each in seen) >= 4  # 16 of 24 seeds have one
+    assert sum("survey" in each for each in seen) == 0
 
-    seen = set().union(*map(first_phases, range(8, 14)))
-    assert "probe" in seen
-    assert "survey" not in seen
+
+def test_fine_ripples_lead_to_a_survey():
+    def rippled(x):
+        return bowl(x) + 10 * np.cos(40 * ROTATION @ x).sum()
+
+    assert sum("survey" in first_phases(rippled, seed) for seed in range(12)) >= 10  # 24 of 24 seeds do
 
 
 def test_a_goal_that_the_model_follows_costs_no_probe_and_few_polls():
@@ -110,7 +118,6 @@ def test_every_proposal_records_its_phase_its_radius_and_why_the_search_changed_
 
 def test_ripples_are_seen_through():
     results = [parsimo.minimize(rastrigin, BOX, budget=120, seed=seed) for seed in range(7)]
-    assert any("survey" in phases(result) for result in results)
     assert np.median([result.fun for result in results]) < 15
 
 
@@ -155,9 +162,9 @@ def test_jumps_reach_the_best_of_many_feasible_islands():
         return ((x - 5) ** 2).sum(), [((x - np.round(x)) ** 2).sum() - 0.25**2]
 
     results = [
-        parsimo.minimize(islands, [(0, 8.3)] * 3, n_constraints=1, budget=60, seed=seed) for seed in (1, 2, 4)
+        parsimo.minimize(islands, [(0, 8.3)] * 3, n_constraints=1, budget=60, seed=seed) for seed in range(10)
     ]
-    assert min(result.fun for result in results) < 0.1
+    assert sum(result.fun < 0.1 for result in results) >= 5  # 18 of 24 seeds do
 
 
 def test_a_narrow_band_is_found_and_followed():
@@ -241,8 +248,8 @@ def test_under_noise_the_best_category_is_found_and_its_value_is_told_truly():
             lambda design: truth(design) + 0.1 * rng.normal(), variables, noisy=True, budget=100, seed=seed
         )
 
-    results = [solved(seed) for seed in (1, 3, 7, 13, 19)]
-    assert sum(result.x["kind"] == "d" for result in results) >= 2
+    results = [solved(seed) for seed in range(16)]
+    assert sum(result.x["kind"] == "d" for result in results) >= 6  # 14 of 24 seeds do, and a guess 1 in 6
     assert [result.fun for result in results] == pytest.approx([truth(each.x) for each in results], abs=0.2)
 
 
@@ -254,7 +261,7 @@ def test_an_estimate_never_dives_far_below_its_draw():
     assert (y - estimate_values(x, y)[0]).max() < 0.8
 
 
-def test_a_working_start_is_a_foothold_in_a_box_that_mostly_fails():
+def test_a_working_start_is_enough_in_a_box_that_mostly_fails():
     def island(x):
         return ((x - 0.3) ** 2).sum() if np.abs(x - 0.35).max() < 0.25 else np.nan
 

@@ -66,7 +66,7 @@ def test_the_responses_match_finite_differences():
 
 
 @pytest.mark.parametrize("dimension", [4, metrics.MAX_ROTATED + 1])
-@pytest.mark.parametrize("cautions", [(0.0, 0.0), (-1.0, 0.4)])
+@pytest.mark.parametrize("n_stds", [(0.0, 0.0), (-1.0, 0.4)])
 def test_a_stack_gives_each_process_value_and_its_gradient(dimension, n_stds):
     sample = sample_of(wavy, dimension=dimension, curvature=1.2)
     hyper = learning.newton_step(Hyperparameters(THETA, metrics.identity(dimension)), sample)
@@ -82,7 +82,7 @@ def test_a_stack_gives_each_process_value_and_its_gradient(dimension, n_stds):
     assert jacobian == pytest.approx(differences(lambda s: stack(s)[0], step), abs=1e-5)
 
 
-def test_a_pending_point_lowers_the_doubt_and_leaves_the_mean():
+def test_a_pending_point_lowers_the_variance_and_leaves_the_mean():
     sample, point = sample_of(wavy), np.full((1, 4), 0.6)
     mean, deviation = LocalProcess.fit(Hyperparameters.usual(4), sample, NO_PENDING).posterior(point)
     mean_after, deviation_after = LocalProcess.fit(Hyperparameters.usual(4), sample, point).posterior(point)
@@ -110,7 +110,7 @@ def test_the_metric_finds_the_one_direction_that_matters():
     assert stretches[-1] > 5 * stretches[-2]
 
 
-@pytest.mark.parametrize(("output", "straight"), [(np.log, False), (np.square, True)])
+@pytest.mark.parametrize(("output", "unwarped"), [(np.log, False), (np.square, True)])
 def test_stretched_inputs_are_modelled_on_the_scale_that_suits_the_output(output, unwarped):
     steps = np.random.default_rng(0).uniform(-0.5, 0.5, (40, 4))
     sample = LocalSample(steps, output(np.exp(4 * steps)).sum(axis=1), np.outer([4, 1], np.ones(4)))
