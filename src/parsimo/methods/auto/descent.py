@@ -8,7 +8,7 @@ from parsimo.common.types import Array
 from parsimo.methods.auto import constants as c
 from parsimo.methods.auto import shift
 from parsimo.methods.auto.iteration import Iteration
-from parsimo.methods.auto.models import LocalModels
+from parsimo.methods.auto.models import RegionModels
 from parsimo.methods.auto.progress import Move, Phase
 from parsimo.methods.auto.steps import Ellipsoid, along_rules
 from parsimo.search.ball import directions
@@ -50,7 +50,7 @@ def descend(it: Iteration) -> Move:
     return it.tracked(Phase.STEP, candidates, float(region.relative_distance(point)))
 
 
-def _predicts_no_gain(it: Iteration, models: LocalModels, point: Array) -> bool:
+def _predicts_no_gain(it: Iteration, models: RegionModels, point: Array) -> bool:
     """Models of parts know when a basin has no more to give, well before the steps have died away."""
     goal, goals, best = models.goals[0], it.data.goals[:, 0], it.incumbent()
     if not it.models_parts or it.data.violation[best] > 0 or it.left < c.FINAL_SHARE * it.task.budget:
@@ -60,7 +60,7 @@ def _predicts_no_gain(it: Iteration, models: LocalModels, point: Array) -> bool:
 
 
 def _needs_geometry_step(
-    it: Iteration, models: LocalModels, around: Ellipsoid, *, lenient: bool, improving: bool
+    it: Iteration, models: RegionModels, around: Ellipsoid, *, lenient: bool, improving: bool
 ) -> bool:
     """Whether the step at the centre of `around` is so near known points that it should be moved aside.
 

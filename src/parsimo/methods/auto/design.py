@@ -11,7 +11,7 @@ from parsimo.methods.auto.iteration import Iteration
 from parsimo.methods.auto.observations import MIN_ROWS
 from parsimo.methods.auto.parts import FIRST_LOG_RATIO, PartsState, PartsTable
 from parsimo.methods.auto.progress import LocalRun, Move, Phase, SearchProgress, Stage
-from parsimo.methods.auto.settings import Settings
+from parsimo.methods.auto.settings import TaskSettings
 from parsimo.methods.base import Context
 from parsimo.search.designs import farthest, latin_hypercube
 
@@ -20,7 +20,7 @@ PARTS_STEP = 0.25  # of the usual move: parts need a true slope more than a view
 STEPS_SHARE = 0.3  # of the budget: left for steps, even if that slope is not yet complete
 
 
-def begin(context: Context, settings: Settings) -> SearchProgress:
+def begin(context: Context, settings: TaskSettings) -> SearchProgress:
     # A lone result is a starting design; more are a history, which stands in for the design.
     known, seed = max(int(context.history.ok.sum()) - 1, 0), int(context.rng.integers(2**31))
     return SearchProgress(

@@ -5,7 +5,7 @@ import numpy as np
 from parsimo.common.types import Array, Indices
 from parsimo.methods.auto import constants as c
 from parsimo.methods.auto.iteration import Iteration
-from parsimo.methods.auto.models import LocalModels
+from parsimo.methods.auto.models import RegionModels
 from parsimo.methods.auto.observations import Observations
 from parsimo.methods.auto.progress import Move, Phase
 from parsimo.methods.auto.steps import Criterion, Ellipsoid, model_step
@@ -64,7 +64,7 @@ def extend(it: Iteration, front: Indices) -> Move:
     return Move(Phase.FRONT, _candidates(models, it.data, front, it.rng))
 
 
-def _candidates(models: LocalModels, data: Observations, front: Indices, rng: np.random.Generator) -> Array:
+def _candidates(models: RegionModels, data: Observations, front: Indices, rng: np.random.Generator) -> Array:
     """Points (n, size), best first: evolved from the `front` on the models, and the best then polished by SQP."""
     front, values = rng.permutation(front)[:MAX_FRONT], data.goals[data.worked]
     space, lowest, spread = data.space, values.min(axis=0), values.std(axis=0)
@@ -101,7 +101,7 @@ def _mutants(parents: Array, space: Encoding, rng: np.random.Generator) -> Array
     return space.snap(offspring + moved * normal * 10 ** rng.uniform(*STEP_DECADES, (OFFSPRING, 1)))
 
 
-def _redrawn(parents: Array, models: LocalModels, space: Encoding, rng: np.random.Generator) -> Array:
+def _redrawn(parents: Array, models: RegionModels, space: Encoding, rng: np.random.Generator) -> Array:
     """Front designs with one variable drawn anew, by falling standard deviation of the models."""
     designs = np.array(space.designs(parents[rng.integers(len(parents), size=OFFSPRING)]))
     designs[np.arange(OFFSPRING), rng.integers(designs.shape[1], size=OFFSPRING)] = rng.random(OFFSPRING)

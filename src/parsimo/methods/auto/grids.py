@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from parsimo.common.types import Array
-from parsimo.methods.auto.models import LocalModels
+from parsimo.methods.auto.models import RegionModels
 from parsimo.methods.auto.observations import Observations
 from parsimo.methods.auto.steps import Criterion, Ellipsoid, model_step
 from parsimo.problem.encoding import Encoding
@@ -17,7 +17,11 @@ STRAIGHT = 1e-3  # a probe's line that rounding moves by less still shows ripple
 
 
 def rounded_steps(
-    models: LocalModels, criterion: Criterion, region: Ellipsoid, data: Observations, rng: np.random.Generator
+    models: RegionModels,
+    criterion: Criterion,
+    region: Ellipsoid,
+    data: Observations,
+    rng: np.random.Generator,
 ) -> Array:
     """Points (n, size) on the grid around the relaxed step at the centre of `region`, best first.
 
@@ -53,7 +57,7 @@ def _roundings(point: Array, space: Encoding, rng: np.random.Generator) -> Array
     return space.points(designs[: len(levels)])
 
 
-def _ranked(models: LocalModels, points: Array, data: Observations) -> Array:
+def _ranked(models: RegionModels, points: Array, data: Observations) -> Array:
     """By their constrained expected improvement, and where that does not tell them apart, by the models' means."""
     points, feasible = models.best_first(points), models.rows[data.violation[models.rows] == 0]
     if not len(feasible) or models.boundary or models.bands:

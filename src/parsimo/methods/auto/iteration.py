@@ -7,10 +7,10 @@ import numpy as np
 from parsimo.common.types import Array, Indices
 from parsimo.methods.auto import constants as c
 from parsimo.methods.auto import grids, modeller
-from parsimo.methods.auto.models import LocalModels
+from parsimo.methods.auto.models import RegionModels
 from parsimo.methods.auto.observations import Observations
 from parsimo.methods.auto.progress import LocalRun, Move, PendingMove, Phase, SearchProgress
-from parsimo.methods.auto.settings import Settings
+from parsimo.methods.auto.settings import TaskSettings
 from parsimo.methods.auto.space import SearchSpace
 from parsimo.methods.auto.steps import Criterion, Ellipsoid, model_step
 from parsimo.methods.base import Context
@@ -29,7 +29,7 @@ class Iteration:
     """
 
     def __init__(
-        self, id: int, context: Context, space: SearchSpace, settings: Settings, progress: SearchProgress
+        self, id: int, context: Context, space: SearchSpace, settings: TaskSettings, progress: SearchProgress
     ) -> None:
         self.id, self.space, self.settings, self.progress = id, space, settings, progress
         self.task, self.history, self.rng = space.task, context.history, context.rng
@@ -77,7 +77,7 @@ class Iteration:
     def random_points(self, count: int) -> Array:
         return self.space.snap(self.space.with_ordered(self.rng.random((count, self.task.dimension))))
 
-    def local_models(self, centre: Array, learning_rate: float) -> LocalModels:
+    def local_models(self, centre: Array, learning_rate: float) -> RegionModels:
         """Models for the trust region around `centre`. Updates the local run's `quality`."""
         run = self.run
         models = self._fit(centre, run.radius, learning_rate, run.start, max(run.inherited, 0))
@@ -87,12 +87,12 @@ class Iteration:
         )
         return models
 
-    def coarse_models(self, centre: Array, radius: float, learning_rate: float) -> LocalModels:
+    def coarse_models(self, centre: Array, radius: float, learning_rate: float) -> RegionModels:
         """Models for moves of `radius`, beyond the trust region."""
         nearest = int(self.distances(self.data.points, centre).argmin())
         return self._fit(centre, radius, learning_rate, len(self.history), nearest)
 
-    def step(self, models: LocalModels, region: Ellipsoid, kappa: float, *, rough: bool = False) -> Array:
+    def step(self, models: RegionModels, region: Ellipsoid, kappa: float, *, rough: bool = False) -> Array:
         """The point of `region` with the lowest confidence bound, with its discrete variables on their levels.
 
         The relaxed problem is solved first. Its solution is rounded, and the real variables are then solved for again.
@@ -130,7 +130,7 @@ class Iteration:
         allowed = (point for point in new if self.task.allows(self.space.designs(point[None])[0]))
         return next(allowed, candidates[0])
 
-    def _fit(self, centre: Array, radius: float, learning_rate: float, end: int, kept: int) -> LocalModels:
+    def _fit(self, centre: Array, radius: float, learning_rate: float, end: int, kept: int) -> RegionModels:
         """The rows before `end` are thinned out to suit `radius`, but for the basins' and `kept`."""
         progress, region = self.progress, self.trust_region(centre, radius)
         rows = self.data.thinned(THINNING * region.radius, end, [*progress.basins, kept])

@@ -7,10 +7,10 @@ import numpy as np
 
 from parsimo.common.types import Array, Indices
 from parsimo.methods.auto import constants as c
-from parsimo.methods.auto.models import LocalModels, ModelledLimit, relevant_constraints
+from parsimo.methods.auto.models import ModelledLimit, RegionModels, relevant_constraints
 from parsimo.methods.auto.observations import Observations
 from parsimo.methods.auto.parts import PartsState, PartsTable, compose
-from parsimo.methods.auto.settings import Settings
+from parsimo.methods.auto.settings import TaskSettings
 from parsimo.methods.auto.steps import Ellipsoid
 from parsimo.surrogates import learning
 from parsimo.surrogates import metric as metrics
@@ -55,8 +55,13 @@ class ModelState:
 
 
 def fit(
-    state: ModelState, data: Observations, settings: Settings, rows: Indices, region: Ellipsoid, rate: float
-) -> tuple[ModelState, LocalModels]:
+    state: ModelState,
+    data: Observations,
+    settings: TaskSettings,
+    rows: Indices,
+    region: Ellipsoid,
+    rate: float,
+) -> tuple[ModelState, RegionModels]:
     """Models of those of `rows` that are nearest to the centre of `region`, in its metric, for steps within it.
 
     The hyperparameters are first updated, at the learning `rate` of `learning.newton_step`.
@@ -89,10 +94,10 @@ def fit(
     failed, boundary = ~data.worked[around], None
     if failed.any() and not failed.all():
         boundary = ModelledLimit(fit_boundary(data.points[around] - centre, failed, metric), 0.0)
-    return state, LocalModels(space, centre, near, [fitted[each] for each in goals], limits, bands, boundary)
+    return state, RegionModels(space, centre, near, [fitted[each] for each in goals], limits, bands, boundary)
 
 
-def _capacity(settings: Settings, size: int, parts: PartsState) -> int:
+def _capacity(settings: TaskSettings, size: int, parts: PartsState) -> int:
     """The most results that a model holds. However many variables there are, they determine its slope."""
     wanted = settings.model_points
     if parts.composed and parts.width:
@@ -105,7 +110,7 @@ def _is_exact(process: LocalProcess) -> bool:
 
 
 def _updated(
-    state: ModelState, samples: dict[str, LocalSample], settings: Settings, rate: float
+    state: ModelState, samples: dict[str, LocalSample], settings: TaskSettings, rate: float
 ) -> ModelState:
     """After an update for each goal, for each limit that is new or may yet prove linear, and for a few others."""
     keep = samples if len(state.hypers) > MAX_REMEMBERED else state.hypers

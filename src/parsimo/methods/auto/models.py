@@ -29,7 +29,7 @@ class ModelledLimit:
 
 
 @dataclass(frozen=True, eq=False)
-class LocalModels:
+class RegionModels:
     """Each predicts from a step away from `centre`, on its own warped scale."""
 
     space: Encoding
@@ -40,7 +40,7 @@ class LocalModels:
     bands: list[ModelledLimit]  # to be met exactly
     boundary: ModelledLimit | None  # the failure classifier, if runs nearby have failed
 
-    def with_margins(self, n_std: float, threshold: float) -> "LocalModels":
+    def with_margins(self, n_std: float, threshold: float) -> "RegionModels":
         """With steps held `n_std` deviations inside each limit, and the failure classifier below `threshold`."""
         limits = [replace(limit, n_std=n_std) for limit in self.limits]
         boundary = self.boundary and replace(self.boundary, level=threshold)

@@ -18,7 +18,7 @@ POOL, MAX_SPREAD = 300, 150  # the rows that `spread_out` looks at, and returns
 MIN_ROWS = 3  # that worked, for a model
 
 
-class Comparison(Enum):
+class StepOutcome(Enum):
     BETTER = auto()
     EQUAL = auto()  # a plateau, or an output rounded to few digits
     WORSE = auto()
@@ -54,16 +54,16 @@ class Observations:
         rows = rows[self.violation[rows] == self.violation[rows].min()]
         return int(rows[self.goals[rows, 0].argmin()])
 
-    def outcome(self, row: int, best: int) -> Comparison:
+    def outcome(self, row: int, best: int) -> StepOutcome:
         """How `row` compares with the `best` before it."""
         if not self.eligible[row]:
-            return Comparison.FAILED
+            return StepOutcome.FAILED
         new, old = ((self.violation[each], self.goals[each, 0]) for each in (row, best))
         if new <= old:
-            return Comparison.BETTER if new < old else Comparison.EQUAL
+            return StepOutcome.BETTER if new < old else StepOutcome.EQUAL
         if new[1] < old[1]:
-            return Comparison.MISSED
-        return Comparison.EQUAL if self.repeats(row) else Comparison.WORSE
+            return StepOutcome.MISSED
+        return StepOutcome.EQUAL if self.repeats(row) else StepOutcome.WORSE
 
     def repeats(self, row: int) -> bool:
         """Whether `row` is feasible and has the very goal of one shortly before it: the sign of a plateau."""

@@ -2,7 +2,7 @@
 
 from parsimo.methods.auto import constants as c
 from parsimo.methods.auto.iteration import Iteration
-from parsimo.methods.auto.observations import Comparison
+from parsimo.methods.auto.observations import StepOutcome
 from parsimo.methods.auto.progress import LocalRun, PendingMove, Phase, SearchProgress, Stage
 
 MIN_RADIUS = 1e-10
@@ -20,14 +20,14 @@ def take_in_results(it: Iteration) -> None:
     progress.judged = len(history)
 
 
-def next_radius(run: LocalRun, outcome: Comparison, length: float, weight: float) -> float:
+def next_radius(run: LocalRun, outcome: StepOutcome, length: float, weight: float) -> float:
     """The radius after a step of `length` radii. Steps whose `weight` sums to 1 make one full contraction.
 
     A failed step still improves the model, so it takes one for each variable to shrink the region in full,
     as in TuRBO (Eriksson et al., 2019). After a short step the radius falls toward its length, as in BOBYQA.
     """
-    accurate, better = run.quality > c.ACCURATE, outcome is Comparison.BETTER
-    plateau = outcome is Comparison.EQUAL and (length > c.SHORT or not accurate)
+    accurate, better = run.quality > c.ACCURATE, outcome is StepOutcome.BETTER
+    plateau = outcome is StepOutcome.EQUAL and (length > c.SHORT or not accurate)
     if plateau or (better and length > c.LONG):
         return min(run.radius * c.GROW, c.MAX_RADIUS)
     if run.misses == 1:  # the models have just learnt where the edge is, and may try again
@@ -43,7 +43,7 @@ def _judge(it: Iteration, move: PendingMove, row: int, best: int) -> None:
     """`best` was the incumbent before `row`."""
     data, task, run = it.data, it.task, it.run
     outcome = data.outcome(row, best)
-    better = outcome is Comparison.BETTER
+    better = outcome is StepOutcome.BETTER
     gain = max(float(data.goals[best, 0] - data.goals[row, 0]), 0.0) if better else 0.0
     if move.phase == Phase.POLL:
         run.failed_polls = 0 if better else run.failed_polls + 1
@@ -63,8 +63,8 @@ def _judge(it: Iteration, move: PendingMove, row: int, best: int) -> None:
         run.radius = next_radius(run, outcome, move.length, weight)
 
 
-def _adapt_margins(progress: SearchProgress, outcome: Comparison) -> None:
-    failed, missed = outcome is Comparison.FAILED, outcome is Comparison.MISSED
+def _adapt_margins(progress: SearchProgress, outcome: StepOutcome) -> None:
+    failed, missed = outcome is StepOutcome.FAILED, outcome is StepOutcome.MISSED
     threshold = progress.failure_threshold + (c.AFTER_FAILURE if failed else c.AFTER_SUCCESS)
     margin = progress.constraint_margin * (1 if failed else c.AFTER_MISS if missed else c.AFTER_HIT)
     progress.failure_threshold = min(max(threshold, FAILURE_THRESHOLDS[0]), FAILURE_THRESHOLDS[1])

@@ -6,7 +6,7 @@ from parsimo.methods.auto.descent import descend
 from parsimo.methods.auto.iteration import Iteration
 from parsimo.methods.auto.progress import LocalRun, Move, Reason, SearchProgress, Stage
 from parsimo.methods.auto.radius import take_in_results
-from parsimo.methods.auto.settings import Settings
+from parsimo.methods.auto.settings import TaskSettings
 from parsimo.methods.auto.space import SearchSpace
 from parsimo.methods.base import Context, Proposal, State
 from parsimo.problem.history import Evaluation
@@ -46,7 +46,7 @@ class AutoSearch:
     def __init__(self, context: Context, state: State | None) -> None:
         task = context.task
         self._context, self._space = context, SearchSpace(task, relax=True)
-        self._settings = Settings.of(task, self._space.size)
+        self._settings = TaskSettings.of(task, self._space.size)
         self._review = stages.review_under_noise if task.noisy else stages.review_without_noise
         self._move = _move_under_noise if task.noisy else _move_without_noise
         self._progress = SearchProgress.from_state(state) if state else design.begin(context, self._settings)

@@ -8,14 +8,14 @@ from parsimo.problem.task import Task
 from parsimo.surrogates.learning import Hyperparameters
 
 
-class Settings(NamedTuple):
+class TaskSettings(NamedTuple):
     is_wide: bool  # single moves would drown in noise, or a front needs the whole box
     design_size: int
     model_points: int  # the most results that a model holds
     first_guess: Hyperparameters
 
     @classmethod
-    def of(cls, task: Task, size: int) -> "Settings":
+    def of(cls, task: Task, size: int) -> "TaskSettings":
         """`size` is the number of the search's coordinates."""
         is_wide, design_size = task.noisy or task.n_objectives > 1, task.dimension + MIN_ROWS
         # Two moves per variable; one if there are limits, where the results say more and steps pay sooner.

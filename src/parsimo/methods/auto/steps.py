@@ -7,7 +7,7 @@ from scipy.linalg import null_space
 
 from parsimo.common.types import Array, Indices
 from parsimo.methods.auto.composed_step import ComposedStep
-from parsimo.methods.auto.models import LocalModels, ModelledLimit
+from parsimo.methods.auto.models import ModelledLimit, RegionModels
 from parsimo.problem.encoding import Encoding
 from parsimo.search.ball import Linearization, Smooth, UnitBall, directions, minimize_in_ball
 from parsimo.surrogates import metric as metrics
@@ -57,7 +57,7 @@ class Criterion:
 
 
 def model_step(
-    models: LocalModels, criterion: Criterion, region: Ellipsoid, free: Indices, rng: np.random.Generator
+    models: RegionModels, criterion: Criterion, region: Ellipsoid, free: Indices, rng: np.random.Generator
 ) -> Array:
     """Solves the trust-region subproblem by SQP, moving only the coordinates `free`. Gives a point (size,).
 
@@ -114,7 +114,7 @@ def along_rules(axes: Array, centre: Array, space: Encoding) -> Array:
     return tangents.T @ axes
 
 
-def _model_outputs(models: LocalModels, criterion: Criterion, increments: Array) -> tuple[Smooth, Array]:
+def _model_outputs(models: RegionModels, criterion: Criterion, increments: Array) -> tuple[Smooth, Array]:
     """The criterion, its ceilings, the limits and the bands, as a function of the step; and each one's spread."""
     count = len(models.goals)
     levels = np.zeros(count) if criterion.ceilings is None else criterion.ceilings
