@@ -9,7 +9,7 @@ from parsimo.errors import InputError, ParsimoError, SetupError, StudyError, Stu
 if TYPE_CHECKING:
     from parsimo.api.loading import load
     from parsimo.api.minimize import least_squares, minimize
-    from parsimo.api.result import Front, Result
+    from parsimo.api.result import Result
     from parsimo.api.run import run
     from parsimo.api.study import Study
     from parsimo.problem.variables import Choice, Grid, Integer, Real, Values
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Choice",
-    "Front",
     "Grid",
     "InputError",
     "Integer",
@@ -47,7 +46,7 @@ _HOMES = {
     "Status": "study.status",
     "Study": "api.study",
     "Trial": "study.trial",
-    **dict.fromkeys(["Result", "Front"], "api.result"),
+    "Result": "api.result",
     **dict.fromkeys(["Real", "Integer", "Grid", "Values", "Choice"], "problem.variables"),
 }
 _PUBLIC_PACKAGES = ("methods", "search", "surrogates")

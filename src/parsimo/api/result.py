@@ -12,8 +12,8 @@ import numpy as np
 
 from parsimo.analysis.answer import Answer
 from parsimo.analysis.calibration import Calibration
+from parsimo.analysis.convergence import trace
 from parsimo.analysis.model import FittedModel
-from parsimo.analysis.outlook import trace
 from parsimo.analysis.remarks import about_yield
 from parsimo.common.text import counted
 from parsimo.common.types import Array

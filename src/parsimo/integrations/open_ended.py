@@ -7,7 +7,7 @@ from math import isfinite
 from typing import Any
 
 from parsimo.journal.storage import Journal
-from parsimo.methods import Auto
+from parsimo.methods.auto import Auto
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Design
 from parsimo.simulation.job import Outcome, failure

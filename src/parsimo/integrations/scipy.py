@@ -18,7 +18,7 @@ from parsimo.common.types import Array
 from parsimo.errors import InputError, suggest
 from parsimo.integrations.open_ended import usual_budget
 from parsimo.journal.storage import Journal
-from parsimo.methods import Auto
+from parsimo.methods.auto import Auto
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.rules import Rule

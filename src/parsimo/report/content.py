@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from parsimo.analysis.active_constraints import active_set, near_miss
 from parsimo.analysis.answer import Answer
+from parsimo.analysis.convergence import assess_convergence
 from parsimo.analysis.model import Models
-from parsimo.analysis.outlook import outlook
 from parsimo.analysis.remarks import about_exploring
-from parsimo.analysis.restraints import near_miss, restraints
 from parsimo.common.text import spell_duration
 from parsimo.report import answer, exploring, findings, runs
 from parsimo.report.curves import curve_figures
@@ -69,7 +69,7 @@ def content(found: Answer) -> dict[str, Any]:
 def _about_the_search(found: Answer, every: list[JudgedTrial]) -> dict[str, Any]:
     account, problem, picks, fit = found.account, found.problem, found.picks, found.fit
     finished = [trial for trial in every if not trial.level]
-    prospects = outlook(problem, finished, account.revised_after)
+    prospects = assess_convergence(problem, finished, account.revised_after)
     if problem.reliability and picks and len(problem.outputs.goals) == 1:
         prospects = reliable_outlook(problem, finished, picks[0], prospects)
     return {
@@ -99,7 +99,7 @@ def _about_the_best(account: Account, finished: list[JudgedTrial], picks: list[P
     chosen, (start_name, start) = compromise(problem, picks), answer.baseline(finished)
     offered = answer.offered(problem, picks, chosen)
     model = Models(problem, finished, chosen.trial)
-    holding = restraints(problem, model.data, chosen.trial)
+    holding = active_set(problem, model.data, chosen.trial)
     limited = [each.name for each in holding.active if each.kind == "limit"]
     if problem.reliability:  # which keeps the design off the limits that bind it
         limited += [limit.name for limit in problem.outputs.limits]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from parsimo.analysis.convergence import is_used_up
 from parsimo.analysis.model import Models
-from parsimo.analysis.outlook import is_used_up
 from parsimo.analysis.trust import GOOD
 from parsimo.common.text import titled
 from parsimo.report.answer import demand

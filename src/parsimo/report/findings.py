@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from parsimo.analysis.outlook import Outlook
-from parsimo.analysis.restraints import Restraint
+from parsimo.analysis.active_constraints import ActiveConstraint
+from parsimo.analysis.convergence import Convergence
 from parsimo.common.text import digits_to_tell, exactly, shown
 from parsimo.problem.problem import Problem
 from parsimo.report.plots import (
@@ -29,7 +29,7 @@ _MAX_DOTS, _MAX_STEPS = 1500, 1000
 _LOG_RATIO = 100.0
 
 
-def convergence(problem: Problem, every: Sequence[JudgedTrial], outlook: Outlook) -> Figure | None:
+def convergence(problem: Problem, every: Sequence[JudgedTrial], outlook: Convergence) -> Figure | None:
     """The `outlook` counts the full runs among `every` finished one. Here each stands at the cost so far."""
     costs = np.cumsum([problem.conditions.cost(trial.level) for trial in every])
     finished = [trial for trial in every if not trial.level]
@@ -80,7 +80,7 @@ def convergence(problem: Problem, every: Sequence[JudgedTrial], outlook: Outlook
     return figure(traces, across, axis(outlook.measure, type="log" if is_log else "linear", range=view))
 
 
-def restraint_row(problem: Problem, restraint: Restraint) -> dict[str, Any]:
+def restraint_row(problem: Problem, restraint: ActiveConstraint) -> dict[str, Any]:
     sign, goal = {"<=": "≤", ">=": "≥"}.get(restraint.symbol), problem.outputs.goals[0]
     row = {
         "what": f"{restraint.name} {sign} {exactly(restraint.bound)}" if sign else restraint.name,
@@ -88,8 +88,8 @@ def restraint_row(problem: Problem, restraint: Restraint) -> dict[str, Any]:
     }
     if restraint.rate is None:
         return row
-    eased = restraint.bound + (restraint.easing if sign == "≤" else -restraint.easing)
-    gain = f"{-goal.sign * restraint.rate * restraint.easing:+.2g}" if restraint.rate else "none"
+    eased = restraint.bound + (restraint.relaxation if sign == "≤" else -restraint.relaxation)
+    gain = f"{-goal.sign * restraint.rate * restraint.relaxation:+.2g}" if restraint.rate else "none"
     return row | {
         "eased": shown(eased, digits_to_tell((eased, restraint.bound), 5)),
         "gain": shown(float(gain)) if restraint.rate else gain,

@@ -8,7 +8,7 @@ import numpy as np
 
 from parsimo.analysis.fitting import Fit
 from parsimo.analysis.model import Models
-from parsimo.analysis.sensitivity import Indices, sobol_indices
+from parsimo.analysis.sensitivity import SobolIndices, sobol_indices
 from parsimo.analysis.trust import GOOD, MAX_VARIABLES, POOR, doubt_of_coverage
 from parsimo.errors import StudyError
 from parsimo.report.plots import BLUE, GREY, INK, PALE, Figure, axis, dots, figure, label, line, numbers
@@ -90,7 +90,7 @@ def _check(fit: Fit) -> Figure:
     return figure(traces, axis("simulated", type=scale), axis("predicted", type=scale), 300, showlegend=False)
 
 
-def _bars(names: list[str], indices: Indices) -> Figure:
+def _bars(names: list[str], indices: SobolIndices) -> Figure:
     order = np.argsort(-indices.total, kind="stable")[:_MAX_BARS]
     rows, traces = list(range(len(order))), []
     for kind, colour, shares, margins in (

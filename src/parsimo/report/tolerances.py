@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parsimo.analysis.outlook import BRISK, SLOW, Outlook
+from parsimo.analysis.convergence import BRISK, SLOW, Convergence
 from parsimo.common.text import digits_to_tell, percent, shown
 from parsimo.problem.problem import Problem
 from parsimo.study.ranking import Pick, best
@@ -35,7 +35,9 @@ def describe_yield(problem: Problem, pick: Pick) -> dict[str, Any] | None:
     }
 
 
-def reliable_outlook(problem: Problem, finished: Sequence[JudgedTrial], now: Pick, plain: Outlook) -> Outlook:
+def reliable_outlook(
+    problem: Problem, finished: Sequence[JudgedTrial], now: Pick, plain: Convergence
+) -> Convergence:
     """For one goal. `plain` follows the runs that meet the limits, of which the best are seldom reliable."""
     counts = np.linspace(0, len(finished), _STAGES + 1).round().astype(int)[1:]
     stages = [*(best(problem, finished[:count]) for count in counts[:-1]), [now]]

@@ -10,7 +10,8 @@ import numpy as np
 from parsimo.common.text import percent
 from parsimo.common.threads import one_thread
 from parsimo.common.types import Array
-from parsimo.methods.auto.tolerances.yields import Yield, Yields
+from parsimo.estimates.yields import Yield, Yields
+from parsimo.problem.history import violations
 from parsimo.problem.problem import Problem
 from parsimo.study.display import breach
 from parsimo.study.trial import JudgedTrial
@@ -48,12 +49,12 @@ def best(problem: Problem, trials: Iterable[JudgedTrial]) -> list[Pick]:
         return []
     values, errors = np.array([trial.minimized() for trial in ok]), None
     if problem.noisy:
-        from parsimo.methods.auto.noise import estimate_values
-        from parsimo.methods.auto.observations import units_of
-        from parsimo.methods.auto.space import Space
+        from parsimo.estimates.noise import estimate_values
+        from parsimo.problem.encoding import Encoding
+        from parsimo.surrogates.outliers import units_of
 
         designs = np.array([problem.space.encode(trial.record.design) for trial in ok])
-        x = Space(problem.task(len(ok))).points(designs)
+        x = Encoding(problem.task(len(ok))).points(designs)
         units = units_of(values)
         estimates = [estimate_values(x, column) for column in (values / units).T]
         values, errors = np.transpose(estimates, (1, 2, 0)) * units
@@ -119,9 +120,7 @@ def shortfall(picks: list[Pick]) -> str:
 
 
 def least_violating(trials: list[JudgedTrial]) -> int:
-    constraints = np.array([trial.constraints for trial in trials])
-    typical = np.median(np.abs(constraints), axis=0)
-    return int((np.maximum(constraints, 0) / np.where(typical > 0, typical, 1)).sum(axis=1).argmin())
+    return int(violations(np.array([trial.constraints for trial in trials])).argmin())
 
 
 class Leaders:
