@@ -3,11 +3,14 @@
 import math
 from contextlib import suppress
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parsimo import InputError
+from parsimo.files.study_file import load
+from parsimo.problem.curves import Curve
 from parsimo.problem.expression import parse_condition, parse_formula
 
 VALUES = {"a": 2.0, "b": -3.5, "lambda": 4.0, "odd name": 5.0}
@@ -79,3 +82,25 @@ def test_any_text_gives_numbers_or_a_clean_refusal(text):
 
 def test_a_sum_of_a_thousand_terms_is_not_deep():
     assert value_of(" + ".join(["a"] * 1000)) == 2000
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["a ** 1.5 * s / n + max(g, x)", "log(x - 0.5) + g", "g if n in [2] else a", "mean(c) * x", "s + k"],
+)
+def test_the_formulas_of_many_rows_of_parts_are_those_of_each_alone(project, formula):
+    project.study(
+        top="[constants]\nk = 2\n[cases]\none = { s = 1 }\ntwo = { s = 3 }",
+        variables="x = { min = 0.0, max = 1.0 }\na = { values = [1, 2, 8] }\nn = { min = 1, max = 4, integer = true }",
+        outputs=f'f = {{ goal = "minimize", formula = "{formula}" }}\ng = {{ max = 1 }}\nc = {{ min = 0, column = 1 }}',
+    )
+    rng, problem = np.random.default_rng(0), load(project.folder / "study.toml").problem
+    first = {
+        f"{name}.{case}": value
+        for case in ("one", "two")
+        for name, value in [("g", 1.0), ("c", Curve.of(range(50)))]
+    }
+    layout = problem.combiner(first)
+    table, designs = rng.random((20, 102)), rng.random((20, 3))
+    alone = np.vstack([layout.combine(table[[row]], designs[[row]]) for row in range(20)])
+    np.testing.assert_allclose(layout.combine(table, designs), alone, rtol=1e-13)

@@ -73,6 +73,16 @@ class Formulas:
         behind = {self._owners.get(key, key) for key in self.behind([name])}
         return any(re.search(r"\b(min|max)\s*\(", self._texts.get(each) or "") for each in behind)
 
+    def are_pointwise(self, keys: Collection[str]) -> bool:
+        """Whether their formulas, given curves, work on each point as they would on numbers."""
+        names = {self._owners.get(key, key) for key in keys} & self._expressions.keys()
+        texts = " ".join(self._texts.get(name) or "" for name in names)
+        return not (
+            self.matched
+            or re.search(r"\bif\b", texts)
+            or any(self._expressions[name].reduced for name in names)
+        )
+
     @property
     def names(self) -> set[str]:
         """All that the formulas use."""

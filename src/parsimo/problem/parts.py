@@ -24,6 +24,7 @@ PARTS, SHAPE, RESIDUALS = (
 MAX_PARTS = 50_000  # of a run; with more, models of them would not fit in memory
 MAX_BLOCKS = 8  # that get a kernel of their own
 MAX_PIECES = 40  # of a curve under a limit: each is the worst of a stretch
+_FEWEST_AT_ONCE = 8  # rows: an operation on curves costs about as much as so many on numbers
 
 Combine: TypeAlias = Callable[
     [Array], Sequence[float]
@@ -139,11 +140,36 @@ class FormulaCombiner:
                 for keys, sign, bound in columns.values()
             ]
 
+        def at_once(table: Array, designs: Array) -> Array | None:
+            """Each number is a curve over the rows, as formulas go point by point. None if one has no value."""
+            places, fixed = rows.places, self._space.decode(designs[0])
+            known: dict[str, Any] = {key: Curve(table[:, places[key].start]) for key in numbers}
+            for column, name in enumerate(self._space.free):
+                if name in needed:
+                    known[name] = Curve(self._space.scales[name].relax_all(designs[:, column].clip(0, 1)))
+            known |= formulas.work_out(known, fixed, only=needed)[0]
+            found = []
+            for keys, sign, bound in columns.values():
+                for key in keys:
+                    if key not in readings and not isinstance(known.get(key), Curve):
+                        return None
+                    values = table[:, places[key]] if key in readings else known[key].y[:, None]
+                    found.append(_largest_of_stretches(sign * (values - bound)))
+            return np.hstack(found)
+
         def combine(table: Array, designs: Array) -> Array:
             with np.errstate(all="ignore"):
+                if (
+                    is_pointwise
+                    and len(table) >= _FEWEST_AT_ONCE
+                    and (whole := at_once(table, designs)) is not None
+                ):
+                    return whole
                 found = [pieces(row, x) for row, x in zip(table, designs, strict=True)]
             return np.array([np.concatenate(list(map(_fitted, each, sizes))) for each in found])
 
+        numbers = [key for key, each in readings.items() if not isinstance(each, Curve)]
+        is_pointwise = not self._space.conditional and formulas.are_pointwise(needed)
         sizes = [len(each) for each in pieces(rows.flatten(first), np.full(len(self._space.free), 0.5))]  # type: ignore[arg-type]
         blocks = rows.blocks(lambda key: outputs.columns[key].name)
         return Layout(blocks, dict(zip(columns, _slices(sizes), strict=True)), rows.flatten, combine)
@@ -155,7 +181,7 @@ class _Rows:
     def __init__(self, first: Mapping[str, Reading]) -> None:
         self._first = first
         self._sizes = {key: len(each) if isinstance(each, Curve) else 1 for key, each in first.items()}
-        self._places = dict(zip(first, _slices(list(self._sizes.values())), strict=True))
+        self.places = dict(zip(first, _slices(list(self._sizes.values())), strict=True))
         self.size = sum(self._sizes.values())
 
     def blocks(self, output_of: Callable[[str], str]) -> list[slice]:
@@ -174,17 +200,17 @@ class _Rows:
         for key, first in self._first.items():
             reading = parts.get(key)
             if isinstance(reading, Curve) and isinstance(first, Curve):
-                row[self._places[key]] = _like(reading, first)
+                row[self.places[key]] = _like(reading, first)
             elif isinstance(reading, Curve | None) or isinstance(first, Curve):
                 return None
             else:
-                row[self._places[key]] = reading
+                row[self.places[key]] = reading
         return row
 
     def readings(self, row: Array) -> dict[str, Reading]:
         return {
             key: Curve(row[place], first.abscissa) if isinstance(first, Curve) else float(row[place.start])
-            for (key, first), place in zip(self._first.items(), self._places.values(), strict=True)
+            for (key, first), place in zip(self._first.items(), self.places.values(), strict=True)
         }
 
 
@@ -203,12 +229,14 @@ def _shares(curve: Curve) -> Array:
 def _worst_of_stretches(reading: Reading, sign: float, bound: float) -> Array:
     if not isinstance(reading, Curve):
         return np.array([sign * (reading - bound)])
-    excess = sign * (reading.y - bound)
-    return (
-        excess
-        if len(excess) <= MAX_PIECES
-        else np.maximum.reduceat(excess, np.arange(MAX_PIECES) * len(excess) // MAX_PIECES)
-    )
+    return _largest_of_stretches(sign * (reading.y - bound))
+
+
+def _largest_of_stretches(values: Array) -> Array:
+    """Along the last axis."""
+    if (count := values.shape[-1]) <= MAX_PIECES:
+        return values
+    return np.maximum.reduceat(values, np.arange(MAX_PIECES) * count // MAX_PIECES, axis=-1)
 
 
 def _fitted(pieces: Array, size: int) -> Array:

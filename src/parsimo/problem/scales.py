@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from parsimo.common.types import Array
 from parsimo.problem.variables import Choice, Grid, Integer, Real, Value, Values, Variable, is_number
 
 _NEARLY = 1e-6  # of a step
@@ -32,6 +33,10 @@ class Scale(ABC):
     def relax(self, u: float) -> Value:
         """As `decode`, but passing smoothly from one ordered level to the next."""
         return self.decode(u)
+
+    def relax_all(self, u: Array) -> Array:
+        """`relax` of each of `u` (k,), for a scale of numbers."""
+        return np.array([self.relax(each) for each in u.tolist()], dtype=float)
 
     def rate(self, value: float) -> float:
         """How fast the variable changes with its coordinate, at `value`; in levels, if it has them."""
@@ -164,6 +169,9 @@ class _ValuesScale(Scale):
 
     def relax(self, u: float) -> float:
         return float(np.interp(self._between_levels(u), range(self.levels), self._values))
+
+    def relax_all(self, u: Array) -> Array:
+        return np.interp(u * self.levels - 0.5, np.arange(self.levels), self._values)
 
 
 class _ChoiceScale(Scale):
