@@ -24,6 +24,7 @@ _INFINITE = 1e20  # from here on, optimizers such as Ipopt and SNOPT take a numb
 _CERTAIN = 1e30  # one this large needs no other result to be compared with
 # By what factor it must exceed values that vary; one or two values; and the levels of a step.
 _GAP, _EARLY_GAP, _STEP_GAP = 1e3, 1e6, 1e15
+_NINES_GAP = 10  # in place of the first, for a few nines, which cannot be far from anything
 _REPEATED_GAP = 1e8  # in place of the first, if it does not look made up
 _PATIENCE = 30  # runs, after which a value that looks made up is believed for lack of others
 # The largest double and single; the fill values of netCDF and Surfer; SCPI's "not a number". Three digits count.
@@ -86,7 +87,7 @@ class Extremes:
         if not others or (self.counts[lowest] == self._runs and not is_certain):
             return is_certain
         if len(others) >= _VARIED:
-            needed = _GAP if is_made_up else _REPEATED_GAP
+            needed = _gap(lowest) if is_made_up else _REPEATED_GAP
         elif is_made_up and all(self.counts[each] == 1 for each in others):
             needed = _GAP if is_certain else _EARLY_GAP
         else:
@@ -94,7 +95,7 @@ class Extremes:
         # Values that climb by many decades at a time may well go on doing so.
         below = [max(abs(each), 1.0) for each in others[:_COMPARED] if (each > 0) == (lowest > 0)]
         climb = below[0] / below[-1] if below else 1.0
-        return size / abs(others[0]) > max(needed, 10 * climb * climb)
+        return size / abs(others[0]) > max(needed, 10 * climb * climb if needed > _NINES_GAP else 0)
 
 
 def largest(reading: Reading) -> list[float]:
@@ -126,13 +127,17 @@ def _standing_out(ranked: list[float], expected: float) -> list[float]:
     found: list[float] = []
     for index, value in enumerate(ranked):
         size = abs(value)
-        if size <= _GAP * expected or not (size >= _REPEATED or _looks_made_up(value)):
+        if size <= _gap(value) * expected or not (size >= _REPEATED or _looks_made_up(value)):
             break
-        near = [each for each in ranked[index + 1 :] if size > abs(each) >= size / _GAP]
+        near = [each for each in ranked[index + 1 :] if size > abs(each) >= size / _gap(value)]
         if not all(abs(each) >= _CERTAIN and _looks_made_up(each) for each in near):
             break
         found.append(value)
     return found
+
+
+def _gap(value: float) -> float:
+    return _NINES_GAP if abs(value) < _POWER else _GAP
 
 
 def _looks_made_up(value: float) -> bool:

@@ -9,10 +9,11 @@ import numpy as np
 from parsimo.problem.curves import Curve, Reading
 
 _PLACES = re.compile(r"(?:\.([0-9]*))?(?:(?<=[0-9.])(?:[eEdDqQ]|(?=[+-]))([+-]?[0-9]+))?$")
-_EXACT = 1e-9  # a spreadsheet keeps 15 digits, and Dakota 10
+_SINGLE = 2.0**-23  # the precision of a number that has been through single precision
+_ZERO = 1e-14  # what is left, beside an exact zero, when numbers of order one cancel
 # A number whose text is gone may have lost zeros at its end. It is taken to have had at least so many digits:
 # beside a table's text, and beside another of its kind, where rounding is less likely than a small difference.
-_DIGITS_BESIDE_TEXT, _DIGITS = 3, 6
+_DIGITS_BESIDE_TEXT, _DIGITS = 3, 4
 
 
 class Numbers(NamedTuple):
@@ -31,7 +32,7 @@ def difference(one: Numbers, other: Numbers, keys: Iterable[str]) -> str | None:
         for index in np.flatnonzero(np.not_equal(mine, theirs)).tolist():
             a, b = mine[index], theirs[index]
             unit = max(_unit(a, one.printed.get(key), digits), _unit(b, other.printed.get(key), digits))
-            if abs(a - b) > unit / 2 + _EXACT * abs(a):
+            if abs(a - b) > unit / 2 + _SINGLE * abs(a) + (0 if a and b else _ZERO):
                 name = f"{key}[{index}]" if len(mine) > 1 else key
                 return f"{one.source} has {name} = {a:.12g}, but {other.source} has {b:.12g}"
     return None
