@@ -192,6 +192,83 @@ def test_a_setting_that_cannot_be_sent_is_refused_by_name(write, workers):
     assert raised.value.result.nfev == 0
 
 
+@pytest.mark.parametrize(
+    ("made", "change"),
+    [
+        ("numpy.load('1.npz')", "HELD = numpy.load('2.npz')"),
+        ("splu(csc_array([[1.0]]))", "HELD = splu(csc_array([[2.0]]))"),
+        ("contextvars.ContextVar('load')", "HELD.set(2)"),
+    ],
+)
+def test_a_compiled_object_is_refused_only_once_it_is_changed(write, project, monkeypatch, made, change):
+    monkeypatch.chdir(project.folder)
+    for number in (1, 2):
+        np.savez(f"{number}.npz", k=number)
+    imports = (
+        "import contextvars, numpy\nfrom scipy.sparse import csc_array\nfrom scipy.sparse.linalg import splu"
+    )
+    model = write("model", f"{imports}\nHELD = {made}\ndef f(x): return float(HELD is not None)")
+    assert parsimo.minimize(model.f, BOX, budget=1, timeout=60).fun == 1
+    exec(change, vars(model))
+    with pytest.raises(parsimo.InputError, match=r"model\.HELD"):
+        parsimo.minimize(model.f, BOX, budget=1, timeout=60)
+
+
+@pytest.mark.parametrize("workers", ["dask"], indirect=True)
+def test_workers_see_a_changed_constant_and_without_threads_a_threads_setting(write, monkeypatch, workers):
+    model = write(
+        "model",
+        """
+        import threading, scipy.constants
+        OWN = threading.local()
+        def f(x): return [getattr(OWN, "load", 1), scipy.constants.g]
+        """,
+    )
+    model.OWN.load = 4
+    monkeypatch.setattr(model.scipy.constants, "g", 1.62)
+    assert parts_of(model.f, count=2, timeout=60) == [[4, 1.62]] * 2
+    with pytest.raises(parsimo.InputError, match=r"model\.OWN"):
+        parts_of(model.f, count=2, **workers)
+
+
+MESH = """
+    import numpy as np
+    STATE = {"load": 0.0}
+
+    class Point:
+        __slots__ = ("at", "state", "before")
+
+        def __init__(self, at, before):
+            self.at, self.state, self.before = np.array([at, 0.0]), STATE, before
+
+    class Bar:
+        def __init__(self, *ends):
+            self.ends, self.area = ends, 1.0
+
+    POINTS = [Point(0, None)]
+    for at in range(1, 4000):
+        POINTS.append(Point(at, POINTS[-1]))
+    BARS, TIP, LOOSE = [Bar(each.before, each) for each in POINTS], POINTS[-1], None
+
+    def f(x):
+        STATE["load"], TIP.at[1] = 5.0, 6.0
+        end = BARS[-1].ends[1]
+        return [BARS[-1].area, end.before.at[0], end.state["load"], end.at[1], POINTS[-1].at[0], LOOSE[-1].area]
+"""
+
+
+def test_a_large_model_is_changed_in_place_or_refused(write):
+    model = write("model", MESH)
+    model.LOOSE = tuple(model.Bar() for _ in range(4000))
+    digest = describe([model.f]).digest
+    model.BARS[-1].area, model.POINTS[-2].at[0], model.LOOSE[-1].area = 2.0, 3.0, 4.0
+    assert describe([model.f]).digest not in (digest, None)
+    assert parts_of(model.f, count=6, timeout=60) == [[2, 3, 5, 6, 3999, 4]] * 2
+    model.POINTS.reverse()
+    with pytest.raises(parsimo.InputError, match=r"model\.POINTS"):
+        parts_of(model.f, count=6, timeout=60)
+
+
 def test_what_each_process_makes_for_itself_stays_its_own(write):
     model = write(
         "model",
@@ -274,6 +351,100 @@ def test_each_evaluation_has_its_own_draws_and_the_same_data(write, workers):
     rows = np.array(parts_of(partial(objective, random.Random(1)), budget=8, count=18, **workers))
     assert (rows[:, :4] == model.fixed()).all()
     assert np.unique(rows[:, 4:]).size == rows[:, 4:].size
+
+
+LAZY = """
+    import functools
+    import numpy as np
+    A, B, C, D, E, F, NOISE = map(np.random.default_rng, range(7))
+    SAMPLE, CACHE, SEEN, BEST = None, {}, [], None
+    np.random.seed(1)
+
+    def drawn():
+        return A.normal() + np.random.normal()
+
+    def returned():
+        if "b" in CACHE:
+            return CACHE["b"]
+        CACHE["b"] = B.normal()
+        return CACHE["b"]
+
+    def caught():
+        try:
+            return CACHE["c"]
+        except KeyError:
+            CACHE["c"] = C.normal()
+        return CACHE["c"]
+
+    def got(key):
+        value = CACHE.get(key)
+        if value is None:
+            value = CACHE[key] = D.normal()
+        return value
+
+    class Model:
+        def __init__(self):
+            self.rng, self.other, self.sample = E, F, None
+
+        def load(self):
+            self.sample = self.rng.normal()
+
+        @functools.cached_property
+        def table(self):
+            return self.other.normal()
+
+        def __call__(self, x):
+            global SAMPLE, BEST
+            if SAMPLE is None:
+                SAMPLE = sum([drawn() for _ in range(2)])
+            if self.sample is None:
+                self.load()
+            if len(SEEN) > 100:
+                SEEN.clear()
+            SEEN.append(noise := NOISE.normal())
+            if BEST is None or noise < BEST:
+                BEST = noise
+            return [noise, SAMPLE, returned(), caught(), got("d"), self.sample, self.table]
+
+    f = Model()
+"""
+
+
+@pytest.mark.parametrize("workers", ["processes", "pool"], indirect=True)
+def test_what_is_drawn_on_first_use_is_the_same_data_on_every_worker(write, workers):
+    model = write("model", LAZY)
+    rows = np.array(parts_of(model.f, budget=8, count=7, **workers))
+    assert (rows[:, 1:] == model.f(0)[1:]).all()
+    assert len(set(rows[:, 0])) == 8
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "first_use", "value"),
+    [
+        ("RNG", "RNG = default_rng(0)", "KEPT = RNG.normal()", "KEPT + RNG.normal()"),
+        ("KEPT", "", "KEPT = default_rng(0)", "KEPT.normal()"),
+        ("made", "@functools.cache\n        def made(): return default_rng(0)", "pass", "made().normal()"),
+        ("POINTS", "from scipy.stats import qmc; POINTS = qmc.Sobol(1)", "pass", "POINTS.random(1)[0, 0]"),
+    ],
+    ids=["data and noise", "kept", "cached", "sobol"],
+)
+def test_a_generator_that_would_repeat_on_workers_is_refused_by_name(write, name, before, first_use, value):
+    model = write(
+        "model",
+        f"""
+        import functools
+        from numpy.random import default_rng
+        KEPT = None
+        {before}
+        def f(x):
+            global KEPT
+            if KEPT is None:
+                {first_use}
+            return {value}
+        """,
+    )
+    with pytest.raises(parsimo.InputError, match=f"the generator {name}"):
+        parsimo.minimize(model.f, BOX, budget=4, noisy=True, timeout=60)
 
 
 def test_an_installed_objective_has_its_settings_and_its_own_draws(write):
@@ -365,6 +536,21 @@ def test_a_description_changes_with_code_and_data_alone(write, project, monkeypa
     assert (
         subprocess.check_output([sys.executable, "-c", program], env=environment, text=True).strip() == digest
     )
+
+
+def test_a_description_has_the_variables_and_arguments_that_the_code_reads(monkeypatch):
+    def digests():
+        readers = lambda: os.environ["LOAD"], lambda: os.getenv("LOAD"), lambda: sys.argv[1], lambda: "LOAD"
+        return np.array([describe([each]).digest for each in readers])
+
+    monkeypatch.delenv("LOAD", raising=False)
+    first = digests()
+    monkeypatch.setenv("UNREAD", "1")
+    assert (digests() == first).all()
+    monkeypatch.setenv("LOAD", "5")
+    assert (digests() == first).tolist() == [False, False, True, True]
+    monkeypatch.setattr(sys, "argv", ["model", "5"])
+    assert (digests() == first).tolist() == [False, False, False, True]
 
 
 def test_what_cannot_be_seen_has_no_digest_and_is_not_consumed():

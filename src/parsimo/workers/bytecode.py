@@ -11,7 +11,8 @@ from typing import Any
 
 _PADDING = ("NOP", "EXTENDED_ARG")  # these come and go with the layout of the source
 _JUMPS = frozenset(dis.hasjrel + dis.hasjabs)
-_CONSTRUCTORS = ("__init__", "__post_init__")
+STORES = ("STORE_GLOBAL", "STORE_ATTR", "STORE_DEREF")
+CONSTRUCTORS = ("__init__", "__post_init__")
 
 
 @dataclass
@@ -26,6 +27,7 @@ class Usage:
     # What one function both reads and assigns, as it does what it makes on first use. Entries are `name[]`.
     updated: set[str] = field(default_factory=set)
     copied: set[str] = field(default_factory=set)  # as in `deepcopy(name)`
+    assigned: set[str] = field(default_factory=set)  # other than by a constructor
 
     def include(self, other: "Usage") -> None:
         for name, names in vars(other).items():
@@ -50,7 +52,7 @@ def usage_of(code: CodeType) -> Usage:
             usage.globals.add(argument)
         elif action in ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM"):
             usage.attributes.add(argument)
-        elif action in ("STORE_GLOBAL", "STORE_ATTR", "STORE_DEREF") and code.co_name not in _CONSTRUCTORS:
+        elif action in STORES and code.co_name not in CONSTRUCTORS:
             assigned.add(argument)
         elif action == "IMPORT_NAME":
             usage.imports.add("." * steps[index - 2].argval + argument)
@@ -61,6 +63,7 @@ def usage_of(code: CodeType) -> Usage:
         listing.append([bisect_left(offsets, each) for each in (entry.start, entry.end, entry.target)])
     read = usage.globals | usage.attributes | usage.texts | set(code.co_freevars)
     usage.updated |= assigned & read
+    usage.assigned |= assigned
     if "setdefault" in read or any(step.opname == "STORE_SUBSCR" for step in steps):
         usage.updated |= {f"{name}[]" for name in read}
     usage.digest = hashlib.sha256(ascii(listing).encode()).hexdigest()

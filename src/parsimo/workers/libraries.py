@@ -7,7 +7,8 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from parsimo.workers.bytecode import usage_of
-from parsimo.workers.walk import Kind, Node, Walk, attributes, is_special, is_users
+from parsimo.workers.inspection import Kind, attributes, is_special, is_users
+from parsimo.workers.walk import Node, Walk
 
 _WITHOUT_SETTINGS = {*sys.stdlib_module_names, "numpy", "scipy", "pandas", "parsimo"}
 _MAX_STEPS = 1000  # to the nearest functions, classes and modules; all of a large library would take seconds
@@ -24,7 +25,7 @@ def library_variables(walk: Walk) -> dict[tuple[str, str], Any]:
     ]
     queue = deque((each, walk.usage.attributes) for each in own + named if _module_of(each))
     packages, updated = set(map(_package_of, own)), set[str]()
-    found: dict[tuple[str, str], Any] = {}
+    found = _constants([each for each in named if isinstance(each, ModuleType)], walk.usage.attributes)
     followed: set[tuple[int, int]] = set()
     while queue and len(followed) < _MAX_STEPS:
         holder, wanted = queue.popleft()
@@ -50,6 +51,18 @@ def library_variables(walk: Walk) -> dict[tuple[str, str], Any]:
         for (module, name), value in found.items()
         if updated.isdisjoint((name, f"{name}[]")) or not (name.startswith("_") or isinstance(value, bool))
     }
+
+
+def _constants(modules: list[ModuleType], names: set[str]) -> dict[tuple[str, str], Any]:
+    """Such as `scipy.constants.g`, which count even in the packages that have no settings."""
+    found = {}
+    for module in modules:
+        for name in sorted(names & (held := attributes(module)).keys()):
+            if isinstance(held[name], float) and not name.startswith("_"):
+                found[held["__name__"], name] = held[name]
+            elif isinstance(held[name], ModuleType) and held[name] not in modules:
+                modules.append(held[name])
+    return found
 
 
 def _code_of(node: Node) -> Iterator[Any]:

@@ -5,6 +5,7 @@ Objects are changed in place where they can be, so that the locks, files and han
 
 import importlib
 import pickle
+import threading
 from collections import deque
 from contextlib import suppress
 from functools import reduce
@@ -14,9 +15,10 @@ from typing import Any
 import numpy as np
 
 from parsimo.errors import InputError
+from parsimo.workers.inspection import ATOMS, CACHES, Key, Kind, attributes, inspect_value
 from parsimo.workers.per_process import is_handle, is_made_by_import, is_scratch
 from parsimo.workers.settings import REBUILT, Settings, Value, digest_of, identity_of, numbers_in
-from parsimo.workers.walk import ATOMS, CACHES, Key, Kind, attributes, inspect_value
+from parsimo.workers.tables import Table, filled, table_of
 
 _MISSING: Any = object()
 _SHORT = 1000  # bytes that hold any pickled number or path
@@ -35,6 +37,7 @@ class _Mending:
         self._taken: set[int] = set()  # the ids of those, as one object cannot stand for two
         self._unfilled: deque[tuple[Value, Any]] = deque()
         self._needed: set[int] = set()
+        self._tables: list[tuple[Value, Any, Table]] = []
 
     def run(self) -> set[int]:
         modules = {}
@@ -53,6 +56,12 @@ class _Mending:
                 setattr(holder, last, staticmethod(mended) if is_static else mended)
         while self._unfilled:
             self._fill(*self._unfilled.popleft())
+        for value, own, old in self._tables if self._needed else ():
+            is_disturbed = not self._taken.isdisjoint(
+                map(id, old.members)
+            )  # one stands for another object too
+            if is_disturbed and digest_of((table := table_of(own)) and table.pickled) != value.digest:
+                raise _refusal(value)
         for each in self._done.values() if self._needed else ():
             if type(each) is CACHES[0]:  # it remembers the old settings
                 each.cache_clear()
@@ -62,6 +71,7 @@ class _Mending:
         if place not in self._done:
             value = self._values[place]
             mend = self._with_parts if value.digest is None else self._whole
+            mend = self._table if value.kind is Kind.TABLE else mend
             self._done[place] = mended = mend(place, value, own)
             self._taken.add(id(mended))
         return self._done[place]
@@ -77,7 +87,8 @@ class _Mending:
             return self._unchangeable(place, value, own if is_like else _MISSING)
         if not is_like:
             if value.kind is Kind.INSTANCE:
-                own = object.__new__(self._mended(value.parts["fixed", 0], _MISSING))
+                cls = self._mended(value.parts["fixed", 0], _MISSING)
+                own = (threading.local if issubclass(cls, threading.local) else object).__new__(cls)
             elif value.kind is Kind.COLLECTION:
                 own = {} if value.identity == identity_of(value.kind, {}) else []
             else:
@@ -98,6 +109,23 @@ class _Mending:
             if value.identity[0] == f"{cls.__module__}.{cls.__qualname__}":
                 return rebuild(*new)
         return self._unpickled(place, value)
+
+    def _table(self, place: int, value: Value, own: Any) -> Any:
+        old = None if id(own) in self._taken else table_of(own)
+        self._done[place] = own  # for the others that refer back to it
+        held = dict(enumerate(old.others if old else ()))
+        others = [self._mended(part, held.get(index, _MISSING)) for (_, index), part in value.parts.items()]
+        is_like = old and list(map(id, old.others)) == list(map(id, others))
+        if is_like and value.is_left_out and value.name not in _received:  # evaluations may have changed it
+            return own
+        if not (old and is_like and digest_of(old.pickled) == value.digest):
+            self._needed.add(place)
+            _received.add(value.name)
+            own = value.pickled and filled(value.pickled, others, own, old, may_be_new=not value.is_shared)
+            if own is None:
+                raise _refusal(value)
+        self._tables += [(value, own, old)] if old else []
+        return own
 
     def _whole(self, place: int, value: Value, own: Any) -> Any:
         if own is not _MISSING and digest_of(own) == value.digest:
@@ -141,6 +169,13 @@ class _Mending:
                 new |= {key: old[key]} if key in old else {}
             else:
                 new[key] = self._mended(part, old.get(key, _MISSING))
+        has_threads = threading.current_thread() is not threading.main_thread()  # as a Dask worker has
+        if (
+            has_threads
+            and isinstance(own, threading.local)
+            and any(new[key] is not old.get(key) for key in new)
+        ):
+            raise _refusal(value)
         try:
             _set_parts(value.kind, own, old, new)
         except Exception as error:
@@ -195,7 +230,7 @@ def _set_parts(kind: Kind, own: Any, old: dict[Key, Any], new: dict[Key, Any]) -
             owner.__setattr__(own, name, part)
     for how, name in old.keys() - new.keys():
         if how == "attribute" and old[how, name] is not _MISSING:
-            owner.__delattr__(own, name)
+            (type(own) if isinstance(own, threading.local) else owner).__delattr__(own, name)
 
 
 def _refusal(value: Value, error: Exception | None = None) -> InputError:

@@ -2,13 +2,15 @@
 
 import hashlib
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from parsimo.common.modules import source_of
-from parsimo.workers.walk import Kind, Walk
+from parsimo.workers.inspection import Kind
+from parsimo.workers.walk import Walk
 
 _MAX_PATH = 4096  # Linux's PATH_MAX
 
@@ -26,6 +28,8 @@ def describe(functions: Sequence[Callable[..., Any]]) -> Description:
         for node in walk.nodes:
             if node.kind is Kind.DATA:
                 texts.update(_texts(node.value))
+            elif node.table:
+                texts.update(_texts(node.table.rows))
             elif (source := source_of(node.value)) and node.kind is Kind.MODULE:
                 texts.update([source] if source.endswith(tuple(EXTENSION_SUFFIXES)) else [])
         files = filter(os.path.isfile, (each for each in texts if len(each) < _MAX_PATH))
@@ -35,15 +39,27 @@ def describe(functions: Sequence[Callable[..., Any]]) -> Description:
         digest = hashlib.sha256(walk.digest().encode())
         for file in walk.unimported.values():
             digest.update(Path(file).read_bytes())
+        digest.update(ascii(_surroundings(walk, texts)).encode())
         return Description(digest.hexdigest(), paths)
     except Exception:  # an object of the user's may do anything
         return Description(None, [])
 
 
+def _surroundings(walk: Walk, texts: set[str]) -> tuple[list[tuple[str, str]], list[str]]:
+    """The environment variables that it names, and the script's arguments, if it reads such."""
+    names = walk.usage.globals | walk.usage.attributes
+    reads = names & {"environ", "getenv"} or any(
+        node.value is os.environ or node.value is os.getenv for node in walk.nodes
+    )
+    variables = [(name, os.environ[name]) for name in sorted(texts.intersection(os.environ))] if reads else []
+    return variables, sys.argv[1:] if names & {"argv", "parse_args", "parse_known_args"} else []
+
+
 def _texts(data: Any) -> Iterator[str]:
-    if isinstance(data, str | PurePath):
-        yield str(data)
-    elif isinstance(data, dict | list | tuple | set | frozenset):
-        for each in data.items() if isinstance(data, dict) else data:
-            if not isinstance(each, float | int):
-                yield from _texts(each)
+    pending = [data]
+    for each in pending:
+        if isinstance(each, (str, PurePath)):
+            yield str(each)
+        elif isinstance(each, (dict, list, tuple, set, frozenset)):
+            parts = (*each, *each.values()) if isinstance(each, dict) else each
+            pending += [part for part in parts if type(part) not in (float, int)]

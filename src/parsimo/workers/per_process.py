@@ -29,7 +29,7 @@ def is_made_by_import(name: str, own: Any, callers: Any, callers_pid: int) -> bo
     unlike = [index for index in range(len(here)) if here[index] != there[index]] or [0]
     parts = [text[unlike[0] : unlike[-1] + 1] for text in (here, there)]
     makers = [maker for maker, pattern in _RANDOM_PARTS.items() if all(map(pattern.fullmatch, parts))]
-    source = _users_source() if makers else ""
+    source = users_source() if makers else ""
     return parts[0] not in source and any(maker in source for maker in makers)
 
 
@@ -42,10 +42,10 @@ def is_scratch(value: Any) -> bool:
     """Whether it is a path as `tempfile` makes them."""
     if not isinstance(value, str | Path):
         return False
-    return Path(value).parent == Path(tempfile.gettempdir()) and "tempfile" in _users_source()
+    return Path(value).parent == Path(tempfile.gettempdir()) and "tempfile" in users_source()
 
 
-def _users_source() -> str:
+def users_source() -> str:
     texts = []
     for module in users_modules().values():
         if (source := str(source_of(module))).endswith(".py"):

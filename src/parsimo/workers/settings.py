@@ -5,6 +5,7 @@ import io
 import os
 import socket
 import sys
+from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -14,8 +15,9 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from parsimo.workers.inspection import ATOMS, Key, Kind, attributes, is_users, type_name
 from parsimo.workers.libraries import library_variables
-from parsimo.workers.walk import ATOMS, Key, Kind, Node, Walk, attributes, is_users, type_name
+from parsimo.workers.walk import Node, Walk
 
 # The wrappers that are made from their parts.
 REBUILT: dict[type, Callable[..., Any]] = {
@@ -37,6 +39,7 @@ class Value:
     pickled: bytes | None = None
     parts: dict[Key, int] = field(default_factory=dict)  # places in `Settings.values`
     can_be_made: bool = True
+    is_shared: bool = False  # a table, some of whose members are also held elsewhere
     is_left_out: bool = False  # as a fresh import has it too
 
 
@@ -73,8 +76,10 @@ def settings_of(walk: Walk) -> Settings:
     queue = [(node, ".".join(filter(None, home))) for home, node in roots.items()]
     places = {node: place for place, (node, _) in enumerate(queue)}
     values: list[Value] = []
+    holders = Counter(id(each) for node in walk.nodes for each in (node.value, *_members(node)))
     for node, name in queue:
         value, parts = _noted(node, name)
+        value.is_shared = any(holders[id(each)] > 1 for each in _members(node))
         for key, part in parts.items():
             if part not in places:
                 places[part] = len(queue)
@@ -99,17 +104,22 @@ def identity_of(kind: Kind, held: Any) -> Any:
 
 
 def digest_of(held: Any) -> str:
-    return repr(held) if type(held) in ATOMS else Walk([held], into_code=False).digest()
+    return (
+        repr(held)
+        if type(held) in ATOMS and type(held) is not bytes
+        else Walk([held], into_code=False).digest()
+    )
 
 
 def numbers_in(held: Any) -> str:
-    """A digest of its real numbers. Those that are counts, or times since 1970, differ between processes."""
+    """A digest of its real numbers, and of the files that it reads. Counts and times differ between processes."""
     nodes = Walk([held], into_code=False).nodes
     arrays = [
         each.value for each in nodes if isinstance(each.label, np.ndarray) and each.label.dtype.kind in "fc"
     ]
     reals = [each.value for each in nodes if type(each.value) is float and not 1e9 < each.value < 1e10]
-    return digest_of(sorted(map(digest_of, arrays + reals)))
+    handles = [each.value for each in nodes if each.table or (each.kind is Kind.HANDLE and each.parts)]
+    return digest_of(sorted(map(digest_of, arrays + reals + handles)))
 
 
 def is_plain(held: Any) -> bool:
@@ -122,6 +132,10 @@ def is_plain(held: Any) -> bool:
         hasattr(type(held), "__dataclass_fields__") or type_name(held) == "types.SimpleNamespace"
     )
     return is_configuration and all(map(is_plain, attributes(held).values()))
+
+
+def _members(node: Node) -> list[Any]:
+    return node.table.members if node.table else []
 
 
 def _home(node: Node) -> tuple[str, str] | None:
@@ -148,6 +162,8 @@ def _noted(node: Node, name: str) -> tuple[Value, dict[Key, Node]]:
     value = Value(kind, name, identity_of(kind, held))
     if kind in (Kind.INSTANCE, Kind.COLLECTION) or type(held) in REBUILT:
         return value, node.parts
+    if kind is Kind.TABLE:
+        return replace(value, digest=digest_of(node.label), pickled=node.label), node.parts
     if kind is Kind.FUNCTION:
         value.pickled = _pickled(_Function(held))
     elif kind in (Kind.MODULE, Kind.CLASS, Kind.WRAPPER) or _survives_pickling(held):

@@ -2,7 +2,6 @@
 
 import hashlib
 import importlib
-import pickle
 import random
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -13,57 +12,37 @@ import numpy as np
 
 from parsimo.simulation.job import Evaluator, Job, Outcome
 from parsimo.workers.bytecode import Usage, usage_of
-from parsimo.workers.libraries import library_variables
-from parsimo.workers.walk import (
-    CACHES,
-    GENERATORS,
-    GLOBAL_GENERATORS,
-    Kind,
-    Node,
-    Walk,
-    imported_names,
-    users_file,
-)
+from parsimo.workers.generators import Generators, state_of
+from parsimo.workers.walk import Walk, imported_names, users_file
 
 
 class Streams:
     """Seeds an objective's generators anew before each job, from the job and from the state that they began in."""
 
     def __init__(
-        self, evaluator: Evaluator, generators: Sequence[Any], origins: Sequence[bytes] | None = None
+        self, evaluator: Evaluator, generators: Generators, origins: Sequence[bytes] | None = None
     ) -> None:
         self._evaluator, self.generators = evaluator, generators
-        self.origins = origins or [hashlib.sha256(pickle.dumps(_state(each))).digest() for each in generators]
+        self.origins = origins or [hashlib.sha256(state_of(each)).digest() for each in generators.renewed]
 
     def __call__(self, job: Job) -> Outcome:
         # With the design, as other studies have the same ids.
         evaluation = ascii((job.id, job.case, job.level, job.attempt, dict(job.design)))
-        for place, generator in enumerate(self.generators):
+        for place, generator in enumerate(self.generators.renewed):
             origin = self.origins[place % len(self.origins)]
             _seed(generator, hashlib.sha256(origin + f"{place} {evaluation}".encode()).digest())
-        return self._evaluator(job)
+        outcome = self._evaluator(job)
+        self.generators.check()
+        return outcome
 
 
-def generators_of(functions: Sequence[Callable[..., Any]]) -> list[Any]:
-    """Those that they can draw from, the global ones too, but for any that must always give the same numbers."""
-    whole = walk = Walk(functions, imports=_import_if_random)
-
-    def is_fixed(node: Node) -> bool:
-        """What is drawn once and cached is data. What is copied before each use gives common random numbers."""
-        return type(node.value) in CACHES or node.name in whole.usage.copied
-
-    if any(map(is_fixed, whole.nodes)):
-        walk = Walk(functions, stops_at=is_fixed)
-    held = [node.value for node in walk.nodes if node.kind is Kind.GENERATOR]
-    held += [each for each in library_variables(walk).values() if issubclass(type(each), GENERATORS)]
-    if _is_random(walk.usage) or not _is_random(whole.usage):
-        held += GLOBAL_GENERATORS
-    return list({id(each): each for each in held if not isinstance(each, random.SystemRandom)}.values())
+def generators_of(functions: Sequence[Callable[..., Any]]) -> Generators:
+    return Generators(functions, Walk(functions, imports=_import_if_random))
 
 
 def _is_random(usage: Usage) -> bool:
     names = usage.globals | usage.attributes | {part for each in usage.imports for part in each.split(".")}
-    return not names.isdisjoint(("random", "rvs"))
+    return not names.isdisjoint(("random", "rvs", "qmc"))
 
 
 def _import_if_random(name: str, file: str) -> None:
@@ -79,14 +58,6 @@ def _import_if_random(name: str, file: str) -> None:
             for other in set(imported_names(usage, package)) - seen:
                 seen.add(other)
                 pending += [(other, found)] if (found := users_file(other)) else []
-
-
-def _state(generator: Any) -> Any:
-    if isinstance(generator, random.Random):
-        return generator.getstate()
-    if isinstance(generator, np.random.RandomState):
-        return generator.get_state(legacy=False)
-    return getattr(generator, "bit_generator", generator).state
 
 
 def _seed(generator: Any, seed: bytes) -> None:
