@@ -50,11 +50,11 @@ def test_detached_runs_go_on_and_are_taken_up(project, number):
 def test_only_a_run_that_died_is_repeated_and_its_number_means_nothing(project):
     driver, pids = started(project, budget=2)
     kill(driver)
-    minder = psutil.Process(pids[1]).parent().parent()
+    supervisor = psutil.Process(pids[1]).parent().parent()
     with closing(sqlite3.connect(project.results / "journal.db")) as database:
         (handles,) = database.execute("SELECT handles FROM trials WHERE id = 1").fetchone()
-    assert minder.pid not in json.loads(handles)[""].values()
-    minder.kill()
+    assert supervisor.pid not in json.loads(handles)[""].values()
+    supervisor.kill()
     wait_until(lambda: not is_alive(pids[1]))
     assert project.states() == {1: "died", 2: "running"}
     project.write("go", "")
@@ -221,15 +221,33 @@ def test_a_banner_that_good_runs_print_too_excuses_no_failure(project):
     assert ids(project) == [1, 2, 3]
 
 
-def test_quick_failures_in_a_row_are_waited_out_and_not_charged(project):
-    said = project.study(outage(3, 8, "server down"), budget=6, simulation="retries = 2")("run").stderr
+@pytest.mark.parametrize("attempts", [9, 11])  # it ends before the control run, or fails that twice
+def test_quick_failures_in_a_row_are_waited_out_and_not_charged(project, attempts):
+    said = project.study(outage(3, attempts, "server down"), budget=6, simulation="retries = 2")("run").stderr
     assert "runs 3, 4 do not count" in said
     assert [row["status"] for row in project.rows()] == ["ok"] * 6
 
 
-def test_designs_that_simply_fail_quickly_are_charged_after_one_wait(project):
-    project.study(f"if run > 2:\n    sys.exit('bad mesh')\ntime.sleep(0.5)\n{BOWL}", budget=9)
-    impatient = "from parsimo.study import retries; retries.PATIENCE_BOUNDS = (0.5, 0.5)"
-    assert project.start(program=tuned(impatient)).wait() == 0
-    assert ids(project) == [1, 2, 3, 4, 5, 5, 6, 7, 8, 9]
-    assert project.status()["failed"] == 7
+@pytest.mark.parametrize("simulation", ["", DETACH])
+def test_designs_that_simply_fail_quickly_cause_no_waiting(project, simulation):
+    script = f"if run > 1:\n    sys.exit(f'blow-out at {{run}} K')\ntime.sleep(2)\n{BOWL}"
+    assert "Trying again" not in project.study(script, budget=8, simulation=simulation)("run").stderr
+    assert ids(project) == [1, 1, 2, 3, 4, 4, 5, 6, 7, 8]
+    assert list(project.status()["failures"].values()) == [7]
+
+
+def test_a_control_run_leaves_the_budget_and_the_result_that_it_repeats_alone(project):
+    script = "if run > 2:\n    sys.exit('bad mesh')\ntime.sleep(1.5)\nprint('f =', os.getpid())"
+    project.study(script, budget=2, top="workers = 2")("run")
+    before = project.rows()
+    assert "outside the budget" in project("run", "--budget", 7).stderr
+    assert project.rows()[:2] == before
+    assert [row["status"] for row in project.rows()[2:]] == ["failed"] * 5
+
+
+def test_an_outage_that_lasts_stops_the_study_and_is_not_charged(project):
+    project.study(outage(3, 100, "server down"), budget=9)
+    impatient = "from parsimo.study import judge; judge.PATIENCE_RUNS, judge.LEAST_OUTAGE_PATIENCE = 0, 0.5"
+    assert project.start(program=tuned(impatient)).wait() == 1
+    assert "now fails too, so the study has stopped: exit code 1: server down" in project.log()
+    assert [row["status"] for row in project.rows()] == ["ok", "ok", "pending"]

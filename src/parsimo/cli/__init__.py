@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 
+from parsimo.common.printing import Forgiving
 from parsimo.common.text import printable
 from parsimo.errors import InputError, ParsimoError
 
@@ -17,6 +18,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    sys.stderr = Forgiving(sys.stderr)
+    if sys.argv[1:2] == [
+        "run"
+    ]:  # its results are in the journal; those of other commands are what they print
+        sys.stdout = Forgiving(sys.stdout)
     _treat_termination_as_ctrl_c()
     if (
         os.name == "posix"

@@ -6,22 +6,17 @@ in the process table on the same host, and judged by a heartbeat file from any o
 
 import os
 import socket
-import threading
-import time
-import weakref
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self
 from uuid import uuid4
 
 import psutil
 
+from parsimo.common.heartbeat import SILENCE_SECONDS, Heartbeat, is_beating
 from parsimo.errors import StudyError
 from parsimo.simulation.processes import end_marked, is_running
 
 HEARTBEAT = "heartbeat"
-BEAT_SECONDS = 10.0
-SILENCE_SECONDS = 60.0
 _CLOCK_SLACK = 2.0  # a process's start time, as the system reports it, moves when the clock is set
 
 
@@ -47,7 +42,7 @@ class Owner(NamedTuple):
         beat = folder / HEARTBEAT
         try:
             if not self.is_local:
-                return time.time() - beat.stat().st_mtime < SILENCE_SECONDS
+                return is_beating(beat)
             # A copy of a live study names a live owner too, but that one is writing another folder.
             return self._has_process() and beat.read_text() == folder_identity(folder)
         except OSError:
@@ -71,23 +66,12 @@ class Owner(NamedTuple):
             return False
 
 
-class Heartbeat:
-    """Touches a file until it is stopped or dropped."""
-
-    def __init__(self, folder: Path) -> None:
-        self._path, stopped = folder / HEARTBEAT, threading.Event()
-        try:
-            self._path.write_text(folder_identity(folder))
-        except OSError as error:
-            raise StudyError(f"cannot write in {folder}: {error.strerror}") from None
-        self.stop = weakref.finalize(self, stopped.set)
-        threading.Thread(target=_beat, args=(self._path, stopped), daemon=True).start()
-
-
-def _beat(path: Path, stopped: threading.Event) -> None:
-    while not stopped.wait(BEAT_SECONDS):
-        with suppress(OSError):
-            os.utime(path)
+def start_heartbeat(folder: Path) -> Heartbeat:
+    try:
+        (folder / HEARTBEAT).write_text(folder_identity(folder))
+    except OSError as error:
+        raise StudyError(f"cannot write in {folder}: {error.strerror}") from None
+    return Heartbeat(folder / HEARTBEAT)
 
 
 def folder_identity(folder: Path) -> str:

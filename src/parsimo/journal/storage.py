@@ -2,15 +2,19 @@
 
 import json
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import sys
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
+from parsimo.common.heartbeat import Heartbeat
 from parsimo.errors import InputError, StudyError
 from parsimo.journal import plain, tables
-from parsimo.journal.ownership import Heartbeat, Owner, folder_identity
+from parsimo.journal.locks import TRY_SECONDS, PatientConnection
+from parsimo.journal.ownership import Owner, folder_identity, start_heartbeat
 from parsimo.journal.record import Record
 from parsimo.journal.tables import COLUMNS, FORMAT_VERSION
 
@@ -18,7 +22,7 @@ Mask: TypeAlias = Callable[[Record, str], str]  # takes the secrets of a trial's
 
 FILE_NAME = "journal.db"
 RUNS = "runs"
-_BUSY_SECONDS = 600  # a result is worth a long wait for a slow reader
+_FULL_DISK_WAITS = (1, 2, 4)  # seconds; a solver may be about to delete its scratch files
 _PAGE = 2000  # rows per read, so that no reader holds up the writer for long
 
 
@@ -35,7 +39,12 @@ class Journal:
         with self._explained():
             uri = f"{self._path.as_uri()}?mode={mode}" if self._path else "file::memory:"
             self._database = sqlite3.connect(
-                uri, uri=True, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
+                uri,
+                uri=True,
+                timeout=TRY_SECONDS,
+                factory=PatientConnection,
+                isolation_level=None,
+                check_same_thread=False,
             )
         try:
             if not self._has_tables() and mode == "rw":  # a study killed as it began reads as an empty one
@@ -191,6 +200,22 @@ class Journal:
         diagnostics: Iterable[tuple[int, int, Mapping[str, Any]]] = (),
     ) -> None:
         """Stores all of these or none."""
+        diagnostics = list(diagnostics)
+        for wait in _FULL_DISK_WAITS if isinstance(records, Collection) and not sys.exception() else ():
+            try:
+                return self._write(records, meta, diagnostics)
+            except StudyError as error:
+                if not getattr(error.__context__, "sqlite_errorname", "").startswith(_DISK_FAULTS):
+                    raise
+            time.sleep(wait)
+        return self._write(records, meta, diagnostics)
+
+    def _write(
+        self,
+        records: Iterable[Record],
+        meta: Mapping[str, Any] | None,
+        diagnostics: Iterable[tuple[int, int, Mapping[str, Any]]],
+    ) -> None:
         with self._transaction():
             for record in records:
                 self._database.execute(
@@ -233,7 +258,7 @@ class Journal:
                 return
             owner = Owner.this_process(running)
             self._put({"owner": owner._asdict()})
-            self._heartbeat = Heartbeat(self.folder)
+            self._heartbeat = start_heartbeat(self.folder)
         self.owner = owner
 
     def _has_tables(self) -> bool:
@@ -264,7 +289,8 @@ class Journal:
             try:
                 if self.owner and self._path and not self._path.exists():
                     raise sqlite3.OperationalError("it is gone")
-                self._database.execute("BEGIN IMMEDIATE")
+                # The lock is taken now, as a commit that waits for one reader would shut out all others.
+                self._database.execute("BEGIN EXCLUSIVE")
                 if self.owner and self._stored_owner() != self.owner:
                     raise StudyError(f"{self.folder} has been opened for writing elsewhere; go on from there")
                 yield
@@ -288,7 +314,7 @@ class Journal:
             if getattr(error, "sqlite_errorname", "").startswith(_PASSING_FAULTS):
                 raise StudyError(
                     f"cannot use {self._path}: {error}. Every result recorded so far is kept. Check the free "
-                    "space and the permissions there, then run the study again."
+                    "space and the permissions there, and that no other program holds it, then run the study again."
                 ) from None
             raise StudyError(
                 f"{self._path} is damaged ({error}). The file was left as it is. Restore a copy of it; or move it "
@@ -318,6 +344,7 @@ def _is_moved(error: Exception) -> bool:
     return getattr(error, "sqlite_errorname", "") == "SQLITE_READONLY_DBMOVED"
 
 
+_DISK_FAULTS = ("SQLITE_FULL", "SQLITE_IOERR")
 _PASSING_FAULTS = tuple(
     f"SQLITE_{name}" for name in ("FULL", "IOERR", "BUSY", "LOCKED", "CANTOPEN", "READONLY", "PERM", "NOMEM")
 )

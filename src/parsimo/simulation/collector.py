@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from parsimo.problem.curves import Reading
-from parsimo.simulation.job import Blame, Job, Outcome, Source, failure
+from parsimo.simulation.job import Blame, Job, Outcome, Source, blame_for, blame_in, failure
 from parsimo.simulation.links import fault_of_writing
 from parsimo.simulation.manifest import Manifest, stamp
-from parsimo.simulation.processes import describe_exit, halt_if_ending
+from parsimo.simulation.processes import KILLED, describe_exit, halt_if_ending
 from parsimo.simulation.protocols import DriverProtocol
 from parsimo.simulation.readers import logs
 from parsimo.simulation.readers.headings import is_ruler
@@ -22,11 +22,9 @@ from parsimo.simulation.readers.reader import Reader, gather
 from parsimo.simulation.readers.values import Unreadable, to_number
 from parsimo.simulation.readers.written import STDERR, STDOUT, Written, matching
 
-_MAX_OMENS = 20  # lines of each file
+_MAX_RETRY_LINES = 20  # lines of each file
 _SHELL_CANNOT_RUN = (126, 127)
-_MACHINE_SIGNS = re.compile(
-    r"No space left on device|Disk quota exceeded|^ModuleNotFoundError|can't open file", re.M
-)
+_SETUP_SIGNS = re.compile(r"^ModuleNotFoundError|can't open file", re.MULTILINE)
 _CODE_SIGNS = re.compile(
     r"^(Name|UnboundLocal|Syntax|Indentation|Import|Attribute|Key|Type)Error\b|^usage:|No such file or directory"
     r"|: (command )?not found$|Permission denied|[Ss]yntax error|(unrecognized|invalid|unknown) option",
@@ -85,7 +83,9 @@ class Collector:
             if job.folder.is_dir():  # a wrapper may tidy away even its own folder
                 manifest.save(job.folder)
         except OSError as error:
-            return failure(f"cannot write in the run's folder: {error.strerror}", blame=Blame.MACHINE)
+            return failure(
+                f"cannot write in the run's folder: {error.strerror}", blame=blame_for(error) or Blame.SETUP
+            )
         return self.judge(job.folder, manifest, job.case, counting=job.is_check)
 
     def recover(self, job: Job, manifest: Manifest | None) -> Outcome | None:
@@ -100,7 +100,9 @@ class Collector:
         ):
             return None
         outcome = self.judge(job.folder, manifest, job.case, counting=job.is_check)
-        return replace(outcome, started=manifest.started, finished=manifest.finished)
+        return replace(
+            outcome, started=manifest.started, finished=max(manifest.finished, manifest.started or 0)
+        )
 
     def judge(self, folder: Path, manifest: Manifest, case: str, *, counting: bool = False) -> Outcome:
         if (outcome := manifest.failure) is None:
@@ -114,10 +116,13 @@ class Collector:
             if outcome.reason is not None and not self.has_function:
                 outcome = explained(outcome, folder / STDOUT, folder / STDERR, manifest.exit_code)
         return replace(
-            outcome, inputs=manifest.inputs, used=manifest.used, omens=self._omens(folder, manifest)
+            outcome,
+            inputs=manifest.inputs,
+            used=manifest.used,
+            retry_lines=self._retry_lines(folder, manifest),
         )
 
-    def _omens(self, folder: Path, manifest: Manifest) -> list[str]:
+    def _retry_lines(self, folder: Path, manifest: Manifest) -> list[str]:
         if not self.retry_on:
             return []
         found, said = self.logs(manifest.written(folder), STDOUT, STDERR), manifest.fault or ("", "")
@@ -125,7 +130,9 @@ class Collector:
         for pattern in (re.compile(each, re.MULTILINE) for each in self.retry_on):
             searches = [pattern.finditer(said[0]) if self.has_function else iter(())]
             searches += [logs.matches(log, pattern) for log in found]
-            lines += [logs.lines_of(match) for each in searches for match in deque(each, maxlen=_MAX_OMENS)]
+            lines += [
+                logs.lines_of(match) for each in searches for match in deque(each, maxlen=_MAX_RETRY_LINES)
+            ]
         return list(dict.fromkeys(lines))
 
     def objection(self, written: Written, exit_code: int | None) -> Outcome | None:
@@ -182,8 +189,13 @@ def explained(outcome: Outcome, stdout: Path, stderr: Path, exit_code: int | Non
     assert outcome.reason is not None
     errors, reason, blame = logs.tail(Log(stderr)), outcome.reason, outcome.blame
     printed = logs.tail(Log(stdout))
-    if exit_code in _SHELL_CANNOT_RUN or (exit_code and _MACHINE_SIGNS.search(errors)):
-        blame = Blame.MACHINE
+    last_words = "\n".join([errors, *printed.splitlines()[-1:]])
+    if exit_code is not None and (sign := blame_in(last_words)):
+        blame = sign
+    elif exit_code == KILLED:
+        blame = Blame.MEMORY
+    elif exit_code in _SHELL_CANNOT_RUN or (exit_code and _SETUP_SIGNS.search(errors)):
+        blame = Blame.SETUP
     elif (
         blame is Blame.DESIGN
         and exit_code is not None

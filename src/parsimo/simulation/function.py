@@ -103,6 +103,8 @@ class Returns:
             or len(parts) != 2
         ):
             raise self._misshapen(returned)
+        if any(map(_is_too_large, parts)):
+            raise self._misshapen(returned)
         if any(isinstance(each, bool | np.bool_) for each in np.ravel(np.array(parts[1], dtype=object))):
             raise InputError("a constraint must be a number that is <= 0 where it is met, not True or False")
         outputs: dict[str, float] = {}
@@ -138,6 +140,11 @@ class Returns:
         )
 
 
+def _is_too_large(given: Any) -> bool:
+    """Asked before any copy is made, for which there may be no room."""
+    return math.prod(getattr(given, "shape", ())) > MAX_POINTS
+
+
 def _reals(given: Any) -> Array | None:
     """None unless it holds only real numbers. Those that are masked become NaN."""
     try:
@@ -150,7 +157,11 @@ def _reals(given: Any) -> Array | None:
 
 def _array(returned: Any) -> Array:
     with suppress(OverflowError):
-        if (parts := _reals(returned)) is not None and 0 < parts.size <= MAX_POINTS:
+        if (
+            not _is_too_large(returned)
+            and (parts := _reals(returned)) is not None
+            and 0 < parts.size <= MAX_POINTS
+        ):
             return parts
     raise InputError(
         f"the function gave {reprlib.repr(returned)}, not an array of 1 to {MAX_POINTS:,} real numbers"
@@ -184,3 +195,5 @@ class ObjectiveEvaluator:
             return replace(self.returns.read(returned), used=used)
         except InputError as error:
             return failure(str(error), blame=Blame.CODE)
+        except MemoryError as error:
+            return failure_from(error)

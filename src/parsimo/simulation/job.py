@@ -1,6 +1,8 @@
 """What passes between a study and its workers."""
 
+import errno
 import os
+import re
 import socket
 import time
 import traceback
@@ -10,6 +12,7 @@ from enum import Enum
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+from parsimo.common.printing import silence_closed_streams, silenced
 from parsimo.problem.conditions import ONLY_CASE
 from parsimo.problem.curves import Reading
 
@@ -22,7 +25,9 @@ class Blame(Enum):
 
     DESIGN = "design"
     CODE = "code"  # looks like a typo, unless some other design works
-    MACHINE = "machine"  # no design could have worked: a missing program, a full disk
+    SETUP = "setup"  # no design could have worked, and waiting will not help: a missing program or module
+    MACHINE = "machine"  # no design could have worked just then: a full disk, too many open files
+    MEMORY = "memory"  # it ran out, through the design or through a worker that leaks
     LOST = "lost"  # the worker went away, so nothing was learnt
     EVICTED = "evicted"  # as by a scheduler, and surely through no fault of the design's
 
@@ -60,7 +65,7 @@ class Outcome:
     finished: float | None = None
     worker: str | None = None
     inputs: str | None = None  # a digest of the files and commands that it was simulated with
-    omens: Sequence[str] = ()  # the lines that it printed which match `retry_on`
+    retry_lines: Sequence[str] = ()  # the lines that it printed which match `retry_on`
     used: Mapping[str, Sequence[int] | None] = field(default_factory=dict)  # see usage.py
 
 
@@ -76,12 +81,24 @@ class Simulation(NamedTuple):
 
 Evaluator: TypeAlias = Callable[[Job], Outcome]
 
+_CANNOT_PRINT = re.compile("Broken pipe|SIGPIPE|Input/output error")
+_MACHINE_SIGNS = re.compile(
+    "No space left on device|Disk quota exceeded|disk is full|Too many open files|Stale file handle"
+)
+_MACHINE_ERRORS = (errno.ENOSPC, errno.EMFILE, errno.ENFILE, errno.EIO, errno.EROFS, errno.EAGAIN)
+_MEMORY_SIGNS = re.compile(r"MemoryError|bad_alloc|(?i:cannot allocate memory|out of memory)")
+
 
 def timed(evaluator: Evaluator, job: Job) -> Outcome:
-    started = time.time()
+    started, began, closed = time.time(), time.monotonic(), len(silenced)
     outcome = evaluator(job)
+    if outcome.reason and _CANNOT_PRINT.search(f"{outcome.reason}\n{outcome.detail}"):
+        silence_closed_streams()  # if they are open, it was a pipe of the simulation's own
+        if len(silenced) > closed:
+            outcome = failure("what it prints is no longer read", blame=Blame.EVICTED)
+    finished = started + time.monotonic() - began  # the system's clock may have been set meanwhile
     return replace(
-        outcome, started=started, finished=time.time(), worker=f"{socket.gethostname()}:{os.getpid()}"
+        outcome, started=started, finished=finished, worker=f"{socket.gethostname()}:{os.getpid()}"
     )
 
 
@@ -96,6 +113,24 @@ def failure(reason: str, detail: str = "", blame: Blame = Blame.DESIGN) -> Outco
 _TYPOS = (NameError, SyntaxError, AttributeError, TypeError, LookupError, FileNotFoundError, PermissionError)
 
 
+def blame_in(text: str) -> Blame | None:
+    """What a simulation's last words say of the machine, if anything."""
+    if _MACHINE_SIGNS.search(text):
+        return Blame.MACHINE
+    return Blame.MEMORY if _MEMORY_SIGNS.search(text) else None
+
+
+def blame_for(error: BaseException) -> Blame | None:
+    """What an exception says of the machine, itself or by those that caused it."""
+    causes: list[BaseException] = [error]
+    while (cause := causes[-1].__cause__ or causes[-1].__context__) and cause not in causes:
+        causes.append(cause)
+    if any(isinstance(each, OSError) and each.errno in _MACHINE_ERRORS for each in causes):
+        return Blame.MACHINE
+    said = [f"{type(each).__name__}: {each} {getattr(each, 'stderr', '')}" for each in causes]
+    return blame_in("\n".join(said))
+
+
 def failure_from(error: BaseException) -> Outcome:
     """The outcome of a function that raised, with the traceback from that function down."""
     frames = error.__traceback__
@@ -105,5 +140,5 @@ def failure_from(error: BaseException) -> Outcome:
     return failure(
         f"{type(error).__name__}: {error}".removesuffix(": "),
         "".join(traceback.format_exception(type(error), error, frames)),
-        Blame.MACHINE if isinstance(error, ImportError) else blame,
+        blame_for(error) or (Blame.SETUP if isinstance(error, ImportError) else blame),
     )

@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import chdir, contextmanager
+from contextlib import ExitStack, chdir, contextmanager
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -66,15 +66,11 @@ def _environment(variables: Mapping[str, str]) -> Iterator[None]:
 @contextmanager
 def _captured() -> Iterator[None]:
     """Sends stdout and stderr to their files, those of compiled code and child processes too."""
-    originals = {1: os.dup(1), 2: os.dup(2)}
-    try:
-        for descriptor, name in ((1, STDOUT), (2, STDERR)):
+    with ExitStack() as restoring:  # each step is taken, even if a full disk fails another
+        for descriptor, stream, name in ((1, sys.stdout, STDOUT), (2, sys.stderr, STDERR)):
+            restoring.callback(os.close, original := os.dup(descriptor))
+            restoring.callback(os.dup2, original, descriptor)
+            restoring.callback(stream.flush)
             with open(name, "wb") as file:  # noqa: PTH123
                 os.dup2(file.fileno(), descriptor)
         yield
-    finally:
-        sys.stdout.flush()
-        sys.stderr.flush()
-        for descriptor, original in originals.items():
-            os.dup2(original, descriptor)
-            os.close(original)

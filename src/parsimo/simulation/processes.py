@@ -19,6 +19,7 @@ from uuid import uuid4
 import psutil
 
 MARKS = "PARSIMO_MARKS"
+KILLED = -9  # the exit code after SIGKILL, with which Linux ends a process when memory runs out
 GRACE_SECONDS = 5  # between TERM and KILL, for a wrapper to give back its licence
 _SWEEPS = 5  # a process may fork between being listed and being killed
 _DEATH_WAIT = 2.0

@@ -6,9 +6,11 @@ from collections.abc import Iterable
 
 from parsimo.study.trial import JudgedTrial
 
+# A code, a step or a name such as x2 tells reasons apart; other numbers do not.
 _MEASUREMENT = re.compile(
     r"-?\d+\.\d+(?:[eE][+-]?\d+)?|\d{4,}"
-)  # an exit code tells reasons apart; these do not
+    r"|(?<![\w-])(?<!code )(?<!^step )(?<!: step )(?<!signal )(?<!Errno )-?\d+(?:[eE][+-]?\d+)?"
+)
 
 
 def failure_kind(reason: str) -> str:

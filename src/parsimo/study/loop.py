@@ -13,20 +13,19 @@ from parsimo.simulation.job import Job, Outcome, Simulation
 from parsimo.simulation.processes import exit_codes_kept
 from parsimo.study.engine import Engine
 from parsimo.study.folders import set_aside
+from parsimo.study.judge import Judge
 from parsimo.study.ranking import Leaders
 from parsimo.study.recording import missing_cases
 from parsimo.study.repeat import Verifier
-from parsimo.study.retries import Retries
 from parsimo.study.screening import spell_rejudged
 from parsimo.study.staleness import doubt
 from parsimo.study.status import Status
-from parsimo.study.triage import Triage
 from parsimo.study.trial import JudgedTrial
 from parsimo.workers.base import Workers
-from parsimo.workers.folders import FolderWorkers
 
 POLL_SECONDS = 0.25
 _EDIT_SECONDS = 10.0
+_CONTROLS = "controls"  # the folder of the control runs
 _UNCERTAIN = "uncertain"  # the inputs of a run that was in flight during an edit
 
 
@@ -68,9 +67,8 @@ class Watcher:
 class Run:
     def __init__(self, engine: Engine, workers: Workers, controls: Controls, *watchers: Watcher) -> None:
         self.engine, self.workers, self.controls, self._watchers = engine, workers, controls, watchers
-        self._has_folders = isinstance(workers, FolderWorkers)
-        self._triage = Triage(engine)
-        self._retries = Retries(engine, controls.retries, minds_pace=self._has_folders)
+        self._news: list[str] = []  # the judge's, told once the results in hand are stored
+        self._judge = Judge(engine, controls.retries, self._news.append, is_timed=workers.has_folders)
         self.running: dict[Simulation, float] = {}  # when each in flight began, on the monotonic clock
         self.began = time.monotonic()
         self.leaders = Leaders(engine.problem)
@@ -111,11 +109,17 @@ class Run:
             self._salvage()
             raise
         finally:
+            if self._judge.control:
+                self.workers.abandon(self._judge.control.id)
             self.workers.close()
-        self._triage.check(at_end=not (self._callback_said_stop or self.edits or self._stop))
+        if self._judge.fault:
+            raise SetupError(self._judge.fault)
+        self._judge.check(at_end=not (self._callback_said_stop or self.edits or self._stop))
         self.engine.save_diagnostics()
         if not self.edits and (objection := self._objection(at_end=not self._stop)):
             raise SetupError(objection)
+        if self.engine.problem.noisy and (self._watchers or self.controls.target is not None):
+            self.leaders.refresh()
         for watcher in self._watchers:
             watcher.ended(self)
 
@@ -127,17 +131,18 @@ class Run:
     @property
     def ending(self) -> str:
         """The status, as a sentence."""
+        if (status := self.status) is Status.STALLED:
+            return f"The last {self.leaders.stalled} runs brought no improvement."
         return {
             Status.BUDGET_SPENT: "The budget is spent.",
             Status.EXHAUSTED: self.engine.exhaustion,
             Status.TARGET_REACHED: "The target is reached.",
-            Status.STALLED: f"The last {self.leaders.stalled} runs brought no improvement.",
             Status.TIME_LIMIT: "The time limit is reached.",
             Status.CALLBACK: "The callback asked to stop.",
             Status.STOPPED: "It was asked to stop.",
             Status.EDITED: "The simulation was edited.",
-            Status.UNFINISHED: self._objection(),
-        }[self.status]
+            Status.UNFINISHED: self._judge.fault or self._objection(),
+        }[status]
 
     def _must_verify(self) -> bool:
         verifier = self.controls.verifier
@@ -152,11 +157,8 @@ class Run:
         barred: list[int] = []
         for id, trial in self.engine.pending.items():
             due, handles = self._due(trial), self.engine.journal.own_handles(trial.record)
-            if isinstance(self.workers, FolderWorkers):
-                begun = [
-                    each for each in due if self.workers.take_up(self._job(each), handles.get(each.case))
-                ]
-                self.running |= dict.fromkeys(begun, self.began)
+            begun = [each for each in due if self.workers.take_up(self._job(each), handles.get(each.case))]
+            self.running |= dict.fromkeys(begun, self.began)
             if not self.running.keys().isdisjoint(due):
                 self._waiting.extend(each for each in due if each not in self.running)
             else:
@@ -167,7 +169,7 @@ class Run:
 
     def _keep_busy(self) -> None:
         self._listen()
-        while len(self.running) < self.workers.capacity and time.monotonic() >= self._retries.resume_at:
+        while len(self.running) < self.workers.capacity and not self._judge.is_pausing(self.running):
             if self._must_verify() or not (self._waiting or self._begin_design()):
                 return
             self._look_for_edits()
@@ -179,7 +181,9 @@ class Run:
 
     def _begin_design(self) -> bool:
         engine = self.engine
-        under_way = {each.id for each in self.running if each.id in engine.pending}
+        under_way = {
+            each.id for each in (*self.running, self._judge.held) if each and each.id in engine.pending
+        }
         if self._early_stop() or not engine.can_afford(under_way):
             return False
         if trial := engine.pending[self._interrupted.popleft()] if self._interrupted else engine.ask():
@@ -192,12 +196,14 @@ class Run:
 
     def _job(self, simulation: Simulation) -> Job:
         id, case = simulation
-        folder = self.engine.journal.run_folder(id, case) if self._has_folders else None
-        trial = self.engine.pending[id]
+        journal, trial = self.engine.journal, self.engine.trials[id]
+        folder = journal.run_folder(id, case) if self.workers.has_folders else None
+        if folder and journal.folder and simulation == self._judge.control:
+            folder = journal.folder / _CONTROLS / f"{id:06}" / case
         return Job(id, self.engine.problem.space.stripped(trial.variables), folder, case, level=trial.level)
 
     def _submit(self, simulation: Simulation) -> None:
-        job = replace(self._job(simulation), attempt=self._retries.made(simulation))
+        job = replace(self._job(simulation), attempt=self._judge.attempts(simulation))
         if job.folder and job.folder.exists():
             set_aside(job.folder, "attempt")
         self.running[simulation] = time.monotonic()
@@ -221,7 +227,10 @@ class Run:
         if not self.edits and (
             edits := self.controls.edits() or (verifier.recorder.edits() if verifier else [])
         ):
-            self.edits, self.doubted = edits, sorted({each.id for each in self.running})
+            self.edits, self.doubted = (
+                edits,
+                sorted({each.id for each in self.running if each != self._judge.control}),
+            )
             doubt(self.engine.journal, self.doubted, f"ran while {edits[0]}")
 
     def _show(self) -> None:
@@ -229,22 +238,25 @@ class Run:
             watcher.waiting(self)
 
     def _gather(self, timeout: float) -> None:
-        finished, news = [], list[str]()
+        finished, judge = [], self._judge
         for job, outcome in self.workers.collect(timeout):
             simulation = Simulation(job.id, job.case)
             if self.controls.verifier:
                 self.controls.verifier.recorder.observe(outcome, self.engine.tick)
-            if (excuse := self._retries.excuse(simulation, outcome)) is not None:
+            if judge.stands(simulation, outcome):
+                trial = self._store(simulation, outcome)
+                judge.note(simulation, trial, outcome.blame)
+                finished += [trial] if trial else []
+            else:
                 del self.running[simulation]
-                self._waiting.append(simulation)
-                news += filter(None, [excuse])
-            elif trial := self._store(simulation, outcome):
-                finished.append(trial)
-                self._triage.note(trial, outcome.blame)
-        for each in news:
-            self._tell(each)
-        if self._retries.refunds:
-            self._refund()
+        for each in judge.again:
+            if each == judge.control:
+                self._waiting.appendleft(each)
+            elif each.id in self.engine.pending:
+                self._waiting.append(each)
+        judge.again.clear()
+        while self._news:
+            self._tell(self._news.pop(0))
         if self.engine.rejudged:
             self._recount(finished)
         for trial in finished:  # only now, as users' code may raise
@@ -252,19 +264,21 @@ class Run:
             for watcher in self._watchers:
                 watcher.finished(self, trial)
             self._call_back(trial)
-        if finished:
-            self._triage.check()
+        if judge.refunds:
+            self._refund()
+        if finished and not judge.control:
+            judge.check()
 
     def _store(self, simulation: Simulation, outcome: Outcome) -> JudgedTrial | None:
         id, case = simulation
         self._look_for_edits()
         del self.running[simulation]
-        attempts = self._retries.attempts(simulation)
+        attempts = max(self._judge.attempts(simulation), 1)
         outcome = replace(outcome, inputs=_UNCERTAIN) if id in self.doubted else outcome
         if trial := self.engine.tell_case(id, case, outcome, attempts):
             # One failed case is enough.
             self._waiting = deque(each for each in self._waiting if each.id != id)
-            for other in self.workers.abandon(id) if isinstance(self.workers, FolderWorkers) else ():
+            for other in self.workers.abandon(id):
                 del self.running[other]
                 self.engine.forget_handle(*other)
         return trial
@@ -274,23 +288,23 @@ class Run:
         with suppress(Exception):  # what ended the run is the error to report
             while finished := self.workers.collect(0):
                 for job, outcome in finished:
-                    if outcome.reason is None:
+                    if outcome.reason is None and (job.id, job.case) != self._judge.control:
                         self._store(Simulation(job.id, job.case), outcome)
 
     def _refund(self) -> None:
-        ids, self._retries.refunds = self._retries.refunds, []
+        ids, self._judge.refunds = sorted(set(self._judge.refunds) & self.engine.trials.keys()), []
         self.engine.discard(ids)
-        self.failed -= len(ids)
-        self.leaders.forget(ids)
+        self._recount([])
         self._tell(f"That was an outage, so runs {', '.join(map(str, ids))} do not count.")
 
     def _recount(self, uncounted: list[JudgedTrial]) -> None:
         news = spell_rejudged(trial for trial in self.engine.rejudged if trial not in uncounted)
         self.engine.rejudged.clear()
-        self._triage.recount()
+        self._judge.recount()
         seen, self.leaders, self.failed = self.leaders.seen, Leaders(self.engine.problem), 0
         for trial in seen:
-            self._count(trial)
+            if trial.id in self.engine.trials:
+                self._count(trial)
         for each in news:
             self._tell(each)
 
@@ -307,7 +321,7 @@ class Run:
 
     def _must_start_nothing(self) -> bool:
         limit = self.controls.time_limit
-        return bool(self.edits or self._stop) or (
+        return bool(self.edits or self._stop or self._judge.fault) or (
             limit is not None and time.monotonic() - self.began >= limit
         )
 
@@ -315,21 +329,22 @@ class Run:
         return next(filter(None, (watcher.objection(at_end=at_end) for watcher in self._watchers)), "")
 
     def _early_stop(self) -> Status | None:
-        controls, goals = self.controls, self.engine.problem.outputs.goals
         if self.edits:
             return Status.EDITED
         if self._stop:
             return Status.STOPPED
         if self._callback_said_stop:
             return Status.CALLBACK
-        if self._objection():
+        if self._judge.fault or self._objection():
             return Status.UNFINISHED
-        if controls.target is not None and any(
-            goals[0].sign * trial.fun <= goals[0].sign * controls.target
-            and not self.engine.screening.suspects(trial)
-            for trial in self.leaders.trials
-        ):
-            return Status.TARGET_REACHED
-        if controls.stall is not None and self.leaders.stalled >= controls.stall:
-            return Status.STALLED
+        if self._achievement():
+            self.leaders.refresh()  # it must hold of the answer that will be given
+            if status := self._achievement():
+                return status
         return Status.TIME_LIMIT if self._must_start_nothing() else None
+
+    def _achievement(self) -> Status | None:
+        target, stall = self.controls.target, self.controls.stall
+        if target is not None and not all(map(self.engine.screening.suspects, self.leaders.reaching(target))):
+            return Status.TARGET_REACHED
+        return Status.STALLED if stall is not None and self.leaders.stalled >= stall else None

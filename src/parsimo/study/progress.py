@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from statistics import fmean
+from typing import TextIO, cast
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -13,10 +14,12 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from parsimo.common.printing import Forgiving
 from parsimo.common.text import printable, spell_duration, with_unit
 from parsimo.study.costs import is_spent, spelt
 from parsimo.study.failures import failure_kind
 from parsimo.study.loop import Run, Watcher
+from parsimo.study.ranking import Pick
 from parsimo.study.trial import JudgedTrial
 
 _PACE_RUNS = 50  # the time left is judged by so many recent runs
@@ -36,7 +39,7 @@ class Progress(Watcher):
         self._logged, self._logged_standing = time.monotonic(), ""
         self._pace: float | None = None  # seconds for each full run's worth of results
         self._last_arrival = 0.0
-        self._leaders: list[JudgedTrial] = []
+        self._leaders: list[Pick] = []
         self._is_too_early = False  # a leader's value may be a sentinel
         self._next_look = 0.0
 
@@ -74,8 +77,8 @@ class Progress(Watcher):
 
     def _follow(self, run: Run) -> None:
         if (now := time.monotonic()) >= self._next_look or not run.engine.problem.reliability:
-            self._leaders = run.leaders.trials
-            self._is_too_early = any(map(run.engine.screening.suspects, self._leaders[:1]))
+            self._leaders = run.leaders.picks
+            self._is_too_early = any(run.engine.screening.suspects(each.trial) for each in self._leaders[:1])
             self._next_look = now + _REST * (time.monotonic() - now)
         self._run = run
 
@@ -117,20 +120,14 @@ class Progress(Watcher):
             return "too early to name a best"
         if len(goals) > 1:
             return f"{len(leaders)} on the front"
-        best = with_unit(f"{leaders[0].fun:.7g}", goals[0].unit)
-        return printable(f"best {goals[0].name} = {best}") + named * f" (run {leaders[0].id})"
-
-
-class _ForgivingConsole(Console):
-    def on_broken_pipe(self) -> None:
-        """Nobody is watching any more, which is no reason to end a study."""
-        self.quiet = True
+        best = with_unit(f"{leaders[0].values[0]:.7g}", goals[0].unit)
+        return printable(f"best {goals[0].name} = {best}") + named * f" (run {leaders[0].trial.id})"
 
 
 @contextmanager
 def showing_progress() -> Iterator[Progress]:
     """On stderr, so that stdout stays free for results."""
-    console = _ForgivingConsole(stderr=True, highlight=False)
+    console = Console(file=cast("TextIO", Forgiving(sys.stderr)), highlight=False)
     progress = Progress(console)
     if not console.is_terminal:
         yield progress

@@ -1,8 +1,8 @@
 """Which trials are the answer."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import takewhile
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,10 @@ from parsimo.study.display import breach
 from parsimo.study.trial import JudgedTrial
 
 _CAUTION = 1.0  # standard errors added to a noisy design's estimate, so that a well-known one is preferred
+_FEWEST_NOISY = 10  # results, before noise can be told from a trend
+# Noisy results are ranked anew once this share of them is new, so that the cost for each run is bounded; or
+# once the new ones have taken so long to simulate that the ranking, some tenths of a second, does not matter.
+_NEWS_SHARE, _NEWS_SECONDS = 0.1, 5.0
 
 
 class Pick(NamedTuple):
@@ -125,23 +129,29 @@ def least_violating(trials: list[JudgedTrial]) -> int:
 
 
 class Leaders:
-    """The feasible trials that no other beats, kept up as results arrive.
+    """A cache of the feasible picks of `best`, kept up as results arrive.
 
-    Noise is not allowed for. With a reliability, any result may change the verdict on the earlier ones, so
-    the leaders are then worked out anew, when they are asked for.
+    With noise or a reliability, any result may change the verdict on the earlier ones, so they are ranked anew
+    when they are asked for. Under noise that waits for enough news, unless the caller insists by `refresh`.
     """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.seen: list[JudgedTrial] = []
-        self._trials: list[JudgedTrial] | None = []
+        self._picks: list[Pick] = []
         self._values = np.empty((0, len(problem.outputs.goals)))
+        self._unranked, self._unranked_seconds = 0, 0.0
+
+    @property
+    def picks(self) -> list[Pick]:
+        is_due = self._unranked >= _NEWS_SHARE * len(self.seen) or self._unranked_seconds >= _NEWS_SECONDS
+        if is_due or not self._problem.noisy:
+            self.refresh()
+        return self._picks
 
     @property
     def trials(self) -> list[JudgedTrial]:
-        if self._trials is None:
-            self._trials = [pick.trial for pick in best(self._problem, self.seen) if pick.feasible]
-        return self._trials
+        return [pick.trial for pick in self.picks]
 
     @property
     def stalled(self) -> int:
@@ -150,18 +160,32 @@ class Leaders:
         since = takewhile(lambda trial: trial.id not in ids, reversed(self.seen))
         return sum(trial.is_paid and not trial.level for trial in since) if ids else 0
 
+    def reaching(self, target: float) -> list[JudgedTrial]:
+        """Those whose goal is this good: under noise, by the cautious estimate that ranks them."""
+        sign, results = self._problem.outputs.goals[0].sign, (each for each in self.seen if each.feasible)
+        if self._problem.noisy and len(list(islice(results, _FEWEST_NOISY))) < _FEWEST_NOISY:
+            return []
+        return [
+            trial
+            for trial, values, errors, _ in self.picks
+            if sign * values[0] + _CAUTION * (errors[0] if errors else 0) <= sign * target
+        ]
+
+    def refresh(self) -> None:
+        if self._unranked:
+            self._picks = [pick for pick in best(self._problem, self.seen) if pick.feasible]
+            self._unranked, self._unranked_seconds = 0, 0.0
+
     def admit(self, trial: JudgedTrial) -> None:
         self.seen.append(trial)
-        if self._problem.reliability:
-            self._trials = None
-        elif (
-            trial.feasible
-            and (values := trial.minimized())
-            and not (self._values <= values).all(axis=1).any()
-        ):
-            stays = np.flatnonzero((self._values < values).any(axis=1))
-            self._trials = [*(self.trials[row] for row in stays), trial]
-            self._values = np.vstack([self._values[stays], values])
-
-    def forget(self, failures: Collection[int]) -> None:
-        self.seen = [trial for trial in self.seen if trial.id not in failures]
+        if self._problem.noisy or self._problem.reliability:
+            self._unranked += 1
+            self._unranked_seconds += trial.seconds or 0
+        elif trial.feasible and (values := trial.minimized()):
+            is_tied = (self._values == values).all(axis=1)
+            rivals = np.flatnonzero((self._values <= values).all(axis=1))
+            if all(is_tied[row] and trial.id < self._picks[row].trial.id for row in rivals):
+                stays = np.flatnonzero((self._values < values).any(axis=1))
+                pick = Pick(trial, np.atleast_1d(trial.fun).tolist(), None)
+                self._picks = [*(self._picks[row] for row in stays), pick]
+                self._values = np.vstack([self._values[stays], values])

@@ -9,15 +9,15 @@ import pickle
 import socket
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from uuid import uuid4
 
 import psutil
 
+from parsimo.common.heartbeat import Heartbeat, is_beating
 from parsimo.errors import StudyError
-from parsimo.simulation.job import Blame, Job, Outcome, failure
+from parsimo.simulation.job import Blame, Job, Outcome, blame_in, failure
 from parsimo.simulation.manifest import Manifest
 from parsimo.simulation.modes import PRIVATE
 from parsimo.simulation.processes import ProcessTree, end_marked, is_running
@@ -26,7 +26,6 @@ from parsimo.workers.remote import Errand, supervised
 
 KIND = "detached"
 TICKETS = "detached"
-_BEAT_SECONDS, _SILENCE_SECONDS = 10.0, 60.0
 _PROGRAM = "import sys; sys.path[:] = sys.argv[2:]; import parsimo.workers.detached as d; d.mind(sys.argv[1])"
 
 
@@ -71,10 +70,7 @@ class DetachedRuns:
             del self._children[mark]
         if _is_here(flight):
             return (minder := self._others[mark]) is not None and is_running(minder)
-        try:
-            return time.time() - (self._tickets / mark).stat().st_mtime < _SILENCE_SECONDS
-        except FileNotFoundError:
-            return False
+        return is_beating(self._tickets / mark)
 
     @staticmethod
     def _minders(marks: set[str]) -> dict[str, psutil.Process | None]:
@@ -91,15 +87,11 @@ class DetachedRuns:
 
 def mind(ticket_path: str) -> None:
     """The minder's program."""
-    ticket, touched = Path(ticket_path), time.monotonic()
+    heartbeat = Heartbeat(ticket := Path(ticket_path))
     errand, job = pickle.loads(ticket.read_bytes())
 
     def is_recalled() -> bool:
-        nonlocal touched
         try:
-            if time.monotonic() - touched > _BEAT_SECONDS:
-                os.utime(ticket)
-                touched = time.monotonic()
             ticket.stat()
         except OSError as error:  # any other fault of the file system may pass
             return isinstance(error, FileNotFoundError)
@@ -109,11 +101,12 @@ def mind(ticket_path: str) -> None:
         outcome = supervised(errand, job, is_recalled)
     except StudyError as error:
         first, _, rest = str(error).partition("\n")
-        outcome = failure(first, rest, Blame.MACHINE)
+        outcome = failure(first, rest, blame_in(str(error)) or Blame.SETUP)
     manifest = Manifest.load(job.folder) or Manifest(design=dict(job.design), started=outcome.started)
     if outcome.reason and outcome.blame is not Blame.LOST and not manifest.finished and not is_recalled():
         job.folder.mkdir(parents=True, exist_ok=True)
         manifest.closed(job.folder, outcome).save(job.folder)
+    heartbeat.stop()
     ticket.unlink(missing_ok=True)
 
 

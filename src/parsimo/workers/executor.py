@@ -10,11 +10,12 @@ from typing import Any
 
 from parsimo.errors import StudyError
 from parsimo.simulation.job import Evaluator, Job, Outcome, timed
+from parsimo.workers.base import Workers
 from parsimo.workers.packing import pack
 from parsimo.workers.remote import Errand, Reply, run_errand
 
 
-class FutureWorkers:
+class FutureWorkers(Workers):
     """What an executor and a Dask client have in common: futures that call back when they are done."""
 
     def __init__(self) -> None:

@@ -40,7 +40,9 @@ class Launching:
         self.launch, self.capacity = launch, capacity
 
 
-class FolderWorkers:
+class FolderWorkers(Workers):
+    has_folders = True
+
     def __init__(
         self,
         starter: Workers | Launching,
@@ -90,7 +92,6 @@ class FolderWorkers:
             self._followed[Simulation(job.id, job.case)] = _Followed(job, Flight(job.folder, launched))
 
     def take_up(self, job: Job, handle: Handle | None) -> bool:
-        """Whether an earlier process has begun this job, so that it will be collected without being submitted."""
         assert job.folder is not None
         attempts = {} if job.folder.exists() else remote_attempts(job.folder)
         if ended := next((each for each in attempts if attempts[each].finished), None):
@@ -132,7 +133,6 @@ class FolderWorkers:
             time.sleep(min(left, max(self._next_look - time.monotonic(), _POLL_SECONDS)))
 
     def abandon(self, id: int) -> list[Simulation]:
-        """Ends the flights of a design that has failed in another case."""
         needless = [each for each in self._followed if each.id == id]
         self._trackers.end([self._followed.pop(each).flight for each in needless])
         return needless

@@ -10,8 +10,9 @@ from multiprocessing import connection
 from typing import Any
 
 from parsimo.errors import InputError, SetupError
-from parsimo.simulation.job import Blame, Job, Outcome, failure
-from parsimo.simulation.processes import ProcessTree, describe_exit, end_trees, pause_if_shutting_down
+from parsimo.simulation.job import Blame, Job, Outcome, Simulation, blame_for, failure
+from parsimo.simulation.processes import KILLED, ProcessTree, describe_exit, end_trees, pause_if_shutting_down
+from parsimo.workers.base import Workers
 
 READY = "ready"  # what a worker says once it has loaded the simulation
 
@@ -21,7 +22,7 @@ _PROGRAM = (
 )
 
 
-class LocalWorkers:
+class LocalWorkers(Workers):
     def __init__(
         self,
         packed: bytes,
@@ -35,16 +36,33 @@ class LocalWorkers:
         self.capacity = capacity
         self._packed, self._mark, self._timeout, self._crash = packed, mark, timeout, crash
         self._workers: list[_Worker] = []
+        self._refused: list[tuple[Job, Outcome]] = []  # no worker could be started for them
+        self._starved: set[Simulation] = set()  # they ran out of memory, and get a fresh worker next
 
     def submit(self, job: Job) -> None:
         for worker in [each for each in self._workers if each.job is None and not each.is_alive()]:
             self._retire(worker)
         idle = next((worker for worker in self._workers if worker.job is None), None)
-        if idle is None:
-            self._workers.append(idle := _Worker(self._packed, self._mark))
-        idle.begin(job)
+        if idle and (job.id, job.case) in self._starved:
+            self._retire(idle)
+            idle = None
+        self._starved.discard(Simulation(job.id, job.case))
+        try:
+            if idle is None:
+                self._workers.append(idle := _Worker(self._packed, self._mark))
+            idle.begin(job)
+        except OSError as error:
+            self.capacity = len(self._workers) or self.capacity
+            why = (
+                f"no more than {len(self._workers)} workers can be started ({error.strerror}; see ulimit -a)"
+            )
+            self._refused.append(
+                (job, failure(why, blame=Blame.MACHINE if blame_for(error) else Blame.SETUP))
+            )
 
     def collect(self, timeout: float) -> list[tuple[Job, Outcome]]:
+        if self._refused:
+            return [self._refused.pop()]
         busy = [(worker, worker.job) for worker in self._workers if worker.job]
         if self._timeout is not None:
             timeout = min([timeout, *(self._timeout - worker.elapsed() for worker, _ in busy)])
@@ -58,6 +76,10 @@ class LocalWorkers:
             if outcome := self._outcome(worker):
                 worker.job = None
                 finished.append((job, outcome))
+                if outcome.blame in (Blame.MEMORY, Blame.MACHINE) and worker in self._workers:
+                    self._retire(worker)  # it may have leaked memory or open files
+                if outcome.blame is Blame.MEMORY:
+                    self._starved.add(Simulation(job.id, job.case))
         return finished
 
     def close(self) -> None:
@@ -77,7 +99,8 @@ class LocalWorkers:
             outcome = failure(f"timed out after {self._timeout:g} s")
         else:
             pause_if_shutting_down(code := worker.tree.process.returncode)
-            blame = self._crash if worker.ready else Blame.MACHINE
+            blame = self._crash if worker.ready else Blame.SETUP
+            blame = Blame.MEMORY if blame is Blame.DESIGN and code == KILLED else blame
             outcome = failure(f"the worker process crashed: {describe_exit(code)}", blame=blame)
         return replace(outcome, started=time.time() - worker.elapsed(), finished=time.time())
 

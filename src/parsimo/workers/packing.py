@@ -7,6 +7,7 @@ import sys
 import threading
 from contextlib import closing
 from dataclasses import dataclass
+from functools import lru_cache
 from types import FunctionType
 from typing import Any, ClassVar
 from uuid import uuid4
@@ -23,6 +24,7 @@ from parsimo.workers.streams import Streams, generators_of
 from parsimo.workers.walk import Walk
 
 _MAX_SETTINGS = 1_000_000  # bytes that add about a hundredth of a second to each job
+_CACHED: Any = type(lru_cache(len))
 
 
 def pack(evaluator: Evaluator, *, for_each_job: bool = False) -> bytes:
@@ -87,7 +89,8 @@ class Parcel:
 def _pickled(evaluator: Evaluator) -> tuple[bytes, dict[str, Any]]:
     try:
         (pickler := _Pickler(io.BytesIO())).dump(evaluator)
-        return cloudpickle.dumps((evaluator, pickler.of_script)), pickler.of_script
+        _Pickler(whole := io.BytesIO()).dump((evaluator, pickler.of_script))
+        return whole.getvalue(), pickler.of_script
     except Exception as error:
         raise InputError(
             f"the objective cannot be sent to a worker process ({error}). Open files, locks and connections "
@@ -103,10 +106,18 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self.of_script: dict[str, Any] = {}
 
     def reducer_override(self, obj: Any) -> Any:
-        name = obj.__name__ if isinstance(obj, FunctionType | type) else None
+        name = getattr(obj, "__name__", None) if isinstance(obj, FunctionType | type | _CACHED) else None
         if name and getattr(sys.modules["__main__"], name, None) is obj and obj.__module__ == "__main__":
             self.of_script[name] = obj
+        if isinstance(obj, _CACHED) and (
+            obj.__module__ == "__main__" or "<locals>" in getattr(obj, "__qualname__", "")
+        ):
+            return _cached, (obj.__wrapped__, obj.cache_parameters())  # it would be sent by its name alone
         return super().reducer_override(obj)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
 
 
 def _trimmed(settings: Settings) -> Settings:

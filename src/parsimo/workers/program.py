@@ -10,6 +10,7 @@ from typing import Any
 
 import cloudpickle
 
+from parsimo.common.printing import Forgiving
 from parsimo.errors import InputError
 from parsimo.simulation.job import failure_from, timed
 from parsimo.simulation.processes import end_own_tree
@@ -37,8 +38,8 @@ def main(handle: int) -> None:
             reply: object = timed(evaluator, job)
         except BaseException as error:  # the study raises it again, as if the job had run there
             reply = error
-        sys.stdout.flush()
-        sys.stderr.flush()
+        Forgiving(sys.stdout).flush()
+        Forgiving(sys.stderr).flush()
         _send(channel, reply)
 
 
