@@ -15,7 +15,7 @@ from parsimo.simulation.diary import note_in_diary
 from parsimo.simulation.folder import Inputs, RunFolder, failed_to_start
 from parsimo.simulation.job import Job, Outcome, failure
 from parsimo.simulation.leftovers import Results, outlast
-from parsimo.simulation.lookout import Lookout
+from parsimo.simulation.log_monitor import LogMonitor
 from parsimo.simulation.processes import ProcessTree, describe_exit, end_trees, pause_if_shutting_down
 from parsimo.simulation.readers import logs
 from parsimo.simulation.readers.logs import Log
@@ -85,9 +85,9 @@ class _Execution:
 
     def _watch(self, tree: ProcessTree, deadline: float) -> tuple[int | None, Outcome | None]:
         """The exit code; or else the sign of failure; or neither, at the deadline."""
-        lookout = Lookout(self._collector, self._run.path, self._run.manifest, _LOOK_SECONDS)
-        while (exit_code := tree.wait(min(deadline, lookout.due) - time.monotonic())) is None:
-            if (sign := lookout.sign_of_failure(self._step.diary["watched"])) or time.monotonic() >= deadline:
+        monitor = LogMonitor(self._collector, self._run.path, self._run.manifest, _LOOK_SECONDS)
+        while (exit_code := tree.wait(min(deadline, monitor.due) - time.monotonic())) is None:
+            if (sign := monitor.sign_of_failure(self._step.diary["watched"])) or time.monotonic() >= deadline:
                 return None, sign
         return exit_code, None
 

@@ -15,8 +15,9 @@ from parsimo.simulation.readers import logs
 from parsimo.simulation.readers.logs import Log
 from parsimo.simulation.readers.written import STDERR, STDOUT
 from parsimo.study.recording import missing_cases, with_handle
-from parsimo.workers.flights import Flight, State, Trackers
 from parsimo.workers.remote import remote_attempts
+from parsimo.workers.trackers import Trackers
+from parsimo.workers.tracking import DetachedJob, State
 
 ENDED, DIED = "ended", "died"
 
@@ -35,9 +36,9 @@ class Activity(NamedTuple):
         return self.state not in (ENDED, DIED)
 
 
-def flights_of(journal: Journal, records: Iterable[Record]) -> dict[Simulation, Flight]:
+def detached_jobs_of(journal: Journal, records: Iterable[Record]) -> dict[Simulation, DetachedJob]:
     return {
-        Simulation(record.id, case): Flight(folder, handle)
+        Simulation(record.id, case): DetachedJob(folder, handle)
         for record in records
         for case, handle in journal.own_handles(record).items()
         if (folder := journal.run_folder(record.id, case))
@@ -54,20 +55,20 @@ def activities(
     masks = {
         each.id: partial(journal.mask, each) if journal.mask else str for each in (*with_handles, *pending)
     }
-    flights, is_driven = flights_of(journal, with_handles), journal.live_owner() is not None
-    states = Trackers(journal.folder).states(list(flights.values()))
+    detached_jobs, is_driven = detached_jobs_of(journal, with_handles), journal.live_owner() is not None
+    states = Trackers(journal.folder).states(list(detached_jobs.values()))
     found = [
-        _activity(simulation, flight.folder, state, flight.handle.get("id"), masks[simulation.id])
-        for (simulation, flight), state in zip(flights.items(), states, strict=True)
+        _activity(simulation, detached.folder, state, detached.handle.get("id"), masks[simulation.id])
+        for (simulation, detached), state in zip(detached_jobs.items(), states, strict=True)
     ]
     for simulation in (Simulation(each.id, case) for each in pending for case in missing_cases(each, cases)):
-        if simulation not in flights and (folder := _latest_attempt(journal.run_folder(*simulation))):
+        if simulation not in detached_jobs and (folder := _latest_attempt(journal.run_folder(*simulation))):
             state = State.RUNNING if is_driven else State.GONE
             found.append(_activity(simulation, folder, state, None, masks[simulation.id]))
     return sorted(found, key=lambda each: each.id)
 
 
-def end_flights(journal: Journal, wanted_cases: Collection[str] = ()) -> int:
+def end_detached_jobs(journal: Journal, wanted_cases: Collection[str] = ()) -> int:
     """Ends all but those of pending trials in these cases, and says how many."""
     records = {each.id: each for each in journal.with_handles()}
     unwanted = [
@@ -76,13 +77,15 @@ def end_flights(journal: Journal, wanted_cases: Collection[str] = ()) -> int:
         for case in record.handles or ()
         if record.status is not Status.PENDING or case not in wanted_cases
     ]
-    flights = [flight for each, flight in flights_of(journal, records.values()).items() if each in unwanted]
+    detached_jobs = [
+        detached for each, detached in detached_jobs_of(journal, records.values()).items() if each in unwanted
+    ]
     if unwanted and journal.folder:
-        Trackers(journal.folder).end(flights)
+        Trackers(journal.folder).end(detached_jobs)
         for id, case in unwanted:
             records[id] = with_handle(records[id], case, None)
         journal.write(records.values())
-    return len(flights)
+    return len(detached_jobs)
 
 
 def _latest_attempt(folder: Path | None) -> Path | None:

@@ -21,7 +21,7 @@ from parsimo.simulation.job import Blame, Evaluator, Job, Outcome, failure
 from parsimo.workers.dask_jobs import SLOT, DaskJobs
 from parsimo.workers.executor import FutureWorkers
 from parsimo.workers.receiving import Receiver
-from parsimo.workers.remote import Attempt, Errand, Reply, run_errand
+from parsimo.workers.remote import Attempt, RemoteTask, Reply, run_remote_task
 from parsimo.workers.scratch import pack_inputs
 
 _CENSUS_SECONDS = 1.0
@@ -33,7 +33,7 @@ class DaskWorkers(FutureWorkers):
         self,
         client: Any,
         evaluator: Evaluator,
-        errand: Errand,
+        remote_task: RemoteTask,
         limit: int | None = None,
         jobs: DaskJobs | None = None,
         tell: Callable[[str], None] = lambda _: None,
@@ -43,7 +43,7 @@ class DaskWorkers(FutureWorkers):
         `tell` hears where files are that did not come back.
         """
         super().__init__()
-        self._client, self._evaluator, self._errand = client, evaluator, errand
+        self._client, self._evaluator, self._remote_task = client, evaluator, remote_task
         self._limit, self._batch = limit, jobs
         self._threads, self._counted = 0, -_CENSUS_SECONDS
         self._receiver = Receiver(self._call, tell)
@@ -68,7 +68,7 @@ class DaskWorkers(FutureWorkers):
         self._check_connection()
         key = f"parsimo-{job.id}-{uuid4().hex}"  # under an old key, Dask would give back the old result
         # Bundled, as Dask looks through plain arguments for text that equals a key.
-        task = _Assignment(self._errand, job, key, self._topic)
+        task = _Assignment(self._remote_task, job, key, self._topic)
         resources = {SLOT: 1} if self._batch else None
         self._follow(_fetching(self._client.submit(task, key=key, pure=False, resources=resources)), job)
 
@@ -109,8 +109,8 @@ class DaskWorkers(FutureWorkers):
         return reply.outcome
 
     def _begin_shipping(self) -> None:
-        if self._errand.inputs is None:
-            self._errand = replace(self._errand, inputs=pack_inputs(self._evaluator))
+        if self._remote_task.inputs is None:
+            self._remote_task = replace(self._remote_task, inputs=pack_inputs(self._evaluator))
             self._topic = f"parsimo-{uuid4().hex}"
             self._client.subscribe_topic(self._topic, lambda event: self._announced.put(event[1]))
 
@@ -156,8 +156,8 @@ def _fetching(remote: Any) -> "Future[Reply]":
 
 
 class _Assignment:
-    def __init__(self, errand: Errand, job: Job, key: str, topic: str | None) -> None:
-        self._errand, self._job, self._key, self._topic = errand, job, key, topic
+    def __init__(self, remote_task: RemoteTask, job: Job, key: str, topic: str | None) -> None:
+        self._remote_task, self._job, self._key, self._topic = remote_task, job, key, topic
         self._version = __version__
 
     def __call__(self) -> Reply:
@@ -176,4 +176,4 @@ class _Assignment:
         def announce(attempt: Attempt) -> None:
             worker.log_event(self._topic, pickle.dumps(attempt))
 
-        return run_errand(self._errand, self._job, is_abandoned, announce, worker.address)
+        return run_remote_task(self._remote_task, self._job, is_abandoned, announce, worker.address)

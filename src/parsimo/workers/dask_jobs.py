@@ -12,8 +12,8 @@ from typing import Any
 
 from parsimo.errors import StudyError
 from parsimo.workers.batch import FALSE_STARTS, QUERY_SECONDS
-from parsimo.workers.flights import State
 from parsimo.workers.scheduler import DIRECTIVES, Scheduler
+from parsimo.workers.tracking import State
 
 SLOT = "parsimo"  # a Dask resource of which each worker process has one
 RESTART_SECONDS = 10.0  # in which a nanny may bring its worker back

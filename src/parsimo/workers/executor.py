@@ -12,7 +12,7 @@ from parsimo.errors import StudyError
 from parsimo.simulation.job import Evaluator, Job, Outcome, timed
 from parsimo.workers.base import Workers
 from parsimo.workers.packing import pack
-from parsimo.workers.remote import Errand, Reply, run_errand
+from parsimo.workers.remote import RemoteTask, Reply, run_remote_task
 
 
 class FutureWorkers(Workers):
@@ -57,7 +57,7 @@ class ExecutorWorkers(FutureWorkers):
             self._task = lambda job: Reply(timed(evaluator, job))
         else:
             self._task = partial(
-                run_errand, Errand(packed=pack(evaluator, for_each_job=True), timeout=timeout)
+                run_remote_task, RemoteTask(packed=pack(evaluator, for_each_job=True), timeout=timeout)
             )
 
     def submit(self, job: Job) -> None:

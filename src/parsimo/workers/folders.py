@@ -13,12 +13,13 @@ from parsimo.simulation.collector import Collector
 from parsimo.simulation.diary import read_diary
 from parsimo.simulation.folder import Inputs, failed_to_start
 from parsimo.simulation.job import Job, Outcome, Simulation
-from parsimo.simulation.lookout import Lookout
+from parsimo.simulation.log_monitor import LogMonitor
 from parsimo.simulation.manifest import Manifest
 from parsimo.simulation.script import conclude_script
 from parsimo.workers.base import Workers
-from parsimo.workers.flights import Flight, Handle, Launcher, State, Trackers
 from parsimo.workers.remote import remote_attempts
+from parsimo.workers.trackers import Trackers
+from parsimo.workers.tracking import DetachedJob, Handle, Launcher, State
 
 _POLL_SECONDS = 0.05
 _SHARE = 0.01  # of a core, for looking into the folders
@@ -29,8 +30,8 @@ _SHUTDOWN_CODES = [code for each in (1, 2, 9, 15) for code in (-each, 128 + each
 @dataclass
 class _Followed:
     job: Job
-    flight: Flight
-    lookout: Lookout | None = None
+    detached: DetachedJob
+    monitor: LogMonitor | None = None
 
 
 class Launching:
@@ -63,9 +64,9 @@ class FolderWorkers(Workers):
         return self._starter.capacity
 
     @property
-    def flights(self) -> list[Flight]:
+    def detached_jobs(self) -> list[DetachedJob]:
         """The runs that go on after `close`."""
-        return [each.flight for each in self._followed.values()]
+        return [each.detached for each in self._followed.values()]
 
     def submit(self, job: Job) -> None:
         try:
@@ -89,7 +90,7 @@ class FolderWorkers(Workers):
         elif isinstance(launched := self._starter.launch(job, partial(self._note_handle, job)), Outcome):
             self._ready.append((job, launched))
         else:
-            self._followed[Simulation(job.id, job.case)] = _Followed(job, Flight(job.folder, launched))
+            self._followed[Simulation(job.id, job.case)] = _Followed(job, DetachedJob(job.folder, launched))
 
     def take_up(self, job: Job, handle: Handle | None) -> bool:
         assert job.folder is not None
@@ -104,9 +105,9 @@ class FolderWorkers(Workers):
                 (job, replace(outcome, worker=outcome.worker or (handle or {}).get("host", "unknown")))
             )
         elif handle:
-            flight, linked = Flight(job.folder, handle), handle.get("linked")
+            detached, linked = DetachedJob(job.folder, handle), handle.get("linked")
             job = replace(job, linked=Path(linked) if linked else None)
-            self._followed[Simulation(job.id, job.case)] = _Followed(job, flight)
+            self._followed[Simulation(job.id, job.case)] = _Followed(job, detached)
         return bool(outcome or handle)
 
     def collect(self, timeout: float) -> list[tuple[Job, Outcome]]:
@@ -134,7 +135,7 @@ class FolderWorkers(Workers):
 
     def abandon(self, id: int) -> list[Simulation]:
         needless = [each for each in self._followed if each.id == id]
-        self._trackers.end([self._followed.pop(each).flight for each in needless])
+        self._trackers.end([self._followed.pop(each).detached for each in needless])
         return needless
 
     def close(self) -> None:
@@ -167,26 +168,26 @@ class FolderWorkers(Workers):
         """Stops at the first that has ended, so that one which raises cannot cost another's result."""
         if not self._followed or time.monotonic() < self._next_look:
             return
-        states, began = self._trackers.states(self.flights), time.thread_time()
+        states, began = self._trackers.states(self.detached_jobs), time.thread_time()
         for (simulation, followed), state in zip(list(self._followed.items()), states, strict=True):
             if outcome := self._outcome(followed, state):
                 del self._followed[simulation]
-                worker = outcome.worker or followed.flight.handle.get("host", "unknown")
+                worker = outcome.worker or followed.detached.handle.get("host", "unknown")
                 self._ready.append((followed.job, replace(outcome, worker=worker)))
                 return
         self._next_look = time.monotonic() + (time.thread_time() - began) / _SHARE
 
     def _outcome(self, followed: _Followed, state: State) -> Outcome | None:
-        job, flight = followed.job, followed.flight
-        diary = read_diary(flight.folder)
+        job, detached = followed.job, followed.detached
+        diary = read_diary(detached.folder)
         if state is State.GONE or "over" in diary:
-            return self._ended(job) or self._trackers.of(flight.handle["kind"]).loss(flight)
-        if "job" not in diary or not self._collector.fail_on:  # a detached run keeps its own lookout
+            return self._ended(job) or self._trackers.of(detached.handle["kind"]).loss(detached)
+        if "job" not in diary or not self._collector.fail_on:  # a detached run monitors its own logs
             return None
-        if followed.lookout is None and (manifest := Manifest.load(flight.folder)):
-            followed.lookout = Lookout(self._collector, flight.folder, manifest, _LOOK_SECONDS)
-        if followed.lookout and (sign := followed.lookout.sign_of_failure(diary.get("watched", ()))):
-            self._trackers.end([flight])
+        if followed.monitor is None and (manifest := Manifest.load(detached.folder)):
+            followed.monitor = LogMonitor(self._collector, detached.folder, manifest, _LOOK_SECONDS)
+        if followed.monitor and (sign := followed.monitor.sign_of_failure(diary.get("watched", ()))):
+            self._trackers.end([detached])
             return self._ended(job, sign)
         return None
 

@@ -25,7 +25,7 @@ _POLL_SECONDS = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
-class Errand:
+class RemoteTask:
     packed: bytes  # the evaluator
     timeout: float | None = None
     crash: Blame = Blame.DESIGN
@@ -53,8 +53,8 @@ class Reply(NamedTuple):
 
 
 @exit_codes_kept()
-def run_errand(
-    errand: Errand,
+def run_remote_task(
+    remote_task: RemoteTask,
     job: Job,
     is_abandoned: Callable[[], bool] = lambda: False,
     announce: Callable[[Attempt], None] = lambda _: None,
@@ -62,32 +62,32 @@ def run_errand(
 ) -> Reply:
     """`announce` hears of a run that has begun to leave files on this `worker`."""
     if job.folder is None:
-        if errand.timeout is None:  # nothing to enforce, so spare the start of a process
-            return Reply(timed(pickle.loads(errand.packed), job))
-        return Reply(supervised(errand, job, is_abandoned))
+        if remote_task.timeout is None:  # nothing to enforce, so spare the start of a process
+            return Reply(timed(pickle.loads(remote_task.packed), job))
+        return Reply(supervised(remote_task, job, is_abandoned))
     name = f"{job.folder.name}.attempt-{uuid4().hex[:8]}"
     attempt = Attempt(Simulation(job.id, job.case), job.folder.with_name(name), job.folder)
-    if errand.probe and errand.probe.exists():
-        reply = Reply(supervised(errand, replace(job, folder=attempt.folder), is_abandoned), attempt)
-    elif errand.inputs is None:
+    if remote_task.probe and remote_task.probe.exists():
+        reply = Reply(supervised(remote_task, replace(job, folder=attempt.folder), is_abandoned), attempt)
+    elif remote_task.inputs is None:
         return Reply(None)
     else:
         remote = Path(tempfile.mkdtemp(prefix="parsimo-")).resolve() / job.folder.name
         attempt = attempt._replace(remote=remote, host=socket.gethostname(), worker=worker)
-        reply = _in_scratch(errand, job, attempt, is_abandoned, announce)
+        reply = _in_scratch(remote_task, job, attempt, is_abandoned, announce)
     with suppress(OSError):
         scratch.make_movable(attempt.remote or attempt.folder)
     return reply
 
 
 def _in_scratch(
-    errand: Errand,
+    remote_task: RemoteTask,
     job: Job,
     attempt: Attempt,
     is_abandoned: Callable[[], bool],
     announce: Callable[[Attempt], None],
 ) -> Reply:
-    assert errand.inputs is not None
+    assert remote_task.inputs is not None
     assert attempt.remote is not None
     folder, is_announced = attempt.remote, False
 
@@ -97,20 +97,25 @@ def _in_scratch(
             announce(attempt)
         return is_abandoned()
 
-    with scratch.supplied(pickle.loads(errand.packed), job, errand.inputs, folder) as (evaluator, moved):
-        outcome = supervised(replace(errand, packed=pack(evaluator)), moved, look)
+    with scratch.supplied(pickle.loads(remote_task.packed), job, remote_task.inputs, folder) as (
+        evaluator,
+        moved,
+    ):
+        outcome = supervised(replace(remote_task, packed=pack(evaluator)), moved, look)
     return Reply(outcome, attempt if folder.parent.exists() else None)
 
 
 def remote_attempts(folder: Path) -> dict[Path, Manifest]:
-    """The folders that `run_errand` has made for this run, and that no study has received."""
+    """The folders that `run_remote_task` has made for this run, and that no study has received."""
     attempts = folder.parent.glob(f"{folder.name}.attempt-????????")
     return {each: Manifest.load(each) or Manifest(design={}) for each in attempts}
 
 
-def supervised(errand: Errand, job: Job, is_abandoned: Callable[[], bool]) -> Outcome:
+def supervised(remote_task: RemoteTask, job: Job, is_abandoned: Callable[[], bool]) -> Outcome:
     with closing(
-        LocalWorkers(errand.packed, 1, mark=errand.mark, timeout=errand.timeout, crash=errand.crash)
+        LocalWorkers(
+            remote_task.packed, 1, mark=remote_task.mark, timeout=remote_task.timeout, crash=remote_task.crash
+        )
     ) as worker:
         worker.submit(job)
         while not is_abandoned():

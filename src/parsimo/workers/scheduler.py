@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from parsimo.errors import StudyError
-from parsimo.workers.flights import State
+from parsimo.workers.tracking import State
 
 DIRECTIVES = {"slurm": "#SBATCH", "pbs": "#PBS", "lsf": "#BSUB"}
 _STATES = {"QUEUED": State.QUEUED, "ACTIVE": State.RUNNING}

@@ -17,7 +17,7 @@ _NEEDS_THE_END = re.compile(
 )  # such a pattern may match now, and no longer when more is written
 
 
-class Lookout:
+class LogMonitor:
     def __init__(self, collector: Collector, folder: Path, manifest: Manifest, interval: float) -> None:
         self._collector, self._folder, self._manifest, self._interval = collector, folder, manifest, interval
         self._patterns = [
