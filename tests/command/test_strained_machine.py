@@ -18,6 +18,9 @@ def f(p):
         with open("/dev/full", "w") as file:
             file.write("a mesh")
     return {"f": p["x"]}
+def wrapper(p):
+    if int(os.environ["PARSIMO_ID"]) < 3 or not os.system("LC_ALL=C env echo a mesh > /dev/full"):
+        return {"f": p["x"]}
 """
 
 
@@ -26,10 +29,10 @@ def statuses(project):
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")  # noqa: PTH110
-@pytest.mark.parametrize("is_function", [False, True])
-def test_a_full_disk_stops_the_study_and_fails_no_design(project, is_function):
+@pytest.mark.parametrize("function", ["", "f", "wrapper"])
+def test_a_full_disk_stops_the_study_and_fails_no_design(project, function):
     project.write("model.py", FILLING)
-    how = {"command": 'function = "model:f"'} if is_function else {}
+    how = {"command": f'function = "model:{function}"'} if function else {}
     project.study("import model\nprint('f =', model.f(p)['f'])", **how)
     assert project.start(program=IMPATIENT).wait() == 1
     assert "run 3 met a fault of the machine, so the study has stopped" in project.log()

@@ -115,6 +115,10 @@ class Collector:
             )
             if outcome.reason is not None and not self.has_function:
                 outcome = explained(outcome, folder / STDOUT, folder / STDERR, manifest.exit_code)
+        if self.has_function and outcome.reason is not None and outcome.blame is Blame.DESIGN:
+            said = logs.tail(Log(folder / STDERR))  # by a program that the function has started
+            if blame := blame_in(said):
+                outcome = failure(outcome.reason, f"{outcome.detail}\n{said}".strip(), blame)
         return replace(
             outcome,
             inputs=manifest.inputs,

@@ -72,7 +72,7 @@ class Judge:
         if suspects := engine.journal.get("suspects"):
             engine.discard([id for id in suspects if id in engine.trials])
             self._suspect([])
-        self._has_worked_today = False
+        self._successes, self._runs, self._has_worked_today = 0, 0, False
         self.recount()
 
     def is_pausing(self, running: Mapping[Simulation, float]) -> bool:
@@ -222,7 +222,8 @@ class Judge:
         attempts.waiting_since = attempts.waiting_since or time.monotonic()
         if time.monotonic() - attempts.waiting_since < min(max(PATIENCE_RUNS * usual, least), MOST_PATIENCE):
             self._pause(f"{what}: {outcome.reason}")
-        else:
+        elif not self.fault:
+            self._tell("Waiting has not helped, so no more runs are started.")
             self.fault = (
                 f"{what}, so the study has stopped: {outcome.reason}{quoted_end(outcome.detail)}\n"
                 "Mend the cause and run the study again; this will not count against the budget or any design."

@@ -23,6 +23,8 @@ _PROGRAM = (
 
 
 class LocalWorkers(Workers):
+    capacity: int
+
     def __init__(
         self,
         packed: bytes,
