@@ -21,9 +21,9 @@ def test_a_lucky_draw_does_not_reach_a_target_below_the_optimum():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_target_that_the_estimate_reaches_ends_the_study(seed):
-    result = noisy_bowl(seed, target=2)
+    result = noisy_bowl(seed, target=3)
     assert "The target is reached" in result.message
-    assert result.fun + result.standard_error <= 2
+    assert result.fun + 3 * result.standard_error <= 3
 
 
 @pytest.mark.parametrize("seed", range(3))

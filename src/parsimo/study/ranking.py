@@ -16,6 +16,7 @@ from parsimo.study.display import breach
 from parsimo.study.trial import JudgedTrial
 
 _CAUTION = 1.0  # standard errors added to a noisy design's estimate, so that a well-known one is preferred
+_TARGET_MARGIN = 3.0  # standard errors; wide, as the luckiest of many designs is tested again and again
 _FEWEST_NOISY = 10  # results, before noise can be told from a trend
 # Noisy results are ranked anew once this share of them is new, so that the cost for each run is bounded; or
 # once the new ones have taken so long to simulate that the ranking, some tenths of a second, does not matter.
@@ -161,14 +162,14 @@ class Leaders:
         return sum(trial.is_paid and not trial.level for trial in since) if ids else 0
 
     def reaching(self, target: float) -> list[JudgedTrial]:
-        """Those whose goal is this good: under noise, by the cautious estimate that ranks them."""
+        """Those whose goal is this good: under noise, by their estimates, with a margin."""
         sign, results = self._problem.outputs.goals[0].sign, (each for each in self.seen if each.feasible)
         if self._problem.noisy and len(list(islice(results, _FEWEST_NOISY))) < _FEWEST_NOISY:
             return []
         return [
             trial
             for trial, values, errors, _ in self.picks
-            if sign * values[0] + _CAUTION * (errors[0] if errors else 0) <= sign * target
+            if sign * values[0] + _TARGET_MARGIN * (errors[0] if errors else 0) <= sign * target
         ]
 
     def refresh(self) -> None:
