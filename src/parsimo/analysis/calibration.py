@@ -26,6 +26,7 @@ RUNS_PER_VARIABLE, MIN_RUNS, MAX_RUNS = 8, 30, 240
 CROWDED = 0.2  # a run is left out if this share of its distance from the best parts it from another
 CLOSEST = 1e-5  # or if it lies this near to the best
 UPDATES, FOLDS, MAX_COLUMNS = 24, 8, 400
+QR_BLOCK = 10_000  # residuals; 20 MB for the most runs
 STEP = 1e-3  # of the runs' median distance, for the model's slopes
 SIGNAL = 2.0  # a direction is seen if the residuals change by this many of the model's errors along it
 ROUNDING = 1e-7  # of the steepest change
@@ -125,9 +126,7 @@ class _Slopes:
         found = [alike[row].parts(whole)[MISFIT].y for row in placed[rows]]
         if len(kept := [i for i, each in enumerate(found) if len(each) == len(found[0])]) < len(names) + 2:
             return None
-        values, steps = np.array([found[i] for i in kept]), steps[rows[kept]]
-        if values.shape[1] > MAX_COLUMNS:  # any rotation of the residuals has the same J'J
-            values = np.linalg.qr(values.T).R.T
+        values, steps = _compressed([found[i] for i in kept]), steps[rows[kept]]
         curvature = space.curvature(points[0])[:, columns]
         jacobian, error = _jacobian(LocalSample(steps, values[:, 0], curvature), values)
         spans = np.linalg.svd(inverse_warp(steps, curvature)[0], compute_uv=False)
@@ -143,6 +142,17 @@ class _Slopes:
             is_spanned,
             is_held,
         )
+
+
+def _compressed(residuals: list[Array]) -> Array:
+    """A row for each run. Any rotation of long ones has the same J'J; by blocks, it needs no copy of them all."""
+    if len(residuals[0]) <= MAX_COLUMNS:
+        return np.array(residuals)
+    triangle: Array = np.empty((0, len(residuals)))
+    for start in range(0, len(residuals[0]), QR_BLOCK):
+        block = np.column_stack([each[start : start + QR_BLOCK] for each in residuals])
+        triangle = np.linalg.qr(np.vstack([triangle, block])).R
+    return triangle.T
 
 
 def _on_bounds(problem: Problem, best: JudgedTrial) -> list[str]:

@@ -31,7 +31,7 @@ from parsimo.study.sources import Change
 from parsimo.study.staleness import ways_on
 from parsimo.study.trial import Trial
 from parsimo.study.unlinked import Unlinked
-from parsimo.workers.flights import Handle
+from parsimo.workers.tracking import Handle
 
 _ADVICE = "\n  ".join([*ways_on([], ""), "If the same design may give different results, set noisy = true."])
 

@@ -84,7 +84,7 @@ class Salvage:
         return engine
 
 
-class _Watched:
+class _Watched(Workers):
     """Workers whose results are held on to, since an error may come between their arrival and the journal."""
 
     def __init__(self, workers: Workers, engine: Engine, arrived: dict[int, Outcome]) -> None:

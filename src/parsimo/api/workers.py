@@ -23,10 +23,12 @@ def prepare_workers(
         _refuse_second_start()
     if (client := _dask_client(workers)) is not None:
         from parsimo.workers.dask import DaskWorkers
-        from parsimo.workers.remote import Errand
+        from parsimo.workers.remote import RemoteTask
 
         packed = pack(evaluator, for_each_job=True)
-        return lambda mark: DaskWorkers(client, evaluator, Errand(packed=packed, timeout=seconds, mark=mark))
+        return lambda mark: DaskWorkers(
+            client, evaluator, RemoteTask(packed=packed, timeout=seconds, mark=mark)
+        )
     if isinstance(workers, Executor):
         from parsimo.workers.executor import ExecutorWorkers
 

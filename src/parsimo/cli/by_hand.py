@@ -25,7 +25,7 @@ from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.problem import Problem
 from parsimo.simulation.job import Outcome, failure
 from parsimo.study.costs import spelt
-from parsimo.study.in_flight import end_flights
+from parsimo.study.in_flight import end_detached_jobs
 from parsimo.study.intake import take_in
 from parsimo.study.screening import spell_rejudged
 from parsimo.study.trial import JudgedTrial
@@ -138,7 +138,7 @@ def _open_as_it_is(study: StudyFile) -> Iterator["Engine"]:
         raise InputError(f"{study.path} has no trials yet. Begin with: {command_line('ask', study.path)}")
     with claim_results(study, running=True) as journal:
         yield Engine(plan, journal)
-        if ended := end_flights(journal, study.problem.conditions.case_names):
+        if ended := end_detached_jobs(journal, study.problem.conditions.case_names):
             note(f"Ended what was left of {counted(ended, 'simulation')}.")
 
 

@@ -50,7 +50,7 @@ class _Latest(Watcher):
     def say_what_is_left(self, path: Path, *, is_interrupt: bool) -> None:
         if self.run is None:
             return
-        if lasting := len(getattr(self.run.workers, "flights", ())):
+        if lasting := len(getattr(self.run.workers, "detached_jobs", ())):
             end = command_line("stop", path, "--now")
             note(
                 f"Left running: {counted(lasting, 'simulation')}, which a resume takes up. To end that: {end}"

@@ -10,7 +10,7 @@ from parsimo.errors import StudyError
 from parsimo.journal.ownership import Owner
 from parsimo.journal.requests import ask_to_stop
 from parsimo.journal.storage import Journal
-from parsimo.study.in_flight import activities, end_flights
+from parsimo.study.in_flight import activities, end_detached_jobs
 
 _PATIENCE_SECONDS = 120
 
@@ -35,7 +35,7 @@ def stop(path: Path, now: bool) -> None:
         return
     if has_handles:
         with Journal.claim(folder, running=True) as journal:
-            end_flights(journal)
+            end_detached_jobs(journal)
     if owner or alive:
         say(f"Stopped. The runs that were cut short are repeated by: {command_line('run', path)}")
     else:

@@ -14,6 +14,7 @@ from parsimo.cli.opening import answer_of, look_at
 from parsimo.cli.screen import note, note_doubts, say, say_answer, say_table
 from parsimo.common.text import counted, spell_duration, with_unit
 from parsimo.files.export import write_curves, write_trials
+from parsimo.journal.storage import has_runs
 from parsimo.simulation.job import Simulation
 from parsimo.study.costs import cost_of, is_spent, spending
 from parsimo.study.display import Display
@@ -33,14 +34,21 @@ def status(path: Path, as_json: bool) -> None:
         trials, picks = answer.account.trials, answer.picks
         pending = [trial.record for trial in trials if trial.status == "pending"]
         simulations = activities(study.journal, pending, study.problem.conditions.case_names)
-        facts = _facts(study, trials)
+        # A Python objective's runs have no folders to be seen by.
+        running = (
+            len({each.id for each in simulations if each.is_alive})
+            if study.journal.folder and has_runs(study.journal.folder)
+            else len(pending)
+        )
+        facts = _facts(study, trials, running)
         facts["simulations"] = [each._asdict() for each in simulations]
         if as_json:
             print(json.dumps({**facts, "best": [_plain(study, answer, pick) for pick in picks]}, indent=2))
             return
     say(f"{path}: {facts['state']}" + (f", as {study.owner}" if study.owner else ""))
     left = "" if facts["seconds_left"] is None else f", about {spell_duration(facts['seconds_left'])} left"
-    in_flight = f"{facts['pending']} {'running' if study.owner else 'pending'}"
+    waiting = f", {len(pending) - running} waiting" * (len(pending) > running)
+    in_flight = f"{running} running{waiting}" if study.owner else f"{len(pending)} pending"
     imported = f"; {facts['imported']:,} imported" if facts["imported"] else ""
     done = f"{spending(study.problem, trials, study.budget)} done"
     say(f"{done}, {facts['failed']:,} failed, {in_flight}{left}{imported}.")
@@ -61,6 +69,8 @@ def status(path: Path, as_json: bool) -> None:
     if facts["failures"]:
         say("Failures:")
         say_table([str(count), reason] for reason, count in list(facts["failures"].items())[:_SHOWN_REASONS])
+        if others := list(facts["failures"].values())[_SHOWN_REASONS:]:
+            say(f"  and {sum(others):,} for {counted(len(others), 'other reason')}")
 
 
 def _activity_row(activity: Activity) -> list[str]:
@@ -97,7 +107,7 @@ def csv_stdout() -> TextIO:
     return sys.stdout
 
 
-def _facts(study: Snapshot, trials: list[JudgedTrial]) -> dict[str, Any]:
+def _facts(study: Snapshot, trials: list[JudgedTrial], running: int) -> dict[str, Any]:
     paid = [trial for trial in trials if trial.is_paid]
     counts = Counter(trial.status for trial in paid)
     done, state = counts["ok"] + counts["failed"], "stopped" if paid else "not started"
@@ -112,7 +122,7 @@ def _facts(study: Snapshot, trials: list[JudgedTrial]) -> dict[str, Any]:
             (study.budget - cost)
             * sum(trial.seconds or 0 for trial in timed)
             / cost_of(timed)
-            / max(counts["pending"], 1)
+            / max(running, 1)
         )
     return {
         "state": "running" if is_running else "finished" if is_spent(cost, study.budget) else state,

@@ -18,12 +18,13 @@ from parsimo.simulation.job import Job
 from parsimo.workers.base import InlineWorker, Workers
 from parsimo.workers.batch import BatchJobs
 from parsimo.workers.detached import KIND, DetachedRuns
-from parsimo.workers.flights import Handle, Trackers
 from parsimo.workers.folders import FolderWorkers, Launching
 from parsimo.workers.local import LocalWorkers
 from parsimo.workers.packing import pack
-from parsimo.workers.remote import Errand
+from parsimo.workers.remote import RemoteTask
 from parsimo.workers.scheduler import Scheduler
+from parsimo.workers.trackers import Trackers
+from parsimo.workers.tracking import Handle
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Backend:
                 yield workers
             finally:
                 workers.close()
-                trackers.end([] if remember else workers.flights)
+                trackers.end([] if remember else workers.detached_jobs)
 
     @contextmanager
     def _starter(
@@ -85,21 +86,25 @@ class Backend:
         if self.study.function and (count or 1) == 1 and not (detach or simulation.timeout):
             yield InlineWorker(simulation.evaluator)
             return
-        errand = Errand(
+        remote_task = RemoteTask(
             packed=pack(simulation.evaluator), timeout=simulation.worker_timeout, crash=simulation.crash
         )
         if detach:
-            yield Launching(partial(cast("DetachedRuns", trackers.of(KIND)).launch, errand), count or 1)
+            yield Launching(partial(cast("DetachedRuns", trackers.of(KIND)).launch, remote_task), count or 1)
         elif cluster is None:
             yield LocalWorkers(
-                errand.packed, count or 1, mark=mark, timeout=errand.timeout, crash=errand.crash
+                remote_task.packed,
+                count or 1,
+                mark=mark,
+                timeout=remote_task.timeout,
+                crash=remote_task.crash,
             )
         else:
-            with self._on_dask(cluster, replace(errand, mark=mark), count) as remote:
+            with self._on_dask(cluster, replace(remote_task, mark=mark), count) as remote:
                 yield remote
 
     @contextmanager
-    def _on_dask(self, cluster: Cluster, errand: Errand, count: int | None) -> Iterator[Workers]:
+    def _on_dask(self, cluster: Cluster, remote_task: RemoteTask, count: int | None) -> Iterator[Workers]:
         from parsimo.workers.dask import DaskWorkers
 
         folder = self.study.folder.absolute()
@@ -113,7 +118,12 @@ class Backend:
                     self.tell(f"The cluster has no workers yet. Runs will begin as they join.{logs}")
                 limit = (count or 1) if jobs else count
                 yield DaskWorkers(
-                    client, self.simulation.evaluator, replace(errand, probe=probe), limit, jobs, self.tell
+                    client,
+                    self.simulation.evaluator,
+                    replace(remote_task, probe=probe),
+                    limit,
+                    jobs,
+                    self.tell,
                 )
         finally:
             if probe:

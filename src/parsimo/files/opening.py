@@ -13,7 +13,7 @@ from parsimo.journal.storage import FILE_NAME
 from parsimo.problem.variables import Design
 from parsimo.study.changes import adopt, has_results
 from parsimo.study.folders import set_aside
-from parsimo.study.in_flight import activities, end_flights
+from parsimo.study.in_flight import activities, end_detached_jobs
 from parsimo.study.snapshot import Snapshot
 from parsimo.study.sources import Change, Sources, Stale
 from parsimo.study.staleness import all_changes, doubt, explained, ways_on
@@ -79,7 +79,7 @@ def open_for_writing(
             adopt(journal, study.problem, is_edited=bool(explained(edits, Stale.PROBABLY)))
         if sources:
             journal.write(meta={"required": study.problem.outputs.required, "doubted": {}})
-        end_flights(journal, study.problem.conditions.case_names)
+        end_detached_jobs(journal, study.problem.conditions.case_names)
         engine = Engine(plan, journal)
         if first is not None and first != study.problem.start:
             engine.follow(first, "old best")

@@ -15,6 +15,7 @@ from parsimo.problem.space import Space
 from parsimo.problem.variables import Design
 
 MAX_OUTPUTS = 1000
+_MAX_GOALS = 255  # as many as moocore ranks
 _NOTHING: Mapping[str, Any] = {}  # shared, as a long history has many valuations
 
 
@@ -123,6 +124,10 @@ class Outputs:
         if not outputs:
             raise InputError('there are no outputs; give at least one, such as mass = { goal = "minimize" }')
         self.goals = [output for output in outputs if output.goal]  # with none, the study explores
+        if len(self.goals) > _MAX_GOALS:
+            raise InputError(
+                f"there are {len(self.goals)} goals, and at most {_MAX_GOALS} can be ranked; combine them"
+            )
         self.limits = [limit for output in outputs for limit in output.limits]
         matches = {output.name: output.match for output in outputs if output.match}
         self.measured = [

@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 
 from parsimo.problem.conditions import Conditions
 from parsimo.simulation.diary import DIARY
-from parsimo.simulation.job import Blame, Job, Outcome, failure
+from parsimo.simulation.job import Blame, Job, Outcome, blame_for, failure
 from parsimo.simulation.links import LINKED, LinkedCopies, entries_of
 from parsimo.simulation.manifest import BACKDATE_SECONDS, MANIFEST, Manifest, Placed, digest_of, stamp
 from parsimo.simulation.masking import Secrets
@@ -158,7 +158,7 @@ def infer_manifest(inputs: Inputs, job: Job) -> Manifest | None:
 def failed_to_start(error: OSError | ValueError | RenderError) -> Outcome:
     if isinstance(error, RenderError):
         return failure(str(error), blame=Blame.DESIGN if error.is_arithmetic else Blame.CODE)
-    return failure(f"could not start: {error}", blame=Blame.MACHINE)
+    return failure(f"could not start: {error}", blame=blame_for(error) or Blame.SETUP)
 
 
 def walk(name: str, source: Path) -> Iterator[tuple[str, Path]]:

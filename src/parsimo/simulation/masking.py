@@ -82,7 +82,7 @@ class Secrets:
             outcome,
             reason=outcome.reason and self.mask(outcome.reason),
             detail=self.mask(outcome.detail),
-            omens=list(map(self.mask, outcome.omens)),
+            retry_lines=list(map(self.mask, outcome.retry_lines)),
             sources=sources,
         )
 

@@ -23,7 +23,7 @@ from parsimo.study.recording import finished, like, with_case, with_handle
 from parsimo.study.ruled_out import store_ruled_out
 from parsimo.study.screening import Screening
 from parsimo.study.trial import JudgedTrial
-from parsimo.workers.flights import Handle
+from parsimo.workers.tracking import Handle
 
 
 class Engine:

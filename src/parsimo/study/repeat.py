@@ -16,15 +16,14 @@ from parsimo.simulation.job import Blame, Job, Outcome
 from parsimo.study.agreement import SUSPICIOUS, disagreements
 from parsimo.study.engine import Engine
 from parsimo.study.folders import set_aside
+from parsimo.study.judge import MAX_LOSSES
 from parsimo.study.ranking import best, compromise
 from parsimo.study.recorder import Recorder
 from parsimo.study.recording import with_case
-from parsimo.study.retries import MAX_LOSSES
 from parsimo.study.sources import Change, Sources, Stale
 from parsimo.study.staleness import explained, state_of
 from parsimo.study.trial import JudgedTrial
 from parsimo.workers.base import Workers
-from parsimo.workers.folders import FolderWorkers
 
 _REPEATS = "repeats"
 _MORE = 3  # repeats: the fewest that show the noise well enough
@@ -84,7 +83,7 @@ class Verifier:
 
     def _repeat(self, trial: JudgedTrial, workers: Workers, retries: int) -> JudgedTrial:
         problem, journal, folder = self._engine.problem, self._engine.journal, None
-        if isinstance(workers, FolderWorkers) and journal.folder:
+        if workers.has_folders and journal.folder:
             folders = (journal.folder / _REPEATS / str(number) for number in count(1))
             folder = next(each for each in folders if not each.exists())
         job = Job(trial.id, problem.space.stripped(trial.variables), folder, is_check=True, level=trial.level)
@@ -146,8 +145,7 @@ def simulate(workers: Workers, job: Job, cases: Sequence[str], retries: int = 0)
                 elif outcome.reason is not None:
                     waiting.clear()
     finally:
-        if isinstance(workers, FolderWorkers):
-            workers.abandon(job.id)
+        workers.abandon(job.id)
     return {case: outcomes[case] for case in cases if case in outcomes}
 
 

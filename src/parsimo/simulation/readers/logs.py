@@ -83,11 +83,9 @@ def check_whole(log: Log, label: str) -> None:
     """Many solvers ignore a full disk, and end well."""
     if last := open_end(log):
         is_cut_at_block = log.path.stat().st_size % _BLOCK == 0 and last in "0123456789.eEdD+-"
-        if is_cut_at_block or shutil.disk_usage(log.path).free < _NO_ROOM:
-            why = (
-                f"{label} ends in mid-line, and the disk {'may have been' if is_cut_at_block else 'is'} full"
-            )
-            raise Unreadable(why, Blame.MACHINE, tail(log, 300))
+        if (is_full := shutil.disk_usage(log.path).free < _NO_ROOM) or is_cut_at_block:
+            why = f"{label} ends in mid-line, and the disk {'is' if is_full else 'may have been'} full"
+            raise Unreadable(why, Blame.MACHINE if is_full else Blame.LOST, tail(log, 300))
 
 
 def lines_of(match: re.Match[str]) -> str:
