@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from parsimo.journal.tables import FORMAT_VERSION
+from parsimo.journal.migrations import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -54,7 +54,9 @@ main()
 """
 
 
-@pytest.mark.parametrize("statement", ["ADD COLUMN fidelity", "TABLE curves", "user_version =", "COMMIT"])
+@pytest.mark.parametrize(
+    "statement", ["ADD COLUMN fidelity", "RENAME COLUMN", "UPDATE trials", "user_version =", "COMMIT"]
+)
 def test_a_kill_in_mid_migration_spoils_nothing(project, statement):
     shutil.copytree(FIXTURES / "format-1", project.folder, dirs_exist_ok=True)
     killed = subprocess.run([sys.executable, "-c", KILLED_AT, statement], cwd=project.folder)

@@ -107,3 +107,49 @@ def test_constants_and_cases_reach_templates_and_rules(project):
     for row in project.rows():
         assert float(row["f.climb"]) == pytest.approx(10 * float(row["x"]) + 9)
         assert float(row["x"]) <= 0.2
+
+
+def loads(project, bounds="min = 0, max = 1", **cases):
+    top = "[cases]\n" + "".join(f"{name} = {{ load = {load} }}\n" for name, load in cases.items())
+    return project.study("print('f =', x + p['load'])", budget=2, top=top, variables=f"x = {{ {bounds} }}")
+
+
+def loads_in(project, key):
+    return [round(float(row[key]) - float(row["x"])) for row in project.rows()]
+
+
+def test_a_case_that_comes_back_with_other_values_is_run_again_and_the_old_runs_are_kept(project):
+    loads(project, a=1, b=2)("run")
+    for load in (50, 2):
+        loads(project, a=1)("run")
+        loads(project, a=1, b=load)
+        assert [row["f.b"] == "" for row in project.rows()] == [load == 50] * 2
+        project("run", "--keep-results")
+        assert loads_in(project, "f.b") == [load] * 2
+        assert len(project.calls()) == 6
+
+
+def test_a_design_outside_the_bounds_waits_for_its_new_case(project):
+    loads(project, a=1)("run")
+    loads(project, "min = 2, max = 3", a=1, b=2)("run", "--keep-results")
+    assert [row["status"] for row in project.rows()] == ["pending", "pending", "ok", "ok"]
+    loads(project, "min = 0, max = 3", a=1, b=2)("run", "--budget", 4)
+    assert (loads_in(project, "f.b"), len(project.calls())) == ([2] * 4, 8)
+
+
+def test_an_imported_design_is_run_in_a_new_case(project):
+    loads(project, a=1)("run")
+    project("import", project.write("old.csv", "x,f.a\n0.125,1.125"))
+    loads(project, a=1, b=2)("run", "--keep-results")
+    assert (loads_in(project, "f"), len(project.calls())) == ([2] * 3, 5)
+
+
+def test_by_hand_only_the_open_outputs_are_told(project):
+    project.study(top="[cases]\na = { load = 1 }", command=None)("ask")
+    project("tell", 1, "f.a=3")
+    project.edit("[variables]", "b = { load = 2 }\n[variables]")
+    project("ask")
+    project("tell", 1, "f.b=2")
+    assert project.best()[0]["outputs"] == {"f": 3, "f.a": 3, "f.b": 2}
+    project.edit("load = 2", "load = 50")
+    assert "the constant load of the case b was edited" in project("best", expect=1).stderr

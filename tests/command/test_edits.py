@@ -5,7 +5,7 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-from support import BOWL, GOAL
+from support import BOWL, GOAL, tuned
 
 TWO_OUTPUTS = f"{BOWL}\nprint('g =', x)\nprint('h =', y)"
 
@@ -145,3 +145,46 @@ def test_a_journal_that_cannot_be_trusted_is_refused_and_left_alone(project, spo
     for command in ("run", "status"):
         assert said in project(command, expect=1).stderr
     assert journal.read_bytes() == spoilt
+
+
+@pytest.mark.parametrize("whens", [("", ", when = 'x < 0.5'"), (", when = 'x < 0.5'", "")])
+def test_an_edit_of_when_doubles_no_import_and_names_no_impossible_design(project, whens):
+    table = project.write("old.csv", "x,y,f\n0.1,0.2,5\n0.7,0.3,3")
+    for when in whens:
+        project.study(variables=f"x = {{ min = 0, max = 1 }}\ny = {{ min = 0, max = 1{when} }}", command=None)
+        project("import", table)
+    assert [row["feasible"] for row in project.rows()] == ["true", "false"]
+    assert project.best()[0]["outputs"] == {"f": 5}
+
+
+def test_telling_a_discarded_trial_says_so(project):
+    project.study(command=None)("ask")
+    project("discard", 1)
+    assert "trial 1 was discarded" in project("tell", 1, "f=1", expect=2).stderr
+    assert "trial 2 was never asked for" in project("tell", 2, "f=1", expect=2).stderr
+
+
+def meshes(project, **cells):
+    top = "[fidelity]\n" + "".join(f"{name} = {{ cost = {n}, cells = {n} }}\n" for name, n in cells.items())
+    return project.study("print('f =', x + 1 / p['cells'])", budget=1, top=top)
+
+
+def test_a_level_that_comes_back_with_another_mesh_has_none_of_the_old_runs(project):
+    meshes(project, coarse=3, medium=10, fine=100)("run", "--budget", 2)
+    old = [row["id"] for row in project.rows() if row["fidelity"] == "coarse"]
+    assert old
+    meshes(project, medium=10, fine=100)("run")
+    for cells, expected in ((2, []), (3, old)):
+        meshes(project, coarse=cells, medium=10, fine=100)
+        assert [row["id"] for row in project.rows() if row["fidelity"] == "coarse"] == expected
+        project("run", *["--keep-results"] * bool(expected))
+
+
+def test_a_run_that_ended_unheard_is_not_repeated_when_a_finer_level_comes(project):
+    meshes(project, coarse=99, fine=100)
+    killed = "import os, parsimo.study.engine as e\ne.Engine.tell_case = lambda *_: os._exit(9)"
+    assert project.start(program=tuned(killed)).wait() == 9
+    (before,) = project.rows()
+    meshes(project, coarse=99, fine=100, finer=200)("run", "--keep-results", "--budget", 2)
+    assert (before["fidelity"], project.rows()[0]["fidelity"]) == ("fine", "fine")
+    assert [id for id, _ in project.calls()].count(1) == 1

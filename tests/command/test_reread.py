@@ -4,7 +4,7 @@ import json
 import shutil
 
 import pytest
-from support import BOWL, GOAL
+from support import BOWL, GOAL, tuned
 
 PRINTS = "print('wrong', -x)\nprint('right', x)\nprint('h =', y)"
 
@@ -112,3 +112,14 @@ if run == 2:
     assert len(project.calls()) == (11 if cases else 6)
     design = json.loads(next((project.results / "runs/000003").rglob("parameters.json")).read_text())
     assert float(rows[2]["f"]) == (design["x"] - 0.3) ** 2 + (design["y"] - 0.6) ** 2
+
+
+def test_a_rebuild_that_is_killed_does_not_pass_for_a_new_study(project):
+    project.study(budget=2)("run")
+    (project.results / "journal.db").unlink()
+    killed = "import os, parsimo.study.rereading as r\nr.with_case = lambda *_: os._exit(9)"
+    assert project.start(program=[*tuned(killed)[:-2], "reread", "study.toml"]).wait() == 9
+    assert "parsimo reread" in project("run", expect=1).stderr
+    project("reread")
+    project("run")
+    assert len(project.rows()) == len(project.calls()) == 2

@@ -1,7 +1,7 @@
 """`parsimo import`, `ask` and `tell`: results that do not come from `parsimo run`."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -93,8 +93,9 @@ def ask(path: Path, count: int, keep: bool, fresh: bool) -> None:
 
 def tell(path: Path, id: int, values: list[str], failed: str | None, correct: bool) -> None:
     study = find_study(path)
-    outcome = _outcome(study.problem, values, failed)
     with _open_as_it_is(study) as engine:
+        known = engine.pending[id].record.outputs if id in engine.pending else ()
+        outcome = _outcome(study.problem, values, failed, known)
         if correct and id in engine.trials and id not in engine.pending:
             trial = engine.correct(id, outcome)
         else:
@@ -139,7 +140,8 @@ def _open_as_it_is(study: StudyFile) -> Iterator["Engine"]:
             note(f"Ended what was left of {counted(ended, 'simulation')}.")
 
 
-def _outcome(problem: Problem, values: list[str], failed: str | None) -> Outcome:
+def _outcome(problem: Problem, values: list[str], failed: str | None, known: Collection[str]) -> Outcome:
+    """`known` are the outputs that are in already."""
     measured, numbers = problem.outputs.stored, dict[str, Reading]()
     for name, text in pairs(values, measured).items():
         if name in problem.space.variables:
@@ -161,6 +163,8 @@ def _outcome(problem: Problem, values: list[str], failed: str | None) -> Outcome
     if failed is None:
         if broken := [name for name in problem.outputs.required if name in numbers and name not in outputs]:
             failed = f"{broken[0]} is {numbers[broken[0]]}"
-        elif missing := [f"{name}=..." for name in problem.outputs.required if name not in numbers]:
+        elif missing := [
+            f"{name}=..." for name in problem.outputs.required if name not in numbers and name not in known
+        ]:
             raise InputError(f"give {' '.join(missing)} too, or --failed REASON if the experiment failed")
     return Outcome(outputs) if failed is None else replace(failure(failed or "failed"), outputs=outputs)

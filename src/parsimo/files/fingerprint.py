@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import astuple
+from dataclasses import asdict
 from pathlib import Path
 
 from jinja2 import TemplateSyntaxError
@@ -130,8 +130,12 @@ def _as_meant(value: object, templates: Sequence[str]) -> str:
 
 
 def _reader_digest(reader: Reader) -> str:
-    _, file, pattern, key, *rest = astuple(reader)
-    return digest([file, pattern, key, *(rest if any(each is not None for each in rest) else ())])
+    """By name, so that a new field makes no study stale. The older fields keep the form that journals have."""
+    given = {key: value for key, value in asdict(reader).items() if value is not None and key != "name"}
+    where = [given.pop(key, None) for key in ("file", "pattern", "key")]
+    older = ("column", "against", "table", "occurrence", "take", "last")
+    which = [given.pop(key, None) for key in older] if given.keys() & older else []
+    return digest([*where, *which, *sorted(given.items())])
 
 
 def _files(root: Path) -> list[Path]:

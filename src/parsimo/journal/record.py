@@ -43,9 +43,10 @@ class Record:
     attempts: int = 0
     cases: Mapping[str, Sequence[float]] | None = None  # when each that has been simulated began and ended
     inputs: str | None = None  # a digest of the files and commands that it was simulated with
-    fidelity: str | None = None  # the level, in a study that has several
-    absent: Sequence[str] | None = None  # the variables that this design does not have
+    fidelity: str | None = None  # the name of its level, in a study that had several
     handles: Mapping[str, Any] | None = None  # by case, how to find a run that outlives its study's process
+    case_settings: Mapping[str, Mapping[str, Any]] | None = None  # by case, the values that it is run with
+    level_settings: Mapping[str, Any] | None = None  # those of its level
 
     def without_curves(self) -> "Record":
         if not any(type(each) is Curve for each in self.outputs.values()):

@@ -1,4 +1,4 @@
-"""The journal's tables in each format, and records as their rows. docs/architecture.md describes them."""
+"""The journal's records as the rows of its tables, which docs/architecture.md describes."""
 
 import json
 import sqlite3
@@ -13,43 +13,11 @@ from parsimo.journal import plain
 from parsimo.journal.record import Origin, Record, Status
 from parsimo.problem.curves import Curve
 
-APPLICATION_ID = 0x5052534D  # "PRSM"
-# Each entry makes a format from the one before, so a new journal and an old one end up alike.
-MIGRATIONS = (
-    (
-        "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
-        """CREATE TABLE trials (
-        id INTEGER PRIMARY KEY, design TEXT NOT NULL, origin TEXT NOT NULL, phase TEXT NOT NULL,
-        asked INTEGER NOT NULL, told INTEGER, status TEXT NOT NULL, outputs TEXT NOT NULL,
-        reason TEXT, detail TEXT NOT NULL, started REAL, finished REAL, worker TEXT, attempts INTEGER NOT NULL
-    )""",
-        """CREATE TABLE diagnostics (
-        tick INTEGER NOT NULL, position INTEGER NOT NULL, entry TEXT NOT NULL, PRIMARY KEY (tick, position)
-    ) WITHOUT ROWID""",
-        f"PRAGMA application_id = {APPLICATION_ID}",
-    ),
-    (
-        *(
-            f"ALTER TABLE trials ADD COLUMN {name} TEXT"
-            for name in ("cases", "inputs", "fidelity", "absent", "handles")
-        ),
-        """CREATE TABLE curves (
-        trial INTEGER NOT NULL, key TEXT NOT NULL, x BLOB, y BLOB NOT NULL, PRIMARY KEY (trial, key)
-    )""",
-    ),
-)
-FORMAT_VERSION = len(MIGRATIONS)
 COLUMNS = [each.name for each in fields(Record)]
-_OPTIONAL_JSON = ("cases", "absent", "handles")
+SELECT = f"SELECT {', '.join(COLUMNS)} FROM trials"
+REPLACE = f"REPLACE INTO trials ({', '.join(COLUMNS)}) VALUES ({', '.join('?' * len(COLUMNS))})"
+_OPTIONAL_JSON = ("cases", "handles", "case_settings", "level_settings")
 _DOUBLE = "<f8"
-
-
-def migrate(database: sqlite3.Connection, version: int) -> None:
-    """Within the caller's transaction, so that a kill leaves the old format whole."""
-    for statements in MIGRATIONS[version:]:
-        for statement in statements:
-            database.execute(statement)
-    database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
 def to_row(record: Record) -> list[Any]:
@@ -61,11 +29,10 @@ def to_row(record: Record) -> list[Any]:
 
 
 def from_row(row: tuple[Any, ...]) -> Record:
-    """The row of an older format lacks the last columns."""
-    entries = dict(zip(COLUMNS, row, strict=False))
+    entries = dict(zip(COLUMNS, row, strict=True))
     try:
         entries.update(
-            {name: json.loads(entries[name]) for name in _OPTIONAL_JSON if entries.get(name)},
+            {name: json.loads(entries[name]) for name in _OPTIONAL_JSON if entries[name]},
             design=_named(entries["design"]),
             outputs=_named(entries["outputs"]),
             origin=Origin(entries["origin"]),

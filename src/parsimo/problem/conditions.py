@@ -21,6 +21,10 @@ class Conditions:
     cases: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     levels: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # each has a cost
 
+    @classmethod
+    def from_plain(cls, problem: Mapping[str, Any]) -> "Conditions":
+        return cls(*(problem.get(key, {}) for key in ("constants", "cases", "levels")))
+
     def __post_init__(self) -> None:
         self._check_levels()
         if len(self.cases) > MAX_CASES:
@@ -73,7 +77,7 @@ class Conditions:
         """The other levels, by rising cost."""
         return sorted((level for level in self.levels if level != self.truth), key=self.cost)
 
-    @property
+    @cached_property
     def level_keys(self) -> list[str]:
         return list(dict.fromkeys(key for values in self.levels.values() for key in values if key != COST))
 
@@ -97,7 +101,23 @@ class Conditions:
         """One for each simulation of a design."""
         return list(self.cases) or [ONLY_CASE]
 
+    @cached_property
+    def case_settings(self) -> dict[str, dict[str, Any]]:
+        return {
+            case: {key: values.get(key, self.constants.get(key)) for key in self.case_keys}
+            for case, values in self.cases.items()
+        }
+
     @property
+    def every_constant(self) -> dict[str, Any]:
+        """At the costliest level, and with each case's own."""
+        return {**self.constants, **self.of_level(None)} | {
+            f"{key} of the case {case}": value
+            for case, settings in self.case_settings.items()
+            for key, value in settings.items()
+        }
+
+    @cached_property
     def case_keys(self) -> list[str]:
         """The names whose value depends on the case."""
         return list(dict.fromkeys(key for values in self.cases.values() for key in values))

@@ -145,6 +145,7 @@ class Outputs:
             for limit in output.limits
         ]
         self.required = [key for key in self.stored if key in needed]
+        self._required = set(self.required)
         self.columns = {  # every name that has a value, and the output that it belongs to
             key: output for output in outputs for key in (output.name, *self.keys[output.name].values())
         }
@@ -161,8 +162,7 @@ class Outputs:
 
     def required_in(self, case: str) -> frozenset[str]:
         """The outputs without which a simulation of this case has failed."""
-        required = set(self.required)
-        return frozenset(name for name in self.measured if self.keys[name][case] in required)
+        return frozenset(name for name in self.measured if self.keys[name][case] in self._required)
 
     def evaluate(self, stored: Mapping[str, Reading], design: Design) -> Valuation:
         """Works out the formulas, and the worst of each output's cases and points."""

@@ -128,12 +128,11 @@ class Problem:
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any], more_rules: Sequence[Rule] = ()) -> "Problem":
         space, outputs = Space.from_plain(plain["variables"]), list(map(Output.from_plain, plain["outputs"]))
-        conditions = Conditions(*(plain.get(key, {}) for key in ("constants", "cases", "levels")))
         return cls(
             space,
             outputs,
             rules=[*plain["rules"], *more_rules],
-            conditions=conditions,
+            conditions=Conditions.from_plain(plain),
             noisy=plain["noisy"],
             positional=plain["positional"],
             reliability=plain.get("reliability"),

@@ -66,9 +66,19 @@ class Space:
         return {**design, **dict.fromkeys(self.absent(design))}
 
     def stripped(self, design: Mapping[str, Value]) -> Design:
-        """Without them."""
-        absent = self.absent(design)
+        """Without them, unless it was run with one before its `when` was edited."""
+        absent = [name for name in self.absent(design) if design.get(name) is None]
         return {name: design.get(name) for name in self.variables if name not in absent}
+
+    def misplaced(self, design: Mapping[str, Value]) -> list[str]:
+        """The variables that a stored design has and should not have, or the reverse, as `when` was edited."""
+        absent = self.absent(design)
+        return [
+            name
+            for name in self.variables
+            if (design.get(name) is None) != (name in absent)
+            and (name in absent or None not in self.choices.get(name, ()))
+        ]
 
     def absent(self, design: Mapping[str, Value]) -> list[str]:
         gone: list[str] = []
@@ -93,7 +103,8 @@ class Space:
     def encode(self, design: Mapping[str, Value]) -> Array:
         """The coordinates (d,) of a design. One that has no place, even outside the box, gets a NaN."""
         absent = self.absent(design)
-        if any(design.get(name) != value and name not in absent for name, value in self._fixed.items()):
+        wanted = self._fixed | dict.fromkeys(absent)
+        if any(design.get(name) != value for name, value in wanted.items()):
             return np.full(len(self.free), math.nan)
         x = np.array([scale.encode(design.get(name)) for name, scale in self._axes.items()], dtype=float)
         return self._park(x, absent)
@@ -111,7 +122,7 @@ class Space:
     def holds(self, design: Mapping[str, Value]) -> bool:
         absent = self.absent(design)
         return all(
-            name in absent or (name in design and scale.holds(design[name]))
+            design.get(name) is None if name in absent else name in design and scale.holds(design[name])
             for name, scale in self.scales.items()
         )
 

@@ -99,7 +99,9 @@ class RunFolder:
         linked, links = (job.linked, list(inputs.links)) if job.linked and inputs.links else (None, [])
         self.manifest = Manifest(
             design=dict(job.design),
-            level=job.level,
+            level=job.level or inputs.conditions.truth,
+            level_settings=inputs.conditions.of_level(job.level),
+            case_settings=inputs.conditions.case_settings.get(job.case, {}),
             inputs=inputs.digest,
             linked=os.path.relpath(linked, self.path.resolve()) if linked else None,
             links=links,

@@ -29,7 +29,9 @@ class Placed(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class Manifest:
     design: dict[str, Any]
-    level: str | None = None  # of fidelity, if not the costliest
+    level: str | None = None  # of fidelity. Before format 3 of the journal, the costliest was not named
+    level_settings: dict[str, Any] = field(default_factory=dict)
+    case_settings: dict[str, Any] = field(default_factory=dict)
     inputs: str | None = None  # their digest
     linked: str | None = None  # the path from here to its copy of the `link_files`
     links: list[str] = field(default_factory=list)  # the names that lead there

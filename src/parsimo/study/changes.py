@@ -3,7 +3,7 @@
 Bounds, limits, goals, formulas and rules may change freely, as results are stored raw and judged anew.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,10 +11,12 @@ from parsimo.errors import InputError, StudyError
 from parsimo.journal import plain
 from parsimo.journal.record import Origin, Record, Status
 from parsimo.journal.storage import Journal
+from parsimo.problem.conditions import ONLY_CASE, Conditions
 from parsimo.problem.problem import Problem
-from parsimo.study.fingerprint import stored_parts
+from parsimo.simulation.manifest import Manifest
+from parsimo.study.carrying import carry, move_cases
+from parsimo.study.fingerprint import CASE, LEVEL
 from parsimo.study.identical import worthless_runs
-from parsimo.study.recording import missing_cases, reopened
 
 
 def refuse_other_problem(journal: Journal, problem: Problem) -> None:
@@ -40,7 +42,13 @@ def adopt(journal: Journal, problem: Problem, *, is_edited: bool = False) -> Non
         _discard_unsuccessful(journal)
     stored = journal.get("problem")
     added = [name for name in problem.space.variables if stored and name not in stored["variables"]]
-    records = [each for each in journal.records() if each.status is not Status.DISCARDED] if added else []
+    records = list(carry(journal, problem.conditions))
+    has_cases = bool(problem.conditions.cases)
+    if stored and ("cases" in stored) != has_cases and any(old.status is Status.OK for old, *_ in records):
+        raise InputError(
+            "the old results cannot be kept when [cases] comes or goes, as they belong to no case. Start again with "
+            "--fresh; parsimo import can then bring old results in under a case's names"
+        )
     unknown = [name for name in added if name in problem.space.free and name not in problem.start_values]
     if records and unknown:
         raise InputError(
@@ -50,16 +58,12 @@ def adopt(journal: Journal, problem: Problem, *, is_edited: bool = False) -> Non
     values = problem.space.complete(
         {name: problem.start_values[name] for name in added if name in problem.start_values}
     )
-    filled = [replace(each, design={name: values[name] for name in added} | each.design) for each in records]
-    meta = {"problem": problem.to_plain(), "revised_after": revised_after(journal, problem)}
-    if (parts := stored_parts(journal)) is not None:  # which may rest on the problem that is being replaced
-        meta["simulation"] = parts
-    if stored and list(stored.get("cases", ())) != list(problem.conditions.cases):
-        filled = _for_todays_cases(filled or list(journal.records()), stored.get("cases", {}), problem)
-    truth = Problem.from_plain(stored).conditions.truth if stored and "levels" in stored else None
-    if truth in problem.conditions.cheaper:  # a finer level has come
-        filled = [replace(each, fidelity=each.fidelity or truth) for each in filled or journal.records()]
-    journal.write(filled, meta)
+    changed = []
+    for old, record, names in records:
+        move_cases(journal.run_folder(record.id), names)
+        if added or record != old:
+            changed.append(replace(record, design={name: values[name] for name in added} | record.design))
+    journal.write(changed, {"problem": problem.to_plain(), "revised_after": revised_after(journal, problem)})
 
 
 def revised_after(journal: Journal, problem: Problem) -> int:
@@ -86,26 +90,6 @@ def revised_after(journal: Journal, problem: Problem) -> int:
     return journal.get("revised_after", 0) if is_same else journal.last_id()
 
 
-def _for_todays_cases(records: list[Record], before: Collection[str], problem: Problem) -> list[Record]:
-    """A design is pending again if it lacks a new case, and finished if it lacked only one that is gone."""
-    cases, changed = problem.conditions.cases, []
-    if bool(before) != bool(cases) and any(each.status is Status.OK for each in records):
-        raise InputError(
-            "the old results cannot be kept when [cases] comes or goes, as they belong to no case. Start again with "
-            "--fresh; parsimo import can then bring old results in under a case's names"
-        )
-    tick = max((each.told or each.asked for each in records), default=0)
-    for record in records:
-        is_whole = bool(record.cases) and not missing_cases(record, cases)
-        if record.status is Status.OK and record.cases and not is_whole:
-            record = reopened(record)
-        elif record.status is Status.PENDING and record.cases and cases and is_whole:
-            tick, end = tick + 1, max(end for _, end in record.cases.values())
-            record = replace(record, status=Status.OK, told=tick, finished=end)
-        changed.append(record)
-    return changed
-
-
 def changed_variables(journal: Journal, problem: Problem) -> list[str]:
     if (stored := journal.get("problem")) is None:
         return []
@@ -116,12 +100,42 @@ def changed_variables(journal: Journal, problem: Problem) -> list[str]:
     ]
 
 
+def edited_settings(journal: Journal, problem: Problem) -> list[str]:
+    """Of cases and levels, where no simulation's record would tell. Values that formulas use are judged anew."""
+    if journal.get("simulation") is not None:
+        return []
+    before, today = Conditions.from_plain(journal.get("problem", {})), problem.conditions
+    pairs = {
+        CASE + each: (before.of(each), today.case_settings[each])
+        for each in today.cases
+        if each in before.cases
+    }
+    for each in before.levels.keys() & today.levels.keys():
+        pairs[LEVEL + each] = before.of(ONLY_CASE, each), today.of_level(each)
+    calculated = problem.outputs.formulas.names
+    return [
+        f"the constant {key} of {part} was edited"
+        for part, (old, new) in pairs.items()
+        for key in new
+        if old.get(key, new[key]) != new[key] and key not in calculated
+    ]
+
+
 def has_results(journal: Journal) -> bool:
     worthless = {*worthless_runs(journal), *journal.get("suspects", ())}
     return any(
-        record.status is Status.OK or (record.status is Status.PENDING and (record.cases or record.handles))
+        record.status is Status.OK or (record.status is Status.PENDING and _is_partly_in(journal, record))
         for record in journal.records()
         if record.id not in worthless
+    )
+
+
+def _is_partly_in(journal: Journal, record: Record) -> bool:
+    """A run may also have ended well with no study to hear of it."""
+    folders = (journal.run_folder(record.id, case) for case in record.case_settings or [ONLY_CASE])
+    manifests = filter(None, map(Manifest.load, filter(None, folders)))
+    return bool(record.cases or record.handles) or any(
+        each.finished and not (each.fault or each.exit_code) for each in manifests
     )
 
 

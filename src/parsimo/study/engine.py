@@ -17,9 +17,10 @@ from parsimo.search.admissible import is_enumerable
 from parsimo.simulation.job import Job, Outcome
 from parsimo.study.costs import DIGITS, is_spent
 from parsimo.study.discarded import mark_discarded
+from parsimo.study.folders import set_aside
 from parsimo.study.plan import Plan
 from parsimo.study.proposer import Choice, NoDesignLeft, Proposer
-from parsimo.study.recording import finished, like, with_case, with_handle
+from parsimo.study.recording import finished, like, missing_cases, with_case, with_handle
 from parsimo.study.ruled_out import store_ruled_out
 from parsimo.study.screening import Screening
 from parsimo.study.trial import JudgedTrial
@@ -99,9 +100,15 @@ class Engine:
         """`design` is what was really run, if not quite what was asked for."""
         if id not in self.pending:
             fault = "already has its result" if id in self.trials else "was never asked for"
+            if id not in self.trials and id in range(1, self._last_id + 1):
+                fault = "was discarded. To record its result all the same, import it with its design"
             waiting = ", ".join(map(str, list(self.pending)[:20])) or "none"
             raise InputError(f"trial {id!r} {fault}. Pending: {waiting}")
-        record = finished(self.pending[id].record, outcome, self._tick + 1, attempts)
+        old = self.pending[id].record
+        record = finished(old, outcome, self._tick + 1, attempts)
+        if today := self.problem.conditions.case_settings:
+            told = {case: today[case] for case in missing_cases(old, today)}
+            record = replace(record, case_settings={**(old.case_settings or {}), **told})
         if design is not None:
             record = replace(record, design=record.design | design)
         return self._store(record)
@@ -132,9 +139,7 @@ class Engine:
         records = []
         for count, (design, outcome, level) in enumerate(results, 1):
             id, tick = self._last_id + count, self._tick + count
-            record = Record(
-                id=id, design=design, origin=Origin.IMPORTED, phase="imported", asked=tick, fidelity=level
-            )
+            record = self._record(id, tick, Origin.IMPORTED, Choice(design, "imported", level))
             records.append(self._vetted(replace(finished(record, outcome, tick, 0), finished=None)))
         if records:
             self._rewrite(records)
@@ -151,6 +156,12 @@ class Engine:
                 mark_discarded(self.trials[id].folder)
             self._rewrite(records)
             self._start_is_due = self.problem.start is not None and not self._has_tried_start()
+
+    def postpone(self, ids: Collection[int]) -> None:
+        """Of pending trials that cannot be run today. One that is partly in waits for an edit that allows it again."""
+        self.discard([id for id in ids if not self.trials[id].record.cases])
+        for id in ids:
+            self.pending.pop(id, None)
 
     def save_diagnostics(self) -> None:
         """They otherwise wait for the next proposal."""
@@ -206,13 +217,27 @@ class Engine:
         return like(self.journal.whole(record), self.journal.whole(first), keys)
 
     def _hand_out(self, proposer: Proposer, origin: Origin, choice: Choice) -> JudgedTrial:
-        id, tick, (design, phase, level) = self._last_id + 1, self._tick + 1, choice
-        record = Record(
-            id=id, design=design, origin=origin, phase=phase, asked=tick, started=time.time(), fidelity=level
-        )
+        id, tick = self._last_id + 1, self._tick + 1
+        record = replace(self._record(id, tick, origin, choice), started=time.time())
         proposer.hand_out(trial := self._judged(record), tick)
         self.journal.write([record], *proposer.take_unsaved())
         return self._note(trial)
+
+    def _record(self, id: int, tick: int, origin: Origin, choice: Choice) -> Record:
+        """Of a new trial."""
+        if (folder := self.journal.run_folder(id)) and folder.exists():  # an older journal was put back
+            set_aside(folder, "attempt")
+        conditions = self.problem.conditions
+        return Record(
+            id=id,
+            design=choice.design,
+            origin=origin,
+            phase=choice.phase,
+            asked=tick,
+            fidelity=choice.level or conditions.truth,
+            level_settings=conditions.of_level(choice.level) or None,
+            case_settings=conditions.case_settings or None,
+        )
 
     def _rewrite(self, records: list[Record]) -> None:
         """Changes the past, so the method starts again from the history."""
@@ -266,8 +291,9 @@ class Engine:
 
     def _note(self, trial: JudgedTrial) -> JudgedTrial:
         record = trial.record
-        if (before := self.trials.get(record.id)) and not self.pending.pop(record.id, None):
+        if (before := self.trials.get(record.id)) and before.record.status is not Status.PENDING:
             self.spent = round(self.spent - before.cost, DIGITS)
+        self.pending.pop(record.id, None)
         if record.status is Status.DISCARDED:
             self.trials.pop(record.id, None)
         elif record.status is Status.PENDING:

@@ -5,7 +5,6 @@ import json
 import re
 from collections.abc import Mapping
 
-from parsimo.journal.storage import Journal
 from parsimo.problem.conditions import Conditions
 
 Fingerprint = Mapping[str, str]
@@ -19,26 +18,8 @@ def digest(value: object) -> str:
 
 
 def of_conditions(conditions: Conditions) -> dict[str, str]:
-    constants = dict(conditions.constants) | conditions.of_level(None)
-    keys = conditions.case_keys
     return {
-        **{f"the constant {name}": digest(value) for name, value in constants.items()},
+        **{f"the constant {name}": digest(value) for name, value in conditions.every_constant.items()},
         **{CASE + case: UNKNOWN for case in conditions.cases},
-        **{
-            f"the constant {key} of the case {case}": digest(values.get(key, constants.get(key)))
-            for case, values in conditions.cases.items()
-            for key in keys
-        },
         **{LEVEL + level: digest(sorted(conditions.of_level(level).items())) for level in conditions.cheaper},
     }
-
-
-def stored_parts(journal: Journal) -> dict[str, str] | None:
-    """Release 0.1.0 left out the constants of formulas and each case's own, but has them in its problem."""
-    parts, problem = journal.get("simulation"), journal.get("problem")
-    if parts is None or problem is None or journal.get("used") is not None:
-        return parts
-    conditions = Conditions(*(problem.get(key, {}) for key in ("constants", "cases", "levels")))
-    return {
-        part: each for part, each in of_conditions(conditions).items() if CONSTANT.fullmatch(part)
-    } | parts

@@ -69,6 +69,9 @@ def take_in(engine: "Engine", results: Sequence[Earlier]) -> Intake:
             if trial and is_pending
             else result.fidelity and problem.conditions.level_named(result.fidelity)
         )
+        if not is_pending and known.had_before_edit(result, level):
+            intake.duplicates += 1
+            continue
         place, whole = known.keys(result, level)
         seen[whole] += 1
         if not problem.noisy and (contradiction := known.contradiction(result, level)):
@@ -130,8 +133,11 @@ class _Known:
         self.places: dict[Hashable, list[Earlier]] = {}
         self.results = Counter[Hashable]()
         self._alike: dict[Hashable, list[JudgedTrial]] = defaultdict(list)
+        self._misplaced: dict[tuple[str, ...], set[Hashable]] = defaultdict(set)  # by those variables
         for trial in engine.trials.values():
             if trial.id not in engine.pending:
+                if names := tuple(engine.problem.space.misplaced(trial.variables)):
+                    self._misplaced[names].add(self._key_without(names, self._stored(trial), trial.level))
                 self._alike[_rounded(trial.variables.values())].append(trial)
                 self.add(stored := self._stored(trial), trial.level)
                 if not trial.is_ok and self._worked(stored):  # it fails by a formula, and so an export says
@@ -141,6 +147,14 @@ class _Known:
         """One for the design, its level and whether it worked, and one with its values too."""
         place = tuple(result.design.values()), level, (worked := self._worked(result))
         return place, (place, worked and _rounded(map(result.outcome.outputs.get, self._needed)))
+
+    def had_before_edit(self, result: Earlier, level: str | None) -> bool:
+        """Whether the study has it, but for variables that an edit of `when` has given or taken."""
+        return any(self._key_without(names, result, level) in keys for names, keys in self._misplaced.items())
+
+    def _key_without(self, names: Sequence[str], result: Earlier, level: str | None) -> Hashable:
+        rest = _rounded(value for name, value in result.design.items() if name not in names)
+        return rest, self.keys(result._replace(design={}), level)
 
     def add(self, result: Earlier, level: str | None) -> None:
         place, whole = self.keys(result, level)

@@ -14,12 +14,14 @@ from parsimo.simulation.job import Outcome
 
 
 def finished(record: Record, outcome: Outcome, tick: int, attempts: int) -> Record:
-    """With the outcome of the whole design."""
+    """With the outcome of the whole design, or of all that was still open."""
     return replace(
         record,
         told=tick,
         status=Status.OK if outcome.reason is None else Status.FAILED,
-        outputs=dict(outcome.outputs),
+        outputs={**record.outputs, **outcome.outputs}
+        if record.status is Status.PENDING
+        else dict(outcome.outputs),
         reason=outcome.reason,
         detail=outcome.detail,
         started=outcome.started or record.started,

@@ -8,7 +8,7 @@ from pathlib import Path
 from parsimo.errors import StudyError
 from parsimo.journal.record import Origin, Record, Status
 from parsimo.journal.storage import RUNS, Journal
-from parsimo.problem.conditions import ONLY_CASE, qualified
+from parsimo.problem.conditions import ONLY_CASE, Conditions, qualified
 from parsimo.problem.curves import Reading
 from parsimo.problem.problem import Problem
 from parsimo.simulation.collector import Collector
@@ -16,8 +16,9 @@ from parsimo.simulation.folder import Inputs, infer_manifest
 from parsimo.simulation.job import Job, Outcome
 from parsimo.simulation.manifest import Manifest
 from parsimo.simulation.masking import masked_as_before
+from parsimo.study.carrying import level_today, move_cases, new_names
 from parsimo.study.discarded import is_discarded
-from parsimo.study.fingerprint import OUTPUT, Fingerprint, stored_parts
+from parsimo.study.fingerprint import OUTPUT, Fingerprint
 from parsimo.study.recording import reopened, with_case
 
 
@@ -45,7 +46,7 @@ class Rereading:
     ) -> None:
         self._journal, self._problem, self._collector, self._inputs = journal, problem, collector, inputs
         self._fingerprint, self._cases = fingerprint, problem.conditions.case_names
-        self._before: Fingerprint = stored_parts(journal) or fingerprint
+        self._before: Fingerprint = journal.get("simulation") or fingerprint
         self._edited = {
             name
             for name in problem.outputs.measured
@@ -172,22 +173,35 @@ class Rereading:
             )
             if record.reason and self._collector.has_function:
                 return None
+            if manifest:  # once, as the inputs that it is inferred from may change
+                manifest.save(folder)
         return manifest if manifest and manifest.finished and manifest.is_of(record.design) else None
 
     def _rebuilt(self, folder: Path, doubted: dict[str, str]) -> Record:
-        id, names = int(folder.name), self._problem.space.variables
-        manifests = {
-            case: each for case in self._cases if (each := Manifest.load(folder / case)) and each.design
-        }
-        design = next((each.design for each in manifests.values()), {})
-        design = self._problem.space.pruned(design)
-        level = next((each.level for each in manifests.values()), None)
-        origin = Origin.START if design == self._problem.start and level is None else Origin.METHOD
-        phase = "start" if origin is Origin.START else "rebuilt"
-        record = Record(id=id, design=design, origin=origin, phase=phase, asked=2 * id - 1, fidelity=level)
+        id, names, today = int(folder.name), self._problem.space.variables, self._problem.conditions
+        found = self._manifests_in(folder)
+        if moves := new_names({case: each.case_settings for case, each in found.items()}, today.cases, today):
+            move_cases(folder, moves)
+            found = self._manifests_in(folder)
+        manifests = {case: found[case] for case in self._cases if case in found}
+        first = next(iter((manifests or found).values()), Manifest(design={}))
+        design = dict.fromkeys(names) | first.design
+        level = level_today(first.level, first.level_settings, Conditions(), today)
+        is_start = design == self._problem.start and level == today.truth
+        settings = {case: each.case_settings for case, each in found.items() if each.case_settings}
+        record = Record(
+            id=id,
+            design=design,
+            origin=Origin.START if is_start else Origin.METHOD,
+            phase="start" if is_start else "rebuilt",
+            asked=2 * id - 1,
+            fidelity=level,
+            level_settings=first.level_settings or None,
+            case_settings=today.case_settings | settings or None,
+        )
         if is_discarded(folder):
             return replace(record, status=Status.DISCARDED)
-        if design.keys() != names.keys():
+        if not found or design.keys() != names.keys():
             self._tally.gone += 1
             return replace(record, status=Status.DISCARDED)  # so that its number is not used again
         for case, manifest in manifests.items():
@@ -203,6 +217,12 @@ class Rereading:
         self._tally.read += record.status is not Status.PENDING
         self._tally.unfinished += record.status is Status.PENDING
         return record
+
+    def _manifests_in(self, run: Path) -> dict[str, Manifest]:
+        """Also of cases that the study no longer has, which are read from their folders if they come back."""
+        has_cases = bool(self._problem.conditions.cases)
+        cases = sorted(each.name for each in run.iterdir() if each.is_dir()) if has_cases else self._cases
+        return {case: each for case in cases if (each := Manifest.load(run / case)) and each.design}
 
     def _folder(self, id: int, case: str) -> Path:
         folder = self._journal.run_folder(id, case)

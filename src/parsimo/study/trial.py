@@ -135,7 +135,9 @@ class Trial:
     def _setting(self) -> Design:
         """The design, with the values of a cheaper level."""
         level, design = self._level(), self._record.design
-        return design if level is None else design | self._problem.conditions.of_level(level)
+        if level in self._problem.conditions.levels:
+            return design | self._problem.conditions.of_level(level)
+        return design if level is None else {**design, **(self._record.level_settings or {})}
 
     def _value(self, name: str) -> float:
         return self._values.numbers.get(name, math.nan) if self.status == "ok" else math.nan
@@ -247,6 +249,11 @@ class JudgedTrial(Trial):
     def level(self) -> str | None:
         """Its fidelity, if that is not the costliest. Such a trial guides the search, and is no part of the answer."""
         return self._level()
+
+    @property
+    def can_run(self) -> bool:
+        """Today's bounds, rules and levels would let it be proposed."""
+        return self._allowed and self._problem.conditions.cost(self.level) > 0
 
     @property
     def cost(self) -> float:

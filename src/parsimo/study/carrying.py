@@ -1,0 +1,138 @@
+"""Files each stored result under today's levels and cases, going by the settings that it was run with.
+
+Where a level or case is edited in place, the study stops until the user says that its results hold. Any other
+result counts for a level or case only if their settings agree.
+"""
+
+import time
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from parsimo.journal.record import Record, Status
+from parsimo.journal.storage import Journal
+from parsimo.problem.conditions import ONLY_CASE, Conditions
+from parsimo.study.fingerprint import digest
+from parsimo.study.recording import missing_cases, reopened
+
+Settings: TypeAlias = Mapping[str, Any]
+_FORMER = "@"  # joins a name to a digest of the settings that it no longer stands for
+
+
+class Carried(NamedTuple):
+    stored: Record
+    record: Record  # as it is today
+    names: dict[str, str]  # the new ones of its cases
+
+
+def carry(journal: Journal, today: Conditions) -> Iterator[Carried]:
+    """The trials that are not discarded. Nothing is written."""
+    before = Conditions.from_plain(journal.get("problem", {}))
+    records = (each for each in journal.records() if each.status is not Status.DISCARDED)
+    if before == today:
+        yield from (Carried(each, each, {}) for each in records)
+        return
+    tick = max((each.told or each.asked for each in journal.records()), default=0)
+    coming = [case for case in today.cases if case not in before.cases]
+    for stored in records:
+        # A constant may have become a setting of the levels or cases.
+        settings = _among(before.constants, today.level_keys) | dict(stored.level_settings or {})
+        level = level_today(stored.fidelity, settings, before, today)
+        record, names = replace(stored, fidelity=level, level_settings=settings or None), dict[str, str]()
+        if before.cases and today.cases:
+            constants = _among(before.constants, today.case_keys)
+            by_case = {case: {**constants, **each} for case, each in (record.case_settings or {}).items()}
+            record = replace(record, case_settings=by_case)
+            if coming and record.status is Status.OK and not record.cases:  # it was imported or told
+                known = {_case_of(key, {*by_case, *today.cases}) for key in record.outputs} - {ONLY_CASE}
+                record = replace(record, cases=dict.fromkeys(sorted(known), (time.time(),) * 2))
+            if names := new_names(by_case, coming, today):
+                record = _renamed(journal.whole(record), names)
+            is_whole = not missing_cases(record, today.cases)
+            if record.status is Status.OK and record.cases and not is_whole:
+                record = reopened(record)
+            elif record.status is Status.PENDING and record.cases and is_whole:
+                tick, end = tick + 1, max(end for _, end in record.cases.values())
+                record = replace(record, status=Status.OK, told=tick, finished=end)
+        if today.cases:
+            record = replace(record, case_settings={**today.case_settings, **(record.case_settings or {})})
+        yield Carried(stored, record, names)
+
+
+def level_today(name: str | None, settings: Settings, before: Conditions, today: Conditions) -> str | None:
+    """The level that has these settings, if one does. Else a name that none of them has."""
+
+    def fits(level: str | None, conditions: Conditions) -> bool:
+        return _agree(settings, conditions.of(ONLY_CASE, level))
+
+    if name and (own := name.partition(_FORMER)[0]) in today.levels and fits(own, today):
+        return own
+    if not today.levels and name == before.truth and fits(None, today):
+        return None
+    alike = [
+        level
+        for level in today.levels or [None]
+        if fits(level, today) and not settings.keys().isdisjoint(today.of(ONLY_CASE, level))
+        # Two levels that had the same settings differed by their names.
+        if not (name in before.levels and (level or before.truth) in before.levels and fits(level, before))
+    ]
+    if len(alike) == 1:
+        return alike[0]
+    if name and name in today.levels and name not in before.levels:
+        return _former(name, settings)
+    return name or today.truth
+
+
+def new_names(by_case: Mapping[str, Settings], coming: Iterable[str], today: Conditions) -> dict[str, str]:
+    """A case that comes back with other settings is another case. It may be one that was set aside before."""
+    names = {}
+    for case in coming:
+        if case in by_case and _agree(by_case[case], today.of(case)):
+            continue
+        if case in by_case:
+            names[case] = _former(case, by_case[case])
+        earlier = (each for each in by_case if each.startswith(case + _FORMER))
+        names |= dict.fromkeys([each for each in earlier if _agree(by_case[each], today.of(case))][:1], case)
+    return names
+
+
+def move_cases(run: Path | None, names: Mapping[str, str]) -> None:
+    """Before the journal is written, so that no kill leaves an old run in a new case's folder."""
+    for case, name in names.items():
+        if run and (run / case).exists() and not (run / name).exists():
+            (run / case).rename(run / name)
+
+
+def _renamed(record: Record, names: Mapping[str, str]) -> Record:
+    def anew(by_case: Mapping[str, Any] | None) -> dict[str, Any] | None:
+        return {names.get(case, case): each for case, each in (by_case or {}).items()} or None
+
+    outputs = {}
+    for key, value in record.outputs.items():
+        case = _case_of(key, record.case_settings or ())
+        outputs[key.removesuffix(case) + names.get(case, case)] = value
+    cases = dict(record.cases or {})
+    for case in names:
+        if (record.reason or "").startswith(f"case {case}: "):  # it may well work with the new settings
+            record = reopened(record)
+            cases.pop(case, None)
+    return replace(record, outputs=outputs, cases=anew(cases), case_settings=anew(record.case_settings))
+
+
+def _case_of(key: str, cases: Collection[str]) -> str:
+    """Names of outputs and of cases may both have dots."""
+    endings = (key[index + 1 :] for index, letter in enumerate(key) if letter == ".")
+    return next((each for each in endings if each in cases), ONLY_CASE)
+
+
+def _agree(settings: Settings, values: Settings) -> bool:
+    return all(values.get(key, value) == value for key, value in settings.items())
+
+
+def _former(name: str, settings: Settings) -> str:
+    return name + _FORMER + digest(sorted(settings.items()))[:8]
+
+
+def _among(values: Settings, keys: Iterable[str]) -> dict[str, Any]:
+    return {key: values[key] for key in keys if key in values}
