@@ -137,11 +137,25 @@ def test_a_design_outside_the_bounds_waits_for_its_new_case(project):
     assert (loads_in(project, "f.b"), len(project.calls())) == ([2] * 4, 8)
 
 
+def test_a_rebuilt_run_of_a_case_that_is_gone_is_kept_for_its_return(project):
+    loads(project, a=1)("run")
+    loads(project, "min = 2, max = 3", b=2)
+    (project.results / "journal.db").unlink()
+    project("reread")
+    project("run")
+    loads(project, "min = 0, max = 3", a=1)("run", "--keep-results", "--budget", 4)
+    assert [id for id, _ in project.calls()] == [1, 2, 3, 4, 3, 4]
+    assert loads_in(project, "f.a") == [1] * 4
+
+
 def test_an_imported_design_is_run_in_a_new_case(project):
     loads(project, a=1)("run")
     project("import", project.write("old.csv", "x,f.a\n0.125,1.125"))
     loads(project, a=1, b=2)("run", "--keep-results")
     assert (loads_in(project, "f"), len(project.calls())) == ([2] * 3, 5)
+    project.edit('"minimize"', """ "minimize", pattern = 'f = (.+)'""")
+    project("reread")
+    assert loads_in(project, "f.a") == [1] * 3
 
 
 def test_by_hand_only_the_open_outputs_are_told(project):

@@ -124,17 +124,18 @@ def edited_settings(journal: Journal, problem: Problem) -> list[str]:
 def has_results(journal: Journal) -> bool:
     worthless = {*worthless_runs(journal), *journal.get("suspects", ())}
     return any(
-        record.status is Status.OK or (record.status is Status.PENDING and _is_partly_in(journal, record))
+        record.status is Status.OK
+        or (record.status is Status.PENDING and (record.handles or is_partly_in(journal, record)))
         for record in journal.records()
         if record.id not in worthless
     )
 
 
-def _is_partly_in(journal: Journal, record: Record) -> bool:
+def is_partly_in(journal: Journal, record: Record) -> bool:
     """A run may also have ended well with no study to hear of it."""
     folders = (journal.run_folder(record.id, case) for case in record.case_settings or [ONLY_CASE])
     manifests = filter(None, map(Manifest.load, filter(None, folders)))
-    return bool(record.cases or record.handles) or any(
+    return bool(record.cases) or any(
         each.finished and not (each.fault or each.exit_code) for each in manifests
     )
 

@@ -15,6 +15,7 @@ from parsimo.journal.storage import Journal
 from parsimo.problem.variables import Design
 from parsimo.search.admissible import is_enumerable
 from parsimo.simulation.job import Job, Outcome
+from parsimo.study.changes import is_partly_in
 from parsimo.study.costs import DIGITS, is_spent
 from parsimo.study.discarded import mark_discarded
 from parsimo.study.folders import set_aside
@@ -159,7 +160,7 @@ class Engine:
 
     def postpone(self, ids: Collection[int]) -> None:
         """Of pending trials that cannot be run today. One that is partly in waits for an edit that allows it again."""
-        self.discard([id for id in ids if not self.trials[id].record.cases])
+        self.discard([id for id in ids if not is_partly_in(self.journal, self.trials[id].record)])
         for id in ids:
             self.pending.pop(id, None)
 

@@ -117,7 +117,12 @@ class Rereading:
             raise StudyError(f"no run that worked can be read in this way, so nothing was changed. {why}")
 
     def _reread(self, old: Record, tick: int) -> Record:
-        cases = [case for case in self._cases if case in (old.cases or [ONLY_CASE])]
+        # Of an imported design, only the cases that came later were simulated here.
+        is_imported, begun = old.origin is Origin.IMPORTED, old.cases or [ONLY_CASE]
+        ours = [
+            case for case in self._cases if not (is_imported and case in begun) or self._manifest(old, case)
+        ]
+        cases = [case for case in ours if case in begun]
         manifests = {case: self._manifest(old, case) for case in cases}
         self._tally.read += any(manifests.values())
         self._tally.gone += not all(manifests.values())
@@ -129,7 +134,7 @@ class Rereading:
             reopened(old), cases=None, outputs={k: v for k, v in old.outputs.items() if k not in todays}
         )
         others = new.outputs
-        due = cases if old.status is Status.OK else self._cases
+        due = cases if old.status is Status.OK else ours
         for case in cases:
             outcome = self._outcome(old, case, manifests[case])
             new = with_case(new, case, outcome, due, tick, old.attempts)
