@@ -123,3 +123,10 @@ def test_a_rebuild_that_is_killed_does_not_pass_for_a_new_study(project):
     project("reread")
     project("run")
     assert len(project.rows()) == len(project.calls()) == 2
+
+
+def test_a_rebuild_does_not_charge_a_shutdown_to_the_design(project):
+    project.study(f"if run == 2:\n    sys.exit(137)\n{BOWL}", budget=2)("run")
+    (project.results / "journal.db").unlink()
+    project("reread")
+    assert [row["status"] for row in project.rows()] == ["ok", "pending"]

@@ -20,6 +20,7 @@ from parsimo.study.carrying import level_today, move_cases, new_names
 from parsimo.study.discarded import is_discarded
 from parsimo.study.fingerprint import OUTPUT, Fingerprint
 from parsimo.study.recording import reopened, with_case
+from parsimo.workers.folders import SHUTDOWN_CODES
 
 
 @dataclass
@@ -210,7 +211,7 @@ class Rereading:
             self._tally.gone += 1
             return replace(record, status=Status.DISCARDED)  # so that its number is not used again
         for case, manifest in manifests.items():
-            if manifest.finished:
+            if manifest.finished and manifest.exit_code not in SHUTDOWN_CODES:  # as when it is taken up
                 secrets = self._inputs.secrets(Job(id, manifest.design, folder / case, case, level=level))
                 outcome = secrets.masked(self._collector.judge(folder / case, manifest, case))
                 outcome = replace(
