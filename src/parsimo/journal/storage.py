@@ -12,11 +12,11 @@ from typing import Any, Self, TypeAlias
 
 from parsimo.common.heartbeat import Heartbeat
 from parsimo.errors import InputError, StudyError
-from parsimo.journal import plain, tables
+from parsimo.journal import migrations, plain, tables
 from parsimo.journal.locks import TRY_SECONDS, PatientConnection
+from parsimo.journal.migrations import FORMAT_VERSION
 from parsimo.journal.ownership import Owner, folder_identity, start_heartbeat
 from parsimo.journal.record import Record
-from parsimo.journal.tables import COLUMNS, FORMAT_VERSION
 
 Mask: TypeAlias = Callable[[Record, str], str]  # takes the secrets of a trial's runs out of a text
 
@@ -47,9 +47,8 @@ class Journal:
                 check_same_thread=False,
             )
         try:
-            if not self._has_tables() and mode == "rw":  # a study killed as it began reads as an empty one
-                self._database.close()
-                self._database = Journal.claim(None)._database
+            if self._format() < FORMAT_VERSION and mode == "rw":
+                self._migrate_a_copy()
         except BaseException:
             self._database.close()
             raise
@@ -125,20 +124,15 @@ class Journal:
 
     def has_several_inputs(self) -> bool:
         """Whether its runs were simulated with different versions of the inputs."""
-        return (
-            len(
-                self._of_format_2(
-                    "SELECT DISTINCT inputs FROM trials WHERE inputs > '' AND status != 'discarded'"
-                )
-            )
-            > 1
-        )
+        query = "SELECT count(DISTINCT inputs) > 1 FROM trials WHERE inputs > '' AND status != 'discarded'"
+        with self._explained():
+            return bool(self._database.execute(query).fetchone()[0])
 
     def with_handles(self) -> list[Record]:
         """The trials that have runs which may be going without any study's process."""
         with self._explained():
             return list(
-                map(tables.from_row, self._of_format_2("SELECT * FROM trials WHERE handles IS NOT NULL"))
+                map(tables.from_row, self._database.execute(f"{tables.SELECT} WHERE handles NOTNULL"))
             )
 
     @property
@@ -152,7 +146,7 @@ class Journal:
 
     def records(self) -> Iterator[Record]:
         """Their curves are left in the journal; see `whole`."""
-        query, last = f"SELECT * FROM trials WHERE id > ? ORDER BY id LIMIT {_PAGE}", 0
+        query, last = f"{tables.SELECT} WHERE id > ? ORDER BY id LIMIT {_PAGE}", 0
         while True:
             with self._explained():
                 page = [tables.from_row(row) for row in self._database.execute(query, (last,)).fetchall()]
@@ -164,7 +158,7 @@ class Journal:
     def mask_for_good(self, mask: Mask) -> None:
         """In the stored failures, as the study file may one day no longer tell what was secret."""
         with self._explained():
-            rows = self._database.execute("SELECT * FROM trials WHERE reason IS NOT NULL")
+            rows = self._database.execute(f"{tables.SELECT} WHERE reason IS NOT NULL")
             pairs = ((each, _masked(each, mask)) for each in map(tables.from_row, rows))
             changed = [new for old, new in pairs if new != old]
         if changed:
@@ -218,9 +212,7 @@ class Journal:
     ) -> None:
         with self._transaction():
             for record in records:
-                self._database.execute(
-                    f"REPLACE INTO trials VALUES ({', '.join('?' * len(COLUMNS))})", tables.to_row(record)
-                )
+                self._database.execute(tables.REPLACE, tables.to_row(record))
                 self._database.executemany(
                     "REPLACE INTO curves VALUES (?, ?, ?, ?)", tables.to_curve_rows(record)
                 )
@@ -229,10 +221,14 @@ class Journal:
             entries = ((tick, position, plain.dumps(entry)) for tick, position, entry in diagnostics)
             self._database.executemany("INSERT OR IGNORE INTO diagnostics VALUES (?, ?, ?)", entries)
 
-    def _of_format_2(self, query: str) -> list[Any]:
+    def _migrate_a_copy(self) -> None:
+        """In memory, as a reader leaves the file to the release that wrote it."""
+        copy = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
         with self._explained():
-            is_older = self._database.execute("PRAGMA user_version").fetchone()[0] < 2
-            return [] if is_older else self._database.execute(query).fetchall()
+            self._database.backup(copy)
+            self._database.close()
+            self._database = copy
+            migrations.migrate(copy, copy.execute("PRAGMA user_version").fetchone()[0])
 
     def _put(self, meta: Mapping[str, Any]) -> None:
         rows = [(key, plain.dumps(value)) for key, value in meta.items()]
@@ -253,7 +249,7 @@ class Journal:
             if version and self.folder and (previous := self._stored_owner()):
                 previous.make_way(self.folder)
             if version < FORMAT_VERSION:
-                tables.migrate(self._database, version)
+                migrations.migrate(self._database, version)
             if self.folder is None:
                 return
             owner = Owner.this_process(running)
@@ -261,18 +257,19 @@ class Journal:
             self._heartbeat = start_heartbeat(self.folder)
         self.owner = owner
 
-    def _has_tables(self) -> bool:
-        """Refuses a file that is not a sound journal of a known format."""
+    def _format(self) -> int:
+        """0 for an empty file. Refuses one that is not a sound journal of a known format."""
+        needs_trials = self.folder and has_runs(self.folder) and not self._is_rebuilt
         with self._explained():
             application, version, count = self._database.execute(
                 "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"
                 " FROM pragma_application_id, pragma_user_version"
             ).fetchone()
             if count == 0:
-                if self.folder and has_runs(self.folder) and not self._is_rebuilt:
+                if needs_trials:
                     raise sqlite3.DatabaseError("it is empty, though the study has run folders")
-                return False
-            if application != tables.APPLICATION_ID or version < 1:
+                return 0
+            if application != migrations.APPLICATION_ID or version < 1:
                 raise sqlite3.DatabaseError("it is not a Parsimo journal")
             if version > FORMAT_VERSION:
                 raise StudyError(
@@ -281,7 +278,9 @@ class Journal:
                 )
             if (verdict := self._database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
                 raise sqlite3.DatabaseError(" ".join(verdict.split()))
-        return True
+            if needs_trials and not self.last_id():  # as when a rebuild was cut short
+                raise sqlite3.DatabaseError("it is empty, though the study has run folders")
+        return version
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:

@@ -92,11 +92,7 @@ class Collector:
         """The outcome of a run that ended without its study hearing of it; None if it did not end."""
         assert job.folder is not None
         if not (
-            manifest
-            and manifest.finished
-            and manifest.is_of(job.design)
-            and manifest.level == job.level
-            and manifest.is_whole(job.folder)
+            manifest and manifest.finished and manifest.is_of(job.design) and manifest.is_whole(job.folder)
         ):
             return None
         outcome = self.judge(job.folder, manifest, job.case, counting=job.is_check)

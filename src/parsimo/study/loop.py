@@ -155,15 +155,15 @@ class Run:
     def _take_up(self) -> None:
         """What an earlier process has begun is paid for, even if today's bounds or budget would not ask for it."""
         barred: list[int] = []
-        for id, trial in self.engine.pending.items():
+        for id, trial in sorted(self.engine.pending.items(), key=lambda each: each[1].is_paid):
             due, handles = self._due(trial), self.engine.journal.own_handles(trial.record)
             begun = [each for each in due if self.workers.take_up(self._job(each), handles.get(each.case))]
             self.running |= dict.fromkeys(begun, self.began)
             if not self.running.keys().isdisjoint(due):
                 self._waiting.extend(each for each in due if each not in self.running)
             else:
-                (self._interrupted if trial.allowed and trial.cost else barred).append(id)
-        self.engine.discard(barred)
+                (self._interrupted if trial.can_run else barred).append(id)
+        self.engine.postpone(barred)
         if self.running:
             self._tell(f"Taking up {counted(len(self.running), 'simulation')} that had begun before.")
 

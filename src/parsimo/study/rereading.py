@@ -13,7 +13,7 @@ from parsimo.problem.curves import Reading
 from parsimo.problem.problem import Problem
 from parsimo.simulation.collector import Collector
 from parsimo.simulation.folder import Inputs, infer_manifest
-from parsimo.simulation.job import Job, Outcome
+from parsimo.simulation.job import Blame, Job, Outcome
 from parsimo.simulation.manifest import Manifest
 from parsimo.simulation.masking import masked_as_before
 from parsimo.study.carrying import level_today, move_cases, new_names
@@ -211,7 +211,8 @@ class Rereading:
             self._tally.gone += 1
             return replace(record, status=Status.DISCARDED)  # so that its number is not used again
         for case, manifest in manifests.items():
-            if manifest.finished and manifest.exit_code not in SHUTDOWN_CODES:  # as when it is taken up
+            is_of_machine = manifest.failure and manifest.failure.blame is Blame.MACHINE
+            if manifest.finished and manifest.exit_code not in SHUTDOWN_CODES and not is_of_machine:
                 secrets = self._inputs.secrets(Job(id, manifest.design, folder / case, case, level=level))
                 outcome = secrets.masked(self._collector.judge(folder / case, manifest, case))
                 outcome = replace(

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from parsimo.errors import InputError
-from parsimo.journal.record import Record, Status
+from parsimo.journal.record import Record
 from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
+from parsimo.study.carrying import carry
 from parsimo.study.changes import revised_after
 from parsimo.study.costs import cost_of, is_spent
 from parsimo.study.identical import identical_because, is_linked
@@ -83,7 +84,7 @@ class Snapshot:
 
     def trials(self) -> Iterator[JudgedTrial]:
         """With only sketches of their curves."""
-        records = (each for each in self.journal.records() if each.status is not Status.DISCARDED)
+        records = (each.record for each in carry(self.journal, self.problem.conditions))
         Screening(self.problem, trials := [self.whole(each).lightened() for each in records])
         return iter(trials)
 

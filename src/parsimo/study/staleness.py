@@ -11,10 +11,10 @@ from parsimo.journal.record import Status
 from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
 from parsimo.simulation.manifest import stamp
-from parsimo.study.changes import changed_variables, has_results
+from parsimo.study.changes import changed_variables, edited_settings, has_results
 from parsimo.study.dependencies import Dependencies, Dependency, Role, find, label
 from parsimo.study.discovery import accessed_by_runs, declared, known_texts
-from parsimo.study.fingerprint import CASE, CONSTANT, LEVEL, OUTPUT, SCRIPT, UNKNOWN, digest, stored_parts
+from parsimo.study.fingerprint import CASE, CONSTANT, LEVEL, OUTPUT, SCRIPT, UNKNOWN, digest
 from parsimo.study.sources import Change, Sources, Stale
 
 _REJECTED = "would be judged otherwise by today's fail_on, exit_codes or protocol"
@@ -30,6 +30,7 @@ def all_changes(journal: Journal, problem: Problem, sources: Sources | None) -> 
     """Even if there is no result to doubt."""
     record = Dependencies.stored_in(journal)
     changes = [*map(Change, changed_variables(journal, problem)), *(record.unexplained() if record else ())]
+    changes += map(Change, edited_settings(journal, problem))
     if sources is not None:
         changes += _edited_parts(journal, problem, sources)
         changes += map(Change, (*_new_needs(journal, problem), *_doubts(journal)))
@@ -97,7 +98,7 @@ def doubt(journal: Journal, ids: Collection[int], why: str) -> None:
 
 def _edited_parts(journal: Journal, problem: Problem, sources: Sources) -> Iterator[Change]:
     """Of the study file, and of the files that it copies, renders or runs from beside it."""
-    if (before := stored_parts(journal)) is None or not sources.parts:
+    if (before := journal.get("simulation")) is None or not sources.parts:
         return
     now, record = sources.parts, Dependencies.stored_in(journal) or Dependencies()
     texts = cache(lambda: list(known_texts(record, sources)))

@@ -24,7 +24,7 @@ from parsimo.workers.tracking import DetachedJob, Handle, Launcher, State
 _POLL_SECONDS = 0.05
 _SHARE = 0.01  # of a core, for looking into the folders
 _LOOK_SECONDS = 5.0
-_SHUTDOWN_CODES = [code for each in (1, 2, 9, 15) for code in (-each, 128 + each)]  # HUP, INT, KILL and TERM
+SHUTDOWN_CODES = [code for each in (1, 2, 9, 15) for code in (-each, 128 + each)]  # HUP, INT, KILL and TERM
 
 
 @dataclass
@@ -98,7 +98,7 @@ class FolderWorkers(Workers):
         if ended := next((each for each in attempts if attempts[each].finished), None):
             ended.rename(job.folder)
         manifest = Manifest.load(job.folder)
-        if manifest and manifest.exit_code in _SHUTDOWN_CODES:
+        if manifest and manifest.exit_code in SHUTDOWN_CODES:
             return False  # whatever ended the study may have ended the solver just before
         if outcome := self._ended(job):
             self._ready.append(
