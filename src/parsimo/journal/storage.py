@@ -223,7 +223,9 @@ class Journal:
 
     def _migrate_a_copy(self) -> None:
         """In memory, as a reader leaves the file to the release that wrote it."""
-        copy = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
+        copy = sqlite3.connect(
+            ":memory:", factory=PatientConnection, isolation_level=None, check_same_thread=False
+        )
         with self._explained():
             self._database.backup(copy)
             self._database.close()
