@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import COMMAND, GOAL, XY
 
 from parsimo import InputError
-from parsimo.cli.opening import make_plan
+from parsimo.files.opening import make_plan
 from parsimo.files.simulation import build
 from parsimo.files.study_file import load
 
@@ -123,7 +123,7 @@ def test_files_saved_on_windows(project, cli, encoding):
         path.write_bytes(path.read_text(encoding="utf-8").replace("\n", "\r\n").encode(encoding))
     cli("run")
     assert json.loads(cli("best", "--json")) == [
-        {"id": 1, "feasible": True, "variables": {"größe": 3}, "outputs": {"f": 3}}
+        {"id": 1, "feasible": True, "variables": {"größe": 3}, "outputs": {"f": 3}, "caveats": []}
     ]
 
 

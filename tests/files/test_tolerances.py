@@ -74,7 +74,7 @@ def test_poor_models_are_owned_up_to():
     study.add(x[:3], values[:3])
     assert study.result().yield_ is None
     study.add(x[3:], values[3:])
-    assert "that yield is in doubt" in study.result().message
+    assert "The yield is in doubt" in study.result().message
 
 
 def test_a_limit_that_jumps_is_not_taken_for_noise():
