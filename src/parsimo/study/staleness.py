@@ -134,11 +134,7 @@ def _unrecorded(journal: Journal, sources: Sources, record: Dependencies | None)
         known = Dependencies(files={name: Dependency(role, str(path)) for name, path, role in named})
         found = accessed_by_runs(known, sources, [path for _, path, _ in named if path.is_dir()], None)
         named += [(each.name, each.path, each.role) for each in found if each.role is not Role.NEARBY]
-    ends = (
-        [each.finished for each in journal.records() if each.worker and each.finished]
-        if named or not record
-        else []
-    )
+    ends = list(_ends(journal)) if named or not record else []
     if ends and not record and sources.root is None:
         yield Change("the study has no record of its objective", Stale.UNKNOWN)
     digests = {} if record else journal.get("data", {})
@@ -148,6 +144,13 @@ def _unrecorded(journal: Journal, sources: Sources, record: Dependencies | None)
                 yield Change(f"{label(name, role)} has changed", Stale.PROBABLY)
         elif path not in sources.watched and _written(path) > max(ends):
             yield Change(f"{label(name, role)} is newer than the runs", Stale.UNKNOWN)
+
+
+def _ends(journal: Journal) -> Iterator[float]:
+    """When each simulation ended, also of a design that still lacks a case."""
+    for record in journal.records():
+        if record.worker:
+            yield from filter(None, [record.finished, *(end for _, end in (record.cases or {}).values())])
 
 
 def _written(path: Path) -> float:
