@@ -2,14 +2,13 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from parsimo.analysis.calibration import calibrate
+from parsimo.analysis.calibration import Calibration, calibrate
 from parsimo.analysis.model import FEWEST_POINTS, Models
 from parsimo.analysis.remarks import about_exploring, about_levels, about_yield, doubt_of_yield
-from parsimo.analysis.sensitivity import sobol_indices
 from parsimo.analysis.trust import doubt_of_coverage, doubt_of_fit, joined
 from parsimo.common.threads import one_thread
 from parsimo.errors import StudyError
@@ -21,13 +20,18 @@ from parsimo.study.trial import Whole
 
 
 class Answer:
-    def __init__(self, account: Account, whole: Whole) -> None:
+    def __init__(self, account: Account) -> None:
         self.account, self.problem = account, account.problem
         self.finished = [trial for trial in account.trials if trial.status != "pending"]
         self.picks = [] if account.withheld else best(self.problem, self.finished)
         self.chosen = compromise(self.problem, self.picks) if self.picks else None
         self.best = self.chosen.trial if self.chosen else None
+        self.fit: Calibration | None = None
+
+    def with_fit(self, whole: Whole) -> Self:
+        """Adds the fit to measured data, for which the journal must still be open."""
         self.fit = calibrate(self.problem, self.finished, self.best, whole)
+        return self
 
     @property
     def standing(self) -> str:
@@ -79,6 +83,8 @@ class Answer:
             return {name: self._sensitivity(name) for name in self.modelled()}
 
     def _sensitivity(self, output: str) -> dict[str, Any]:
+        from parsimo.analysis.sensitivity import sobol_indices  # scipy.stats is slow to import
+
         models, names = self.models, list(self.problem.space.free)
         indices = sobol_indices(self.problem.space, fit := models.fit(output))
         found: dict[str, Any] = {"q2": None if math.isnan(fit.r_squared) else fit.r_squared}

@@ -52,8 +52,8 @@ class Result:
         """The source's journal must still be open. An engine's results give no verdict for the reason `withheld`."""
         account = source.account() if isinstance(source, Snapshot) else Account.of(source, withheld)
         self._take_history(account, message, status)
-        self.answer = answer = Answer(account, source.journal.whole)
-        problem, pick, fit = account.problem, answer.chosen, answer.fit
+        self.answer = answer = Answer(account)
+        problem, pick = account.problem, answer.chosen
         self.best: Trial | None = answer.best
         self.x: Any = pick.trial.x if pick else None
         self.fun: Any = _squeezed(pick.values if pick else [math.nan] * max(len(problem.outputs.goals), 1))
@@ -69,6 +69,7 @@ class Result:
             if pick and PARTS in pick.trial.record.outputs
             else None
         )
+        fit = answer.with_fit(whole).fit
         self.residuals = fit.residuals if fit else None
         errors, correlations = _by_variable(problem, fit) if fit else (None, None)
         self.standard_errors: Any = errors

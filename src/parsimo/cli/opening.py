@@ -36,7 +36,7 @@ def look_at(path: Path, *, for_verdict: bool = False) -> Snapshot:
 
 
 def answer_of(study: Snapshot) -> Answer:
-    return Answer(study.account(), study.journal.whole)
+    return Answer(study.account()).with_fit(study.journal.whole)
 
 
 def pairs(words: list[str], names: Collection[str]) -> dict[str, str]:
