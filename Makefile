@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-newest lint test-package benchmark-tools arena
+.PHONY: demo test test-quick test-newest lint test-package benchmark-tools arena
 
 # Optimizes the ten-bar truss, afresh, in build/demo.
 demo: .venv/.base
@@ -12,6 +12,11 @@ demo: .venv/.base
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+# The study file, the models, the search and the main ways in from Python, in under two minutes.
+test-quick: .venv/.dev
+	$(BIN)/pytest --numprocesses auto --dist worksteal --ignore tests/files/test_design_spaces.py \
+		tests/files tests/surrogates tests/search tests/library/test_minimize.py tests/report/test_estimates.py
 
 # Runs the tests on the newest Python that conda-forge has. It needs micromamba.
 test-newest:
