@@ -7,7 +7,7 @@ from pathlib import Path
 from parsimo.files.inputs import bare_inputs
 from parsimo.files.study_file import StudyFile
 from parsimo.journal.record import Record
-from parsimo.journal.storage import RUNS, Journal, Mask
+from parsimo.journal.storage import Journal, Mask, run_folder
 from parsimo.simulation.job import Job
 from parsimo.simulation.modes import restrict
 
@@ -48,7 +48,7 @@ def mask_of(study: StudyFile) -> Mask | None:
     def mask(record: Record, text: str) -> str:
         design = {name: value for name, value in record.design.items() if value is not None}
         for case in record.cases if record.reason and record.cases else inputs.conditions.case_names:
-            folder = study.folder.absolute() / RUNS / f"{record.id:06}" / case
+            folder = run_folder(study.folder.absolute(), record.id, case)
             text = inputs.secrets(Job(record.id, design, folder, case, level=record.fidelity)).mask(text)
         return text
 

@@ -13,7 +13,7 @@ from parsimo.common.numbers import parse_number
 from parsimo.files.fingerprint import Watch, of_study_file
 from parsimo.files.study_file import StudyFile
 from parsimo.journal.record import Record
-from parsimo.journal.storage import RUNS
+from parsimo.journal.storage import run_folder
 from parsimo.problem.conditions import ONLY_CASE, qualified
 from parsimo.simulation.beside import named_beside
 from parsimo.simulation.collector import Collector
@@ -46,7 +46,7 @@ def sources_of(
     """`used` are the names in its templates."""
     assert study.table.simulation is not None
     root, function = _normal(inputs.study_dir), study.table.simulation.function
-    sample = replace(sample, folder=_normal(study.folder) / RUNS / "000001" / sample.case)
+    sample = replace(sample, folder=run_folder(_normal(study.folder), 1, sample.case))
     jobs = [replace(sample, case=case) for case in study.problem.conditions.case_names]
     environment = {name: _rendered(text, inputs, sample) for name, text in inputs.environment.items()}
     programs = {_rendered(step.command[0], inputs, job) for step in steps for job in jobs} - {""}
@@ -125,7 +125,7 @@ def _inherited(scripts: Sequence[str], environment: Mapping[str, str]) -> dict[s
 def _rejects(collector: Collector, results: Path, record: Record) -> bool:
     """Whether the folder of a success shows a failure, or a driver's labels other values than the stored ones."""
     for case in record.cases or [ONLY_CASE]:
-        manifest = Manifest.load(folder := results / RUNS / f"{record.id:06}" / case)
+        manifest = Manifest.load(folder := run_folder(results, record.id, case))
         if not (manifest and manifest.finished and manifest.is_of(record.design)):
             continue
         if collector.objection(written := manifest.written(folder), manifest.exit_code):

@@ -106,7 +106,7 @@ class Journal:
         return self.owner.mark if self.owner else ""
 
     def run_folder(self, id: int, case: str = "") -> Path | None:
-        return self.folder / RUNS / f"{id:06}" / case if self.folder else None
+        return run_folder(self.folder, id, case) if self.folder else None
 
     def get(self, key: str, default: Any = None) -> Any:
         with self._explained():
@@ -321,6 +321,10 @@ class Journal:
                 f"{self._path} is damaged ({error}). The file was left as it is. Restore a copy of it; or move it "
                 "away, and rebuild it from the run folders with parsimo reread."
             ) from None
+
+
+def run_folder(results: Path, id: int, case: str = "") -> Path:
+    return results / RUNS / f"{id:06}" / case
 
 
 def has_runs(folder: Path) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from parsimo.common.types import Array
 from parsimo.journal.record import Origin, Record, Status
-from parsimo.journal.storage import RUNS
+from parsimo.journal.storage import run_folder
 from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.history import Evaluation
 from parsimo.problem.outputs import Limit, Valuation
@@ -121,7 +121,7 @@ class Trial:
     @property
     def folder(self) -> Path | None:
         """The run's folder, if it has one."""
-        folder = self._study_folder and self._study_folder / RUNS / f"{self.id:06}"
+        folder = self._study_folder and run_folder(self._study_folder, self.id)
         return folder if folder and folder.is_dir() else None
 
     def __repr__(self) -> str:
