@@ -39,9 +39,9 @@ def count_designs(runs: list[JudgedTrial] | None) -> int:
     return max(Counter(level for level, *_ in designs).values(), default=0)
 
 
-def identical_because(problem: Problem, trials: Iterable[JudgedTrial], linked: bool) -> str:
-    """Why no design can be named the best; else empty. For `linked`, see `is_linked`."""
-    if linked or (count := count_designs(identical_runs(problem, trials))) < FEWEST_DESIGNS:
+def identical_because(problem: Problem, trials: Iterable[JudgedTrial]) -> str:
+    """Why no design can be named the best; else empty. For a study that is not `is_linked`."""
+    if (count := count_designs(identical_runs(problem, trials))) < FEWEST_DESIGNS:
         return ""
     return (
         f"All {count} designs gave identical outputs, and no command or template takes a variable, so the designs "

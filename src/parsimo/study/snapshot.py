@@ -99,7 +99,7 @@ class Snapshot:
         """Why these results give no verdict, and what would earn one; empty if they do."""
         if not (cause := explained(self._changes, Stale.PROBABLY)):
             linked = is_linked(self.journal, self._sources is None or self._sources.takes_variables)
-            return "" if linked else identical_because(self.problem, self.trials(), linked)
+            return "" if linked else identical_because(self.problem, self.trials())
         if self._sources is None:
             return f"These results may be stale, because {cause}. Resume the study with the simulation that gave them."
         return " ".join(

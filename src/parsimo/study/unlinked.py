@@ -39,7 +39,7 @@ class Unlinked(Watcher):
     def objection(self, *, at_end: bool) -> str:
         if self._runs is None or not (at_end or count_designs(self._runs) >= _STOP_AFTER):
             return ""
-        return identical_because(self._engine.problem, self._runs, linked=False)
+        return identical_because(self._engine.problem, self._runs)
 
 
 class WarnOfPlateau(Watcher):
