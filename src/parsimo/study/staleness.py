@@ -134,15 +134,17 @@ def _unrecorded(journal: Journal, sources: Sources, record: Dependencies | None)
         known = Dependencies(files={name: Dependency(role, str(path)) for name, path, role in named})
         found = accessed_by_runs(known, sources, [path for _, path, _ in named if path.is_dir()], None)
         named += [(each.name, each.path, each.role) for each in found if each.role is not Role.NEARBY]
-    ends = list(_ends(journal)) if named or not record else []
-    if ends and not record and sources.root is None:
+    last_end = max(_ends(journal), default=None) if named or not record else None
+    if last_end is None:
+        return
+    if not record and sources.root is None:
         yield Change("the study has no record of its objective", Stale.UNKNOWN)
     digests = {} if record else journal.get("data", {})
-    for name, path, role in named if ends else ():
+    for name, path, role in named:
         if len(digests.get(name, "")) > 32:  # that of a large file is its size
             if Dependency(Role.DATA, "", digest=digests[name][:32]).is_same(path) is False:
                 yield Change(f"{label(name, role)} has changed", Stale.PROBABLY)
-        elif path not in sources.watched and _written(path) > max(ends):
+        elif path not in sources.watched and _written(path) > last_end:
             yield Change(f"{label(name, role)} is newer than the runs", Stale.UNKNOWN)
 
 
