@@ -13,7 +13,15 @@ import numpy as np
 from parsimo.errors import InputError
 from parsimo.workers.bytecode import CONSTRUCTORS
 from parsimo.workers.first_use import GLOBAL_DRAW, Reads, reads_of
-from parsimo.workers.inspection import CACHES, GENERATORS, GLOBAL_GENERATORS, Kind, is_users, type_name
+from parsimo.workers.inspection import (
+    CACHES,
+    GENERATORS,
+    GLOBAL_GENERATORS,
+    LRU_CACHE,
+    Kind,
+    is_users,
+    type_name,
+)
 from parsimo.workers.libraries import library_variables
 from parsimo.workers.per_process import users_source
 from parsimo.workers.walk import Node, Walk
@@ -71,7 +79,7 @@ class Generators:
             if is_lazy and _UNLIKE_SEEDS.isdisjoint(walk.usage.attributes | walk.usage.globals)
             else ()
         )
-        self._caches = [node.value for node in caches if type(node.value) is CACHES[0]]
+        self._caches = [node.value for node in caches if type(node.value) is LRU_CACHE]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Generators) and (self.renewed, self._known) == (other.renewed, other._known)

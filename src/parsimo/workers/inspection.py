@@ -45,7 +45,8 @@ GENERATORS = (
     random.Random,
 )
 _FRESH_ENTROPY = 2**64  # a seed above it was drawn, not written
-CACHES = (type(lru_cache(print)), cached_property)
+LRU_CACHE: Any = type(lru_cache(print))
+CACHES = (LRU_CACHE, cached_property)
 FEW = 200  # a longer collection of plain data is taken whole, which is far quicker
 _PLAIN_BASES = (
     object,

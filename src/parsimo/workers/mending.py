@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from parsimo.errors import InputError
-from parsimo.workers.inspection import ATOMS, CACHES, Key, Kind, attributes, inspect_value
+from parsimo.workers.inspection import ATOMS, LRU_CACHE, Key, Kind, attributes, inspect_value
 from parsimo.workers.per_process import is_handle, is_made_by_import, is_scratch
 from parsimo.workers.settings import REBUILT, Settings, Value, digest_of, identity_of, numbers_in
 from parsimo.workers.tables import Table, filled, table_of
@@ -63,7 +63,7 @@ class _Mending:
             if is_disturbed and digest_of((table := table_of(own)) and table.pickled) != value.digest:
                 raise _refusal(value)
         for each in self._done.values() if self._needed else ():
-            if type(each) is CACHES[0]:  # it remembers the old settings
+            if type(each) is LRU_CACHE:  # it remembers the old settings
                 each.cache_clear()
         return self._needed
 

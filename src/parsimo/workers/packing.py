@@ -16,6 +16,7 @@ import cloudpickle
 
 from parsimo.errors import InputError
 from parsimo.simulation.job import Evaluator, Job, Outcome
+from parsimo.workers.inspection import LRU_CACHE
 from parsimo.workers.local import LocalWorkers
 from parsimo.workers.mending import mend_modules
 from parsimo.workers.settings import Settings, settings_of, this_process
@@ -23,7 +24,6 @@ from parsimo.workers.streams import Streams, generators_of
 from parsimo.workers.walk import Walk
 
 _MAX_SETTINGS = 1_000_000  # bytes that add about a hundredth of a second to each job
-_CACHED: Any = type(lru_cache(len))
 
 
 def pack(evaluator: Evaluator, *, for_each_job: bool = False) -> bytes:
@@ -105,10 +105,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self.of_script: dict[str, Any] = {}
 
     def reducer_override(self, obj: Any) -> Any:
-        name = getattr(obj, "__name__", None) if isinstance(obj, FunctionType | type | _CACHED) else None
+        name = getattr(obj, "__name__", None) if isinstance(obj, FunctionType | type | LRU_CACHE) else None
         if name and getattr(sys.modules["__main__"], name, None) is obj and obj.__module__ == "__main__":
             self.of_script[name] = obj
-        if isinstance(obj, _CACHED) and (
+        if isinstance(obj, LRU_CACHE) and (
             obj.__module__ == "__main__" or "<locals>" in getattr(obj, "__qualname__", "")
         ):
             return _cached, (obj.__wrapped__, obj.cache_parameters())  # it would be sent by its name alone
