@@ -253,12 +253,19 @@ def check_empty(table: FoundTable, lines: Sequence[Line]) -> None:
         fractions = sum(cell.form[0] >= 0 for cell in numbers)
         has_results = bool(fractions) or (bool(numbers) and found[-1].is_value)
         has_results |= re.search(r"[,;|]\s*[-+.]?\d[\d.]*\s*(?:[,;|]|$)", line.text) is not None
+        # As a row does into which a warning was written.
+        begins_with_numbers = (
+            len(found) > 2 and (found[0].is_value or found[2].is_value) and found[1].is_value
+        )
+        is_assignment = ASSIGNMENT.search(line.lead) and (
+            found[0].text[-1:] in ":=" or not begins_with_numbers
+        )
         if line.is_too_long:
             table.doubt(About.WHOLE, line, TOO_LONG)
         elif line.role is LineRole.OMISSION or (
             (line.role is LineRole.TEXT or (line.role is LineRole.COMMENT and fractions > 1))
             and has_results
-            and not ASSIGNMENT.search(line.lead)
+            and not is_assignment
             and not is_sentence(line)
         ):
             table.doubt(About.WHOLE, line, f"may be a row, but cannot be read as one. {UNTIL}")

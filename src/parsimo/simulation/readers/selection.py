@@ -147,7 +147,9 @@ class Selection:
         if table.block and (table.title or self._has_column(table) or table.is_named_above(query.column)):
             self._follow(table)
         is_doubted = table.title and any(each.about is About.WHOLE for each in table.doubts)
-        if table.title and table.title is self._title:  # a further table under one match
+        is_unread_page = is_doubted and not table.block and _is_same_title(self._title, table.title)
+        is_further_table = table.title and table.title is self._title
+        if is_unread_page or is_further_table:
             unsure = (
                 each
                 for each in table.doubts
@@ -378,3 +380,7 @@ class Selection:
             why = f"no line of {label} matches its table's title. Its tables stand under: {listed}"
             raise Unreadable(why, detail=listing(tables))
         raise refusal_listing(f"{label} has no column {query.column!r}", tables)
+
+
+def _is_same_title(first: Title | None, second: Title | None) -> bool:
+    return bool(first and second and wording(first.line) == wording(second.line))

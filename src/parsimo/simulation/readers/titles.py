@@ -83,6 +83,12 @@ def styled(lines: Sequence[Line]) -> list[Styled]:
     return found
 
 
+def _has_results(title: Styled, other: Styled) -> bool:
+    """Whether a line has too many fractions to be a title like that one."""
+    mine, theirs = (len(re.findall(r"\d\.\d", wording(each.line))) for each in (title, other))
+    return theirs > mine + 1
+
+
 def likeness(title: Styled, other: Styled) -> Likeness:
     if other.line.role not in _WORDED or not other.words:
         return Likeness.NONE
@@ -91,8 +97,8 @@ def likeness(title: Styled, other: Styled) -> Likeness:
         return Likeness.NONE
     if masked(mine) == masked(theirs) or (title.decoration and title.decoration == other.decoration):
         return Likeness.SURE
-    if len(re.findall(r"\d\.\d", theirs)) > len(re.findall(r"\d\.\d", mine)) + 1:
-        return Likeness.NONE  # it has results of its own
+    if _has_results(title, other):
+        return Likeness.NONE
     if (
         title.decoration
         or _NOTHING.search(theirs)
@@ -167,6 +173,8 @@ def next_title(
         if line.role not in _WORDED or not each.words:
             continue
         rank = likeness(title, each)
+        if not rank and _has_results(title, each):
+            continue
         may_be_title = (
             line in header[:1]
             and len(phrases(line)) == 1
