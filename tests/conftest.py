@@ -17,7 +17,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is signal.SIG_IGN:
     signal.signal(signal.SIGHUP, lambda *_: None)
 
-collect_ignore = [] if os.name == "nt" else ["windows"]  # make test-windows runs those
+# make test-windows runs tests/windows. The benchmarks measure and cap memory as only POSIX can.
+collect_ignore = ["benchmarks/test_papers_benchmark.py" if os.name == "nt" else "windows"]
 
 settings.register_profile(
     "repeatable", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

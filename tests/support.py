@@ -5,7 +5,9 @@ import ctypes
 import io
 import json
 import os
+import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -25,6 +27,10 @@ from parsimo.simulation.readers.written import Written
 
 PARSIMO = [sys.executable, "-m", "parsimo"]
 IS_WINE = sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version")
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # on Windows, that one cannot be caught
+LINUX_COMMAND = re.compile(
+    r"""\[["']\$?(sh|bash|echo|cat|printf|cp|touch|sleep|true|false)\b|^#!/bin/(sh|bash)"""
+)
 PATIENCE = 100  # seconds; only a broken test waits this long
 
 # Every start is noted in calls.log, so that a test can count what was paid for.
@@ -55,6 +61,21 @@ def need(program, package=None, advice=None):
         pytest.skip(f"needs Linux's {program}")
     message = f"needs {program}: " + (advice or f"apt-get install {package or program}")
     return pytest.fail(message) if os.environ.get("CI") else pytest.skip(message)
+
+
+def posix_only(what):
+    return pytest.mark.skipif(os.name != "posix", reason=f"Windows has no {what}")
+
+
+def limited(**limits):
+    """Keywords that start a process under these limits, as FSIZE=1024."""
+    resource = pytest.importorskip("resource", reason="Windows has no limits on resources")
+
+    def limit():
+        for name, most in limits.items():
+            resource.setrlimit(getattr(resource, f"RLIMIT_{name}"), (most, most))
+
+    return {"preexec_fn": limit}
 
 
 def tuned(statements):
@@ -96,6 +117,8 @@ class Project:
         self._started = []
 
     def write(self, name, text):
+        for found in LINUX_COMMAND.finditer(text):
+            need(found[1] or found[2])
         (path := self.folder / name).parent.mkdir(parents=True, exist_ok=True)
         path.write_text(textwrap.dedent(text), encoding="utf-8")
         return path

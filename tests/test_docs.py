@@ -25,7 +25,12 @@ BLOCK = re.compile(r'^```(\w+)(?: title="(.+)")?\n((?s:.*?))^```', re.MULTILINE)
 def run(command, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
-        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        command,
+        shell=isinstance(command, str),
+        cwd=folder,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
 
@@ -44,7 +49,7 @@ def test_the_examples_run(page, tmp_path):
             assert tomllib.loads(text)
         elif language == "console":
             for line in re.findall(r"^\$ (.*)", text, re.MULTILINE):
-                run(["bash", "-o", "pipefail", "-c", line], tmp_path)
+                run(line if os.name == "nt" else ["bash", "-o", "pipefail", "-c", line], tmp_path)
     (tmp_path / "page.py").write_text("\n".join(program), "utf-8")
     run([sys.executable, "page.py"], tmp_path)
 

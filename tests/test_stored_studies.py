@@ -60,7 +60,7 @@ main()
 def test_a_kill_in_mid_migration_spoils_nothing(project, statement):
     shutil.copytree(FIXTURES / "format-1", project.folder, dirs_exist_ok=True)
     killed = subprocess.run([sys.executable, "-c", KILLED_AT, statement], cwd=project.folder)
-    assert killed.returncode == -signal.SIGKILL
+    assert killed.returncode == (1 if os.name == "nt" else -signal.SIGKILL)
     assert project("export").stdout == (project.folder / "export.csv").read_text("utf-8")
     assert "The budget is spent. 14 runs" in project("run").stdout
 

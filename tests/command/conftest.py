@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from support import need
 
 
 class Spool:
@@ -25,6 +26,7 @@ class Spool:
 
 @pytest.fixture
 def spool(tmp_path_factory, monkeypatch):
+    need("bash")
     root = tmp_path_factory.mktemp("scheduler")
     for name in ("bin", "spool"):
         (root / name).mkdir()

@@ -3,7 +3,6 @@
 import os
 import random
 import re
-import resource
 import signal
 import sqlite3
 import stat
@@ -16,7 +15,7 @@ import distributed
 import psutil
 import pytest
 from odd_runs import check_that_runs_are_read_as_here
-from support import BOWL, Project, is_alive, tuned, wait_until
+from support import BOWL, Project, is_alive, limited, tuned, wait_until
 from typer.testing import CliRunner
 
 import parsimo
@@ -196,10 +195,7 @@ WRITES_A_FIELD = f'open("field", "wb").write(bytes(9_000_000))\n{BOWL}'
 
 
 def test_files_that_the_study_has_no_room_for_stay_at_a_named_place(project, apart):
-    def limit_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20))
-
-    said = project.study(WRITES_A_FIELD, budget=1, simulation=apart)("run", preexec_fn=limit_files).stderr
+    said = project.study(WRITES_A_FIELD, budget=1, simulation=apart)("run", **limited(FSIZE=1 << 20)).stderr
     folder, (row,) = project.results / "runs" / "000001", project.rows()
     assert (named_place(folder, said) / "field").stat().st_size == 9_000_000
     assert "File too large" in said

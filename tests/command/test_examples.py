@@ -1,6 +1,5 @@
 import json
 import os
-import pty
 import re
 import subprocess
 from contextlib import suppress
@@ -112,7 +111,9 @@ def test_init_never_overwrites_an_edited_file(project):
 
 def test_a_terminal_gets_a_live_bar(project):
     project.study("time.sleep(0.3)\nprint('f =', 1 / (run - 2))", budget=5)
-    screen, terminal = pty.openpty()
+    screen, terminal = pytest.importorskip(
+        "pty", exc_type=ImportError, reason="Windows has no pseudo-terminals"
+    ).openpty()
     with subprocess.Popen(
         [*PARSIMO, "run", "study.toml"],
         cwd=project.folder,

@@ -1,15 +1,13 @@
 """Numbers that a run gives, and that are no results."""
 
 import json
-import os
 import signal
 import subprocess
 import sys
 
 import pytest
-from support import BOWL
+from support import BOWL, posix_only
 
-posix_only = pytest.mark.skipif(os.name != "posix", reason="there is no SIGCHLD")
 WRAPPER = """
     import subprocess
     print("f =", x)
@@ -38,7 +36,7 @@ print(solver(), signal.getsignal(signal.SIGCHLD).name)
 """
 
 
-@posix_only
+@posix_only("SIGCHLD")
 @pytest.mark.parametrize("keys", ["", "detach = true"])
 def test_an_exit_code_counts_under_an_ignored_sigchld(project, keys):
     project.study(WRAPPER, budget=2, simulation=keys)
@@ -46,7 +44,7 @@ def test_an_exit_code_counts_under_an_ignored_sigchld(project, keys):
     assert [row["reason"] for row in project.rows()] == ["", "exit code 3"]
 
 
-@posix_only
+@posix_only("SIGCHLD")
 def test_so_it_does_in_an_objective_and_the_caller_is_left_as_it_was():
     done = subprocess.run([sys.executable, "-c", IGNORING], capture_output=True, text=True)
     assert done.stdout.split() == ["3.0"] * 4 + ["0", "SIG_IGN"], done.stderr

@@ -3,7 +3,6 @@
 import json
 import os
 import random
-import resource
 import shutil
 import signal
 import sqlite3
@@ -14,7 +13,7 @@ from contextlib import closing
 
 import psutil
 import pytest
-from support import BOWL, Project, is_alive, tuned, wait_until
+from support import BOWL, KILL, Project, is_alive, limited, posix_only, tuned, wait_until
 
 HANGS_FROM_4 = f"""
     if run >= 4 and not os.path.exists(here + "/go on"):
@@ -53,9 +52,8 @@ def test_after_kills_at_random_moments_the_history_is_that_of_an_unbroken_study(
     assert paid_again <= in_flight
 
 
-@pytest.mark.parametrize(
-    "number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda each: each.name
-)
+@posix_only("process groups to signal")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, KILL], ids=lambda each: each.name)
 def test_a_signal_leaves_no_process_and_the_same_command_resumes(project, number):
     process = project.study(HANGS_FROM_4, budget=8, top="workers = 2").start(start_new_session=True)
     project.wait_for_calls(5)
@@ -154,7 +152,7 @@ def test_a_full_disk_keeps_every_recorded_result(project):
         "--budget",
         150,
         expect=1,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+        **limited(FSIZE=room),
     )
     assert "Every result recorded so far is kept" in stopped.stderr
     kept = [row for row in history(project) if row["status"] == "ok"]

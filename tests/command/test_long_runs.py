@@ -10,7 +10,7 @@ from contextlib import closing
 
 import psutil
 import pytest
-from support import BOWL, GATED, is_alive, tuned, wait_until
+from support import BOWL, GATED, KILL, is_alive, posix_only, tuned, wait_until
 
 DETACH = "detach = true"
 
@@ -21,7 +21,7 @@ def started(project, script=GATED, budget=4, simulation=DETACH):
     return driver, dict(project.wait_for_calls(2))
 
 
-def kill(driver, number=signal.SIGKILL):
+def kill(driver, number=KILL):
     driver.send_signal(number)
     return driver.wait()
 
@@ -30,8 +30,10 @@ def ids(project):
     return sorted(run for run, _ in project.calls())
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT, signal.SIGHUP])
-def test_detached_runs_go_on_and_are_taken_up(project, number):
+@posix_only("such signals")
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT", "SIGHUP"])
+def test_detached_runs_go_on_and_are_taken_up(project, name):
+    number = getattr(signal, name)
     driver, pids = started(project)
     kill(driver, number)
     assert ("Left running: 2 simulations" in project.log()) == (number != signal.SIGKILL)

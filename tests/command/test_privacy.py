@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import BOWL, GATED, PATIENCE, tuned, wait_until
+from support import BOWL, GATED, PATIENCE, posix_only, tuned, wait_until
 
 import parsimo
 from parsimo.simulation.job import MAX_DETAIL, MAX_REASON, failure
@@ -33,6 +33,7 @@ def passed_on(project):
     return "".join(map(str, [project.rows(), project.status(), (project.folder / "study.html").read_text()]))
 
 
+@posix_only("file modes")
 def test_copies_keep_their_modes_and_what_a_private_folder_hides(project):
     given = {"deck.j2": 0o640, "open.j2": 0o644, "vendor/alloy": 0o644, "run.sh": 0o750, "mesh": 0o600}
     given |= {"safe/a": 0o644, "safe/b.j2": 0o644, "safe/c": 0o644, "safe/d": 0o644, "case/e": 0o604}
@@ -53,7 +54,8 @@ def test_copies_keep_their_modes_and_what_a_private_folder_hides(project):
     assert {name: mode(project.results / "runs" / "000001" / name) for name in expected} == expected
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file to any group")
+@pytest.mark.skipif(os.name == "posix" and os.geteuid() != 0, reason="only root can give a file to any group")
+@posix_only("file modes")
 def test_a_copy_is_not_opened_to_another_group(project):
     os.chown(path := project.write("alloy", "text"), -1, os.getegid() + 1)
     path.chmod(0o640)
@@ -61,6 +63,7 @@ def test_a_copy_is_not_opened_to_another_group(project):
     assert mode(project.results / "check" / "alloy") == 0o600
 
 
+@posix_only("file modes")
 def test_the_results_are_closed_with_the_study_file(project):
     study = project.study(budget=1).folder / "study.toml"
     study.chmod(0o600)

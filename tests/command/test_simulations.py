@@ -1,11 +1,10 @@
 """What reaches a simulation, what is read from it, and what happens when it misbehaves."""
 
 import json
-import resource
 import subprocess
 
 import pytest
-from support import BOWL, GOAL, PARSIMO, Project, is_alive
+from support import BOWL, GOAL, PARSIMO, Project, is_alive, limited
 
 START = "x = { min = 0.0, max = 1.0, start = 1.0 }\ny = { min = 0.0, max = 1.0, start = 0.0 }"
 FUNCTION = 'function = "model:simulate"'
@@ -153,7 +152,7 @@ def test_a_flood_of_bytes_is_read_in_bounded_memory(project):
         out.write(b"\\xff\\xfe\\x80\\nf = 1\\n\\xc3")
     """
     project.study(script, budget=1, outputs=GOAL + "\ng = {}")
-    project("run", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (600 << 20, 600 << 20)))
+    project("run", **limited(DATA=600 << 20))
     assert project.best()[0]["outputs"] == {"f": 1, "g": 2}
     (project.results / "runs" / "000001" / "stdout.txt").unlink()
 

@@ -1,14 +1,13 @@
 """The command on a machine that is short of something, or whose terminal has gone."""
 
 import os
-import resource
 import signal
 import sqlite3
 import subprocess
 from contextlib import closing
 
 import pytest
-from support import BOWL, GATED, PARSIMO, PATIENCE, tuned, wait_until
+from support import BOWL, GATED, PARSIMO, PATIENCE, limited, posix_only, tuned, wait_until
 
 IMPATIENT = tuned("from parsimo.study import judge; judge.LEAST_PATIENCE, judge.PATIENCE_RUNS = 0.5, 0")
 FILLING = """
@@ -40,8 +39,9 @@ def test_a_full_disk_stops_the_study_and_fails_no_design(project, function):
     assert statuses(project) == ["ok", "ok", "pending"]
 
 
-@pytest.mark.parametrize(("number", "code"), [(0, 0), (signal.SIGHUP, 130)])
-def test_a_closed_terminal_ends_only_the_printing_unless_it_hangs_up(project, number, code):
+@posix_only("terminal that hangs up")
+@pytest.mark.parametrize(("hangs_up", "code"), [(False, 0), (True, 130)])
+def test_a_closed_terminal_ends_only_the_printing_unless_it_hangs_up(project, hangs_up, code):
     project.study(GATED, budget=2)
     master, terminal = os.openpty()
     with subprocess.Popen(
@@ -55,7 +55,7 @@ def test_a_closed_terminal_ends_only_the_printing_unless_it_hangs_up(project, nu
             os.close(terminal)
             project.wait_for_calls(1)
             os.close(master)
-            driver.send_signal(number) if number else project.write("go", "")
+            driver.send_signal(signal.SIGHUP) if hangs_up else project.write("go", "")
             assert driver.wait(PATIENCE) == code
         finally:
             driver.kill()
@@ -64,7 +64,7 @@ def test_a_closed_terminal_ends_only_the_printing_unless_it_hangs_up(project, nu
 
 def test_a_study_goes_on_with_the_workers_that_fit(project):
     project.study(GATED, budget=9, top="workers = 9")
-    driver = project.start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (16, 16)))
+    driver = project.start(**limited(NOFILE=16))
     wait_until(lambda: "workers can be started" in project.log())
     project.write("go", "")
     assert driver.wait() == 0

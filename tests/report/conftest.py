@@ -8,12 +8,13 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 
 @pytest.fixture
 def opened():
+    chromium = need("chromium")
     from playwright.sync_api import sync_playwright  # the package test runs this folder's others without it
 
     @contextmanager
     def open_page(path, width=1200, *, is_watched=False):
         with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=need("chromium"), args=QUIET)
+            browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
             page, complaints, requests = browser.new_page(viewport={"width": width, "height": 900}), [], []
             page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
             page.on("pageerror", lambda error: complaints.append(error))

@@ -1,11 +1,10 @@
 """The report in a real browser."""
 
 import json
-import resource
 
 import numpy as np
 import pytest
-from support import BOWL, GOAL, bowl
+from support import BOWL, GOAL, bowl, limited
 
 import parsimo
 from parsimo.methods import GSSOMA
@@ -135,7 +134,7 @@ def test_a_page_that_cannot_be_written_whole_leaves_the_old_one(project):
     project.study(budget=2)("run")
     project("report")
     before = {path: path.read_bytes() for path in project.folder.glob("*.html")}
-    cramped = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))}
+    cramped = limited(FSIZE=200_000)
     assert "cannot write" in project("report", expect=2, **cramped).stderr
     assert {path: path.read_bytes() for path in project.folder.glob("*.html")} == before
 
