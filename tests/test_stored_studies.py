@@ -1,7 +1,6 @@
 """A study stored in each format opens whole and goes on. The fixtures are never regenerated."""
 
 import shutil
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -60,7 +59,7 @@ main()
 def test_a_kill_in_mid_migration_spoils_nothing(project, statement):
     shutil.copytree(FIXTURES / "format-1", project.folder, dirs_exist_ok=True)
     killed = subprocess.run([sys.executable, "-c", KILLED_AT, statement], cwd=project.folder)
-    assert killed.returncode == (1 if os.name == "nt" else -signal.SIGKILL)
+    assert killed.returncode in (-9, 9)  # Windows gives the number as the exit code
     assert project("export").stdout == (project.folder / "export.csv").read_text("utf-8")
     assert "The budget is spent. 14 runs" in project("run").stdout
 

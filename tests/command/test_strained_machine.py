@@ -59,7 +59,7 @@ def test_a_closed_terminal_ends_only_the_printing_unless_it_hangs_up(project, ha
             assert driver.wait(PATIENCE) == code
         finally:
             driver.kill()
-    assert statuses(project) == (["pending"] if number else ["ok", "ok"])
+    assert statuses(project) == (["pending"] if hangs_up else ["ok", "ok"])
 
 
 def test_a_study_goes_on_with_the_workers_that_fit(project):
