@@ -67,6 +67,11 @@ def posix_only(what):
     return pytest.mark.skipif(os.name != "posix", reason=f"Windows has no {what}")
 
 
+def need_posix(what):
+    if os.name != "posix":
+        pytest.skip(f"Windows has no {what}")
+
+
 def limited(**limits):
     """Keywords that start a process under these limits, as FSIZE=1024."""
     resource = pytest.importorskip("resource", reason="Windows has no limits on resources")
@@ -119,6 +124,8 @@ class Project:
     def write(self, name, text):
         for found in LINUX_COMMAND.finditer(text):
             need(found[1] or found[2])
+        if "os.fork" in text:
+            need_posix("fork")
         (path := self.folder / name).parent.mkdir(parents=True, exist_ok=True)
         path.write_text(textwrap.dedent(text), encoding="utf-8")
         return path
@@ -142,7 +149,7 @@ class Project:
 
     def call(self, *arguments, expect=0, **options):
         arguments = list(map(str, arguments))
-        if options or not warm_start.CAN_FORK:
+        if options or not warm_start.can_run(arguments):
             done = subprocess.run(
                 [*PARSIMO, *arguments],
                 cwd=self.folder,

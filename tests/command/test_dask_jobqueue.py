@@ -16,6 +16,8 @@ import parsimo
 from parsimo.cli.commands import app
 from parsimo.workers.dask_tls import secured
 
+pytest.importorskip("distributed", reason="needs Dask, whose scheduler hangs under Wine")
+
 DASK_JOBS = """
     [cluster]
     kind = "slurm"

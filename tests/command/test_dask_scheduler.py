@@ -11,7 +11,6 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-import distributed
 import psutil
 import pytest
 from odd_runs import check_that_runs_are_read_as_here
@@ -21,6 +20,8 @@ from typer.testing import CliRunner
 import parsimo
 from parsimo.cli.commands import app
 from parsimo.workers.dask_tls import secured
+
+distributed = pytest.importorskip("distributed", reason="needs Dask, whose scheduler hangs under Wine")
 
 HANGS_AT_3 = f"""
     if run == 3 and not os.path.exists(here + "/go on"):

@@ -10,7 +10,7 @@ from contextlib import closing
 
 import psutil
 import pytest
-from support import BOWL, GATED, KILL, is_alive, posix_only, tuned, wait_until
+from support import BOWL, GATED, KILL, is_alive, need_posix, posix_only, tuned, wait_until
 
 DETACH = "detach = true"
 
@@ -22,6 +22,8 @@ def started(project, script=GATED, budget=4, simulation=DETACH):
 
 
 def kill(driver, number=KILL):
+    if number != KILL:
+        need_posix("signals to send")
     driver.send_signal(number)
     return driver.wait()
 
@@ -163,6 +165,7 @@ def test_a_wrapper_hears_term_and_what_it_prints_then_is_no_result(project, endi
     assert project.states() == {"timeout": {}, "kill": {1: "died"}}[ending]
 
 
+@posix_only("SIGSTOP")
 def test_runs_that_ended_while_the_driver_was_suspended_are_read_unless_cut_short(project):
     driver, _ = started(project, budget=2, simulation="")
     driver.send_signal(signal.SIGSTOP)
