@@ -7,7 +7,9 @@ from parsimo._version import __version__
 from parsimo.errors import InputError, ParsimoError, SetupError, StudyError, StudyFinished
 
 if TYPE_CHECKING:
+    from parsimo.analysis.advice import Advice
     from parsimo.analysis.verification.verdicts import Claim, Verdict
+    from parsimo.api.choose import choose
     from parsimo.api.comparing.compare import compare
     from parsimo.api.comparing.comparison import MethodComparison
     from parsimo.api.loading import load
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from parsimo.study.trial import Trial
 
 __all__ = [
+    "Advice",
     "Choice",
     "Claim",
     "Grid",
@@ -39,6 +42,7 @@ __all__ = [
     "Values",
     "Verdict",
     "__version__",
+    "choose",
     "compare",
     "least_squares",
     "load",
@@ -52,6 +56,8 @@ _HOMES = {
     **dict.fromkeys(["minimize", "least_squares"], "api.minimize"),
     "compare": "api.comparing.compare",
     "MethodComparison": "api.comparing.comparison",
+    "Advice": "analysis.advice",
+    "choose": "api.choose",
     "load": "api.loading",
     "run": "api.run",
     "verify": "api.verify",

@@ -95,8 +95,6 @@ def test_a_sheet_comes_back_any_number_of_times(lab):
     assert "2  pending trials got some" in do(lab, "import", sheet(lab, "1,", "2,"))
     export = lab.write("export.csv", do(lab, "export"))
     assert "Imported 0 of" in do(lab, "import", export)
-    with pytest.raises(parsimo.InputError, match="line 3 has f = 3"):
-        do(lab, "import", sheet(lab, ",0", "3,0"))
     assert shown(lab) == [("pending", "1.0", ""), ("pending", "2.0", "")]
     do(lab, "import", sheet(lab, ",0", ",failed"))
     for old in (sheet(lab, "1,", "2,"), export):

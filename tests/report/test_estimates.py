@@ -128,7 +128,7 @@ def test_a_poor_model_draws_no_conclusion(tmp_path):
         ([200] + [100 - 0.03 * i for i in range(39)], "Improving slowly"),
         ([0.3**i for i in range(40)], "It has levelled off"),
         ([5, 1] + [2] * 38, "It has levelled off"),
-        ([None] * 40, "No feasible design yet"),
+        ([None] * 40, "No run has worked"),
     ],
 )
 def test_whether_to_go_on(values, verdict, tmp_path):

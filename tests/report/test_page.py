@@ -39,20 +39,6 @@ def test_a_whole_report_on_a_narrow_screen(project, opened):
         assert "exit code 1: diverged" in page.inner_text("#failures")
 
 
-def test_a_design_can_be_picked_from_the_front(opened, tmp_path):
-    result = parsimo.minimize(
-        lambda x: [x[0], 1 - x[0] + x[1]], [(0, 1)] * 2, n_objectives=2, budget=25, seed=1
-    )
-    first, last = result.front.trials[0], result.front.trials[-1]
-    with opened(result.report(tmp_path / "front.html")) as page:
-        page.select_option("#pick", str(first.id))
-        assert f"Run {first.id}." in page.inner_text("#design")
-        boxes = [dot.bounding_box() for dot in page.locator("#answer .trace").nth(1).locator(".point").all()]
-        box = max(boxes, key=lambda each: each["x"])
-        page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=50)
-        page.wait_for_selector(f"#design:has-text('Run {last.id}.')")
-
-
 def test_an_empty_a_failed_and_a_running_study(project, opened):
     report = project.folder / "out.html"
     project.study("sys.exit('no licence')", budget=2)("report", "-o", report)
@@ -67,7 +53,7 @@ def test_an_empty_a_failed_and_a_running_study(project, opened):
     project.wait_for_calls(4)
     project("report", "-o", report)
     with opened(report) as page:
-        assert "Running: 1 of 2 runs done, 0 failed, 1 pending" in page.inner_text("header")
+        assert "1 of 2 runs done, 0 failed, 1 pending" in page.inner_text("header")
     assert "not a report" in project("report", "-o", "study.toml", expect=2).stderr
 
 

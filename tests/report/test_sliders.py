@@ -84,7 +84,7 @@ def test_the_page_answers_as_predict_and_analyze_do(project, opened):
     project._look("report")
     asked = [
         {"t": 0.7, "c": 3e-8, "r": 470, "metal": "alu", "fan": True, "fins": 4},
-        {"t": 2.1, "c": 1e-6, "r": 5000, "metal": "steel", "fan": False},
+        {"t": 1.9, "c": 1.1e-6, "r": 4700, "metal": "steel", "fan": False},
         {"t": 2.0, "c": 1e-9, "r": 100, "metal": "tin", "fan": True},
     ]
     table = "t,c,r,metal,fan,fins\n" + "\n".join(
@@ -114,7 +114,7 @@ def test_the_page_answers_as_predict_and_analyze_do(project, opened):
             page.get_by_label(name, exact=True).press({"t": "ArrowLeft", "r": "ArrowRight", "c": "End"}[name])
             assert float(page.get_by_label(f"Value of {name}", exact=True).input_value()) == float(value)
         enter(page, c=-1)
-        assert "c is as it was" in page.inner_text("#what-if")
+        assert "is not a number from 1e-09" in page.inner_text("#what-if")
         page.get_by_role("button", name="Reset").click()
         assert answers(page)[0][0] == pytest.approx(project.best()[0]["outputs"]["mass"], rel=0.01)
         page.get_by_role("radio", name="tau").check()

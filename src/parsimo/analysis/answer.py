@@ -4,17 +4,20 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
+from parsimo.analysis.advice import Advice, for_exploring, for_goals, without_search
 from parsimo.analysis.calibration import Calibration, calibrate
+from parsimo.analysis.choosing import Where, about_censoring, doubts_of_choice, latest_choice
+from parsimo.analysis.convergence import Convergence, assess_convergence
 from parsimo.analysis.gradient_remarks import about_gradients
 from parsimo.analysis.model import Models
 from parsimo.analysis.noise import about_limits, doubts_of_noise
 from parsimo.analysis.remarks import about_exploring, about_levels, about_yield, doubt_of_yield
 from parsimo.analysis.verification.verdicts import Verdicts
 from parsimo.errors import StudyError
-from parsimo.study.ranking import Ranking, compromise, shortfall
+from parsimo.study.ranking import Pick, Ranking, compromise, shortfall
 from parsimo.study.sameness import Sameness
 from parsimo.study.snapshot import Account
-from parsimo.study.trial import Whole
+from parsimo.study.trial import JudgedTrial, Whole
 
 
 class Answer:
@@ -26,7 +29,17 @@ class Answer:
         self._valid = [trial for trial in self.finished if trial.id >= self.verdicts.first_valid]
         ranking = Ranking(self.problem, self._valid) if self.verdicts.first_valid else self.ranking
         self.picks = self.verdicts.applied(ranking.picks)
+        self._valid_ranking = ranking
+        choice, self._doubts_of_choice = None, list[str]()
+        if self.picks:
+            valid = {each.id: each for each in account.trials if each.id >= self.verdicts.first_valid}
+            choice, self._doubts_of_choice = latest_choice(account.chosen, valid)
+        self.is_chosen = choice is not None  # by the user
         self.chosen = compromise(self.problem, self.picks) if self.picks else None
+        if choice:
+            own = (each for each in self.picks if each.trial is choice)
+            self.chosen = next(own, None) or self.verdicts.applied([ranking.of(choice)])[0]
+            self._doubts_of_choice += doubts_of_choice(self.problem, self.chosen, self.picks)
         self.best = self.chosen.trial if self.chosen else None
         self.fit: Calibration | None = None
 
@@ -41,9 +54,54 @@ class Answer:
         return self.account.withheld or about_exploring(self.problem, self.finished) or shortfall(self.picks)
 
     @property
+    def is_front(self) -> bool:
+        return len(self.problem.outputs.goals) > 1 and not self.standing
+
+    @property
+    def front_ids(self) -> set[int] | None:
+        """Of the best feasible designs; None if those are withheld, or there is no goal."""
+        has_verdict = self.problem.outputs.goals and not self.account.withheld
+        return {pick.trial.id for pick in self.picks if pick.feasible} if has_verdict else None
+
+    @property
+    def offered(self) -> list[Pick]:
+        """The front or the best design, after the one that the user has chosen. With one goal, that alone."""
+        if not (self.chosen and self.is_chosen):
+            return self.picks
+        return [self.chosen, *(each for each in self.picks if each is not self.chosen and self.is_front)]
+
+    def meeting(self, where: Where) -> list[Pick]:
+        """Those of the front; or with one goal, the best run that does."""
+        if len(self.problem.outputs.goals) == 1:
+            return self.verdicts.applied(self._valid_ranking.best_among(where.holds))
+        return [pick for pick in self.offered if pick.feasible and where.holds(pick)]
+
+    @cached_property
+    def full_runs(self) -> list[JudgedTrial]:
+        """In the order in which they arrived."""
+        return sorted(
+            (each for each in self.finished if not each.level), key=lambda each: each.record.told or 0
+        )
+
+    @cached_property
+    def convergence(self) -> Convergence:
+        return assess_convergence(self.problem, self.full_runs, self.account.revised_after, self.ranking)
+
+    @cached_property
+    def advice(self) -> Advice:
+        """Whether to go on."""
+        if self.account.withheld:
+            return Advice("There is no answer for now", self.account.withheld, False)
+        if advice := without_search(self.problem, self.full_runs):
+            return advice
+        if not self.problem.outputs.goals:
+            return for_exploring(self.models)
+        return for_goals(self.problem, self.full_runs, self.convergence)
+
+    @property
     def statements(self) -> list[str]:
         """What is said of the chosen design beside its values. A front has a yield for each design."""
-        single = self.chosen if len(self.picks) == 1 else None
+        single = self.chosen if len(self.picks) == 1 or self.is_chosen else None
         return [*about_limits(single), *about_yield(single), *self._doubts_of_design]
 
     @property
@@ -66,7 +124,8 @@ class Answer:
 
     @property
     def _doubts_of_design(self) -> list[str]:
-        return [*doubt_of_yield(self.chosen), *(self.fit.remarks if self.fit else ())]
+        of_fit = self.fit.remarks if self.fit else ()
+        return [*self._doubts_of_choice, *about_censoring(self.chosen), *doubt_of_yield(self.chosen), *of_fit]
 
     @cached_property
     def models(self) -> Models:

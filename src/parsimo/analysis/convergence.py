@@ -1,37 +1,39 @@
-"""Whether a study is still improving."""
+"""The best value or the hypervolume over a study's runs, and how its last runs have changed that."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from parsimo.common.text import shown
 from parsimo.common.types import Array, Indices
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
+from parsimo.study.ranking import Ranking
 from parsimo.study.trial import JudgedTrial
 
 RECENT_SHARE = 0.25
-FAST, SLOW = 0.01, 0.001  # a recent gain, as a share of the whole gain or of the value itself
-NEGLIGIBLE = 1e-6  # of the whole gain
+_LUCK = 1.645 * 2**0.5  # standard errors by which one of two equal designs looks better, once in twenty times
 _MAX_GOALS_FOR_VOLUME, _VOLUME_DRAWS = 5, 2000  # with more goals, an exact volume takes too long
 _VOLUME_STEPS = 60
-USED_UP = "Nothing is left to try", "Every possible design has been run."
 
 
 class Convergence(NamedTuple):
-    advice: tuple[str, str]  # a verdict, and the evidence for it
     measure: str
+    sign: float  # makes it something to minimize
     counts: Indices  # results so far
     values: Array  # the measure after so many; NaN before the first feasible design
+    own: int  # the search's runs on today's problem
+    is_revised: bool
+    recent: int  # the last of those
+    before: float  # the measure before them
+    may_be_luck: bool  # under noise, none of them is surely better than the earlier ones
 
 
 def assess_convergence(
-    problem: Problem, finished: Sequence[JudgedTrial], revised_after: int, incumbents: Array
+    problem: Problem, finished: Sequence[JudgedTrial], revised_after: int, ranking: Ranking
 ) -> Convergence:
-    """`finished` are in the order in which they arrived. Only the search's runs on today's problem are judged."""
-    goals, count, usual = problem.outputs.goals, len(finished), 3 * len(problem.space.free) + 5
+    """`finished` are in the order in which they arrived."""
+    goals, count, incumbents = problem.outputs.goals, len(finished), ranking.incumbents(finished)
     own = [row for row, trial in enumerate(finished) if trial.is_paid and trial.id > revised_after]
     recent = max(round(RECENT_SHARE * len(own)), 1)
     earlier, measure, sign = own[-recent] if own else count, goals[0].name, goals[0].sign
@@ -39,41 +41,15 @@ def assess_convergence(
     if len(goals) > 1:
         measure, sign = "hypervolume of the front", -1.0
         counts = np.unique([*np.linspace(0, count, _VOLUME_STEPS).round().astype(int), earlier])
-    values = trace(goals, incumbents, counts)
-
-    if is_used_up(problem, finished):
-        advice = USED_UP
-    elif not any(trial.feasible for trial in finished):
-        remedy = "Go on" if len(own) < 5 * usual else "Consider relaxing the limits"
-        advice = "No feasible design yet", f"{remedy}: no run has succeeded within the bounds and limits."
-    elif len(own) < usual:
-        so_far = f"{len(own)} since the problem was edited" if revised_after else len(own)
-        needs = f"A search needs about {usual} runs to find its way here, and has had {so_far}."
-        advice = "Too early to tell", needs
-    elif np.isnan(values[-1]):
-        advice = "No reliable design yet", "Go on, or tighten the scatter."
-    else:
-        advice = _advice(measure, sign * values, sign * values[counts <= earlier][-1], recent)
-    return Convergence(advice, measure, counts, values)
-
-
-def _advice(measure: str, values: Array, before: float, recent: int) -> tuple[str, str]:
-    """Lower `values` are better. `before` was the best, `recent` runs ago."""
-    if np.isnan(before):
-        return "Still improving", f"The first feasible design came only in the last {recent} runs. Go on."
-    gain, whole = before - values[-1], values[np.isfinite(values)][0] - values[-1]
-    enough = "More are unlikely to gain much here."
-    if gain <= 0:
-        return "It has levelled off", f"The last {recent} runs brought no improvement. {enough}"
-    of_whole, of_value = gain / whole, gain / max(abs(before), abs(values[-1]))
-    size = max(of_whole, of_value if of_whole > NEGLIGIBLE else 0)
-    share = f"{_percent(size)} of {'the whole gain' if size == of_whole else 'its value'}"
-    evidence = f"The last {recent} runs improved the {measure} by {shown(gain, 2)}, {share}."
-    if size >= FAST:
-        return "Still improving", f"{evidence} More runs are likely to pay."
-    if size >= SLOW:
-        return "Improving slowly", f"{evidence} Go on if gains of that size matter."
-    return "It has levelled off", f"{evidence} {enough}"
+    values, may_be_luck = trace(goals, incumbents, counts), False
+    if problem.noisy:
+        cautious = incumbents[earlier:] + _LUCK * ranking.errors(finished[earlier:])
+        new = cautious[np.isfinite(cautious).all(axis=1)]
+        may_be_luck = all((incumbents[:earlier] <= each).all(axis=1).any() for each in new)
+    before = np.append(np.nan, values[counts <= earlier])[-1]
+    return Convergence(
+        measure, sign, counts, values, len(own), bool(revised_after), recent, before, may_be_luck
+    )
 
 
 def trace(goals: Sequence[Output], incumbents: Array, counts: Indices) -> Array:
@@ -109,12 +85,3 @@ def hypervolumes(points: Array, counts: Indices) -> Array:
 
 def _known_by(rows: Array, counts: Indices) -> Indices:
     return np.append(0, np.cumsum(np.isfinite(rows).any(axis=1)))[counts]
-
-
-def is_used_up(problem: Problem, finished: Sequence[JudgedTrial]) -> bool:
-    tried = {tuple(trial.variables.values()) for trial in finished if trial.allowed}
-    return not problem.noisy and len(tried) == math.prod(problem.space.levels.tolist()) > 0
-
-
-def _percent(share: float) -> str:
-    return "less than 0.01%" if share < 1e-4 else f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"

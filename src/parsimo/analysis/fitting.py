@@ -48,6 +48,7 @@ class Data:
         self.encoding = Encoding(problem.task(len(trials)), one_hot=WHOLE_BOX)
         self.features, self._all = self.encoding.with_ordered, [each for each in trials if not each.level]
         self.trials, self.x = placed(self.space, [each for each in self._all if each.is_ok])
+        self._values: dict[str, Array] = {}
         self.ratios = np.ones(self.encoding.size)
         self.ratios[self.encoding.ordered] = np.nan_to_num(self.space.ratios[~self.space.unordered], nan=1)
         self.wide_ratios = np.where(self.ratios >= LOG_RATIO, self.ratios, 1)
@@ -68,9 +69,10 @@ class Data:
 
     def values(self, output: str) -> Array:
         """(n,), with NaN where the output is missing, or is only recorded and a sentinel, which fails no run."""
-        y = np.array([trial.numbers.get(output, np.nan) for trial in self.trials])
-        y[np.isin(y, self.sentinels(output))] = np.nan
-        return y
+        if output not in self._values:
+            y = np.array([trial.numbers.get(output, np.nan) for trial in self.trials])
+            self._values[output] = np.where(np.isin(y, self.sentinels(output)), np.nan, y)
+        return self._values[output].copy()
 
     def sentinels(self, output: str) -> Sequence[float]:
         outputs = self.problem.outputs

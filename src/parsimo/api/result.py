@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from parsimo.analysis.advice import Advice
 from parsimo.analysis.answer import Answer
 from parsimo.analysis.calibration import Calibration
 from parsimo.analysis.convergence import trace
@@ -18,7 +19,7 @@ from parsimo.analysis.noise import plain_estimates
 from parsimo.analysis.remarks import about_yield
 from parsimo.common.text import counted
 from parsimo.common.types import Array
-from parsimo.errors import StudyError
+from parsimo.errors import InputError, StudyError, suggest
 from parsimo.problem.parts import PARTS, unpacked
 from parsimo.problem.problem import Problem
 from parsimo.study.costs import cost_of, spelt
@@ -63,7 +64,7 @@ class Result:
         self.standard_error: Any = _squeezed(pick.errors) if pick and pick.errors else None
         self.estimates, self.claims = plain_estimates(pick), answer.verdicts.claims
         self.feasible = bool(pick and pick.feasible)
-        self.front = _front(problem, answer.picks if self.feasible else [])
+        self.front = _front(problem, [] if answer.standing else answer.picks)
         built = pick.yield_ if pick else None
         self.yield_ = built.value if built else None
         self.yield_losses = dict(built.losses) if built else {}
@@ -101,6 +102,11 @@ class Result:
         incumbents = self.answer.ranking.incumbents(self._finished)
         return trace(self._problem.outputs.goals, incumbents, np.arange(1, len(incumbents) + 1))
 
+    @property
+    def advice(self) -> Advice:
+        """Whether more runs are likely to pay, as `parsimo status` and the report say it."""
+        return self.answer.advice
+
     @cached_property
     def model(self) -> FittedModel:
         """Models of the outputs, to predict with."""
@@ -116,18 +122,48 @@ class Result:
             import pandas
         except ImportError:
             raise ImportError("to_frame needs pandas: pip install pandas") from None
-        return pandas.DataFrame(rows(self._finished, self._problem), columns=header(self._problem)).set_index(
-            header(self._problem)[0]
-        )
+        optional = ["corrections"] * any(each.record.corrections for each in self._finished)
+        front = self.answer.front_ids if hasattr(self, "answer") else None
+        columns = header(self._problem, optional)
+        frame = pandas.DataFrame(rows(self._finished, self._problem, front, optional), columns=columns)
+        return frame.set_index(columns[0])
 
-    def plot(self) -> "Figure":
-        """The best value or the hypervolume so far, over the runs, as in the report."""
-        from parsimo.report.convergence import convergence_of
+    def plot(self, name: str | None = None) -> "Figure":
+        """One of the report's plots, as a Plotly figure.
+
+        Args:
+            name: A key of `figures()`. By default it is the front, or with one goal the best value over the runs.
+        """
+        from parsimo.report.convergence import convergence_figure
+        from parsimo.report.front import front_figures
+        from parsimo.report.picked import offered
         from parsimo.report.plots import for_plotly
 
-        if not self.answer.picks or (figure := convergence_of(self.answer)[1]) is None:
-            raise StudyError(f"there is no progress to plot. {self.answer.standing}")
-        return for_plotly(figure)
+        answer = self.answer
+        if name not in (None, "progress") or not answer.problem.outputs.goals:
+            if (figure := (figures := self.figures()).get(name or "designs")) is None:
+                raise InputError(f"there is no plot {name!r}. {suggest(str(name), figures)}")
+            return figure
+        if name is None and answer.is_front:
+            return for_plotly(
+                next(iter(front_figures(answer.problem, offered(answer), answer.full_runs).values()))
+            )
+        if not answer.picks or (plain := convergence_figure(answer)) is None:
+            raise StudyError(f"there is no progress to plot. {answer.standing}")
+        return for_plotly(plain)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """All the report's plots by name, such as "progress" and "importance: f". It fits the models first."""
+        from parsimo.report.content import figures
+        from parsimo.report.plots import for_plotly
+
+        with np.errstate(over="ignore", invalid="ignore"):
+            return {name: for_plotly(each) for name, each in figures(self.answer).items()}
+
+    def _repr_html_(self) -> str | None:
+        from parsimo.report.notebook import as_html
+
+        return as_html(self.answer, self.message) if hasattr(self, "answer") else None
 
     def report(self, path: str | os.PathLike[str], title: str = "Parsimo study") -> Path:
         """Writes one HTML file that works offline."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from parsimo.api.result import Result
 from parsimo.api.salvage import Salvage
+from parsimo.common.printing import is_in_notebook
 from parsimo.errors import StudyError
 from parsimo.study.engine import Engine
 from parsimo.study.loop import Controls, Run, Watcher
@@ -34,7 +35,7 @@ class StudySpec:
 
 
 def run_study(spec: StudySpec, progress: bool | None) -> Result:
-    """Without a word on `progress`, it is shown on a terminal."""
+    """Without a word on `progress`, it is shown on a terminal and in a notebook."""
     engine, verifier, watchers = spec.engine, spec.controls.verifier, spec.watchers
     with Salvage(engine, spec.withheld), ExitStack() as stack:
         workers = stack.enter_context(spec.workers)
@@ -57,4 +58,6 @@ def run_study(spec: StudySpec, progress: bool | None) -> Result:
 
 
 def is_shown(progress: bool | None) -> bool:
-    return bool(progress or (progress is None and sys.stderr is not None and sys.stderr.isatty()))
+    if progress is None:
+        return is_in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+    return progress

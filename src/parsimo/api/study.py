@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from parsimo.analysis.verification.planning import begin, unfinished
 from parsimo.api.arguments import Bounds, Combine, Folder, Rules, make_plan, make_problem, make_returns
+from parsimo.api.choose import record_choice
 from parsimo.api.result import Result
 from parsimo.api.resuming import earlier_results, open_engine
 from parsimo.common.checks import Count, Natural, check, checked, whole
@@ -113,6 +114,15 @@ class Study:
         id, n = (each if each is None else check(name, each, Count) for name, each in (("id", id), ("n", n)))
         with self._lock:
             return list(unfinished(self._engine, id) or begin(self._engine, id, n))
+
+    def choose(self, id: int | None, changes: Mapping[str, Any] | None = None) -> Trial | None:
+        """Has `result()` start from this run, or with None from the best again.
+
+        With `changes` to some of its variables, the trial that is returned may be pending. It costs no budget, and is
+        chosen once it is told.
+        """
+        with self._lock:
+            return record_choice(self._engine, None if id is None else whole("id", id), changes or {})
 
     def discard(self, ids: Iterable[int]) -> None:
         """Sets trials aside, such as a wrong result or one that will never come, and refunds their budget."""

@@ -66,9 +66,9 @@ def verifying(
     return spec
 
 
-def last_budget(study: StudyFile) -> int:
-    """A verification leaves it as it is."""
+def last_budget(study: StudyFile, deed: str = "verify") -> int:
+    """Runs outside the budget leave it as it is."""
     if not Path(study.folder, FILE_NAME).exists():
-        raise InputError(f"there is nothing to verify, as {study.folder} holds no results yet")
+        raise InputError(f"there is nothing to {deed}, as {study.folder} holds no results yet")
     with Journal.read(study.folder) as journal:
         return int(journal.get("budget", study.table.budget))

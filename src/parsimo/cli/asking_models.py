@@ -77,7 +77,11 @@ def predict(path: Path, words: list[str], as_json: bool) -> None:
         for name, value in space.stripped(designs[0]).items()
         if name not in given
     ]:
-        source = "As in the best design" if models.problem.outputs.goals else "At the middle of their ranges"
+        source = (
+            f"As in the {'chosen' if answer.is_chosen else 'best'} design"
+            if base
+            else "At the middle of their ranges"
+        )
         is_mixed = base and not space.stripped(designs[0]).keys() <= {*given, *space.stripped(base)}
         note(f"{source}{', or else at the middle of their ranges' * bool(is_mixed)}: {' '.join(others)}")
     if as_json:

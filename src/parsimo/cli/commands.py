@@ -29,6 +29,10 @@ Keep = Annotated[
     bool, Option("--keep-results", help="Keep the old results, though the simulation was edited.")
 ]
 Fresh = Annotated[bool, Option("--fresh", help="Move the old results aside, and start again.")]
+SheetFile = Annotated[
+    Path | None, Option("-o", "--output", metavar="FILE", help="Save it as this .xlsx or .csv file.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace that file if it exists.")]
 
 
 class Decimal(StrEnum):
@@ -66,7 +70,7 @@ def parsimo(
 
 @_command("starting:init")
 def init(
-    example: Annotated[str, Argument(help="truss, airfoil, opamp, diode, yagi, diffuser or beam.")] = "truss",
+    example: Annotated[str, Argument(help="Its name. A wrong one lists them all.")] = "truss",
     folder: Annotated[
         Path | None, Argument(metavar="[DIR]", help="Where to write it; here by default.")
     ] = None,
@@ -116,9 +120,31 @@ def status(study: Stored, json: Json = False) -> None:
     """Show how far a study has come, also while it runs."""
 
 
-@_command("viewing:show_best")
-def best(study: Stored, json: Json = False) -> None:
+@_command("choosing:best")
+def best(
+    study: Stored,
+    where: Annotated[
+        str | None, Option(metavar="CONDITION", help='Only designs that meet it, as "sag < 2 and cost < 40".')
+    ] = None,
+    by: Annotated[
+        str | None, Option(metavar="NAME", help="Sort the front by this; -NAME reverses it.")
+    ] = None,
+    json: Json = False,
+) -> None:
     """Show the best design, or the front."""
+
+
+@_command("choosing:choose")
+def choose(
+    study: Study,
+    id: Annotated[int | None, Argument(metavar="[ID]", help="The run.")] = None,
+    values: Annotated[
+        list[str] | None, Argument(metavar="[NAME=VALUE]...", help="Changes to it, which are run first.")
+    ] = None,
+    clear: Annotated[bool, Option("--clear", help="Take the choice back.")] = False,
+    keep_results: Keep = False,
+) -> None:
+    """Choose the design that later answers start from."""
 
 
 @_command("asking_models:analyze")
@@ -167,8 +193,10 @@ def export(
     curves: Annotated[
         bool, Option("--curves", help="Print the curves instead, a row for each point.")
     ] = False,
+    output: SheetFile = None,
+    overwrite: Overwrite = False,
 ) -> None:
-    """Print every run as CSV."""
+    """Print every run as CSV, or save them."""
 
 
 @_command("reporting:report")
@@ -194,19 +222,28 @@ def import_(
     ] = None,
     encoding: Annotated[str | None, Option(help="The code page, such as cp1251.")] = None,
     sheet: Annotated[str | None, Option(help="The workbook's sheet.")] = None,
+    by_id: Annotated[
+        bool | None,
+        Option("--by-id/--no-by-id", help="Whether its ids are this study's, where that is in doubt."),
+    ] = None,
     keep_results: Keep = False,
 ) -> None:
-    """Add earlier results, by column name. They cost no budget."""
+    """Take a filled sheet, or earlier results, by column name."""
 
 
 @_command("by_hand:ask")
 def ask(
     study: Study,
     count: Annotated[int, Option("-n", min=1, metavar="N", help="How many designs.")] = 1,
+    output: SheetFile = None,
+    overwrite: Overwrite = False,
+    pending: Annotated[
+        bool, Option("--pending", help="No new designs, but those that await results.")
+    ] = False,
     keep_results: Keep = False,
     fresh: Fresh = False,
 ) -> None:
-    """Print the next designs to try by hand, as CSV."""
+    """Print the next designs to try by hand, or save them as a sheet to fill in."""
 
 
 @_command("by_hand:tell")
@@ -214,11 +251,15 @@ def tell(
     study: Study,
     id: Annotated[int, Argument(help="The id that ask printed.")],
     values: Annotated[
-        list[str] | None, Argument(metavar="NAME=VALUE...", help="The measured outputs.")
+        list[str] | None,
+        Argument(
+            metavar="NAME=VALUE...", help="The measured outputs, and any setting that was not as asked."
+        ),
     ] = None,
     failed: Annotated[str | None, Option(metavar="REASON", help="The experiment failed.")] = None,
     correct: Annotated[bool, Option("--correct", help="Replace a result that was told before.")] = False,
     partial: Annotated[bool, Option("--partial", help="The other outputs are still to come.")] = False,
+    notes: Annotated[str, Option(metavar="TEXT", help="Notes to keep with it.")] = "",
 ) -> None:
     """Record the result of a design tried by hand."""
 

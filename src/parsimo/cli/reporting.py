@@ -1,6 +1,7 @@
 """`parsimo report`, once or for as long as a study runs."""
 
 import sys
+import threading
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +16,7 @@ from parsimo.report.page import Page, write_report
 from parsimo.report.writing import Beacon, check_target, write_page
 from parsimo.study.status import Status
 
-_POLL_SECONDS = 0.5
+_POLL_SECONDS, _BEAT_SECONDS = 0.5, 2.0
 _REST = 4  # times the work on a page, which leaves four fifths of that core to the simulations
 
 
@@ -54,6 +55,9 @@ class _Watcher:
         self._path, self._folder, self._title, self.target = path, folder, title, target
         self._following: Page | None = None  # the page on disk, if that awaits another
         self._marks: list[object] = []
+        self._beacon: Beacon | None = None
+        self._lighting = threading.Lock()
+        threading.Thread(target=self._beat, daemon=True).start()  # a page may take a minute to work out
         self._rested, self._complaint = 0.0, ""
         self.has_run = self.is_over = False
 
@@ -81,16 +85,27 @@ class _Watcher:
         beacon = None if self.is_over else Beacon(self.target)
         write_page(self.target, page.html(beacon))
         self._following = page if beacon else None
-        if beacon:
-            beacon.light()
+        with self._lighting:
+            self._beacon = beacon
+            if beacon:
+                beacon.light()
         self._rested = time.monotonic() + _REST * (time.process_time() - began)
 
     def close(self) -> None:
         """Leaves one file that needs no other."""
+        with self._lighting:
+            self._beacon = None
         if self._following:
             with suppress(ParsimoError):
                 write_page(self.target, self._following.html())
         Beacon(self.target).remove()
+
+    def _beat(self) -> None:
+        while not self.is_over:
+            time.sleep(_BEAT_SECONDS)
+            with self._lighting, suppress(ParsimoError):
+                if self._beacon:
+                    self._beacon.light()
 
     def _has_ended(self) -> bool:
         with Journal.read(self._folder) as journal:

@@ -1,6 +1,5 @@
 """`parsimo run`."""
 
-import math
 from pathlib import Path
 
 from parsimo.api.run import spec_of
@@ -10,7 +9,7 @@ from parsimo.common.text import command_line, counted
 from parsimo.errors import StudyError
 from parsimo.files.finding import find_study
 from parsimo.files.opening import with_method
-from parsimo.study.costs import is_spent, spending
+from parsimo.study.costs import is_spent, larger_budget, spending
 from parsimo.study.loop import Run
 
 
@@ -37,8 +36,9 @@ def run(
     assert ended is not None
     say(f"{ended.ending} {spending(answer.problem, answer.finished)}, {ended.failed} failed.")
     say_answer(answer)
-    if is_spent(spent := ended.engine.spent, total := answer.account.budget):
-        more = math.ceil(spent) + max(total // 2, 1)
+    say(str(answer.advice))
+    if is_spent(spent := ended.engine.spent, total := answer.account.budget) and answer.advice.go_on:
+        more = larger_budget(spent, total)
         say(f"To go on: {command_line('run', path, '--budget', more, *by_method)}")
 
 

@@ -7,10 +7,13 @@ from itertools import starmap
 
 from parsimo.analysis.answer import Answer
 from parsimo.analysis.calibration import Calibration
+from parsimo.analysis.choosing import WHY_DEFAULT
 from parsimo.analysis.remarks import EXPLORING
 from parsimo.cli.fits import fit_lines, variable_errors
 from parsimo.common.text import (
     aligned,
+    command_line,
+    counted,
     digits_to_tell,
     exactly,
     nearby,
@@ -28,6 +31,7 @@ from parsimo.study.display import Display
 from parsimo.study.ranking import Pick
 from parsimo.study.trial import JudgedTrial
 
+_MAX_LIMITED = 4  # outputs with a limit, in the table of a front
 _ON_BOUND = 1e-6  # of a variable's range
 
 
@@ -47,7 +51,7 @@ def say_table(rows: Iterable[Sequence[str]]) -> None:
 def output_rows(problem: Problem, trial: JudgedTrial, display: Display) -> dict[str, list[str]]:
     """By name or key: that, its value, and what is asked of it."""
     rows = {}
-    for key, reading in trial.readings.items():
+    for key, reading in trial.as_told.items():
         output, is_case = problem.outputs.columns[key], key not in problem.outputs.by_name
         text = with_unit(display.shown(key, reading), output.unit)
         if reading is None and any(
@@ -55,6 +59,8 @@ def output_rows(problem: Problem, trial: JudgedTrial, display: Display) -> dict[
         ):
             text = text if is_case else "a curve in each case"
         role = _role(output, trial.numbers.get(key))
+        if trial.is_ok and not is_case and not all(map(trial.settles, output.limits)):
+            role = f"{_role(output, None)}, NOT SETTLED"
         if is_case:
             role = "NOT MET" * role.endswith("NOT MET")
         elif len(problem.outputs.keys[key]) > 1:
@@ -84,42 +90,68 @@ def note_doubts(answer: Answer) -> None:
         note(f"Warning: {doubt}")
 
 
-def say_answer(answer: Answer) -> None:
-    problem, trials, picks = answer.problem, answer.finished, answer.picks
+def say_answer(answer: Answer, *, with_front: bool = True) -> None:
+    problem, chosen = answer.problem, answer.chosen
     if lack := answer.standing:
         is_exploring = not (problem.outputs.goals or answer.account.withheld)
         say(lack + " To ask its models: parsimo analyze, or parsimo predict." * is_exploring)
-    if picks and not lack and len(problem.outputs.goals) > 1:
-        say(f"The front has {len(picks)} design{'s' * (len(picks) > 1)}:")
-        goals = [titled(goal.name, goal.unit) for goal in problem.outputs.goals]
-        display = Display(problem, [pick.trial for pick in picks] if len(picks) > 1 else trials)
-        rows = [
-            [
-                str(pick.trial.id),
-                *map(display.shown, (goal.name for goal in problem.outputs.goals), pick.values),
-                *starmap(problem.space.shown, pick.trial.variables.items()),
-                *_yield_cell(pick),
-            ]
-            for pick in picks
-        ]
-        variables = map(problem.space.titled, problem.space.variables)
-        say_table([["run", *goals, *variables, *["yield"] * bool(problem.sizes.names)], *rows])
-    elif picks:
-        _say_design(
-            "Nearest" if lack else "Best", problem, picks[0].trial, answer.fit, Display(problem, trials)
-        )
-        for goal, value, error in zip(
-            problem.outputs.goals, picks[0].values, picks[0].errors or [], strict=False
-        ):
-            if math.isnan(value):  # a caveat says why
-                continue
-            estimate = shown(value, digits_to_tell((value, value + error)))
-            say(f"Allowing for noise, its {goal.name} is {estimate} with a standard error of {error:.2g}.")
+    if answer.is_front and with_front:
+        say(f"The front has {counted(len(answer.picks), 'design')}:")
+        say_front(answer, answer.picks)
+    if chosen and answer.is_chosen:
+        say_design("Chosen design", answer, chosen)
+    elif chosen and not answer.is_front:
+        say_design("Nearest design" if lack else "Best design", answer, chosen)
+    elif chosen and len(answer.picks) > 1:
+        say(f"Until you choose, later answers start from run {chosen.trial.id}: {WHY_DEFAULT}.")
+        if path := answer.account.study_file:
+            say(
+                f"To narrow the list, give best --where and --by. To choose: {command_line('choose', nearby(path))} RUN"
+            )
     for line in fit_lines(problem, answer.fit) if answer.fit else ():
         say(line)
     for statement in answer.statements:
         say(statement)
     note_doubts(answer)
+
+
+def say_front(answer: Answer, picks: Sequence[Pick]) -> None:
+    """With the goals, the outputs that have a limit, and the variables."""
+    problem, mark = answer.problem, "chosen" if answer.is_chosen else "default"
+    display = Display(
+        problem, [pick.trial for pick in answer.picks] if len(answer.picks) > 1 else answer.finished
+    )
+    goals = [goal.name for goal in problem.outputs.goals]
+    limited = [name for name in problem.outputs.judged if name not in goals][:_MAX_LIMITED]
+    rows = [
+        [
+            str(pick.trial.id),
+            *map(display.shown, goals, pick.values),
+            *(
+                display.shown(name, (pick.trial.record.censored or {}).get(name, pick.trial.numbers[name]))
+                for name in limited
+            ),
+            *starmap(problem.space.shown, pick.trial.variables.items()),
+            *_yield_cell(pick),
+            mark * (pick is answer.chosen and len(answer.offered) > 1),
+        ]
+        for pick in picks
+    ]
+    outputs = [titled(name, problem.outputs.columns[name].unit) for name in (*goals, *limited)]
+    variables = map(problem.space.titled, problem.space.variables)
+    say_table([["run", *outputs, *variables, *["yield"] * bool(problem.sizes.names), ""], *rows])
+
+
+def say_design(title: str, answer: Answer, pick: Pick) -> None:
+    problem, fit = answer.problem, answer.fit if pick is answer.chosen else None
+    _say_values(title, problem, pick.trial, fit, Display(problem, answer.finished))
+    for goal, value, error in zip(problem.outputs.goals, pick.values, pick.errors or [], strict=False):
+        if math.isnan(value):  # a caveat says why
+            continue
+        estimate = shown(value, digits_to_tell((value, value + error)))
+        say(f"Allowing for noise, its {goal.name} is {estimate} with a standard error of {error:.2g}.")
+    if pick.trial.notes:
+        say(f"Its notes: {pick.trial.notes}")
 
 
 def _yield_cell(pick: Pick) -> list[str]:
@@ -128,11 +160,11 @@ def _yield_cell(pick: Pick) -> list[str]:
     return ["unknown" if built.value is None else percent(built.value)]
 
 
-def _say_design(
+def _say_values(
     title: str, problem: Problem, trial: JudgedTrial, fit: Calibration | None, display: Display
 ) -> None:
     errors = variable_errors(problem, fit) if fit else {}
-    say(f"{title} design: run {trial.id}" + (f", in {nearby(trial.folder)}" if trial.folder else ""))
+    say(f"{title}: run {trial.id}" + (f", in {nearby(trial.folder)}" if trial.folder else ""))
     variables, outputs, rows = problem.space.free, problem.outputs, output_rows(problem, trial, display)
     for name, keys in outputs.keys.items():  # the cases are of interest where one of them decides
         if len(keys) > 1 and (

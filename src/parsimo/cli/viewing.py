@@ -1,28 +1,27 @@
-"""`parsimo status`, `best` and `export`. They only read, so they work while a study runs."""
+"""`parsimo status` and `export`. They only read, so they work while a study runs."""
 
 import io
 import json
-import math
 import sys
 from collections import Counter
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
 from parsimo.analysis.answer import Answer
-from parsimo.analysis.noise import plain_estimates
+from parsimo.cli.as_json import plain_pick
 from parsimo.cli.opening import answer_of, look_at
-from parsimo.cli.screen import note, note_doubts, say, say_answer, say_table
+from parsimo.cli.screen import note_doubts, say, say_table
 from parsimo.common.text import counted, spell_duration, with_unit
-from parsimo.files.export import write_curves, write_trials
+from parsimo.files.export import CURVE_COLUMNS, curve_rows, write_table
+from parsimo.files.sheets import Sheet, check_target, save
 from parsimo.journal.storage import has_runs
 from parsimo.simulation.job import Simulation
 from parsimo.study.costs import cost_of, is_spent, spending
 from parsimo.study.display import Display
 from parsimo.study.failures import group_failures
 from parsimo.study.in_flight import DIED, ENDED, Activity, activities
-from parsimo.study.ranking import Pick
 from parsimo.study.snapshot import Snapshot
+from parsimo.study.table import header, rows
 from parsimo.study.trial import JudgedTrial
 
 _PACE_RUNS = 50
@@ -44,7 +43,9 @@ def status(path: Path, as_json: bool) -> None:
         facts = _facts(study, trials, running)
         facts["simulations"] = [each._asdict() for each in simulations]
         if as_json:
-            print(json.dumps({**facts, "best": [_plain(study, answer, pick) for pick in picks]}, indent=2))
+            facts["advice"] = answer.advice._asdict()
+            facts["best"] = [plain_pick(study, answer, pick) for pick in answer.offered]
+            print(json.dumps(facts, indent=2))
             return
     say(f"{path}: {facts['state']}" + (f", as {study.owner}" if study.owner else ""))
     left = "" if facts["seconds_left"] is None else f", about {spell_duration(facts['seconds_left'])} left"
@@ -64,8 +65,12 @@ def status(path: Path, as_json: bool) -> None:
     else:
         value = Display(study.problem, trials).shown(goals[0].name, picks[0].values[0])
         say(f"Best {goals[0].name} = {with_unit(value, goals[0].unit)}, in run {picks[0].trial.id}.")
+    if answer.is_chosen and answer.best:
+        say(f"Run {answer.best.id} is chosen.")
     for statement in answer.statements:
         say(statement)
+    if answer.finished and not study.withheld:
+        say(str(answer.advice))
     note_doubts(answer)
     if facts["failures"]:
         say("Failures:")
@@ -81,25 +86,22 @@ def _activity_row(activity: Activity) -> list[str]:
     return [str(Simulation(activity.id, activity.case)), state + age + job, activity.step, activity.last_line]
 
 
-def show_best(path: Path, as_json: bool) -> None:
-    with look_at(path, for_verdict=True) as study:
-        answer = answer_of(study)
-        if not as_json:
-            say_answer(answer)
-            return
-        if not study.problem.outputs.goals:
-            note(answer.standing)
-        print(json.dumps([_plain(study, answer, pick) for pick in answer.picks], indent=2))
-
-
-def export(path: Path, curves: bool) -> None:
+def export(path: Path, curves: bool, output: Path | None, overwrite: bool) -> None:
+    if output:
+        check_target(output, overwrite=overwrite)
     with look_at(path) as study:
         if curves:
-            write_curves(study.whole_trials(), csv_stdout())
+            sheet = Sheet(CURVE_COLUMNS, curve_rows(study.whole_trials()), {})
         else:
-            write_trials(
-                study.whole_trials(), study.problem, csv_stdout(), study.journal.has_several_inputs()
-            )
+            journal, front = study.journal, Answer(study.account()).front_ids
+            optional = ["inputs"] * journal.has_several_inputs() + ["corrections"] * journal.has_corrections()
+            body = rows(study.whole_trials(), study.problem, front, optional)
+            sheet = Sheet(header(study.problem, optional), body, {})
+        if output:
+            save(sheet, output)
+            say(f"Wrote {output}")
+        else:
+            write_table(csv_stdout(), sheet.header, sheet.rows)
 
 
 def csv_stdout() -> TextIO:
@@ -132,44 +134,4 @@ def _facts(study: Snapshot, trials: list[JudgedTrial], running: int) -> dict[str
         "owner": study.owner and {"pid": study.owner.pid, "host": study.owner.host},
         "withheld": study.withheld or None,
         "failures": {kind: len(group) for kind, group in group_failures(paid).items()},
-    }
-
-
-def _plain(study: Snapshot, answer: Answer, pick: Pick) -> dict[str, Any]:
-    trial = study.whole(pick.trial.record)
-    plain: dict[str, Any] = {
-        "id": trial.id,
-        "feasible": pick.feasible,
-        "variables": trial.variables,
-        "outputs": trial.outputs | {key: curve.to_plain() for key, curve in trial.curves.items()},
-    }
-    plain["caveats"] = answer.caveats
-    if scaled := answer.account.method_as_run.scaled:
-        plain["scaled"] = scaled
-    if built := pick.yield_:
-        plain["yield"], plain["yield_interval"] = built.value, built.interval
-        plain["yield_losses"], plain["yield_warning"] = built.losses, built.doubt or None
-        plain["yield_loss_intervals"] = built.loss_intervals
-    if fit := answer.fit:
-        plain["standard_errors"] = _by_name(fit.names, fit.errors)
-        plain["intervals"] = {
-            name: None if math.isnan(ends[0]) else ends
-            for name, ends in zip(fit.names, fit.intervals.tolist(), strict=True)
-        }
-        plain["forecasts"] = {key: each.to_plain() for key, each in fit.forecasts.items()}
-        plain["sigmas"] = fit.sigmas
-        plain["correlations"] = {
-            name: _by_name(fit.names, row) for name, row in zip(fit.names, fit.correlations, strict=True)
-        }
-        plain["confounded"], plain["fit_warnings"] = fit.confounded, fit.remarks
-    if estimates := plain_estimates(pick):
-        plain["estimates"] = estimates
-    return plain
-
-
-def _by_name(names: Iterable[str], values: Iterable[float]) -> dict[str, float | None]:
-    """JSON has no infinity."""
-    return {
-        name: float(value) if math.isfinite(value) else None
-        for name, value in zip(names, values, strict=True)
     }

@@ -1,6 +1,7 @@
 """Names of files, and files in use, on every system."""
 
 import os
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -8,6 +9,9 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path, PurePath
 from typing import TypeVar
+from uuid import uuid4
+
+from parsimo.errors import InputError
 
 _Result = TypeVar("_Result")
 _HELD_SECONDS = 10  # a virus scanner or an indexer lets go of a new file within a few
@@ -61,3 +65,22 @@ def await_readable(paths: Iterable[Path]) -> None:
     with suppress(OSError):
         for path in paths if sys.platform == "win32" else ():
             when_free(partial(path.open, "rb")).close()
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Whole or not at all, so that a reader never sees half a file and a full disk does not cost the old one."""
+    try:
+        if path.exists() and not path.is_file():  # a pipe, say
+            path.write_bytes(content)
+            return
+        target = path.resolve()
+        draft = target.with_name(f".{uuid4().hex}{target.suffix}")
+        try:
+            draft.write_bytes(content)
+            if target.exists():
+                shutil.copymode(target, draft)
+            when_free(lambda: draft.replace(target))
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -2,6 +2,7 @@
 
 import os
 import select
+import sys
 from contextlib import suppress
 from typing import Any, TextIO
 
@@ -39,3 +40,8 @@ class Forgiving:
             self._stream.flush()
         except OSError:
             silence_closed_streams()
+
+
+def is_in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")

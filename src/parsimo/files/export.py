@@ -9,26 +9,24 @@ from typing import TextIO
 from parsimo.problem.curves import Curve
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Value
-from parsimo.study.table import header, own_columns, rows
+from parsimo.study.table import own_columns
 from parsimo.study.trial import JudgedTrial
 
 MAX_CELL = 32_767  # characters, in a spreadsheet
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
-def write_trials(trials: Iterable[JudgedTrial], problem: Problem, out: TextIO, with_inputs: bool) -> None:
-    write_table(out, header(problem, with_inputs), rows(trials, problem, with_inputs))
+CURVE_COLUMNS = ["id", "output", "x", "y"]
 
 
-def write_curves(trials: Iterable[JudgedTrial], out: TextIO) -> None:
+def curve_rows(trials: Iterable[JudgedTrial]) -> Iterable[list[Value]]:
     """A row for each point."""
-    points: Iterable[list[Value]] = (
+    return (
         [trial.id, key, x, y]
         for trial in trials
         for key, curve in trial.curves.items()
         for x, y in zip(curve.x.tolist(), curve.y.tolist(), strict=True)
     )
-    write_table(out, ["id", "output", "x", "y"], points)
 
 
 def write_designs(trials: Iterable[JudgedTrial], problem: Problem, out: TextIO) -> None:

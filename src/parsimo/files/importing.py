@@ -3,16 +3,19 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from parsimo.common.numbers import Mark, read_number
+from parsimo.common.text import printable, titled
 from parsimo.errors import InputError, suggest
 from parsimo.files.export import spell, unguard
 from parsimo.files.spelling import NO_VALUE, decimal_mark, read_curve
 from parsimo.files.study_file import at
 from parsimo.files.tables import Record, SavedTable, cell_at, fold, open_table
+from parsimo.problem.censoring import Censored, read_censored, uncensored
 from parsimo.problem.curves import Reading
 from parsimo.problem.problem import Problem
 from parsimo.problem.scales import is_rounding_of
@@ -26,6 +29,7 @@ _FAILED = re.compile(
     r"(fail|err|crash|timed? ?out|diverge|abort|not? |non|un(conv|succ)|invalid|kill|cancel).*"
 )
 _DURATION = re.compile(r"(\d+ days?, )?\d+:[0-5]\d:[0-5]\d([.,]\d+)?")  # 4:30 may be hours or minutes
+_NOTES = ("note", "comment", "comments", "remark", "remarks")  # other headings for the notes
 _PRINTED = 1e-3  # a table may round a constant to four digits
 
 
@@ -115,8 +119,11 @@ class _RowReader:
         own = own_columns(problem)
         others = [each if each in spare else "" for each in header]
         self._notes = _find_columns(
-            others, {name: own[name] for name in ("id", "status", "reason", "fidelity")}
+            others, {name: own[name] for name in ("id", "status", "reason", "fidelity", "phase", "notes")}
         )
+        remarks = [column for column, each in enumerate(others) if fold(each) in _NOTES]
+        if remarks and "notes" not in self._notes:
+            self._notes["notes"] = remarks[0]
         conditions = problem.conditions
         named = (*conditions.constants, *conditions.level_keys)
         self._constants = _find_columns(
@@ -135,6 +142,8 @@ class _RowReader:
         if not problem.conditions.levels:
             del own["fidelity"]
         expected = {fold(each) for each in (*own.values(), *problem.outputs.columns, *self._constants)}
+        expected |= {fold(titled(key, each.unit)) for key, each in problem.outputs.columns.items()}
+        expected |= {fold(header[column]) for column in self._notes.values()}
         self.ignored = [each for each in spare if fold(each) not in expected]
         self.unknown_choices: dict[str, None] = {}
 
@@ -161,7 +170,9 @@ class _RowReader:
         columns = [i for name, i in self._columns.items() if not isinstance(variables.get(name), Choice)]
         for line, cells in self.rows():
             yield from (
-                (line, cells[i].strip()) for i in columns if i < len(cells) and isinstance(cells[i], str)
+                (line, uncensored(cells[i].strip()))
+                for i in columns
+                if i < len(cells) and isinstance(cells[i], str)
             )
 
     def _is_units(self, cells: Sequence[Any]) -> bool:
@@ -177,7 +188,10 @@ class _RowReader:
         status, reason = (str(cell_at(cells, self._notes.get(name))).strip() for name in ("status", "reason"))
         required = self._problem.outputs.required
         blank = [name for name in required if not str(cell_at(cells, self._columns[name])).strip()]
-        if (is_pending := fold(status) == "pending") and blank == required:
+        notes = ""
+        with suppress(InputError):  # a formula that was never calculated has no text
+            notes = self._text(cell_at(cells, self._notes.get("notes"))).strip()
+        if (is_pending := fold(status) == "pending") and blank == required and not notes:
             return None
         design = self.design(cells)
         self._check_constants(cells)
@@ -186,31 +200,45 @@ class _RowReader:
             for name in self._problem.outputs.stored
             if (value := self._output(name, cell_at(cells, self._columns.get(name)))) is not None
         }
+        censored = {
+            name: each.text for name in outputs if (each := self._censored(cells[self._columns[name]]))
+        }
+        told = Outcome(outputs, censored=censored, notes=notes)
         lacking = [name for name in self._problem.outputs.required if name not in outputs]
         number = self._number(cell_at(cells, self._notes.get("id")))
         id, has_failed = (
             int(number) if number and number.is_integer() else None,
             bool(_FAILED.fullmatch(fold(status))),
         )
+        row = Earlier(
+            design,
+            told,
+            id,
+            is_pending,
+            self._level(cells),
+            f"line {line}",
+            is_exported="phase" in self._notes,
+        )
         if lacking or has_failed:
             why = unguard(reason) or (
                 f"{lacking[0]} has no value" if lacking else f"its status is {status!r}"
             )
-            return Earlier(
-                design,
-                replace(failure(why), outputs=outputs),
-                id,
-                lacking == blank and not has_failed,
-                self._level(cells),
-                f"line {line}",
-                is_pending=is_pending,
-            )
+            outcome, is_open = replace(told, reason=failure(why).reason), lacking == blank and not has_failed
+            return row._replace(outcome=outcome, is_open=is_open, is_pending=is_pending)
         printed = {
             name: self._printed(cells[self._columns[name]])
             for name in self._problem.outputs.required
             if isinstance(outputs[name], float) and self._number(cells[self._columns[name]]) is not None
         }
-        return Earlier(design, Outcome(outputs), id, is_pending, self._level(cells), f"line {line}", printed)
+        return row._replace(printed=printed)
+
+    def _text(self, cell: Any) -> str:
+        """In a workbook, text needs no guard."""
+        text = cell if isinstance(cell, str) else spell(cell) if isinstance(cell, Value) else str(cell)
+        return unguard(text) if self._table.delimiter else text
+
+    def _censored(self, cell: Any) -> Censored | None:
+        return read_censored(cell, self.mark) if isinstance(cell, str) else None
 
     def _printed(self, cell: Any) -> str:
         if not isinstance(cell, str):
@@ -286,11 +314,9 @@ class _RowReader:
         return self._problem.space.normalize(name, _unrounded(variable, number))
 
     def _choice(self, name: str, variable: Choice, cell: Any) -> Value:
-        text = (
-            unguard(cell) if isinstance(cell, str) else spell(cell) if isinstance(cell, Value) else str(cell)
-        )
+        text = self._text(cell)
         spelt = [(each, unguard(spell(each))) for each in variable.choices]
-        for same in (str, str.strip, fold, lambda each: fold(each).strip("\"'")):
+        for same in (str, unguard, printable, str.strip, fold, lambda each: fold(each).strip("\"'")):
             if len(fits := [choice for choice, spelling in spelt if same(spelling) == same(text)]) == 1:
                 return fits[0]
         if (
@@ -320,6 +346,8 @@ class _RowReader:
     def _output(self, name: str, cell: Any) -> Reading | None:
         if (number := self._quantity(name, cell)) is not None:
             return number if math.isfinite(number) else None
+        if censored := self._censored(cell):
+            return censored.modelled
         if curve := read_curve(str(cell)):
             return curve
         if name in self._problem.outputs.required and re.fullmatch(r"[\d,]+ points", str(cell)):
@@ -327,7 +355,7 @@ class _RowReader:
         is_date = times.DATE.match(str(cell)) is not None  # as a spreadsheet makes of 1.5 in some countries
         if is_date or (name in self._problem.outputs.required and not NO_VALUE.fullmatch(fold(str(cell)))):
             raise InputError(
-                f"{name} is {str(cell)!r}, where a number belongs; leave it empty for a failed run"
+                f"{name} is {str(cell)!r}, where a number belongs; write failed if the run has failed"
             )
         return None
 

@@ -110,7 +110,8 @@ def _read(table: MeasuredTable, roles: Roles, keys: MeasuredKeys) -> Measured:
         None if column is None else _numbers(table, column, name, mark, is_positive=True)
         for name, column in (("sigma", roles.sigma), ("the weight", roles.weight))
     )
-    return Measured(values, abscissae, sigmas, weights=own_weights, is_dated=is_dated)
+    heading = table.heading(roles.against) if isinstance(roles.against, int) else ""
+    return Measured(values, abscissae, sigmas, weights=own_weights, is_dated=is_dated, heading=heading)
 
 
 def _only(table: MeasuredTable, is_kept: Sequence[bool]) -> MeasuredTable:

@@ -349,6 +349,8 @@ def _output(name: str, entry: OutputTable, match: Mapping[str, Measured] | None)
     if entry.match is not None and entry.sigma is not None:
         finite("sigma", entry.sigma)
     keys = entry.model_dump(exclude={*READING_KEYS, *_MATCH_KEYS, "ends", "gradient"})
+    headings = [*(each.heading for each in (match or {}).values()), entry.against]
+    keys["abscissa"] = next((each for each in headings if each and isinstance(each, str)), None)
     return Output(name, **keys, match=match, ends=_ends(entry), sigma=None if match else entry.sigma)
 
 

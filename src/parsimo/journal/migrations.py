@@ -62,11 +62,16 @@ def _to_format_3(database: sqlite3.Connection) -> None:
         _put(database, "without_manifests", [id for (id,) in runs])
 
 
+def _to_format_4(database: sqlite3.Connection) -> None:
+    for name in ("planned", "censored", "notes", "corrections"):
+        database.execute(f"ALTER TABLE trials ADD COLUMN {name} TEXT")
+
+
 def _put(database: sqlite3.Connection, key: str, value: object) -> None:
     database.execute("REPLACE INTO meta VALUES (?, ?)", [key, plain.dumps(value)])
 
 
-MIGRATIONS = (_to_format_1, _to_format_2, _to_format_3)
+MIGRATIONS = (_to_format_1, _to_format_2, _to_format_3, _to_format_4)
 FORMAT_VERSION = len(MIGRATIONS)
 
 

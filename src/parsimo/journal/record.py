@@ -26,6 +26,7 @@ class Origin(StrEnum):
     FILLER = "filler"  # not the method's: asked for by hand while it waited, or chosen by the caller
     IMPORTED = "imported"  # not paid from the budget
     VERIFY = "verify"  # nor is this, which tests what the study claims
+    USER = "user"  # nor is this, which `choose` or `sweep` has asked for
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -52,6 +53,10 @@ class Record:
     handles: Mapping[str, Any] | None = None  # by case, how to find a run that outlives its study's process
     case_settings: Mapping[str, Mapping[str, Any]] | None = None  # by case, the values that it is run with
     level_settings: Mapping[str, Any] | None = None  # those of its level
+    planned: Design | None = None  # what was asked for, if it was run at other settings
+    censored: Mapping[str, str] | None = None  # by key, as `<0.05`; `outputs` has the number that is modelled
+    notes: str | None = None
+    corrections: Sequence[Sequence[Any]] | None = None  # each has a name, its old value and its new one
     extents: Mapping[str, KeyRange] | None = None  # by key, how far the table ran that a value was read from
 
     @property
@@ -61,8 +66,8 @@ class Record:
 
     @property
     def spans(self) -> list[Sequence[float]]:
-        """When each of its simulations began and ended, once all have."""
-        if self.started is None or self.finished is None:
+        """When each of its simulations began and ended, once all have. What was told by hand has none."""
+        if self.started is None or self.finished is None or self.worker is None:
             return []
         return list(self.cases.values()) if self.cases else [(self.started, self.finished)]
 

@@ -128,6 +128,9 @@ class Journal:
         query = "SELECT count(DISTINCT inputs) FROM trials WHERE inputs > '' AND status != 'discarded'"
         return self._value(query) > 1
 
+    def has_corrections(self) -> bool:
+        return self._value("SELECT count(corrections) FROM trials WHERE status != 'discarded'") > 0
+
     def with_handles(self) -> list[Record]:
         """The trials that have runs which may be going without any study's process."""
         return list(self._select("handles NOTNULL"))

@@ -19,7 +19,7 @@ COLUMNS = [each.name for each in fields(Record) if each.name != "extents"]
 SELECT = f"SELECT {', '.join(COLUMNS)} FROM trials"
 REPLACE = f"REPLACE INTO trials ({', '.join(COLUMNS)}) VALUES ({', '.join('?' * len(COLUMNS))})"
 REPLACE_CURVE = "REPLACE INTO curves VALUES (?, ?, ?, ?)"
-_OPTIONAL_JSON = ("cases", "handles", "case_settings", "level_settings")
+_OPTIONAL_JSON = ("cases", "handles", "case_settings", "level_settings", "planned", "censored", "corrections")
 _DOUBLE = "<f8"
 _EXTENTS = ""  # their key among the outputs, none of which can have that name
 

@@ -32,6 +32,7 @@ class Measured:
     weights: Sequence[float] | None = None  # each multiplies its residual
     loss: LossName = "squares"
     is_dated: bool = False  # the abscissae are seconds since 1970
+    heading: str = ""  # of the abscissae
 
     def __post_init__(self) -> None:
         if self.sigmas is not None and not min(self.sigmas) > 0:

@@ -1,14 +1,17 @@
 """What a simulation gives: goals, limits, recorded values, and their worst over cases and points."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, Literal, NamedTuple, cast
 
 from parsimo.common.checks import finite
 from parsimo.common.text import exactly
 from parsimo.errors import InputError, suggest
+from parsimo.problem.censoring import read_censored
 from parsimo.problem.conditions import Conditions
 from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.formulas import Formulas
@@ -18,6 +21,7 @@ from parsimo.problem.variables import Design
 
 MAX_OUTPUTS = 1000
 _MAX_GOALS = 255  # as many as moocore ranks
+_MAX_CENSORED = 6  # whose ends are tried in every combination; with more, all are low or all are high
 _NOTHING: Mapping[str, Any] = {}  # shared, as a long history has many valuations
 
 
@@ -33,6 +37,7 @@ class Output:
     tolerance: float | None = None
     formula: str | None = None
     unit: str | None = None  # only shown
+    abscissa: str | None = None  # the heading of a curve's, which is only shown too
     match: Mapping[str, Measured] | None = None  # by case
     ends: float | Literal["anywhere"] | None = None  # of its abscissa; None if the runs are to show it
     sigma: float | str | None = None  # the standard deviation of its noise, or the output that holds that
@@ -106,6 +111,7 @@ class Valuation:
     curves: Mapping[str, Curve]
     spans: Mapping[str, tuple[float, float]]  # the least and most of all cases and points
     faults: Mapping[str, str]  # why an output has no value
+    extremes: Sequence["Valuation"] = ()  # with each censored result at one end of what it may be
 
     @classmethod
     def as_stored(cls, stored: Mapping[str, Reading | None]) -> "Valuation":
@@ -115,9 +121,18 @@ class Valuation:
         return cls(numbers, curves or _NOTHING, _NOTHING, _NOTHING)
 
     def against(self, limit: Limit) -> float:
-        """The value that decides whether a limit is met."""
+        """The value that decides whether a limit is met. One that is not settled is mirrored to the other side."""
         span = self.spans.get(limit.name)
-        return self.numbers[limit.name] if span is None else span[limit.symbol == "<="]
+        value = self.numbers[limit.name] if span is None else span[limit.symbol == "<="]
+        if not self.extremes or limit.excess(value) > 0 or self.settles(limit):
+            return value
+        return math.nextafter(2 * limit.bound - value, math.inf if limit.symbol == "<=" else -math.inf)
+
+    def settles(self, limit: Limit) -> bool:
+        """Whether a limit is met, or is broken, whatever the censored results are."""
+        if not all(limit.name in each.numbers for each in self.extremes):
+            return False
+        return len({limit.excess(each.against(limit)) > 0 for each in self.extremes}) < 2
 
 
 class Outputs:
@@ -225,6 +240,17 @@ class Outputs:
                 numbers[name] = output.worst(*span)
         self._follow_worst_cases(numbers)
         return Valuation(numbers, all_curves, all_spans, faults)
+
+    def evaluate_censored(
+        self, stored: Mapping[str, Reading], design: Design, censored: Mapping[str, str]
+    ) -> Valuation:
+        """As `evaluate`, where some outputs were told as `<0.05` is."""
+        ends = {key: found.ends for key, text in censored.items() if (found := read_censored(text))}
+        corners = product(*ends.values()) if len(ends) <= _MAX_CENSORED else zip(*ends.values(), strict=True)
+        extremes = [
+            self.evaluate({**stored, **dict(zip(ends, each, strict=True))}, design) for each in corners
+        ]
+        return replace(self.evaluate(stored, design), extremes=extremes)
 
     def _follow_worst_cases(self, numbers: dict[str, float]) -> None:
         """A formula that is only recorded is given in the worst case of the judged output that it is made from."""

@@ -1,21 +1,16 @@
-"""The best design beside the starting one, or the front to pick from."""
+"""The best design beside the starting one."""
 
 from collections.abc import Sequence
-from itertools import combinations
 from typing import Any
 
-from parsimo.common.text import exactly, titled
+from parsimo.common.text import exactly
 from parsimo.journal.record import Origin
 from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice
-from parsimo.report.plots import BLUE, GREY, ORANGE, Figure, axis, dots, figure, numbers, thinned
+from parsimo.report.plots import numbers
 from parsimo.study.display import Display
-from parsimo.study.ranking import Pick
 from parsimo.study.trial import JudgedTrial
-
-_MAX_CELLS = 20_000  # of all the front's designs together
-_MAX_FRONT, _MAX_BEHIND, _MAX_PAIRS = 300, 1000, 6
 
 
 def baseline(trials: Sequence[JudgedTrial]) -> tuple[str, JudgedTrial | None]:
@@ -23,40 +18,7 @@ def baseline(trials: Sequence[JudgedTrial]) -> tuple[str, JudgedTrial | None]:
     ok = [trial for trial in trials if trial.is_ok]
     # The last, as the study file's start may have been edited.
     start = next((trial for trial in reversed(ok) if trial.record.origin is Origin.START), None)
-    return ("Start", start) if start else ("First run", ok[0] if ok else None)
-
-
-def offered(problem: Problem, picks: list[Pick], chosen: Pick) -> list[Pick]:
-    room = _MAX_CELLS // (len(problem.space.variables) + len(problem.outputs.columns))
-    return [chosen, *(pick for pick in thinned(picks, min(room, _MAX_FRONT)) if pick is not chosen)]
-
-
-def front_figures(problem: Problem, picks: list[Pick], trials: Sequence[JudgedTrial]) -> list[Figure]:
-    on_front = {pick.trial.id for pick in picks}
-    behind = thinned([trial for trial in trials if trial.feasible and trial.id not in on_front], _MAX_BEHIND)
-    figures = []
-    for pair in list(combinations(range(len(problem.outputs.goals)), 2))[:_MAX_PAIRS]:
-        goals = [problem.outputs.goals[i] for i in pair]
-        x, y = (numbers(pick.values[i] for pick in picks) for i in pair)
-        others_x, others_y = (numbers(trial.outputs[goal.name] for trial in behind) for goal in goals)
-        traces = [
-            dots("other feasible runs", others_x, others_y, GREY, size=5) | {"hoverinfo": "skip"},
-            dots("front", x, y, BLUE, (pick.trial.id for pick in picks), size=9),
-            dots("picked", x[:1], y[:1], ORANGE, size=17, symbol="circle-open", line={"width": 3})
-            | {"hoverinfo": "skip"},
-        ]
-        across, up = (
-            axis(titled(goal.name, goal.unit), range=_around(values))
-            for goal, values in zip(goals, (x, y), strict=True)
-        )
-        figures.append(figure(traces, across, up, 380) | {"front": True})
-    return figures
-
-
-def _around(values: list[Any]) -> list[float] | None:
-    known = [each for each in values if each is not None]
-    low, high = min(known, default=0), max(known, default=0)
-    return [low - 0.1 * (high - low), high + 0.1 * (high - low)] if high > low else None
+    return ("Start", start) if start else ("First run", min(ok, key=lambda trial: trial.id, default=None))
 
 
 def change(goal: Output, value: float, start: JudgedTrial | None, display: Display) -> str:
@@ -78,9 +40,13 @@ def demand(output: Output) -> str:
     return ", ".join([output.goal, *limits] if output.goal else limits)
 
 
-def margin(output: Output, value: float | None) -> str:
-    if value is None or not any(output.limits):
+def margin(output: Output, key: str, trial: JudgedTrial) -> str:
+    if (value := trial.numbers.get(key)) is None or not any(output.limits):
         return ""
+    if not all(map(trial.settles, output.limits)):
+        return "not settled"
+    if key in (trial.record.censored or ()):
+        return "missed" if any(limit.excess(value) > 0 for limit in output.limits) else "met"
     nearest = max(output.limits, key=lambda limit: limit.excess(value))
     excess, scale = nearest.excess(value), output.tolerance or abs(nearest.bound)
     if -1e-5 * scale <= excess <= 0:

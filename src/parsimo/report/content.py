@@ -4,19 +4,25 @@ from typing import Any
 
 from parsimo.analysis.active_constraints import active_set, near_miss
 from parsimo.analysis.answer import Answer
+from parsimo.analysis.modelled import foremost_when_exploring, modelled
 from parsimo.analysis.noise import about_limits
 from parsimo.common.text import spell_duration
 from parsimo.report import answer, exploring, importance, runs
-from parsimo.report.convergence import convergence_of
+from parsimo.report.convergence import convergence_figure
 from parsimo.report.curves import curve_figures
 from parsimo.report.diagnostics import diagnostic_figures
 from parsimo.report.fit import fit_figures
+from parsimo.report.front import colourings, front_figures, front_table
+from parsimo.report.picked import following, offered
+from parsimo.report.plots import Figure
+from parsimo.report.state import level_costs, state_of
 from parsimo.report.what_if import what_if
 from parsimo.study.costs import spending
 from parsimo.study.display import Display
 from parsimo.study.trial import JudgedTrial
 
 _MAX_MODELLED_GOALS, _MAX_MODELLED_LIMITS = 4, 2
+_MAX_NOTES = 500
 
 
 def content(found: Answer) -> dict[str, Any]:
@@ -36,24 +42,45 @@ def content(found: Answer) -> dict[str, Any]:
         "simulated": spell_duration(seconds) if seconds >= 1 else None,
         "failures": runs.failures(problem, finished),
         "timeline": runs.timeline(finished),
+        "state": state_of(found),
+        "levels": level_costs(found),
+        "annotated": [each for each in account.trials if each.notes or each.record.corrections][-_MAX_NOTES:],
         "diagnostics": diagnostic_figures(account.diagnostics),
     }
     if account.withheld:
         return page
+    page["advice"] = found.advice
     if not problem.outputs.goals:
         return page | _about_exploring(found, full)
-    convergence, figure = convergence_of(found)
-    page |= {"advice": convergence.advice, "convergence": figure}
-    return page | _about_the_best(found, full)
+    return page | {"convergence": convergence_figure(found)} | _about_the_best(found, full)
+
+
+def figures(found: Answer) -> dict[str, Figure]:
+    """All the page's plots, by name."""
+    page = content(found)
+    fit, sections = page.get("fit") or {}, page.get("importance", ())
+    named = {
+        "progress": page.get("convergence"),
+        **{f"front: {name}": each for name, each in page.get("front", {}).items()},
+        **{f"fit: {name}": each[0] for name, each in fit.get("curves", {}).items() if len(each) > 1},
+        **{f"residuals: {name}": each[-1] for name, each in fit.get("curves", {}).items()},
+        **{f"forecast: {name}": each for name, each in fit.get("bands", {}).items()},
+        **{f"curve: {name}": each for name, each in page.get("curves", {}).items()},
+        **{f"importance: {each['output']}": each.get("bars") for each in sections},
+        **{f"accuracy: {each['output']}": each.get("check") for each in sections},
+        "failures": (page["failures"] or {}).get("map"),
+        "designs": page.get("parallel"),
+        "timeline": (page["timeline"] or {}).get("figure"),
+        **{f"method: {name}": each for name, each in page["diagnostics"].items()},
+    }
+    return {name: each for name, each in named.items() if each}
 
 
 def _about_exploring(found: Answer, full: list[JudgedTrial]) -> dict[str, Any]:
-    ok, names = [trial for trial in full if trial.is_ok], list(found.problem.outputs.by_name)
-    numeric = [name for name in names if any(name in trial.numbers for trial in ok)]
+    ok, numeric = [trial for trial in full if trial.is_ok], foremost_when_exploring(found.models)
     return (_about_the_models(found, numeric, full) if numeric else {}) | {
         "exploring": True,
         "ranges": exploring.ranges(found.models, ok),
-        "advice": exploring.advice(found.models, full, (numeric or names)[0]),
         "curves": curve_figures(found.problem, None, ("", None), full),
     }
 
@@ -62,37 +89,50 @@ def _about_the_best(found: Answer, full: list[JudgedTrial]) -> dict[str, Any]:
     if (chosen := found.chosen) is None:
         return {}
     problem, picks, data = found.problem, found.picks, found.models.data
-    (start_name, start), offered = answer.baseline(full), answer.offered(problem, picks, chosen)
+    (start_name, start), designs = answer.baseline(full), offered(found)
     constraints = active_set(data, chosen.trial)
     limited = [each.name for each in constraints.active if each.kind == "limit"]
     if problem.reliability:  # which keeps the design off the limits that bind it
         limited += [limit.name for limit in problem.outputs.limits]
     goals = [goal.name for goal in problem.outputs.goals]
     foremost = dict.fromkeys([*goals[:_MAX_MODELLED_GOALS], *limited[:_MAX_MODELLED_LIMITS]])
-    is_front = len(goals) > 1 and chosen.feasible
-    return _about_the_models(found, list(foremost), full) | {
+    display = Display(problem, [pick.trial for pick in picks] if len(picks) > 1 else full)
+    page = _about_the_models(found, list(foremost), full) | {
         "start_name": start_name,
         "start": start,
-        "display": Display(problem, [pick.trial for pick in picks] if len(picks) > 1 else full),
-        "designs": offered,
-        "noisy_limits": about_limits(None if is_front else chosen),
-        "front": answer.front_figures(problem, offered, full) if is_front else [],
+        "display": display,
+        "designs": designs,
+        "about_limits": about_limits,
         "fit": found.fit and fit_figures(problem, chosen.trial, found.fit),
         "curves": curve_figures(problem, chosen.trial, (start_name, start), full),
         "constraints": constraints,
         "near_miss": near_miss(data, chosen.trial),
     }
+    if not found.is_front:
+        return page
+    along_first_goal = sorted(designs, key=lambda pick: problem.outputs.goals[0].sign * pick.values[0])
+    return page | {
+        "front": front_figures(problem, designs, full),
+        "table": front_table(problem, along_first_goal, display),
+        "colourings": colourings(problem, designs),
+        "following": following(found, designs, page, Display(problem, full)),
+    }
 
 
 def _about_the_models(found: Answer, foremost: list[str], full: list[JudgedTrial]) -> dict[str, Any]:
     problem, models = found.problem, found.models
-    outputs, unmodelled = importance.modelled(models, foremost)
+    outputs, unmodelled = modelled(models, foremost)
     sections = importance.sections(models, foremost)
     ranked = sections[0].get("ranked", list(problem.space.free))
     sliders = what_if(models, outputs, found.chosen, Display(problem, full))
+    best = [pick.trial for pick in found.picks]
+    parallel, heights = runs.parallel_coordinates(problem, full, best, found.best, ranked)
+    analysed = {each["output"] for each in sections}
     return {
         "importance": sections,
+        "unanalysed": [name for name in foremost_when_exploring(models) if name not in analysed],
         "what_if": sliders["outputs"] and sliders,
         "unmodelled": unmodelled + len(outputs) - len(sliders["outputs"]),
-        "parallel": runs.parallel_coordinates(problem, full, [pick.trial for pick in found.picks], ranked),
+        "parallel": parallel,
+        "heights": heights,
     }

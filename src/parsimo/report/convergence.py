@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parsimo.analysis.answer import Answer
-from parsimo.analysis.convergence import Convergence, assess_convergence
+from parsimo.analysis.convergence import Convergence
 from parsimo.problem.problem import Problem
 from parsimo.report.plots import (
     BLUE,
@@ -26,11 +26,9 @@ from parsimo.study.trial import JudgedTrial
 _MAX_DOTS, _MAX_STEPS = 1500, 1000
 
 
-def convergence_of(answer: Answer) -> tuple[Convergence, Figure | None]:
+def convergence_figure(answer: Answer) -> Figure | None:
     every = sorted(answer.finished, key=lambda trial: trial.record.told or 0)
-    full, problem = [trial for trial in every if not trial.level], answer.problem
-    found = assess_convergence(problem, full, answer.account.revised_after, answer.ranking.incumbents(full))
-    return found, _figure(problem, every, found)
+    return _figure(answer.problem, every, answer.convergence)
 
 
 def _figure(problem: Problem, every: Sequence[JudgedTrial], found: Convergence) -> Figure | None:
@@ -62,6 +60,10 @@ def _figure(problem: Problem, every: Sequence[JudgedTrial], found: Convergence) 
         traces.insert(0, runs("cheaper run", cheaper, ORANGE, size=3))
     # A few wild runs would flatten the curve, so the view is on the curve and the bulk of the runs.
     bulk = np.quantile([every[row].fun for row in ok], [0.1, 0.9], method="nearest")
+    if cheaper:
+        bulk = np.append(
+            bulk, np.quantile([every[row].fun for row in cheaper], [0, 0.9] if found.sign > 0 else [0.1, 1])
+        )
     low, high = np.nanmin([*values, *bulk]), np.nanmax([*values, *bulk])
     is_log = suits_log_axis(low, high)
     low, high = np.log10([low, high]) if is_log else (low, high)

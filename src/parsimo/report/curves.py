@@ -1,17 +1,21 @@
 """Each curve of the best design, over the start's and those of the other runs."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from parsimo.common.text import titled
+from parsimo.common.types import Array
 from parsimo.problem.curves import Curve
+from parsimo.problem.outputs import Output
 from parsimo.problem.problem import Problem
 from parsimo.report.plots import BLUE, GREY, INK, RED, Figure, axis, figure, label, line, numbers, thinned
 from parsimo.study.trial import JudgedTrial
 
 _MAX_CURVES, _MAX_OTHERS, _POINTS_OF_OTHERS = 12, 40, 100
 _LOG_SPAN = 100  # an abscissa that spans this factor, in about equal ratios, gets a log axis
+_LOG_HEIGHT = 1e4  # the same for the values, where a decay over two or three decades reads better without
 
 
 def curve_figures(
@@ -39,12 +43,17 @@ def curve_figures(
         if first and first is not best and key in first.curves:
             traces.append(_lines(start_name.lower(), [first.curves[key]], INK, dash="dash"))
         if best:
-            traces.append(_lines(f"best, run {best.id}", [curve], BLUE, width=3))
+            traces.append(_lines(f"run {best.id}", [curve], BLUE, width=3) | {"meta": "picked"})
         ends = numbers([curve.x.min(), curve.x.max()])
         traces += [line(label(limit), ends, [limit.bound] * 2, RED, dash="dot") for limit in output.limits]
-        across = axis("point" * (curve.abscissa is None), type="log" if is_logarithmic(curve) else "linear")
-        figures[key] = with_dates(figure(traces, across, axis(titled(key, output.unit))), model, key)
+        up = axis(titled(key, output.unit), type="log" if _spans_decades(curve.y) else "linear")
+        figures[key] = with_dates(figure(traces, abscissa_axis(output, curve), up), model, key)
     return figures
+
+
+def abscissa_axis(output: Output, curve: Curve) -> dict[str, Any]:
+    title = "point" if curve.abscissa is None else output.abscissa or ""
+    return axis(title, type="log" if _spans_decades(curve.x, _LOG_SPAN) else "linear")
 
 
 def with_dates(plain: Figure, trial: JudgedTrial, key: str) -> Figure:
@@ -61,7 +70,7 @@ def with_dates(plain: Figure, trial: JudgedTrial, key: str) -> Figure:
         return None if seconds is None else str(np.datetime64(round(1000 * seconds), "ms"))
 
     data = [trace | {"x": list(map(date, trace["x"]))} for trace in plain["data"]]
-    return {"data": data, "layout": plain["layout"] | {"xaxis": axis("", type="date")}}
+    return {"data": data, "layout": plain["layout"] | {"xaxis": axis("", type="date")}, "is_dated": True}
 
 
 def _lines(name: str, curves: Sequence[Curve], colour: str, **style: object) -> Figure:
@@ -71,6 +80,6 @@ def _lines(name: str, curves: Sequence[Curve], colour: str, **style: object) -> 
     )
 
 
-def is_logarithmic(curve: Curve) -> bool:
-    low, high = curve.x.min(), curve.x.max()
-    return bool(low > 0 and high > _LOG_SPAN * low and np.median(curve.x) < (low + high) / 8)
+def _spans_decades(values: Array, span: float = _LOG_HEIGHT) -> bool:
+    low, high = values.min(), values.max()
+    return bool(low > 0 and high > span * low and np.median(values) < (low + high) / 8)

@@ -1,55 +1,26 @@
 """Which outputs get a model, how well each fits, and which variables matter to it."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from parsimo.analysis.model import Models, OutputModel
+from parsimo.analysis.modelled import too_few
 from parsimo.analysis.sensitivity import sobol_indices
-from parsimo.analysis.trust import GOOD, MAX_VARIABLES, POOR
+from parsimo.analysis.trust import GOOD, POOR
 from parsimo.common.types import Array
-from parsimo.errors import StudyError
-from parsimo.report.plots import BLUE, GREY, INK, PALE, Figure, axis, dots, figure, label, line, numbers
+from parsimo.report.plots import BLUE, GREY, INK, PALE, Figure, axis, dots, figure, labels, line, numbers
 from parsimo.surrogates.whole_box import spans_decades
 
-# A model takes about half a second, and its indices 0.02 to 0.05 s for each variable.
-_MAX_MODELS, _MAX_ANALYSED, _MAX_INDICES = 12, 6, 120
-_MAX_BARS, _FEWEST_POINTS = 20, 10
-
-
-def modelled(models: Models, foremost: Sequence[str]) -> tuple[list[str], int]:
-    """The outputs that have a model, `foremost` first, and how many more `parsimo predict` has."""
-    columns = models.problem.outputs.columns
-    if not 0 < len(models.centre) <= MAX_VARIABLES:
-        return [], 0
-    numeric = set[str]().union(*(trial.numbers for trial in models.data.trials))
-    others = sorted(columns, key=lambda key: (key != columns[key].name, not columns[key].is_judged))
-    waiting, names = [key for key in dict.fromkeys([*foremost, *others]) if key in numeric], list[str]()
-    while waiting and len(names) < _MAX_MODELS:
-        with suppress(StudyError):
-            models.fit(name := waiting.pop(0))
-            names.append(name)
-    return names, len(waiting)
+_MAX_ANALYSED, _MAX_INDICES = 6, 120  # an output's indices take 0.02 to 0.05 s for each variable
+_MAX_BARS = 20
 
 
 def sections(models: Models, outputs: Sequence[str]) -> list[dict[str, Any]]:
+    """For as many of the first outputs as there is time for."""
     room = _MAX_INDICES // max(len(models.centre), 1)
     return [_about(models, name) for name in outputs[: np.clip(room, 1, _MAX_ANALYSED)]]
-
-
-def too_few(models: Models, output: str) -> str:
-    """Why nothing can be said of this output's model; empty if something can."""
-    if len(models.centre) > MAX_VARIABLES:
-        return f"No model is fitted to more than {MAX_VARIABLES} variables."
-    needed = max(_FEWEST_POINTS, len(models.centre) + 5)
-    is_enough = output in models.fitted and all(
-        it.fit.apart >= needed for it in models.fitted[output].parts.values()
-    )
-    return (
-        "" if is_enough else f"A model needs at least {needed} successful runs of clearly different designs."
-    )
 
 
 def grade(q2: float) -> str:
@@ -108,6 +79,6 @@ def _bars(names: list[str], indices: Array) -> Figure:
                 "hovertemplate": "%{text}",
             }
         )
-    down = {"tickvals": rows, "ticktext": list(map(label, names)), "autorange": "reversed", "showgrid": False}
+    down = {"tickvals": rows, "ticktext": labels(names), "autorange": "reversed", "showgrid": False}
     across = axis("share of the variance", tickformat=".0%", rangemode="tozero")
     return figure(traces, across, down, max(300, 90 + 24 * len(rows)))

@@ -161,7 +161,7 @@ class OutputModel {
 class Space {
   constructor({ variables, conditions, rules, constants }) {
     this.variables = variables.filter((each) => each.kind);
-    this.start = new Map(variables.map((each) => [each.name, each.start]));
+    this.names = variables.map((each) => each.name);
     Object.assign(this, { conditions, rules, constants });
   }
 

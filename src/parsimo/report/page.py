@@ -13,6 +13,7 @@ from markupsafe import Markup
 
 from parsimo._version import __version__
 from parsimo.analysis.answer import Answer
+from parsimo.analysis.choosing import WHY_DEFAULT
 from parsimo.common import text
 from parsimo.common.threads import one_thread
 from parsimo.errors import InputError
@@ -20,10 +21,11 @@ from parsimo.problem.scatter import described
 from parsimo.report import answer as design
 from parsimo.report.content import content
 from parsimo.report.importance import grade
+from parsimo.report.picked import packed
 from parsimo.report.writing import Beacon, check_target, write_page
-from parsimo.study.display import breach
+from parsimo.study.display import breach, spell_corrections
 
-_SCRIPTS = ("page.js", "conditions.js", "formulas.js", "models.js", "sliders.js", "following.js")
+_SCRIPTS = ("page.js", "conditions.js", "formulas.js", "models.js", "sliders.js", "front.js", "following.js")
 
 
 def write_report(answer: Answer, title: str, path: Path) -> Path:
@@ -61,6 +63,7 @@ def rendered(
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.globals.update(text=text, answer=design, grade=grade, breach=breach, scatter=described)
+    environment.globals.update(packed=packed, corrected=spell_corrections, why_default=WHY_DEFAULT)
     return environment.get_template("frame.html.j2").render(
         content,
         body=body,

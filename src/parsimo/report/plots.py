@@ -1,7 +1,9 @@
 """Plotly figures as plain data, and the care that any figure needs."""
 
 import html
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -16,7 +18,8 @@ Item = TypeVar("Item")
 BLUE, PALE, GREY, RED, ORANGE, INK = "#1f63b5", "#8db4e2", "#b4bcc6", "#c8402f", "#e08a1e", "#1c2530"
 PALETTE = (BLUE, ORANGE, "#2e8b6a", RED, "#7a5bb0", GREY)
 _LOG_RATIO = 100  # of the highest to the lowest value, from which an axis is logarithmic
-_MAX_LABEL = 28
+_MAX_LABEL, _CONTEXT = 28, 8  # characters; and those that are kept before the place where two labels part
+_MAX_TICKS = 20
 _DIGITS = 8  # of the spread of plotted values
 _ALONE_DIGITS = 13  # of a value with no spread, which may yet stand beside others
 _TICK_DIGITS = 6  # Plotly's own
@@ -50,6 +53,25 @@ def label(text: object) -> str:
     return html.escape(plain, quote=False).replace("%", "&#37;")
 
 
+def labels(texts: Iterable[object]) -> list[str]:
+    """They stay apart though they are cut short, as Plotly takes equal text for one category."""
+    whole = list(map(str, texts))
+    alike = defaultdict[str, list[str]](list)
+    for text in dict.fromkeys(whole):
+        alike[label(text)].append(text)
+
+    def telling(text: str) -> str:
+        shared = [_shared_start(text, other) for other in alike[label(text)][:_MAX_TICKS] if other != text]
+        return label(f"…{text[max(min(shared) - _CONTEXT, 0) :]}" if shared else text)
+
+    counts = Counter(cut := list(map(telling, whole)))
+    return [f"{text} ({place + 1})" if counts[text] > 1 else text for place, text in enumerate(cut)]
+
+
+def _shared_start(one: str, other: str) -> int:
+    return sum(takewhile(bool, map(str.__eq__, one, other)))
+
+
 def axis(title: object, **options: Any) -> dict[str, Any]:
     return {"title": {"text": label(title)}, **options}
 
@@ -60,13 +82,20 @@ def suits_log_axis(low: float, high: float) -> bool:
 
 def variable_axis(name: str, variable: Variable) -> dict[str, Any]:
     if isinstance(variable, Choice):
-        return axis(name, type="category")
+        texts = labels(variable.choices)
+        ticks = (
+            dict.fromkeys(["categoryarray", "tickvals", "ticktext"], texts)
+            if len(texts) <= _MAX_TICKS
+            else {}
+        )
+        return axis(name, type="category", **ticks)
     return axis(name, type="log" if isinstance(variable, Real) and variable.log else "linear")
 
 
 def places(space: Space, name: str, values: Iterable[Any]) -> list[Any]:
-    if isinstance(space.free[name], Choice):
-        return [label(value) for value in values]
+    if name in space.choices:
+        by_value = dict(zip(space.choices[name], labels(space.choices[name]), strict=True))
+        return [by_value.get(value) or label(value) for value in values]
     return [None if value is None else float(space.shown(name, value)) for value in values]
 
 

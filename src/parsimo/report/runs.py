@@ -1,7 +1,7 @@
 """The runs themselves: failures, all designs side by side, and the workers' time."""
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,20 @@ from parsimo.analysis.fitting import placed
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Choice
 from parsimo.report import plots
-from parsimo.report.plots import BLUE, GREY, ORANGE, PALE, RED, Figure, axis, figure, label, line, numbers
+from parsimo.report.plots import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALE,
+    RED,
+    Figure,
+    axis,
+    figure,
+    label,
+    labels,
+    line,
+    numbers,
+)
 from parsimo.study.display import Display
 from parsimo.study.failures import group_failures
 from parsimo.study.trial import JudgedTrial
@@ -61,14 +74,18 @@ def _failure_map(
 
 
 def parallel_coordinates(
-    problem: Problem, finished: Sequence[JudgedTrial], best: Sequence[JudgedTrial], names: list[str]
-) -> Figure | None:
-    """Drawn as plain lines, as Plotly's own kind needs WebGL, which many office desktops lack."""
+    problem: Problem,
+    finished: Sequence[JudgedTrial],
+    best: Sequence[JudgedTrial],
+    picked: JudgedTrial | None,
+    names: list[str],
+) -> tuple[Figure | None, Callable[[JudgedTrial], list[float | None]] | None]:
+    """With what gives any run's line. Plotly's own kind of plot needs WebGL, which many office desktops lack."""
     space, goals = problem.space, problem.outputs.goals[:4]
     names = [name for name in space.free if name in names[:_MAX_AXES]]
     ok = [trial for trial in finished if trial.is_ok]
     if not ok or not names:
-        return None
+        return None, None
     # With no goal, the outputs that every run has take their place.
     outputs = [goal.name for goal in goals] or [
         name for name in problem.outputs.by_name if all(name in trial.numbers for trial in ok)
@@ -99,6 +116,9 @@ def parallel_coordinates(
         y = [height for trial in trials for height in heights(trial)]
         drawn = line(name, [*columns, None] * len(trials), y, colour, width=3 if len(trials) == 1 else 1)
         traces += [drawn | {"opacity": opacity, "hoverinfo": "skip"}] if trials else []
+    if picked and [picked] != list(best):
+        own = line(f"run {picked.id}", [*columns, None], heights(picked), plots.INK, width=3)
+        traces.append(own | {"meta": "picked", "hoverinfo": "skip"})
     ends = [
         ("", "")
         if isinstance(each := space.free[name], Choice) and len(each.choices) > 2
@@ -117,13 +137,12 @@ def parallel_coordinates(
     ]
     across = {
         "tickvals": columns,
-        "ticktext": [label(name) for name in (*map(space.titled, names), *ranked)],
+        "ticktext": labels([*map(space.titled, names), *ranked]),
         "gridcolor": GREY,
         "range": [-0.4, len(columns) - 0.6],
     }
-    return figure(traces, across, {"visible": False, "range": [-0.1, 1.1]}, 380, annotations=notes) | {
-        "width": 44 * len(columns)
-    }
+    plot = figure(traces, across, {"visible": False, "range": [-0.1, 1.1]}, 380, annotations=notes)
+    return plot | {"width": 44 * len(columns)}, heights
 
 
 def timeline(finished: Sequence[JudgedTrial]) -> dict[str, Any] | None:

@@ -1,6 +1,7 @@
 // The section "What if": a slider for each variable, with the chosen output's profile along it.
 const PROFILE_POINTS = 31;
 const FRAME_MS = 12; // of drawing, before the page may answer the reader again
+const ON_LEVEL = 1e-6; // of a step
 const AT_LIMIT = 1e-5;
 const LOG_RATIO = 30;
 
@@ -31,13 +32,20 @@ class WhatIf {
     const parts = data.parts.map((each) => new Part(each, data));
     this.models = data.outputs.map((each) => new OutputModel(each, parts, data));
     this.yield = data.yield;
-    this.design = new Map(this.space.start);
     this.rows = [...section.querySelectorAll(".slider")];
     this.rows.forEach((row, i) => this.connect(row, this.space.variables[i]));
     this.picks = [...section.querySelectorAll("[name=profile]")];
     for (const each of this.picks) each.addEventListener("change", () => this.show());
     section.querySelector("button").addEventListener("click", () => this.restore({ moved: [] }));
     section.querySelector(".pair").hidden = false;
+    this.startAt(data.start);
+  }
+
+  startAt(start) {
+    this.start = start;
+    this.first = new Map(this.space.names.map((name, i) => [name, start.design[i]]));
+    this.design = new Map(this.first);
+    this.section.querySelectorAll("td.simulated").forEach((cell, i) => (cell.textContent = start.simulated[i]));
     this.restore({ moved: [] });
   }
 
@@ -57,7 +65,7 @@ class WhatIf {
     this.space.variables.forEach((variable, i) => {
       const value = values.get(variable.name);
       const fits = variable.labels ? variable.values.includes(value) : Number.isFinite(encode(variable, value));
-      this.design.set(variable.name, fits ? value : variable.start);
+      this.design.set(variable.name, fits ? value : this.first.get(variable.name));
       this.display(this.rows[i], variable);
     });
     this.show();
@@ -72,15 +80,14 @@ class WhatIf {
       this.show();
     };
     slider.addEventListener("input", () => move(valueAt(variable, slider.valueAsNumber)));
-    field.addEventListener("input", () => (field.dataset.typed = "")); // until it is entered
     field.addEventListener("change", () => {
-      delete field.dataset.typed;
       if (variable.labels) return move(variable.values[field.selectedIndex]);
-      const value = field.value.trim() ? Number(field.value) : NaN;
-      if (Number.isFinite(encode(variable, value))) return move(value);
-      const refusal = `"${field.value}" is not a number that the model has a place for. ${variable.name} is as it was.`;
+      const [typed, value] = [field.value, field.value.trim() ? Number(field.value) : NaN];
+      const level = this.position(variable, value);
+      const isOnLevel = !variable.levels || (Math.abs(level - Math.round(level)) < ON_LEVEL && level > -1 && level < variable.levels - 0.5);
+      if (Number.isFinite(level) && isOnLevel) return move(value);
       this.display(row, variable);
-      this.show(refusal);
+      row.querySelector(".refusal").textContent = `"${typed}" is not ${variable.range}.`;
     });
   }
 
@@ -90,6 +97,8 @@ class WhatIf {
     slider.value = this.position(variable, value);
     if (variable.labels) field.selectedIndex = slider.valueAsNumber;
     else field.value = variable.levels ? short(value, 17) : short(value, variable.digits + 3);
+    field.dataset.entered = field.value;
+    row.querySelector(".refusal").textContent = "";
     slider.setAttribute("aria-valuetext", field.value);
   }
 
@@ -98,25 +107,24 @@ class WhatIf {
     return variable.levels ? u * variable.levels - 0.5 : u;
   }
 
-  show(refusal) {
+  show() {
     const place = this.space.place(this.design);
     const { absent, point, broken, isOutside } = place;
     this.rows.forEach((row, i) => (row.disabled = absent.has(this.space.variables[i].name)));
-    const isStart = this.space.place(this.space.start).point.every((each, k) => each === point[k]);
+    const isStart = this.space.place(this.first).point.every((each, k) => each === point[k]);
     this.section.querySelectorAll("tbody").forEach((body, i) => {
       const [model, cell] = [this.models[i], (name) => body.querySelector(`.${name}`)];
       const answer = model.predict(place);
       const { value, sd, low, high, lack } = answer;
       const digits = Math.min(Math.max(2 + Math.ceil(Math.log10(Math.abs(value) / sd)) || 0, 3), model.digits + 3);
-      const judged = isStart && this.isKnown ? model.verdict : lack || model.isPoor ? "" : verdict(model.limits, answer);
+      const judged = isStart && this.isKnown ? this.start.verdicts[i] : lack || model.isPoor ? "" : verdict(model.limits, answer);
       Object.assign(body.dataset, { value, sd });
       cell("estimate").textContent = lack ? "unknown" : short(value, digits) + (sd ? ` ± ${short(sd, 2)}` : "");
       cell("interval").textContent = sd ? `${short(low, digits)} to ${short(high, digits)}` : "";
       cell("verdict").textContent = cell("verdict").dataset.is = judged;
       cell("doubt").textContent = [lack, model.doubt, isOutside && "the design lies outside the bounds"].filter(Boolean).join(", and ");
     });
-    const faults = [refusal, ...broken.map((rule) => `The design breaks the rule ${rule}`)];
-    this.section.querySelector(".warning").textContent = faults.filter(Boolean).join("\n");
+    this.section.querySelector(".warning").textContent = broken.map((rule) => `The design breaks the rule ${rule}`).join("\n");
     this.drawProfiles(absent, this.charted.predict(place).value);
     if (this.yield) this.showYield(isStart);
   }
@@ -124,10 +132,10 @@ class WhatIf {
   // Of another design than the best, the models give only a range: from the copies that surely meet the limits to
   // those that may, widened by the error of so small a sample.
   async showYield(isStart) {
-    const [{ stated, isShort, required, hasAllLimits, scatters }, sampling] = [this.yield, (this.sampling = Symbol())];
+    const [{ required, hasAllLimits, scatters }, sampling] = [this.yield, (this.sampling = Symbol())];
     const cell = this.section.querySelector(".yield strong");
     const tell = (text, is = "") => Object.assign(cell, { textContent: text }).setAttribute("data-is", required ? is : "");
-    if (isStart && stated) return tell(stated, isShort ? "broken" : "met");
+    if (isStart && this.start.yield) return tell(this.start.yield, this.start.isShort ? "broken" : "met");
     if (!hasAllLimits) return tell("not known here, as some limits are not among these outputs");
     tell("…");
     const [limited, count] = [this.models.filter((each) => each.limits.length), scatters[0].at(-1).length];

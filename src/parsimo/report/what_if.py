@@ -16,8 +16,8 @@ from parsimo.problem.curves import Curve
 from parsimo.problem.measurements import MISFIT
 from parsimo.problem.outputs import Limit
 from parsimo.problem.problem import Problem
-from parsimo.problem.space import Space
-from parsimo.problem.variables import Choice, Design, Grid, Integer, Real, Values
+from parsimo.problem.space import Space, describe_range
+from parsimo.problem.variables import Choice, Grid, Integer, Real, Values
 from parsimo.report.answer import demand
 from parsimo.report.syntax import NoTree, formula_steps, rule_trees, tree
 from parsimo.study.display import Display
@@ -58,15 +58,14 @@ class _Shared:
 def what_if(models: Models, outputs: Sequence[str], pick: Pick | None, display: Display) -> dict[str, Any]:
     """The sliders start at the best design, or else in the middle of the box."""
     problem, space, best = models.problem, models.problem.space, pick.trial if pick else None
-    start = space.stripped(best.variables) if best else {}
     codes = {list(space.free)[index]: code.tolist() for index, _, code in models.data.encoding.codes}
     vectors, parts, shown = _Shared(), _Shared(), []
     for model in map(models.fit, outputs):
         if len({*parts.numbers, *model.parts.values()}) <= _MAX_PARTS:
             with suppress(NoTree):
-                shown.append(_about(problem, model, best, display) | _model(models, model, parts, vectors))
+                shown.append(_about(problem, model, display) | _model(models, model, parts, vectors))
     return {
-        "variables": [_variable(space, name, start, codes.get(name)) for name in space.variables],
+        "variables": [_variable(space, name, codes.get(name)) for name in space.variables],
         "conditions": [[name, tree(each)] for name, each in space.conditional.items()],
         "outputs": shown,
         "parts": [_part(each, vectors) for each in parts.numbers],
@@ -74,18 +73,36 @@ def what_if(models: Models, outputs: Sequence[str], pick: Pick | None, display: 
         "wideRatios": models.data.wide_ratios.tolist(),
         "tuning": _CONSTANTS,
         "isKnown": best is not None and not problem.noisy,  # at the start, the run's own verdicts hold
-        "yield": _about_yield(problem, pick, [each["name"] for each in shown]),
+        "start": at_the_start(problem, [each["name"] for each in shown], pick, display),
+        "yield": _about_yield(problem, [each["name"] for each in shown]),
         "rules": rule_trees(problem.rules, space),
         "constants": list(problem.rules.constants.items()) if problem.rules else [],
     }
 
 
-def _variable(space: Space, name: str, start: Design, code: list[Any] | None) -> dict[str, Any]:
+def at_the_start(
+    problem: Problem, outputs: Sequence[str], pick: Pick | None, display: Display
+) -> dict[str, Any]:
+    """The design that the sliders start at, with what is known of it."""
+    space, built = problem.space, pick and pick.yield_
+    design, numbers = (space.stripped(pick.trial.variables), pick.trial.numbers) if pick else ({}, {})
+    told: dict[str, float | str] = {**numbers, **((pick and pick.trial.record.censored) or {})}
+    return {
+        "design": [design.get(name, scale.decode(0.5)) for name, scale in space.scales.items()],
+        "simulated": [display.shown(key, told.get(key), 5) for key in outputs],
+        "verdicts": [_verdict(_limits_on(problem, key), key, pick.trial) if pick else "" for key in outputs],
+        "yield": built and ("not known" if built.value is None else percent(built.value)),
+        "isShort": built and built.falls_short,
+    }
+
+
+def _variable(space: Space, name: str, code: list[Any] | None) -> dict[str, Any]:
     scale, when = space.scales[name], space.variables[name].when
-    plain: dict[str, Any] = {"name": name, "start": start.get(name, scale.decode(0.5)), "when": when}
+    plain: dict[str, Any] = {"name": name, "when": when}
     if name not in space.free:
         return plain
     plain |= {
+        "range": describe_range(space.variables[name]),
         "levels": scale.levels,
         "parked": scale.encode(scale.decode(0.5)),
         "digits": space.digits(name, 4),
@@ -110,19 +127,15 @@ def _variable(space: Space, name: str, start: Design, code: list[Any] | None) ->
     return plain
 
 
-def _about(
-    problem: Problem, model: OutputModel, best: JudgedTrial | None, display: Display
-) -> dict[str, Any]:
+def _about(problem: Problem, model: OutputModel, display: Display) -> dict[str, Any]:
     key, output = model.key, problem.outputs.columns[model.key]
-    limits, simulated = _limits_on(problem, key), best.numbers.get(key) if best else None
+    limits = _limits_on(problem, key)
     return {
         "name": key,
         "unit": output.unit,
         "wanted": demand(output),
         "limits": [[limit.symbol, limit.bound] for limit in limits],
-        "simulated": display.shown(key, simulated, 5),
         "digits": display.digits(key, 4),
-        "verdict": _verdict(limits, simulated),
         "doubt": model.doubt,
         "isPoor": bool(model.r_squared < trust.POOR),
     }
@@ -173,17 +186,14 @@ def _part(part: Part, vectors: _Shared) -> dict[str, Any]:
     }
 
 
-def _about_yield(problem: Problem, pick: Pick | None, shown: Sequence[str]) -> dict[str, Any] | None:
-    """What `best` states of the starting design, and the copies that the page tries of any other."""
+def _about_yield(problem: Problem, shown: Sequence[str]) -> dict[str, Any] | None:
+    """The copies that the page tries of any design but the starting one."""
     from scipy.stats import qmc
 
     if not (problem.sizes.names and problem.outputs.limits):
         return None
-    stated = pick.yield_ if pick else None
     shares = qmc.Sobol(len(problem.sizes.names), rng=0).random_base2(_COPIES_LOG2).clip(1e-4, 1 - 1e-4)
     return {
-        "stated": stated and ("not known" if stated.value is None else percent(stated.value)),
-        "isShort": stated and stated.falls_short,
         "required": problem.reliability,
         "wanted": problem.reliability and percent(problem.reliability),
         "hasAllLimits": all(
@@ -211,7 +221,7 @@ def _limits_on(problem: Problem, key: str) -> list[Limit]:
     return list(output.limits)
 
 
-def _verdict(limits: list[Limit], value: float | None) -> str:
-    if value is None or not limits:
+def _verdict(limits: list[Limit], key: str, trial: JudgedTrial) -> str:
+    if (value := trial.numbers.get(key)) is None or not limits or not all(map(trial.settles, limits)):
         return ""
     return "broken" if any(limit.excess(value) > 0 for limit in limits) else "met"

@@ -4,16 +4,16 @@ import hashlib
 import json
 import os
 import re
-import shutil
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
 from uuid import uuid4
 
-from parsimo.common.paths import when_free
+from parsimo.common.paths import replace_file
 from parsimo.errors import InputError
 
-_BEACON = re.compile(rb'noteEdition\("\w+"\);\s*')
+_BEACON = re.compile(rb'noteEdition\("\w+"(?:, \d+)?\);\s*')
 _START = b"<!doctype html>"
 _FOOTER = re.compile(rb'<footer class="note">Written by Parsimo \S+ on [\d: -]+\.</footer>')
 _SEAL = b"<!-- Parsimo's digest of the above: "
@@ -41,8 +41,9 @@ class Beacon:
             raise InputError(f"--watch would overwrite {self.path}; give the page another name with -o")
 
     def light(self) -> None:
+        """Again and again, with the time, so that the page can tell when nobody keeps it current."""
         self.check()
-        _replace(self.path, f"noteEdition({json.dumps(self.edition)});\n".encode())
+        replace_file(self.path, f"noteEdition({json.dumps(self.edition)}, {time.time():.0f});\n".encode())
 
     def remove(self) -> None:
         if self._is_own():
@@ -72,7 +73,7 @@ def check_target(path: Path) -> None:
 def write_page(path: Path, html: str) -> None:
     check_target(path)
     page = f"{html}\n".encode(errors="replace")
-    _replace(path, page + _seal(page) + b"\n")
+    replace_file(path, page + _seal(page) + b"\n")
 
 
 def _seal(page: bytes) -> bytes:
@@ -87,22 +88,3 @@ def _contents(path: Path, start: bytes) -> bytes:
             return start + file.read() if file.read(len(start)) == start else b""
     except OSError:
         return b""
-
-
-def _replace(path: Path, content: bytes) -> None:
-    """Whole or not at all, so that a reader never sees half a page and a full disk does not cost the old one."""
-    try:
-        if path.exists() and not path.is_file():  # a pipe, say
-            path.write_bytes(content)
-            return
-        target = path.resolve()
-        draft = target.with_name(f".{uuid4().hex}.html")
-        try:
-            draft.write_bytes(content)
-            if target.exists():
-                shutil.copymode(target, draft)
-            when_free(lambda: draft.replace(target))
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None

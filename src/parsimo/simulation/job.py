@@ -83,6 +83,8 @@ class Outcome:
     inputs: str | None = None  # a digest of the files and commands that it was simulated with
     retry_lines: Sequence[str] = ()  # the lines that it printed which match `retry_on`
     used: Mapping[str, Sequence[int] | None] = field(default_factory=dict)  # see usage.py
+    censored: Mapping[str, str] = field(default_factory=dict)  # the outputs that were told as `<0.05` is
+    notes: str = ""  # the experimenter's
 
 
 class Simulation(NamedTuple):

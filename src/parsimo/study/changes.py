@@ -71,7 +71,7 @@ def revised_after(journal: Journal, problem: Problem) -> int:
     """The last trial that was proposed for other bounds, limits, goals or rules than these; 0 if none was."""
 
     def aims(described: Mapping[str, Any]) -> str:
-        outputs = [_without(each, "unit", "ends", "sigma") for each in described["outputs"]]
+        outputs = [_without(each, "unit", "abscissa", "ends", "sigma") for each in described["outputs"]]
         idle = ("unit",) if "reliability" in described else ("unit", "scatter")
         variables = {name: _without(each, *idle) for name, each in described["variables"].items()}
         others = [described.get(key) for key in ("rules", "constants", "cases", "reliability")]

@@ -1,5 +1,6 @@
 """What trials have cost, in runs of the costliest level of fidelity. With only one level, that is their number."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 
@@ -34,3 +35,8 @@ def spending(problem: Problem, trials: Iterable[JudgedTrial], budget: int | None
     counts = Counter(trial.fidelity for trial in paid)
     levels = ", ".join(f"{counts[level]:,} {level}" for level in (*conditions.cheaper, conditions.truth))
     return f"{words} by cost ({levels})"
+
+
+def larger_budget(spent: float, budget: int) -> int:
+    """One to go on with."""
+    return math.ceil(spent) + max(budget // 2, 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from parsimo.common.text import digits_to_tell, shown
+from parsimo.common.text import digits_to_tell, exactly, shown
 from parsimo.problem.curves import Curve, Reading
 from parsimo.problem.outputs import Limit
 from parsimo.problem.problem import Problem
@@ -21,12 +21,14 @@ class Display:
             self._digits[key] = digits_to_tell((each.get(key) for each in self._numbers), 0)
         return max(self._digits[key], fewest)
 
-    def shown(self, key: str, reading: Reading | None, fewest: int = 7) -> str:
+    def shown(self, key: str, reading: Reading | str | None, fewest: int = 7) -> str:
         limits = list(self._outputs[key].limits)
 
         def spelt(value: float | None, digits: int) -> str:
             return shown(value, digits, lambda number: [limit.excess(number) > 0 for limit in limits])
 
+        if isinstance(reading, str):
+            return reading
         if not isinstance(reading, Curve):
             return spelt(reading, self.digits(key, fewest))
         ends = float(reading.y.min()), float(reading.y.max())
@@ -34,8 +36,16 @@ class Display:
 
 
 def breach(trial: JudgedTrial, limit: Limit) -> str:
-    value = trial.against(limit)
+    value, censored = trial.against(limit), trial.record.censored or {}
+    if not trial.settles(limit):
+        return f"{limit} (not settled by {', '.join(f'{key} {text}' for key, text in censored.items())})"
+    if limit.name in censored:
+        return f"{limit} (it is {censored[limit.name]})"
     return f"{limit} (it is {shown(value, 6, lambda number: limit.excess(number) > 0)})"
+
+
+def spell_corrections(corrections: Iterable[Sequence[object]]) -> str:
+    return "; ".join(f"{name} from {exactly(old)} to {exactly(new)}" for name, old, new in corrections)
 
 
 def run_numbers(ids: Sequence[int], most: int = 10) -> str:

@@ -25,6 +25,8 @@ from parsimo.study.layouts import Layouts
 from parsimo.study.plan import Plan
 from parsimo.study.proposer import Candidate, NoDesignLeft, Proposer
 from parsimo.study.recording import (
+    as_run,
+    corrections,
     finished,
     missing_cases,
     with_case,
@@ -67,6 +69,7 @@ class Engine:
         self.revised_after: int = journal.get("revised_after", 0)
         self.ended: str | None = journal.get("status")  # when it was last run to its end
         self.verifications: list[dict[str, Any]] = journal.get("verifications", [])
+        self.chosen: list[int] = journal.get("chosen", [])  # the runs that the user has chosen, in that order
         self._may_lack_start = True  # it takes a pass over all trials to know
 
     def can_afford(self, under_way: Iterable[int]) -> bool:
@@ -102,17 +105,28 @@ class Engine:
         with self._method_in_step() as proposer:
             return self._hand_out(proposer, Candidate(design, phase, origin=Origin.FILLER))
 
-    def hand_out_tests(
-        self, designs: Sequence[Design], claims: Callable[[list[int]], dict[str, Any]]
+    def hand_out_free(
+        self,
+        designs: Sequence[Design],
+        phase: str,
+        origin: Origin,
+        claims: Callable[[list[int]], dict[str, Any]] | None = None,
     ) -> list[JudgedTrial]:
-        """Pending trials outside the budget, stored together with the `claims` that are made for their ids."""
-        candidates = (Candidate(design, "verify", origin=Origin.VERIFY) for design in designs)
+        """Pending trials outside the budget, stored together with any `claims` that are made for their ids."""
+        candidates = (Candidate(design, phase, origin=origin) for design in designs)
         records = [self._new_record(each, count) for count, each in enumerate(candidates, 1)]
         records = [replace(each, started=time.time()) for each in records]
         self.save_diagnostics()
-        self.store_verifications([*self.verifications, claims([each.id for each in records])], records)
+        made = [claims([each.id for each in records])] if claims else []
+        self.store_verifications([*self.verifications, *made], records)
         self._proposer = None  # it is resumed from the journal, if the search goes on
         return self._enter(records)
+
+    def choose(self, id: int | None) -> None:
+        """None takes every choice back."""
+        chosen = [] if id is None else [*(each for each in self.chosen if each != id), id]
+        self.journal.write(meta={"chosen": chosen})
+        self.chosen = chosen
 
     def store_verifications(
         self, verifications: list[dict[str, Any]], records: Sequence[Record] = ()
@@ -138,7 +152,7 @@ class Engine:
         begun = {case_of(key, today) for key in record.outputs}
         told = {case: today[case] for case in missing_cases(record, today) if case not in begun}
         settings = {**(record.case_settings or {}), **told} or None
-        record = replace(record, design=record.design | (design or {}), case_settings=settings)
+        record = replace(as_run(record, design and self._complete(record, design)), case_settings=settings)
         if not is_part:
             return self._store(finished(record, outcome, self.tick + 1, 1))
         keys = {name: self.problem.outputs.keys[name] for name in self.problem.outputs.measured}
@@ -165,11 +179,21 @@ class Engine:
         marked = None if handle is None else {**handle, "study": self.journal.identity}
         self._store(with_handle(self.trials[run.id].record, run.case, marked))
 
-    def correct(self, id: int, outcome: Outcome) -> JudgedTrial:
-        """Replaces a finished trial's result, or some values of a pending one."""
+    def corrected(self, id: int, outcome: Outcome, design: Design | None = None) -> Record:
+        """What `correct` would store: another result, or for a pending trial some other values."""
         old = self.journal.whole(self.trials[id].record)
-        new = with_part(old, outcome) if id in self.pending else finished(old, outcome, self.tick + 1, 1)
-        return self._rewrite([self._superseded(old), new])[1]
+        if id in self.pending:
+            new = with_part(old, outcome)
+        else:
+            new = replace(finished(old, outcome, old.told or 0, old.attempts), finished=old.finished)
+        new = as_run(new, design and self._complete(old, design))
+        return replace(new, corrections=[*(old.corrections or ()), *corrections(old, new)] or None)
+
+    def correct(self, id: int, outcome: Outcome, design: Design | None = None) -> JudgedTrial:
+        old, new = self.journal.whole(self.trials[id].record), self.corrected(id, outcome, design)
+        if replace(new, notes=old.notes, corrections=old.corrections) == old:
+            return self._store(new)
+        return self._rewrite([*[self._superseded(old)] * (new.corrections != old.corrections), new])[-1]
 
     def add(self, results: Iterable[tuple[Design, Outcome, str | None]]) -> list[JudgedTrial]:
         """Takes results from elsewhere, all or none, each with its level. They cost no budget."""
@@ -245,6 +269,11 @@ class Engine:
                 self.save_diagnostics()
                 self._proposer = None
         return trials
+
+    def _complete(self, record: Record, used: Design) -> Design:
+        """A setting that was not as asked may give or take the variables that depend on it."""
+        space = self.problem.space
+        return space.read(space.stripped(record.design) | used)
 
     def _superseded(self, record: Record) -> Record:
         """A discarded copy, by which values that are replaced stay in the journal."""

@@ -3,18 +3,21 @@
 from collections import Counter, defaultdict
 from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from parsimo.common.text import exactly
 from parsimo.errors import InputError
 from parsimo.problem.curves import Curve
-from parsimo.problem.variables import Design, same_design
+from parsimo.problem.variables import Design, Value, same_design
 from parsimo.simulation.job import Outcome
 from parsimo.study.agreement import Numbers, difference, is_finer
 from parsimo.study.carrying import carry
+from parsimo.study.recording import NOTES
 from parsimo.study.repeats import is_repeat
+from parsimo.study.sheet_ids import is_as_shown, named_trials
 from parsimo.study.trial import JudgedTrial
 
 if TYPE_CHECKING:  # it loads SciPy, which a table that is refused never needs
@@ -22,7 +25,6 @@ if TYPE_CHECKING:  # it loads SciPy, which a table that is refused never needs
 
 _ROUNDING = 1e-9  # a spreadsheet keeps 15 digits, and Dakota 10
 _OF_RANGE = 1e-6  # the most that such rounding may be of a variable's range
-_SET_BY_HAND = 0.02  # of a variable's range: how far an experiment may be from the design with its id
 _SHOWN = 10  # contradictions
 
 
@@ -35,6 +37,7 @@ class Earlier(NamedTuple):
     source: str = ""  # where it is from, such as "line 4"
     printed: Mapping[str, str] | None = None  # its numbers as a table has them, with a point for the decimals
     is_pending: bool = False  # an export says so, and it is no failure of any study
+    is_exported: bool = False  # its table is an export, of this study or another
 
     @property
     def numbers(self) -> Numbers:
@@ -47,20 +50,34 @@ class Intake:
     answered: int = 0  # results of pending trials
     failed: int = 0  # of those added or answered
     outside: int = 0  # of the same: beyond the bounds or the rules
+    between: int = 0  # of those: only between the steps or the listed values of a variable
     breach: str = ""  # the first of those to break a rule, in words
     partial: int = 0  # pending trials that have got some of their outputs
     unanswered: int = 0
     duplicates: int = 0
+    moved: int = 0  # of those answered or partial: run at other settings than were asked for
+    amended: int = 0  # finished trials that have got a further output or a note, or a correction
+    corrections: dict[int, Sequence[Sequence[Value]]] = field(default_factory=dict)  # by trial
 
 
 def take_told(
-    engine: "Engine", id: int, outcome: Outcome, *, partial: bool = False, correct: bool = False
+    engine: "Engine",
+    id: int,
+    outcome: Outcome,
+    design: Design | None = None,
+    *,
+    partial: bool = False,
+    correct: bool = False,
 ) -> JudgedTrial:
     """A success must bring all that the trial still needs, unless it is said to be `partial`.
 
-    With `correct`, it may replace values that are in already.
+    With `correct`, it may replace values that are in already. `design` has the settings that were really used.
     """
     replaces_all = correct and id in engine.trials and id not in engine.pending
+    if replaces_all and outcome.reason is None and (record := engine.trials[id].record).reason is None:
+        outcome = _merged(
+            _stored(engine, engine.trials[id]).outcome if not record.worker else Outcome(), outcome
+        )
     known = Earlier({}, Outcome()) if replaces_all else _stored(engine, engine.awaited(id))
     carried = carry(engine.journal, engine.problem.conditions) if known.outcome.outputs else ()
     if engine.problem.conditions.cases and any(each.names for each in carried if each.record.id == id):
@@ -77,34 +94,49 @@ def take_told(
             f"give {' '.join(f'{key}=...' for key in lacking)} too, or tell that it failed.{wait}"
         )
     if replaces_all:
-        return engine.correct(id, outcome)
+        return engine.correct(id, outcome, design)
     if not correct:
         _refuse_other_values(known, Earlier({}, outcome, source="the new result"))
     elif not known.outcome.outputs.keys().isdisjoint(outcome.outputs):
-        engine.correct(id, outcome)
-    return engine.tell(id, outcome, is_part=is_part)
+        engine.correct(id, outcome, design)
+    return engine.tell(id, outcome, design=design, is_part=is_part)
 
 
-def take_in(engine: "Engine", results: Sequence[Earlier]) -> Intake:
+def take_in(engine: "Engine", results: Sequence[Earlier], by_id: bool | None = None) -> Intake:
     """Takes all or, if repeats contradict each other in a study that is not noisy, none."""
     problem, intake, known = engine.problem, Intake(), _Known(engine, results)
     new: dict[Hashable, Earlier] = {}  # by design, level and success; under noise, by row
     answers, parts = dict[int, Earlier](), dict[int, Earlier]()  # of pending trials
     seen, contradictions = Counter[Hashable](), list[str]()
-    for index, given in enumerate(results):
-        given = given._replace(source=given.source or f"earlier result {index}")
-        result, trial = known.matched(given, answers)
+    named, is_own_sheet = named_trials(problem.space, engine.trials, results, by_id)
+    amended = dict[int, Earlier]()  # trials whose stored values change
+    for index in sorted(range(len(results)), key=lambda each: each not in named):
+        given = results[index]._replace(source=results[index].source or f"earlier result {index}")
+        if trial := named.get(index):
+            design = trial.variables if is_as_shown(problem.space, trial, given.design) else given.design
+            result = given._replace(design=design, fidelity=trial.level)
+            if trial.id not in engine.pending or trial.id in answers:
+                book, before = (
+                    (answers, answers[trial.id]) if trial.id in answers else (amended, amended.get(trial.id))
+                )
+                book[trial.id] = _amended(trial, before or _stored(engine, trial), result)
+                seen[known.keys(book[trial.id])[1]] += before is None
+                continue
+        else:
+            result, trial = known.matched(given, answers)
         is_pending = trial is not None and trial.id in engine.pending
         if trial and is_pending:
             before = parts.get(trial.id) or _stored(engine, trial)
-            _refuse_other_values(before, result)
-            outputs = {**before.outcome.outputs, **result.outcome.outputs}
+            if index not in named:
+                _refuse_other_values(before, result)
             reason = None if result.is_open else result.outcome.reason
-            result = result._replace(outcome=replace(result.outcome, outputs=outputs, reason=reason))
-            if result.is_open and outputs.keys() == before.outcome.outputs.keys():
+            result = result._replace(outcome=replace(_merged(before.outcome, result.outcome), reason=reason))
+            if trial.record.outputs or trial.notes:
+                amended[trial.id] = result
+            if result.is_open and (result.outcome, result.design) == (before.outcome, before.design):
                 intake.unanswered += 1
                 continue
-            if result.is_open and any(key not in outputs for key in problem.outputs.required):
+            if result.is_open and any(key not in result.outcome.outputs for key in problem.outputs.required):
                 parts[trial.id] = result
                 continue
             parts.pop(trial.id, None)
@@ -112,7 +144,7 @@ def take_in(engine: "Engine", results: Sequence[Earlier]) -> Intake:
             _refuse_other_values(_stored(engine, trial), result)
             intake.duplicates += 1
             continue
-        elif result.is_pending and result.outcome.reason:
+        elif (result.is_pending and result.outcome.reason) or (result.is_open and is_own_sheet):
             intake.unanswered += 1
             continue
         place, whole = known.keys(result)
@@ -143,15 +175,76 @@ def take_in(engine: "Engine", results: Sequence[Earlier]) -> Intake:
     if contradictions:
         raise InputError(_refusal(contradictions))
 
+    _amend(engine, amended, intake)
+    asked = [(engine.trials[id], each) for id, each in (answers | parts).items()]
+    intake.moved = sum(trial.variables != each.design for trial, each in asked)
     taken = engine.add((each.design, each.outcome, each.fidelity) for each in new.values())
     taken += [engine.tell(id, each.outcome, design=each.design) for id, each in answers.items()]
     for id, each in parts.items():
         engine.tell(id, each.outcome, design=each.design, is_part=True)
     outside = [each.record.design for each in taken if not each.allowed]
+    intake.between = sum(map(problem.encloses, outside))
     intake.added, intake.answered, intake.partial = len(new), len(answers), len(parts)
     intake.failed, intake.outside = sum(not each.is_ok for each in taken), len(outside)
     intake.breach = next(filter(None, map(problem.rules.breach, outside)), "")
     return intake
+
+
+def _merged(before: Outcome, new: Outcome) -> Outcome:
+    """With the values that `new` leaves blank, or gives only as a spreadsheet rounds them."""
+    fresh = {
+        key: value
+        for key, value in new.outputs.items()
+        if _rounded([value]) != _rounded([before.outputs.get(key)])
+        or new.censored.get(key) != before.censored.get(key)
+    }
+    censored = {key: text for key, text in before.censored.items() if key not in fresh} | dict(new.censored)
+    return replace(
+        new, outputs={**before.outputs, **fresh}, censored=censored, notes=new.notes or before.notes
+    )
+
+
+def _amended(trial: JudgedTrial, before: Earlier, row: Earlier) -> Earlier:
+    """A finished trial, after a row that names it. It stays failed unless the row completes it."""
+    outcome, reason = _merged(before.outcome, row.outcome), trial.record.reason
+    reason = before.outcome.reason if trial.status == "pending" else reason
+    if row.outcome.reason is None:
+        reason = None
+    elif not row.is_open and trial.status != "failed":
+        reason = row.outcome.reason
+    detail = trial.record.detail if reason == trial.record.reason else outcome.detail
+    return row._replace(outcome=replace(outcome, reason=reason, detail=detail))
+
+
+def _amend(engine: "Engine", rows: Mapping[int, Earlier], intake: Intake) -> None:
+    """Stores all or, if a row brings back a value that was corrected, none."""
+    changed = {}
+    for id, row in rows.items():
+        old, new = (
+            engine.journal.whole(engine.trials[id].record),
+            engine.corrected(id, row.outcome, row.design),
+        )
+        earlier = old.corrections or ()
+        news = (new.corrections or ())[len(earlier) :]
+        for name, now, given in (each for each in news if each[0] != NOTES):
+            if any([name, given] == list(each[:2]) for each in earlier):
+                raise InputError(
+                    f"{row.source} has {name} = {exactly(given)} for trial {id}, which was corrected to "
+                    f"{exactly(now)}. It may be an older sheet, so nothing was imported. To undo a correction, use "
+                    "parsimo tell --correct"
+                )
+        if news:
+            intake.corrections[id] = news
+        is_new = any(getattr(old, key) != getattr(new, key) for key in ("outputs", "notes", "design"))
+        if news or (is_new and id not in engine.pending):
+            changed[id] = row
+        if id not in engine.pending:
+            intake.amended, intake.duplicates = (
+                intake.amended + (id in changed),
+                intake.duplicates + (id not in changed),
+            )
+    for id, row in changed.items():
+        engine.correct(id, row.outcome, row.design)
 
 
 def _refusal(contradictions: list[str]) -> str:
@@ -225,7 +318,7 @@ class _Known:
         return result.outcome.reason is None and not self._screening.reason(result.outcome.outputs.get)
 
     def _trial_of(self, result: Earlier, answered: Container[int]) -> JudgedTrial | None:
-        engine, space = self._engine, self._engine.problem.space
+        engine = self._engine
         waiting = [
             trial
             for id, trial in engine.pending.items()
@@ -233,10 +326,6 @@ class _Known:
             and (trial.fidelity == result.fidelity if result.fidelity else not trial.level or id == result.id)
         ]
         named = engine.trials.get(result.id or 0)
-        if named and named in waiting:
-            gaps = np.abs(space.encode(named.variables) - space.encode(result.design))
-            if np.all(gaps <= np.where(space.unordered, 0, _SET_BY_HAND)):
-                return named
         candidates = [named] if named and named.id not in engine.pending else []
         candidates += (*waiting, *self._trials_like(result))
         return next((each for each in candidates if self._is_same(each.variables, result.design)), None)
@@ -266,7 +355,8 @@ def _is_asked_row(result: Earlier, trial: JudgedTrial) -> bool:
 
 def _stored(engine: "Engine", trial: JudgedTrial) -> Earlier:
     reason = trial.reason if trial.lacking else trial.record.reason
-    outcome = Outcome(engine.journal.whole(trial.record).readings, reason)
+    readings, censored = engine.journal.whole(trial.record).readings, trial.record.censored or {}
+    outcome = Outcome(readings, reason, censored=censored, notes=trial.notes)
     return Earlier(trial.variables, outcome, fidelity=trial.level, source=f"the study's run {trial.id}")
 
 

@@ -303,7 +303,7 @@ class Run:
             self.engine.discard([each.id for each in self.engine.pending.values() if not each.is_paid])
             raise SetupError(  # as a result, it would refute a claim
                 f"{simulation} could not be made: {outcome.reason}{quoted_end(outcome.detail)}\n"
-                "Mend the cause and verify again; this will not count against any design."
+                "Mend the cause and try again; this will not count against any design."
             )
         attempts = max(self._judge.attempts(simulation), 1)
         outcome = replace(outcome, inputs=_UNCERTAIN) if id in self.doubted else outcome

@@ -1,5 +1,6 @@
 """Shows a run as it goes: a live bar on a terminal, or plain lines for a log."""
 
+import html
 import sys
 import time
 from collections import deque
@@ -14,7 +15,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from parsimo.common.printing import Forgiving
+from parsimo.common.printing import Forgiving, is_in_notebook
 from parsimo.common.text import printable, spell_duration, with_unit
 from parsimo.study.costs import is_spent, spelt
 from parsimo.study.failures import failure_kind
@@ -24,13 +25,14 @@ from parsimo.study.trial import JudgedTrial
 
 _PACE_RUNS = 50  # the time left is judged by so many recent runs
 LOG_SECONDS = 300.0  # between lines of a log in which nothing notable happens
+_NOTEBOOK_SECONDS = 0.25
 _SHOWN_REASONS = 10
 _REST = 10  # so many times as long as it took to find the most reliable designs, before that is done again
 
 
 class Progress(Watcher):
     def __init__(self, console: Console) -> None:
-        self._console = console
+        self._console, self._is_live = console, console.is_terminal
         self._run: Run | None = None
         self._arrivals: deque[float] = deque(maxlen=_PACE_RUNS)
         self._durations: deque[float] = deque(maxlen=_PACE_RUNS)
@@ -54,7 +56,7 @@ class Progress(Watcher):
     def ended(self, run: Run) -> None:
         self._next_look = 0.0
         self._follow(run)
-        if not self._console.is_terminal:
+        if not self._is_live:
             self._log(run)
 
     def finished(self, run: Run, trial: JudgedTrial) -> None:
@@ -103,7 +105,7 @@ class Progress(Watcher):
         spent, budget = run.engine.spent, run.engine.plan.budget
         if run.tests is not None:
             done = sum(id not in run.engine.pending for id in run.tests)
-            return f"{done}/{len(run.tests)} runs of the verification done, {len(run.running)} running"
+            return f"{done}/{len(run.tests)} runs outside the budget done, {len(run.running)} running"
         verb = "spent" if run.engine.problem.conditions.levels else "done"
         counts = f"{spelt(spent).replace(',', '')}/{budget} {verb}, {run.failed} failed, {len(run.running)} running"
         if self._pace is None or is_spent(spent, budget):
@@ -127,13 +129,39 @@ class Progress(Watcher):
         return printable(f"best {goals[0].name} = {best}") + named * f" (run {leaders[0].trial.id})"
 
 
+class ProgressInNotebook(Progress):
+    """One line under the cell, which is replaced. It needs no widgets."""
+
+    def __init__(self, console: Console) -> None:
+        super().__init__(console)
+        self._is_live = False
+        self._line = sys.modules["IPython.display"].display(
+            {"text/plain": "starting"}, raw=True, display_id=True
+        )
+
+    def waiting(self, run: Run) -> None:
+        self._follow(run)
+        if time.monotonic() - self._logged > _NOTEBOOK_SECONDS or not run.engine.spent:
+            self._log(run)
+
+    def _log(self, run: Run) -> None:
+        self._logged, text = time.monotonic(), f"{self._counts(run)}; {self._standing(run)}"
+        bar = f'<progress value="{run.engine.spent}" max="{run.engine.plan.budget}"></progress> {html.escape(text)}'
+        self._line.update({"text/plain": text, "text/html": bar}, raw=True)
+
+
 def progress_console(*, quiet: bool = False) -> Console:
     """On stderr, so that stdout stays free for results."""
-    return Console(file=cast("TextIO", Forgiving(sys.stderr)), highlight=False, quiet=quiet)
+    return Console(
+        file=cast("TextIO", Forgiving(sys.stderr)), force_jupyter=False, highlight=False, quiet=quiet
+    )
 
 
 @contextmanager
 def showing_progress() -> Iterator[Progress]:
+    if is_in_notebook():
+        yield ProgressInNotebook(progress_console())
+        return
     console = progress_console()
     progress = Progress(console)
     if not console.is_terminal:

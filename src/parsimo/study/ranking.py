@@ -1,7 +1,7 @@
 """Which trials are the answer."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from functools import cached_property
 from itertools import islice, takewhile
@@ -61,6 +61,7 @@ class Ranking:
         self._problem, self._ok = problem, ok
         self._crashed = sorted((trial for trial in full if trial.has_crashed), key=lambda trial: trial.id)
         self._estimate: Estimate | None = None
+        self._rows = {trial.id: row for row, trial in enumerate(ok)}  # of the run that stands for its design
         self._is_candidate = np.array([trial.allowed and trial.id not in aside for trial in ok], dtype=bool)
         self._is_feasible = np.array([trial.feasible for trial in ok], dtype=bool)
         self._values = self._scores = np.array([trial.minimized() for trial in ok])
@@ -88,12 +89,12 @@ class Ranking:
 
         Other rows are NaN. Estimates and yields are those of today, so the last incumbents are the picks.
         """
-        rows, earlier = {trial.id: row for row, trial in enumerate(self._ok)}, list[int]()
+        earlier = list[int]()
         yields = self._yields if self._problem.reliability else None
         found = np.full((len(trials), len(self._problem.outputs.goals)), np.nan)
         with one_thread():
             for place, trial in enumerate(trials):
-                row = rows.get(trial.id)
+                row = self._rows.get(trial.id)
                 if row is None or not (self._is_feasible[row] and self._is_candidate[row]):
                     continue
                 is_beaten = (self._scores[earlier] <= self._scores[row]).all(axis=1).any()
@@ -101,6 +102,26 @@ class Ranking:
                     earlier.append(row)
                     found[place] = self._values[row]
         return found
+
+    def errors(self, trials: Sequence[JudgedTrial]) -> Array:
+        """(n, goals): the standard errors of their estimates under noise, and else 0."""
+        errors = np.zeros((len(trials), len(self._problem.outputs.goals)))
+        for place, trial in enumerate(trials):
+            if self._estimate and trial.id in self._rows:
+                errors[place] = self._estimate.error[self._rows[trial.id], : errors.shape[1]]
+        return errors
+
+    def best_among(self, is_wanted: Callable[[Pick], bool]) -> list[Pick]:
+        """The best feasible designs of those that are wanted."""
+        rows = np.flatnonzero(self._is_candidate & self._is_feasible).tolist()
+        signs = [goal.sign for goal in self._problem.outputs.goals]
+        wanted = [
+            row for row in rows if is_wanted(Pick(self._ok[row], list(signs * self._values[row]), None))
+        ]
+        with one_thread():
+            return [
+                pick for pick in map(self._pick, self._best_of(wanted) if wanted else ()) if pick.feasible
+            ]
 
     def of(self, trial: JudgedTrial) -> Pick:
         """What is known of any successful run at full fidelity."""
@@ -127,14 +148,18 @@ class Ranking:
             self._is_candidate = is_modelled
         luck = np.abs((draws - found.value) / np.where(found.noise > 0, found.noise, np.inf)).sum(axis=1)
         order = np.lexsort([luck, ~self._is_feasible])
-        self._is_candidate &= np.isin(
-            np.arange(len(ok)), order[np.unique(runs.design[order], return_index=True)[1]]
-        )
+        designs, first = np.unique(runs.design[order], return_index=True)
+        typical = order[first][np.searchsorted(designs, runs.design)]
+        self._is_candidate &= typical == np.arange(len(ok))
+        self._rows = {trial.id: row for trial, row in zip(ok, typical.tolist(), strict=True)}
 
     def _best_rows(self) -> list[int]:
         rows = np.flatnonzero(self._is_candidate).tolist()
         if not (feasible := [row for row in rows if self._is_feasible[row]]):
             return rows and [self._nearest_to_feasible(rows)]
+        return self._best_of(feasible)
+
+    def _best_of(self, feasible: list[int]) -> list[int]:
         if self._yields and self._problem.reliability:
             return self._yields.best(self._scores, feasible)
         return _unbeaten(self._scores, feasible)

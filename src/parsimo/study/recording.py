@@ -7,15 +7,20 @@ from typing import Any
 
 from parsimo.journal.record import Record, TrialStatus
 from parsimo.problem.conditions import ONLY_CASE, qualified
+from parsimo.problem.curves import Curve
+from parsimo.problem.variables import Design, Value
 from parsimo.simulation.extents import extents_of
 from parsimo.simulation.job import KeyRange, Outcome
+
+STATUS, NOTES = "status", "the notes"  # names among the corrections
 
 
 def finished(record: Record, outcome: Outcome, tick: int, attempts: int) -> Record:
     """With the outcome of the whole design, or of all that was still open."""
     known = record.outputs if record.status is TrialStatus.PENDING else {}
+    end = outcome.finished or time.time()
     return replace(
-        _ended(record, tick, outcome.reason, outcome.detail, outcome.finished or time.time()),
+        _ended(_annotated(record, known, outcome), tick, outcome.reason, outcome.detail, end),
         outputs={**known, **outcome.outputs},
         extents=_extents(record if known else None, ONLY_CASE, outcome),
         started=outcome.started or record.started,
@@ -29,7 +34,49 @@ def finished(record: Record, outcome: Outcome, tick: int, attempts: int) -> Reco
 def with_part(record: Record, outcome: Outcome) -> Record:
     """With some more of its outputs, and still pending."""
     outputs = {**record.outputs, **outcome.outputs}
-    return replace(record, outputs=outputs, extents=_extents(record, ONLY_CASE, outcome))
+    extents = _extents(record, ONLY_CASE, outcome)
+    return replace(_annotated(record, record.outputs, outcome), outputs=outputs, extents=extents)
+
+
+def _annotated(record: Record, kept: Collection[str], outcome: Outcome) -> Record:
+    old = {
+        key: text
+        for key, text in (record.censored or {}).items()
+        if key in kept and key not in outcome.outputs
+    }
+    return replace(record, censored={**old, **outcome.censored} or None, notes=outcome.notes or record.notes)
+
+
+def as_run(record: Record, design: Design | None) -> Record:
+    """With the settings that were really used."""
+    if (used := record.design | (design or {})) == record.design:
+        return record
+    planned = record.planned or record.design
+    return replace(record, design=used, planned=None if used == planned else planned)
+
+
+def corrections(old: Record, new: Record) -> list[list[Value]]:
+    """The name, the old value and the new one of all that was told before, and now differs."""
+
+    def told(record: Record) -> dict[str, Value]:
+        outputs = {
+            key: str(each) if isinstance(each, Curve) else each for key, each in record.outputs.items()
+        }
+        return {**record.design, **outputs, **(record.censored or {})}
+
+    before, now = told(old), told(new)
+    if old.status is TrialStatus.PENDING and not old.outputs:  # its design was only asked for
+        before = {}
+    found: list[list[Value]] = [
+        [name, value, now.get(name)]
+        for name, value in before.items()
+        if value != now.get(name) or old.outputs.get(name) != new.outputs.get(name)
+    ]
+    if old.status not in (TrialStatus.PENDING, new.status):
+        found.append([STATUS, old.status.value, new.status.value])
+    if old.notes and old.notes not in (new.notes or ""):
+        found.append([NOTES, old.notes, new.notes])
+    return found
 
 
 def with_told_cases(record: Record, keys: Mapping[str, Mapping[str, str]], cases: Collection[str]) -> Record:
@@ -48,9 +95,10 @@ def with_case(
         return finished(record, outcome, tick, attempts)
     end = outcome.finished or time.time()
     spans = {**(record.cases or {}), case: (outcome.started or end, end)}
+    outputs = {qualified(name, case): each for name, each in outcome.outputs.items()}
     record = replace(
-        record,
-        outputs={**record.outputs, **{qualified(name, case): each for name, each in outcome.outputs.items()}},
+        _annotated(record, record.outputs, Outcome(outputs)),
+        outputs={**record.outputs, **outputs},
         extents=_extents(record, case, outcome),
         cases=spans,
         started=min(start for start, _ in spans.values()),

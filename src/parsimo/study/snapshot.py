@@ -49,6 +49,9 @@ class Account:
     ended: str | None = None  # the status with which it was last run to its end
     scaling: dict[str, Any] | None = None  # of the method's settings, as stored
     verifications: Sequence[Mapping[str, Any]] = ()  # as stored
+    chosen: Sequence[int] = ()  # the runs that the user has chosen, in that order
+    folder: Path | None = None
+    has_simulation: bool = False  # in its study file
 
     @classmethod
     def of(cls, engine: "Engine", withheld: str = "") -> Self:
@@ -56,12 +59,22 @@ class Account:
         return cls(
             engine.problem, trials, plan.budget, engine.method, engine.diagnostics(), engine.revised_after,
             withheld=withheld, seed=engine.seed, scaling=engine.scaling, verifications=engine.verifications,
-            ended=engine.ended,
+            ended=engine.ended, chosen=engine.chosen, folder=engine.journal.folder,
         )  # fmt: skip
 
     @cached_property
     def method_as_run(self) -> MethodAsRun:
         return as_run(self.method, self.scaling, self.trials, self.is_running)
+
+    @property
+    def is_by_hand(self) -> bool:
+        return not (self.has_simulation or self.is_running or any(each.record.worker for each in self.trials))
+
+    @property
+    def study_file(self) -> Path | None:
+        """The file beside the results, which commands are to name."""
+        path = self.folder.with_suffix(".toml") if self.folder and self.folder.suffix == ".parsimo" else None
+        return path if path and path.is_file() else None
 
     @property
     def status(self) -> Status:
@@ -159,6 +172,9 @@ class Snapshot:
             self.journal.get("status"),
             self.journal.get("scaling"),
             self.journal.get("verifications", ()),
+            self.journal.get("chosen", ()),
+            self.folder,
+            self._sources is not None,
         )
 
     def __enter__(self) -> Self:

@@ -1,42 +1,75 @@
 """Trials as the rows of a table."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from parsimo.problem.curves import Curve
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Value
+from parsimo.study.display import spell_corrections
 from parsimo.study.trial import JudgedTrial
 
-_OWN = ("id", "status", "fidelity", "feasible", "reason", "phase", "seconds", "folder", "inputs")
+_OWN = [
+    "id",
+    "status",
+    "fidelity",
+    "feasible",
+    "reason",
+    "phase",
+    "seconds",
+    "folder",
+    "inputs",
+    "corrections",
+    "front",
+    "notes",
+]
+OPTIONAL = ("inputs", "corrections")  # a table has these only where they tell something
 
 
-def header(problem: Problem, with_inputs: bool = False) -> list[str]:
-    own = {name: heading for name, heading in own_columns(problem).items() if with_inputs or name != "inputs"}
-    if not problem.conditions.levels:
-        del own["fidelity"]
+def header(problem: Problem, optional: Collection[str] = ()) -> list[str]:
+    own = {
+        name: heading for name, heading in own_columns(problem).items() if name in _present(problem, optional)
+    }
     first = [own.pop("id"), own.pop("status")]
     return [*first, *problem.space.variables, *problem.outputs.columns, *own.values()]
 
 
 def rows(
-    trials: Iterable[JudgedTrial], problem: Problem, with_inputs: bool = False
+    trials: Iterable[JudgedTrial],
+    problem: Problem,
+    front: Collection[int] | None,
+    optional: Collection[str] = (),
 ) -> Iterator[list[Value | Curve]]:
-    """A study that no longer has levels leaves out its cheaper runs, as nothing would mark them."""
-    has_levels = bool(problem.conditions.levels)
-    for trial in (each for each in trials if has_levels or not each.level):
+    """`front` has the ids of the best designs; None if those are withheld.
+
+    A study that no longer has levels leaves out its cheaper runs, as nothing would mark them.
+    """
+    present = _present(problem, optional)[2:]
+    for trial in (each for each in trials if problem.conditions.levels or not each.level):
+        is_judged = trial.status == "ok" and not trial.level
+        own: dict[str, Value] = {
+            "fidelity": trial.fidelity,
+            "feasible": trial.feasible if is_judged else None,
+            "reason": trial.reason,
+            "phase": trial.phase,
+            "seconds": None if trial.seconds is None else round(trial.seconds, 3),
+            "folder": f"{path.parent.name}/{path.name}" if (path := trial.folder) else None,
+            "inputs": trial.record.inputs,
+            "corrections": spell_corrections(trial.record.corrections or ()) or None,
+            "front": trial.id in front if is_judged and front is not None else None,
+            "notes": trial.record.notes,
+        }
         yield [
             trial.id,
             trial.status,
             *trial.variables.values(),
-            *trial.readings.values(),
-            *[trial.fidelity] * has_levels,
-            trial.feasible if trial.status == "ok" and not trial.level else None,
-            trial.reason,
-            trial.phase,
-            None if trial.seconds is None else round(trial.seconds, 3),
-            f"{path.parent.name}/{path.name}" if (path := trial.folder) else None,
-            *[trial.record.inputs] * with_inputs,
+            *trial.as_told.values(),
+            *map(own.get, present),
         ]
+
+
+def _present(problem: Problem, optional: Collection[str]) -> list[str]:
+    absent = {*OPTIONAL, *["fidelity"] * (not problem.conditions.levels)}.difference(optional)
+    return [name for name in _OWN if name not in absent]
 
 
 def own_columns(problem: Problem) -> dict[str, str]:

@@ -40,6 +40,8 @@ class Trial:
     def __init__(self, record: Record, problem: Problem, study_folder: Path | None) -> None:
         self._record, self._problem, self._study_folder = record, problem, study_folder
         self._allowed, self._reason = problem.allows(record.design), record.reason
+        if record.planned and not self._allowed:  # it may have been run between the steps of a grid
+            self._allowed = problem.allows(record.planned) and problem.encloses(record.design)
         self._values = Valuation.as_stored({} if record.status is TrialStatus.OK else record.outputs)
 
     @property
@@ -102,6 +104,11 @@ class Trial:
         return self._record.detail
 
     @property
+    def notes(self) -> str:
+        """The experimenter's, from a sheet or from `tell`."""
+        return self._record.notes or ""
+
+    @property
     def phase(self) -> str:
         """Why it was tried: "start", "imported", or the step of the method that proposed it."""
         return self._record.phase
@@ -142,7 +149,11 @@ class JudgedTrial(Trial):
         self.has_sentinel = False
         if record.status is TrialStatus.OK:
             self.extents = _extents(record)
-            self._values = problem.outputs.evaluate(record.readings, self._setting())
+            self._values = (
+                problem.outputs.evaluate_censored(record.readings, self.setting, record.censored)
+                if record.censored
+                else problem.outputs.evaluate(record.readings, self.setting)
+            )
             if lacking := self.lacking:
                 self._reason = f"has no value for {lacking[0]}"
             elif short := self._short_of_given_end():
@@ -177,6 +188,15 @@ class JudgedTrial(Trial):
         return {name: self.curves.get(name, value) for name, value in self.outputs.items()}
 
     @property
+    def as_told(self) -> dict[str, Reading | str | None]:
+        """As `readings`, but with `<0.05` and the like in place of the numbers that stand for them."""
+        readings, censored = self.readings, self._record.censored or {}
+        return {key: censored.get(key, each) for key, each in readings.items()}
+
+    def settles(self, limit: Limit) -> bool:
+        return self._values.settles(limit)
+
+    @property
     def faults(self) -> Mapping[str, str]:
         """Why a formula has no value."""
         return self._values.faults
@@ -206,7 +226,7 @@ class JudgedTrial(Trial):
         if key != MISFIT or not self._problem.outputs.formulas.matched:
             return self.given(key)
         stored = {key: each for key in self._problem.outputs.stored if (each := self.given(key)) is not None}
-        return self._problem.combiner.parts(stored, self._setting()).get(MISFIT)
+        return self._problem.combiner.parts(stored, self.setting).get(MISFIT)
 
     @property
     def has_crashed(self) -> bool:
@@ -237,7 +257,7 @@ class JudgedTrial(Trial):
 
     @property
     def is_paid(self) -> bool:
-        return self._record.origin not in (Origin.IMPORTED, Origin.VERIFY)
+        return self._record.origin not in (Origin.IMPORTED, Origin.VERIFY, Origin.USER)
 
     @property
     def is_imported(self) -> bool:
@@ -254,10 +274,10 @@ class JudgedTrial(Trial):
         return self._problem.conditions.cost(self.level) if self.is_paid else 0
 
     def parts(self, whole: Whole) -> Parts:
-        return self._problem.combiner.parts(whole(self._record).readings, self._setting())
+        return self._problem.combiner.parts(whole(self._record).readings, self.setting)
 
     def linearized(self, whole: Whole, dropped: Collection[str] = ()) -> Linearization:
-        return linearize(self._problem, whole(self._record).readings, self._setting(), dropped)
+        return linearize(self._problem, whole(self._record).readings, self.setting, dropped)
 
     @property
     def excesses(self) -> Array:
@@ -298,7 +318,8 @@ class JudgedTrial(Trial):
                 )
         return None
 
-    def _setting(self) -> Design:
+    @property
+    def setting(self) -> Design:
         """The design, with the values of a cheaper level."""
         level, design = self.level, self._record.design
         if level in self._problem.conditions.levels:

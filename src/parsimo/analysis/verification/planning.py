@@ -56,7 +56,7 @@ def begin(engine: Engine, id: int | None, count: int | None) -> list[JudgedTrial
         tests = [replace(test, id=id) for test, id in zip(verification.tests, ids, strict=True)]
         return replace(verification, tests=tests).to_plain()
 
-    return engine.hand_out_tests(designs, stored)
+    return engine.hand_out_free(designs, "verify", Origin.VERIFY, stored)
 
 
 def unless_verified(engine: Engine, count: int) -> list[JudgedTrial]:

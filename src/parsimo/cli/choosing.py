@@ -1,0 +1,65 @@
+"""`parsimo best` and `parsimo choose`."""
+
+import json
+from pathlib import Path
+
+from parsimo.analysis.answer import Answer
+from parsimo.analysis.choosing import Where, sorted_by
+from parsimo.cli.as_json import plain_pick
+from parsimo.cli.opening import answer_of, given_values, look_at
+from parsimo.cli.screen import note, note_doubts, say, say_answer, say_design, say_front
+from parsimo.cli.viewing import csv_stdout
+from parsimo.common.text import command_line
+from parsimo.errors import InputError
+from parsimo.files.export import write_designs
+from parsimo.files.finding import find_study
+from parsimo.study.ranking import Pick
+
+
+def best(path: Path, where: str | None, by: str | None, as_json: bool) -> None:
+    with look_at(path, for_verdict=True) as study:
+        answer, picks = answer_of(study), None
+        if where is not None or by is not None:
+            picks = answer.offered if where is None else answer.meeting(Where(answer.problem, where))
+            picks = picks if by is None else sorted_by(answer.problem, picks, by)
+        if as_json:
+            if not study.problem.outputs.goals:
+                note(answer.standing)
+            shown = answer.offered if picks is None else picks
+            print(json.dumps([plain_pick(study, answer, pick) for pick in shown], indent=2))
+            return
+    if picks is None or answer.standing:
+        say_answer(answer)
+    else:
+        _say_selection(answer, picks, where)
+
+
+def _say_selection(answer: Answer, picks: list[Pick], where: str | None) -> None:
+    is_front = len(answer.problem.outputs.goals) > 1
+    if not picks:
+        say(f"No {'design of the front' if is_front else 'feasible design'} has {where}.")
+    elif is_front:
+        say(f"{len(picks):,} of the {len(answer.offered):,} designs{f' have {where}' if where else ''}:")
+        say_front(answer, picks)
+    else:
+        say_design(f"Best design with {where}" if where else "Best design", answer, picks[0])
+    if where and is_front:
+        say("To search only that part, give the goals a max or a min in the study file, and run again.")
+    note_doubts(answer)
+
+
+def choose(path: Path, id: int | None, values: list[str] | None, clear: bool, keep: bool) -> None:
+    from parsimo.api.choose import choose_in
+
+    if (id is None) != clear or (clear and values):
+        raise InputError("give the id of a run, or else --clear")
+    study = find_study(path)
+    changes = given_values(study.problem, values, within_bounds=True)
+    result, trial = choose_in(study, id, changes, keep, note, True)
+    if trial and trial.status == "pending":
+        note(
+            f"This design is chosen once it has its result: {command_line('tell', path, trial.id)} NAME=VALUE..."
+        )
+        write_designs([trial], study.problem, csv_stdout())
+    else:
+        say_answer(result.answer, with_front=trial is None)
