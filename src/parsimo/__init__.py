@@ -17,15 +17,19 @@ if TYPE_CHECKING:
     from parsimo.api.result import Result
     from parsimo.api.run import run
     from parsimo.api.study import Study
+    from parsimo.api.sweep import sweep
     from parsimo.api.verify import verify
-    from parsimo.problem.variables import Choice, Grid, Integer, Real, Values
+    from parsimo.files.catalogues import Catalogue
+    from parsimo.problem.variables import Choice, Given, Grid, Integer, Real, Values
     from parsimo.study.status import Status
     from parsimo.study.trial import Trial
 
 __all__ = [
     "Advice",
+    "Catalogue",
     "Choice",
     "Claim",
+    "Given",
     "Grid",
     "InputError",
     "Integer",
@@ -48,6 +52,7 @@ __all__ = [
     "load",
     "minimize",
     "run",
+    "sweep",
     "verify",
 ]
 
@@ -60,13 +65,15 @@ _HOMES = {
     "choose": "api.choose",
     "load": "api.loading",
     "run": "api.run",
+    "sweep": "api.sweep",
     "verify": "api.verify",
     **dict.fromkeys(["Claim", "Verdict"], "analysis.verification.verdicts"),
     "Status": "study.status",
     "Study": "api.study",
     "Trial": "study.trial",
     "Result": "api.result",
-    **dict.fromkeys(["Real", "Integer", "Grid", "Values", "Choice"], "problem.variables"),
+    **dict.fromkeys(["Real", "Integer", "Grid", "Values", "Choice", "Given"], "problem.variables"),
+    "Catalogue": "files.catalogues",
 }
 _PUBLIC_PACKAGES = ("methods", "search", "surrogates")
 

@@ -48,7 +48,11 @@ class Advice(NamedTuple):
 def without_search(problem: Problem, finished: Sequence[JudgedTrial]) -> Advice | None:
     """Where the state of the search does not matter. `finished` are the full runs."""
     if not finished:
-        return Advice("Too early to tell", "No run has finished yet.", True)
+        return Advice(
+            "Too early to tell",
+            f"No run{' at these given values' * bool(problem.space.given)} has finished yet.",
+            True,
+        )
     if all(trial.has_crashed for trial in finished):
         last = finished[-1]
         return Advice("No run has worked", f"Mend the cause first. Run {last.id}: {last.reason}", False)
@@ -125,7 +129,7 @@ def _by_recent_gain(found: Convergence) -> Advice:
 def _barely_tried(problem: Problem, finished: Sequence[JudgedTrial]) -> list[str]:
     space, found = problem.space, list[str]()
     fewest = _BARELY if len(space.free) > 1 or problem.noisy else 1
-    for name in (each for each in space.free if each in space.choices):
+    for name in (each for each in space.free if each in space.choices and each not in space.catalogues):
         runs = Counter(trial.record.design.get(name) for trial in finished)
         found += [
             f"{name} = {exactly(choice)} ({counted(runs[choice], 'run')})"

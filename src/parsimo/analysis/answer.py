@@ -8,12 +8,21 @@ from parsimo.analysis.advice import Advice, for_exploring, for_goals, without_se
 from parsimo.analysis.calibration import Calibration, calibrate
 from parsimo.analysis.choosing import Where, about_censoring, doubts_of_choice, latest_choice
 from parsimo.analysis.convergence import Convergence, assess_convergence
+from parsimo.analysis.fitting import Data
 from parsimo.analysis.gradient_remarks import about_gradients
 from parsimo.analysis.model import Models
 from parsimo.analysis.noise import about_limits, doubts_of_noise
-from parsimo.analysis.remarks import about_exploring, about_levels, about_yield, doubt_of_yield
+from parsimo.analysis.other_conditions import about_estimate, lack_of_runs
+from parsimo.analysis.remarks import (
+    about_deferred,
+    about_exploring,
+    about_levels,
+    about_yield,
+    doubt_of_yield,
+)
 from parsimo.analysis.verification.verdicts import Verdicts
 from parsimo.errors import StudyError
+from parsimo.problem.variants import widened
 from parsimo.study.ranking import Pick, Ranking, compromise, shortfall
 from parsimo.study.sameness import Sameness
 from parsimo.study.snapshot import Account
@@ -51,7 +60,18 @@ class Answer:
     @property
     def standing(self) -> str:
         """Why no feasible design is given; empty if one is."""
-        return self.account.withheld or about_exploring(self.problem, self.finished) or shortfall(self.picks)
+        lack = self.account.withheld or about_exploring(self.problem, self.finished)
+        return lack or lack_of_runs(self.problem, self.finished) or shortfall(self.picks)
+
+    @cached_property
+    def estimate(self) -> str:
+        """Of the best design, where every run is at other given values; else empty."""
+        is_due = (
+            self.problem.outputs.goals
+            and not self.account.withheld
+            and lack_of_runs(self.problem, self.finished)
+        )
+        return about_estimate(self.problem, self.models) if is_due else ""
 
     @property
     def is_front(self) -> bool:
@@ -78,9 +98,14 @@ class Answer:
 
     @cached_property
     def full_runs(self) -> list[JudgedTrial]:
-        """In the order in which they arrived."""
+        """At today's given values, in the order in which they arrived."""
         return sorted(
-            (each for each in self.finished if not each.level), key=lambda each: each.record.told or 0
+            (
+                each
+                for each in self.finished
+                if not each.level and self.problem.is_at_given(each.record.design)
+            ),
+            key=lambda each: each.record.told or 0,
         )
 
     @cached_property
@@ -102,7 +127,12 @@ class Answer:
     def statements(self) -> list[str]:
         """What is said of the chosen design beside its values. A front has a yield for each design."""
         single = self.chosen if len(self.picks) == 1 or self.is_chosen else None
-        return [*about_limits(single), *about_yield(single), *self._doubts_of_design]
+        return [
+            *filter(None, [self.estimate]),
+            *about_limits(single),
+            *about_yield(single),
+            *self._doubts_of_design,
+        ]
 
     @property
     def caveats(self) -> list[str]:
@@ -116,6 +146,7 @@ class Answer:
             *self.verdicts.caveats,
             *doubts_of_noise(problem, trials, self.chosen),
             *about_levels(problem, trials),
+            *about_deferred(self.account),
             *about_gradients(self.account),
             Sameness(problem, trials).doubt(at_end=True),
             *self.account.method_as_run.caveats,
@@ -131,7 +162,13 @@ class Answer:
     def models(self) -> Models:
         if self.account.withheld:
             raise StudyError(self.account.withheld)
-        return Models(self.problem, self._valid, self.best)
+        wide = widened(self.problem, (each.record.design for each in self._valid if each.is_ok))
+        return Models(wide, self._valid, self.best)
+
+    @cached_property
+    def data(self) -> Data:
+        """The runs at today's given values."""
+        return Data(self.problem, self._valid) if self.models.problem.held else self.models.data
 
     def modelled(self, wanted: Sequence[str] = ()) -> list[str]:
         """Those outputs, or else all that have enough numbers for a model. Raises if there is none."""

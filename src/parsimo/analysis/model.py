@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from parsimo.analysis.fitting import Data, Fit, spread_out
 from parsimo.analysis.trust import MAX_VARIABLES, doubt_of_fit, extents, joined
-from parsimo.common.text import counted
+from parsimo.common.text import counted, exactly
 from parsimo.common.threads import one_thread
 from parsimo.common.types import Array, Indices
 from parsimo.errors import InputError, StudyError, suggest
@@ -175,7 +175,8 @@ class OutputModel:
 
     def columns(self, designs: Sequence[Design]) -> Columns:
         names = self.decomposition.variables if self.decomposition else ()
-        return {name: column_of([each[name] for each in designs]) for name in names}
+        described = list(map(self._data.space.described, designs)) if names else []
+        return {name: column_of([each.get(name) for each in described]) for name in names}
 
     def mean(self, x: Array, designs: Columns) -> Array:
         """(p,), at `x` (p, d) in the unit box, which are these `designs`. Nothing is withheld."""
@@ -203,6 +204,11 @@ class OutputModel:
     def predict(self, designs: Sequence[Design]) -> Prediction:
         x = np.reshape([self._data.space.encode(each) for each in designs], (-1, len(self._data.space.free)))
         if not np.isfinite(x).all():
+            for name, value in self._data.space.fixed.items():
+                if any(each.get(name, value) not in (value, None) for each in designs):
+                    raise StudyError(
+                        f"every run has {name} = {exactly(value)}, so no model can tell what another does"
+                    )
             raise InputError(
                 "a design has a value that the model has no place for, such as an unknown choice"
             )
@@ -234,7 +240,9 @@ class Models:
 
     def __init__(self, problem: Problem, trials: Sequence[JudgedTrial], best: JudgedTrial | None) -> None:
         self.problem, self.data = problem, Data(problem, trials)
-        self.centre = problem.space.encode(best.record.design if best else problem.space.complete({}))
+        self.centre = problem.space.encode(
+            best.record.design if best else problem.space.complete(problem.held)
+        )
         self.fitted: dict[str, OutputModel] = {}
         self.progress: Callable[[str], None] | None = None  # is told of each slow step
         self._parts: dict[tuple[str, bool], Part] = {}
@@ -389,4 +397,5 @@ class FittedModel:
         is_one = isinstance(x, Mapping) or (
             np.size(x) == len(space.variables) and np.ndim(x) < 2 and not isinstance(np.ravel(x)[0], Mapping)
         )
-        return [space.read(each) for each in ([x] if is_one else x)], is_one
+        today = space.given | self._models.problem.held
+        return [space.read(today | space.by_name(each)) for each in ([x] if is_one else x)], is_one

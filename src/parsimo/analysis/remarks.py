@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 
-from parsimo.common.text import percent
+from parsimo.common.text import counted, listed, percent
 from parsimo.problem.problem import Problem
 from parsimo.study.ranking import Pick
+from parsimo.study.recording import missing_cases
+from parsimo.study.snapshot import Account
 from parsimo.study.trial import JudgedTrial
 
 _NAMED, _LEAST_SHARE = 3, 0.05  # of the variables behind the failures
@@ -38,6 +40,15 @@ def about_levels(problem: Problem, trials: Sequence[JudgedTrial]) -> list[str]:
         if (failed := [each for each in runs if each.status == "failed"])
         and not any(each.is_ok for each in runs)
     ]
+
+
+def about_deferred(account: Account) -> list[str]:
+    waiting = [trial.record for trial in account.trials if trial.id in account.deferred]
+    cases = {case: None for each in waiting for case in missing_cases(each, account.problem.conditions.cases)}
+    lack = f"{counted(len(waiting), 'earlier design')} cannot be the best, for lack of the case"
+    return (
+        [f"{lack} {listed(list(cases))}. To run that too, give parsimo run --all-designs."] if cases else []
+    )
 
 
 def about_yield(pick: Pick | None) -> list[str]:

@@ -116,8 +116,8 @@ def _columns(space: Space, model: OutputModel, x: Array) -> Columns:
         return model.columns(list(map(space.decode, x)))
     coordinates, columns = dict(zip(space.free, x.T, strict=True)), {}
     for name in names:
-        levels, rows = np.unique(coordinates.get(name, np.zeros(len(x))), return_inverse=True)
-        columns[name] = column_of(list(map(space.scales[name].decode, levels.tolist())))[rows]
+        levels, rows = np.unique(coordinates.get(space.owner(name), np.zeros(len(x))), return_inverse=True)
+        columns[name] = column_of([space.value_at(name, u) for u in levels.tolist()])[rows]
     return columns
 
 

@@ -83,7 +83,7 @@ class Result:
         self.forecasts = {key: each.to_dict() for key, each in fit.forecasts.items()} if fit else None
         self.sigmas = dict(fit.sigmas) if fit else None
         self.caveats = answer.caveats
-        said = [message, answer.standing, *about_yield(pick), *self.caveats]
+        said = [message, answer.standing, answer.estimate, *about_yield(pick), *self.caveats]
         self.message = " ".join(filter(None, said))
 
     def _take_history(self, account: Account, message: str, status: Status | None) -> None:

@@ -22,9 +22,13 @@ from parsimo.files.from_dict import from_dict
 from parsimo.files.opening import make_plan, open_for_writing, with_method
 from parsimo.files.study_file import StudyFile
 from parsimo.methods.base import Method
+from parsimo.methods.registry import resolve
+from parsimo.problem.variants import with_given
 from parsimo.simulation.job import Job
+from parsimo.study.engine import Engine
 from parsimo.study.housekeeping import KeepFailedAndBest
 from parsimo.study.loop import Controls, Run
+from parsimo.study.plan import Extra, Plan
 from parsimo.study.provenance.repeat import Verifier
 from parsimo.study.provenance.staleness import ways_on
 from parsimo.study.trial import Trial
@@ -41,9 +45,11 @@ def run(
     budget: Count | None = None,
     workers: Count | None = None,
     method: str | Method | None = None,
+    given: Mapping[str, Any] | None = None,
     study: Folder = None,
     keep_results: bool = False,
     fresh: bool = False,
+    all_designs: bool = False,
     callback: Callable[[Trial], object] | None = None,
     progress: bool | None = None,
 ) -> Result:
@@ -55,9 +61,11 @@ def run(
         budget: Simulations in all, in place of the study's own.
         workers: Simulations at once, in place of the study's own.
         method: A name or a settings object, in place of the study's own.
+        given: Other values for its given variables, by name.
         study: The folder for the results. By default a study file has one beside it, and a dict keeps none.
         keep_results: The stored results still hold, though the simulation was edited.
         fresh: Moves the stored results aside, and starts again from their best design.
+        all_designs: Runs every old design in a case that was added, and not just the leading ones.
         callback: Called with each finished `Trial`. Return True to stop.
         progress: Show progress and notes on stderr. By default, only if that is a terminal.
 
@@ -68,7 +76,9 @@ def run(
     folder = scratch / "study.parsimo" if scratch else folder
     try:
         file, tell = with_method(described(spec, folder, budget), method), notes(progress)
-        return run_study(spec_of(file, budget, workers, keep_results, fresh, tell, callback), progress)
+        file = replace(file, problem=with_given(file.problem, given or {}))
+        ready = spec_of(file, budget, workers, keep_results, fresh, tell, callback, all_designs=all_designs)
+        return run_study(ready, progress)
     except BaseException as error:
         if hasattr(error, "result"):  # the message may point to a run's files
             scratch = None
@@ -102,6 +112,9 @@ def spec_of(
     fresh: bool,
     tell: Callable[[str], None],
     callback: Callable[[Trial], object] | None = None,
+    *,
+    all_designs: bool = False,
+    extra: Extra | None = None,
 ) -> StudySpec:
     plan, backend, table = make_plan(study, budget), Backend.checked(study, tell, workers), study.table
     assert table.simulation is not None
@@ -112,8 +125,20 @@ def spec_of(
 
     seconds = None if table.time_limit is None else duration("time_limit", table.time_limit)
     engine, changes = open_for_writing(
-        study, plan, simulation.sources, keep=keep, fresh=fresh, scripts=scripts(), tell=tell
+        study,
+        plan,
+        simulation.sources,
+        keep=keep,
+        fresh=fresh,
+        all_designs=all_designs,
+        scripts=scripts(),
+        tell=tell,
     )
+    if extra:
+        with engine.journal.closed_on_error():
+            engine = Engine(
+                Plan(extra.problem, resolve("auto"), extra.runs, plan.seed, is_extra=True), engine.journal
+            )
 
     def remember(job: Job, handle: Handle) -> None:
         if job.id in engine.pending:  # a repeat ends with this process
@@ -131,7 +156,7 @@ def spec_of(
             verifier=Verifier(engine, simulation.sources, changes, _ADVICE),
         )
         pool = backend.workers(workers or table.workers, engine.journal.mark, remember)
-        watchers = [unlinked] if keeps_all else [KeepFailedAndBest(engine), unlinked]
+        watchers = [unlinked] if keeps_all or extra else [KeepFailedAndBest(engine), unlinked]
         return StudySpec(engine, pool, controls, watchers, lambda run: _edited(study.path, run))
 
 

@@ -44,14 +44,14 @@ def run_study(spec: StudySpec, progress: bool | None) -> Result:
 
             shown = stack.enter_context(showing_progress())
             watchers = (shown, WarnOfPlateau(engine, shown.warn), *watchers)
-        if spec.controls.searches:
+        if spec.controls.searches and not engine.plan.is_extra:
             engine.journal.write(meta={"status": None})
         spec.run = run = Run(engine, workers, spec.controls, *watchers)
         run.to_the_end()
         if run.edits:
             raise StudyError(spec.after_edit(run))
-        if not spec.controls.searches:
-            return Result(engine, "")
+        if not spec.controls.searches or engine.plan.is_extra:
+            return Result(engine, "", status=run.status if engine.plan.is_extra else None)
         engine.journal.write(meta={"status": run.status.value})
         news = verifier.news if verifier and not is_shown(progress) else ""
         return Result(engine, f"{news} {run.ending}".lstrip(), status=run.status)

@@ -5,7 +5,8 @@ import weakref
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Self
+from itertools import islice
+from typing import Any, Self, overload
 
 from parsimo.analysis.verification.planning import begin, unfinished
 from parsimo.api.arguments import Bounds, Combine, Folder, Rules, make_plan, make_problem, make_returns
@@ -15,6 +16,7 @@ from parsimo.api.resuming import earlier_results, open_engine
 from parsimo.common.checks import Count, Natural, check, checked, whole
 from parsimo.errors import InputError, StudyError, StudyFinished, suggest
 from parsimo.methods.base import Method
+from parsimo.problem.variants import with_given
 from parsimo.simulation.derivatives import ReturnsWithDerivatives
 from parsimo.simulation.job import Outcome
 from parsimo.study.costs import spelt
@@ -63,26 +65,47 @@ class Study:
         self._lock = threading.RLock()
         self._close = weakref.finalize(self, self._engine.journal.close)
 
-    def ask(self) -> Trial:
-        """A new design to evaluate, as `trial.x`. Raises `StudyFinished` if there is none."""
+    @overload
+    def ask(self, n: None = None, *, given: Mapping[str, Any] | None = None) -> Trial: ...
+
+    @overload
+    def ask(self, n: int, *, given: Mapping[str, Any] | None = None) -> list[Trial]: ...
+
+    def ask(self, n: int | None = None, *, given: Mapping[str, Any] | None = None) -> Trial | list[Trial]:
+        """A new design to evaluate, as `trial.x`. Raises `StudyFinished` if there is none.
+
+        Args:
+            n: Gives a list of so many, or of fewer at the end of the budget.
+            given: New values for given variables, by name. They hold for later calls and for `result()` too.
+        """
+        count = 1 if n is None else check("n", n, Count)
         with self._lock:
-            if trial := self._engine.ask(insist=True):
-                return trial
+            if (
+                problem := with_given(self._engine.plan.problem, given or {})
+            ).space.given != self._engine.problem.space.given:
+                self._engine.adopt(problem)
+            trials: list[Trial] = list(islice(iter(lambda: self._engine.ask(insist=True), None), count))
+            if trials:
+                return trials[0] if n is None else trials
             if self._engine.exhausted:
                 raise StudyFinished("every possible design has been handed out")
             raise StudyFinished(
                 f"the budget of {self._engine.plan.budget} is handed out, with {len(self._engine.pending)} pending"
             )
 
-    def tell(self, id: int, value: Any, *, partial: bool = False) -> Trial:
+    def tell(self, id: int, value: Any, *, x: Any = None, partial: bool = False, notes: str = "") -> Trial:
         """Records what the objective returned for a pending trial: None, NaN or an exception if it failed.
 
         A dict gives outputs by their names in `Trial.outputs`. With `partial`, the others are still to come, and
-        the trial stays pending until a later call brings them.
+        the trial stays pending until a later call brings them. `x` is the design that was really run, or a dict of
+        the values that were not as asked, such as a given variable that was measured. `notes` are kept with it.
         """
         with self._lock:
             outcome = self._read_named(value) if isinstance(value, Mapping) else self._returns.read(value)
-            return take_told(self._engine, whole("id", id), outcome, partial=partial)
+            design = None if x is None else self._engine.problem.space.by_name(x)
+            return take_told(
+                self._engine, whole("id", id), replace(outcome, notes=str(notes)), design, partial=partial
+            )
 
     def _read_named(self, values: Mapping[str, Any]) -> Outcome:
         returns = self._returns

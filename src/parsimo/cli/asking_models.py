@@ -46,15 +46,15 @@ def _share(found: Mapping[str, Any], kind: str, variable: str) -> str:
     return f"{found[kind][variable]:.2f} ({low:.2f} to {high:.2f})"
 
 
-def predict(path: Path, words: list[str], as_json: bool) -> None:
-    answer = _answer(path)
+def predict(path: Path, words: list[str], conditions: list[str] | None, as_json: bool) -> None:
+    answer = _answer(path, conditions)
     models, outputs, space = answer.models, answer.modelled(), answer.problem.space
     base = answer.best.variables if answer.best else {}
     is_table = len(words) == 1 and ("=" not in words[0] or Path(words[0]).is_file())
     if is_table and as_json:
         raise InputError("--json is for one design; a table of designs gives CSV")
     if is_table:
-        designs = read_designs(Path(words[0]), models.problem)
+        designs = read_designs(Path(words[0]), answer.problem)
     else:
         given = given_values(models.problem, words, within_bounds=False)
         middle = {name: scale.decode(0.5) for name, scale in space.scales.items()}
@@ -75,7 +75,7 @@ def predict(path: Path, words: list[str], as_json: bool) -> None:
     if others := [
         f"{name}={space.with_unit(name, value)}"
         for name, value in space.stripped(designs[0]).items()
-        if name not in given
+        if name not in given and name in space.variables
     ]:
         source = (
             f"As in the {'chosen' if answer.is_chosen else 'best'} design"
@@ -98,8 +98,8 @@ def predict(path: Path, words: list[str], as_json: bool) -> None:
     )
 
 
-def _answer(path: Path) -> Answer:
-    with look_at(path, for_verdict=True) as study:
+def _answer(path: Path, given: list[str] | None = None) -> Answer:
+    with look_at(path, given, for_verdict=True) as study:
         note_doubts(answer := answer_of(study))
     answer.models.progress = Progress()
     return answer

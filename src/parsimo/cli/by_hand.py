@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from parsimo.cli.opening import given_values, look_at, pairs
+from parsimo.cli.opening import given_by, given_values, look_at, pairs
 from parsimo.cli.screen import note, note_exploring, say, say_table
 from parsimo.cli.viewing import csv_stdout
 from parsimo.common.numbers import parse_number
@@ -84,9 +84,16 @@ def import_table(
 
 
 def ask(
-    path: Path, count: int, output: Path | None, overwrite: bool, pending: bool, keep: bool, fresh: bool
+    path: Path,
+    count: int,
+    given: list[str] | None,
+    output: Path | None,
+    overwrite: bool,
+    pending: bool,
+    keep: bool,
+    fresh: bool,
 ) -> None:
-    study = find_study(path)
+    study = find_study(path, given_by(given))
     if output:
         check_target(output, overwrite=overwrite)
     if pending:
@@ -148,6 +155,8 @@ def tell(
         say(f"Corrected trial {id}: {spell_corrections(news)}. The old value stays on record.")
     state = f"failed ({trial.reason})" if trial.reason else "feasible" if trial.feasible else "not feasible"
     state = trial.level if trial.level and not trial.reason else state
+    if trial.is_ok and not study.problem.is_at_given(trial.record.design):
+        state = "it misses a limit" if trial.broken_limits() else "done"
     if trial.status == "pending":
         lacking = (key for key in study.problem.outputs.stored if key not in trial.record.outputs)
         state = f"waiting for {', '.join(lacking)}"

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from parsimo.cli.checking_gradients import check_gradients, say_gradient_sources
-from parsimo.cli.opening import given_values
+from parsimo.cli.opening import given_by, given_values
 from parsimo.cli.screen import note, note_exploring, output_rows, say, say_table
 from parsimo.common.text import command_line, counted, nearby, quoted_end
 from parsimo.errors import InputError, SetupError
@@ -30,8 +30,8 @@ from parsimo.study.screening import Screening
 from parsimo.study.trial import JudgedTrial
 
 
-def check(path: Path, values: list[str] | None) -> None:
-    study = find_study(path)
+def check(path: Path, values: list[str] | None, given: list[str] | None) -> None:
+    study = find_study(path, given_by(given))
     plan, problem = make_plan(study), study.problem
     if not (study.folder / FILE_NAME).exists() and problem.space.free:
         with at(study.path):  # refuses settings that leave a method's models unused
@@ -60,7 +60,11 @@ def check(path: Path, values: list[str] | None) -> None:
     folder = study.folder.absolute() / "check"
     make_results_folder(study)
     say(f"\nSimulating this design in {nearby(folder)}:")
-    say_table([name, problem.space.with_unit(name, value)] for name, value in design.items())
+    say_table(
+        [name, problem.space.with_unit(name, value)]
+        for name, value in design.items()
+        if name in problem.space.variables
+    )
     unread = list[str]()
     for index, level in enumerate((*problem.conditions.cheaper, None), 1):  # cheapest first, to fail soon
         if name := level or problem.conditions.truth:

@@ -6,7 +6,7 @@ from pathlib import Path
 from parsimo.analysis.answer import Answer
 from parsimo.analysis.choosing import Where, sorted_by
 from parsimo.cli.as_json import plain_pick
-from parsimo.cli.opening import answer_of, given_values, look_at
+from parsimo.cli.opening import answer_of, given_by, given_values, look_at
 from parsimo.cli.screen import note, note_doubts, say, say_answer, say_design, say_front
 from parsimo.cli.viewing import csv_stdout
 from parsimo.common.text import command_line
@@ -16,15 +16,15 @@ from parsimo.files.finding import find_study
 from parsimo.study.ranking import Pick
 
 
-def best(path: Path, where: str | None, by: str | None, as_json: bool) -> None:
-    with look_at(path, for_verdict=True) as study:
+def best(path: Path, where: str | None, by: str | None, given: list[str] | None, as_json: bool) -> None:
+    with look_at(path, given, for_verdict=True) as study:
         answer, picks = answer_of(study), None
         if where is not None or by is not None:
             picks = answer.offered if where is None else answer.meeting(Where(answer.problem, where))
             picks = picks if by is None else sorted_by(answer.problem, picks, by)
         if as_json:
-            if not study.problem.outputs.goals:
-                note(answer.standing)
+            if not study.problem.outputs.goals or answer.estimate:
+                note(f"{answer.standing} {answer.estimate}".strip())
             shown = answer.offered if picks is None else picks
             print(json.dumps([plain_pick(study, answer, pick) for pick in shown], indent=2))
             return
@@ -48,12 +48,14 @@ def _say_selection(answer: Answer, picks: list[Pick], where: str | None) -> None
     note_doubts(answer)
 
 
-def choose(path: Path, id: int | None, values: list[str] | None, clear: bool, keep: bool) -> None:
+def choose(
+    path: Path, id: int | None, values: list[str] | None, clear: bool, given: list[str] | None, keep: bool
+) -> None:
     from parsimo.api.choose import choose_in
 
     if (id is None) != clear or (clear and values):
         raise InputError("give the id of a run, or else --clear")
-    study = find_study(path)
+    study = find_study(path, given_by(given))
     changes = given_values(study.problem, values, within_bounds=True)
     result, trial = choose_in(study, id, changes, keep, note, True)
     if trial and trial.status == "pending":

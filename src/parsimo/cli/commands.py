@@ -33,6 +33,9 @@ SheetFile = Annotated[
     Path | None, Option("-o", "--output", metavar="FILE", help="Save it as this .xlsx or .csv file.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace that file if it exists.")]
+Given = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="Another value for a given variable, this time.")
+]
 
 
 class Decimal(StrEnum):
@@ -84,6 +87,7 @@ def check(
     values: Annotated[
         list[str] | None, Argument(metavar="[NAME=VALUE]...", help="Variables that differ from the start.")
     ] = None,
+    given: Given = None,
 ) -> None:
     """Validate a study, and show what the simulation gives for one design."""
 
@@ -94,8 +98,13 @@ def run(
     budget: Budget = None,
     workers: Annotated[int | None, Option(min=1, metavar="N", help="Simulations at once.")] = None,
     method: Annotated[str | None, Option(metavar="NAME", help="In place of the study file's.")] = None,
+    given: Given = None,
     keep_results: Keep = False,
     fresh: Fresh = False,
+    all_designs: Annotated[
+        bool,
+        Option("--all-designs", help="Run every old design in a case that was added, not just the best."),
+    ] = False,
 ) -> None:
     """Start, resume or extend a study."""
 
@@ -116,7 +125,7 @@ def reread(study: Study) -> None:
 
 
 @_command("viewing:status")
-def status(study: Stored, json: Json = False) -> None:
+def status(study: Stored, given: Given = None, json: Json = False) -> None:
     """Show how far a study has come, also while it runs."""
 
 
@@ -129,6 +138,7 @@ def best(
     by: Annotated[
         str | None, Option(metavar="NAME", help="Sort the front by this; -NAME reverses it.")
     ] = None,
+    given: Given = None,
     json: Json = False,
 ) -> None:
     """Show the best design, or the front."""
@@ -142,6 +152,7 @@ def choose(
         list[str] | None, Argument(metavar="[NAME=VALUE]...", help="Changes to it, which are run first.")
     ] = None,
     clear: Annotated[bool, Option("--clear", help="Take the choice back.")] = False,
+    given: Given = None,
     keep_results: Keep = False,
 ) -> None:
     """Choose the design that later answers start from."""
@@ -165,6 +176,7 @@ def predict(
             metavar="NAME=VALUE...|FILE", help="What differs from the best design, or a table of designs."
         ),
     ],
+    given: Given = None,
     json: Json = False,
 ) -> None:
     """Estimate the outputs of a design that was not run."""
@@ -181,10 +193,31 @@ def verify(
         ),
     ] = None,
     workers: Annotated[int | None, Option(min=1, metavar="N", help="Simulations at once.")] = None,
+    given: Given = None,
     keep_results: Keep = False,
     json: Json = False,
 ) -> None:
     """Test what the study claims of a design, with runs outside the budget."""
+
+
+@_command("sweeping:sweep")
+def sweep(
+    study: Study,
+    setting: Annotated[
+        str,
+        Argument(metavar="NAME=VALUES", help="A limit or a given variable, as stress.max=50,80 or load=1,2."),
+    ],
+    runs: Annotated[
+        int | None, Option(min=0, metavar="N", help="Runs to spend in all, outside the budget.")
+    ] = None,
+    workers: Annotated[int | None, Option(min=1, metavar="N", help="Simulations at once.")] = None,
+    keep_results: Keep = False,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="The plot: STUDY.sweep.html by default.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Find the best design at each of several values of a limit or a given variable."""
 
 
 @_command("viewing:export")
@@ -206,6 +239,7 @@ def report(
         Path | None, Option("-o", "--output", metavar="FILE", help="STUDY.html by default.")
     ] = None,
     watch: Annotated[bool, Option("--watch", help="Keep the page current until the run ends.")] = False,
+    given: Given = None,
 ) -> None:
     """Write one HTML file with the answer and what is behind it."""
 
@@ -235,6 +269,7 @@ def import_(
 def ask(
     study: Study,
     count: Annotated[int, Option("-n", min=1, metavar="N", help="How many designs.")] = 1,
+    given: Given = None,
     output: SheetFile = None,
     overwrite: Overwrite = False,
     pending: Annotated[

@@ -10,10 +10,10 @@ from parsimo.cli.screen import note
 from parsimo.common.numbers import parse_number
 from parsimo.errors import InputError, StudyError, suggest
 from parsimo.files.export import spell, unguard
-from parsimo.files.finding import find_study, snapshot_of
+from parsimo.files.finding import Given, find_study, snapshot_of
 from parsimo.journal.storage import FILE_NAME
 from parsimo.problem.problem import Problem
-from parsimo.problem.space import describe_range
+from parsimo.problem.scales import describe_range, scale_of
 from parsimo.problem.variables import Design, is_number
 from parsimo.study.snapshot import Snapshot
 
@@ -26,8 +26,13 @@ def results_folder(path: Path) -> Path:
     return folder if folder and folder.is_dir() else find_study(path).folder
 
 
-def look_at(path: Path, *, for_verdict: bool = False) -> Snapshot:
-    snapshot = snapshot_of(path)
+def given_by(words: list[str] | None) -> Given:
+    """The values of --given."""
+    return (lambda problem: given_values(problem, words, within_bounds=False)) if words else None
+
+
+def look_at(path: Path, given: list[str] | None = None, *, for_verdict: bool = False) -> Snapshot:
+    snapshot = snapshot_of(path, given_by(given))
     if for_verdict and snapshot.withheld:
         with snapshot:
             raise StudyError(snapshot.withheld)
@@ -70,7 +75,7 @@ def given_values(problem: Problem, words: list[str] | None, *, within_bounds: bo
         if is_real := is_number(value) and math.isfinite(value):
             value = space.normalize(name, value)
         may_be_outside = is_real and not within_bounds and name not in space.choices
-        if (value is None and text) or not (may_be_outside or space.scales[name].holds(value)):
+        if (value is None and text) or not (may_be_outside or scale_of(space.variables[name]).holds(value)):
             raise InputError(f"{name}={text} is not {describe_range(space.variables[name])}")
         given[name] = value
     return given

@@ -6,11 +6,11 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from parsimo.cli.opening import answer_of, look_at
+from parsimo.cli.opening import answer_of, given_by, look_at
 from parsimo.cli.screen import note, say
 from parsimo.cli.waiting import Progress
 from parsimo.errors import ParsimoError
-from parsimo.files.finding import snapshot_of
+from parsimo.files.finding import Given, snapshot_of
 from parsimo.journal.storage import FILE_NAME, Journal
 from parsimo.report.page import Page, write_report
 from parsimo.report.writing import Beacon, check_target, write_page
@@ -20,8 +20,8 @@ _POLL_SECONDS, _BEAT_SECONDS = 0.5, 2.0
 _REST = 4  # times the work on a page, which leaves four fifths of that core to the simulations
 
 
-def report(path: Path, output: Path | None, watch: bool) -> None:
-    with look_at(path) as study:
+def report(path: Path, output: Path | None, watch: bool, given: list[str] | None) -> None:
+    with look_at(path, given) as study:
         title = study.folder.name.removesuffix(".parsimo")
         target = output or study.folder.parent / f"{title}.html"
         answer = None if watch else answer_of(study)
@@ -30,7 +30,7 @@ def report(path: Path, output: Path | None, watch: bool) -> None:
             answer.models.progress = Progress()
         say(f"Wrote {write_report(answer, title, target)}")
     else:
-        _watch(_Watcher(path, study.folder, title, target))
+        _watch(_Watcher(path, given_by(given), study.folder, title, target))
 
 
 def _watch(watcher: "_Watcher") -> None:
@@ -49,10 +49,11 @@ def _watch(watcher: "_Watcher") -> None:
 
 
 class _Watcher:
-    def __init__(self, path: Path, folder: Path, title: str, target: Path) -> None:
+    def __init__(self, path: Path, given: Given, folder: Path, title: str, target: Path) -> None:
         check_target(target)
         Beacon(target).check()
         self._path, self._folder, self._title, self.target = path, folder, title, target
+        self._given = given
         self._following: Page | None = None  # the page on disk, if that awaits another
         self._marks: list[object] = []
         self._beacon: Beacon | None = None
@@ -78,7 +79,7 @@ class _Watcher:
 
     def write(self) -> None:
         began, self._marks, has_ended = time.process_time(), self._changes(), self._has_ended()
-        with snapshot_of(self._path) as study:
+        with snapshot_of(self._path, self._given) as study:
             answer = answer_of(study)
         page = Page(answer, self._title)
         self.is_over = has_ended or answer.account.status is Status.BUDGET_SPENT

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from parsimo.api.run import spec_of
 from parsimo.api.spec import run_study
+from parsimo.cli.opening import given_by
 from parsimo.cli.screen import note, say, say_answer
 from parsimo.common.text import command_line, counted
 from parsimo.errors import StudyError
@@ -14,10 +15,26 @@ from parsimo.study.loop import Run
 
 
 def run(
-    path: Path, budget: int | None, workers: int | None, method: str | None, keep: bool, fresh: bool
+    path: Path,
+    budget: int | None,
+    workers: int | None,
+    method: str | None,
+    given: list[str] | None,
+    keep: bool,
+    fresh: bool,
+    all_designs: bool,
 ) -> None:
-    by_method = ["--method", method] if method else []
-    spec = spec_of(with_method(find_study(path), method), budget, workers, keep, fresh, note)
+    kept_flags = ["--method", method] if method else []
+    kept_flags += [word for each in given or () for word in ("--given", each)]
+    spec = spec_of(
+        with_method(find_study(path, given_by(given)), method),
+        budget,
+        workers,
+        keep,
+        fresh,
+        note,
+        all_designs=all_designs,
+    )
     try:
         answer = run_study(spec, True).answer
     except KeyboardInterrupt as interrupt:
@@ -27,7 +44,7 @@ def run(
             flags = (
                 word for flag in (("--budget", budget), ("--workers", workers)) if flag[1] for word in flag
             )
-            note(f"To resume: {command_line('run', path, *flags, *by_method)}")
+            note(f"To resume: {command_line('run', path, *flags, *kept_flags)}")
         raise
     except StudyError:
         _say_what_is_left(spec.run, path, is_interrupt=False)
@@ -39,7 +56,7 @@ def run(
     say(str(answer.advice))
     if is_spent(spent := ended.engine.spent, total := answer.account.budget) and answer.advice.go_on:
         more = larger_budget(spent, total)
-        say(f"To go on: {command_line('run', path, '--budget', more, *by_method)}")
+        say(f"To go on: {command_line('run', path, '--budget', more, *kept_flags)}")
 
 
 def _say_what_is_left(run: Run | None, path: Path, *, is_interrupt: bool) -> None:

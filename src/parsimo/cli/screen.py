@@ -139,7 +139,7 @@ def say_front(answer: Answer, picks: Sequence[Pick]) -> None:
     ]
     outputs = [titled(name, problem.outputs.columns[name].unit) for name in (*goals, *limited)]
     variables = map(problem.space.titled, problem.space.variables)
-    say_table([["run", *outputs, *variables, *["yield"] * bool(problem.sizes.names), ""], *rows])
+    say_table([["run", *outputs, *variables, *["yield"] * bool(problem.scattered), ""], *rows])
 
 
 def say_design(title: str, answer: Answer, pick: Pick) -> None:
@@ -182,7 +182,7 @@ def _say_values(
                         problem.space.shown(name, value) + errors.get(name, ""),
                         problem.space.variables[name].unit,
                     ),
-                    _place(variables.get(name), value),
+                    "given" if name in problem.space.given else _place(variables.get(name), value),
                 ]
                 for name, value in trial.variables.items()
             ),

@@ -11,7 +11,7 @@ from parsimo.analysis.verification.record import verifications_of
 from parsimo.analysis.verification.verdicts import Verdict
 from parsimo.api.spec import run_study
 from parsimo.api.verify import last_budget, verifying
-from parsimo.cli.opening import answer_of, look_at
+from parsimo.cli.opening import answer_of, given_by, look_at
 from parsimo.cli.screen import note, say, say_answer, say_table
 from parsimo.cli.viewing import csv_stdout
 from parsimo.common.text import command_line, counted, shown
@@ -24,16 +24,22 @@ from parsimo.study.snapshot import Account
 
 
 def verify(
-    path: Path, id: int | None, count: int | None, workers: int | None, keep: bool, as_json: bool
+    path: Path,
+    id: int | None,
+    count: int | None,
+    workers: int | None,
+    given: list[str] | None,
+    keep: bool,
+    as_json: bool,
 ) -> None:
     if count == 0:
-        with look_at(path, for_verdict=True) as snapshot:
+        with look_at(path, given, for_verdict=True) as snapshot:
             answer = answer_of(snapshot)
         if not (answer.verdicts.claims and id in (None, verifications_of(answer.account)[-1].id)):
             raise InputError(
                 "-n 0 shows the latest verification, and there is none" + f" of run {id}" * bool(id)
             )
-    elif (study := find_study(path)).table.simulation is None:
+    elif (study := find_study(path, given_by(given))).table.simulation is None:
         answer = _by_hand(study, id, count, keep)
         if not as_json and (waiting := _waiting(answer)):
             write_designs(waiting, study.problem, csv_stdout())

@@ -20,16 +20,15 @@ from parsimo.study.costs import cost_of, is_spent, spending
 from parsimo.study.display import Display
 from parsimo.study.failures import group_failures
 from parsimo.study.in_flight import DIED, ENDED, Activity, activities
-from parsimo.study.snapshot import Snapshot
+from parsimo.study.snapshot import Account, Snapshot
 from parsimo.study.table import header, rows
-from parsimo.study.trial import JudgedTrial
 
 _PACE_RUNS = 50
 _SHOWN_REASONS = 5
 
 
-def status(path: Path, as_json: bool) -> None:
-    with look_at(path) as study:
+def status(path: Path, given: list[str] | None, as_json: bool) -> None:
+    with look_at(path, given) as study:
         answer = answer_of(study)
         trials, picks = answer.account.trials, answer.picks
         pending = [trial.record for trial in trials if trial.status == "pending"]
@@ -40,7 +39,7 @@ def status(path: Path, as_json: bool) -> None:
             if study.journal.folder and has_runs(study.journal.folder)
             else len(pending)
         )
-        facts = _facts(study, trials, running)
+        facts = _facts(study, answer.account, running)
         facts["simulations"] = [each._asdict() for each in simulations]
         if as_json:
             facts["advice"] = answer.advice._asdict()
@@ -110,13 +109,14 @@ def csv_stdout() -> TextIO:
     return sys.stdout
 
 
-def _facts(study: Snapshot, trials: list[JudgedTrial], running: int) -> dict[str, Any]:
+def _facts(study: Snapshot, account: Account, running: int) -> dict[str, Any]:
+    trials = account.trials
     paid = [trial for trial in trials if trial.is_paid]
     counts = Counter(trial.status for trial in paid)
     done, state = counts["ok"] + counts["failed"], "stopped" if paid else "not started"
     timed = [trial for trial in paid[-_PACE_RUNS:] if trial.seconds is not None and trial.cost]
     is_running = study.owner is not None and study.owner.running
-    cost, left = cost_of(paid), None
+    cost, left = account.spent, None
     if is_running and timed:
         seconds_per_run = sum(trial.seconds or 0 for trial in timed) / cost_of(timed)
         left = (study.budget - cost) * seconds_per_run / max(running, 1)

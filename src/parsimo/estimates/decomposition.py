@@ -32,7 +32,7 @@ class Decomposition:
         )
         self.has_misfit = bool(formulas.matched) and MISFIT in self.needed
         self.parts = [each for each in outputs.stored if each in self.needed] + [MISFIT] * self.has_misfit
-        self.variables = [name for name in space.variables if name in self.needed]
+        self.variables = [name for name in (*space.variables, *space.columns) if name in self.needed]
 
     def values(self, tables: Tables, like: Mapping[str, Reading], designs: Columns, count: int) -> Array:
         """(n,): the worst of the `spans`, as `Output.worst` has it."""

@@ -263,8 +263,10 @@ def _columns(runs: Runs, combiner: FormulaCombiner, names: Sequence[str], points
     largest = dict(zip(space.free, np.maximum(-sizes.low, sizes.high).tolist(), strict=True))
     for name in names:
         if name in space.choices or name not in values:
-            levels, rows = np.unique(values.get(name, np.zeros(len(points))), return_inverse=True)
-            columns[name] = column_of(list(map(space.scales[name].decode, levels.tolist())))[rows]
+            levels, rows = np.unique(
+                values.get(space.owner(name), np.zeros(len(points))), return_inverse=True
+            )
+            columns[name] = column_of([space.value_at(name, u) for u in levels.tolist()])[rows]
         elif space.scales[name].levels:  # a formula may test for one of them, which rounding must not miss
             columns[name] = values[name].round(13 - math.ceil(math.log10(largest[name])))
         else:

@@ -74,7 +74,7 @@ def read_designs(path: Path, problem: Problem) -> list[Design]:
         reader, designs = _open(path, problem, {name: name for name in problem.space.variables}), []
         for line, cells in reader.rows():
             with at(f"line {line}"):
-                reader.check_width(cells)
+                reader.table.check_width(cells)
                 designs.append(reader.design(cells))
         if not designs:
             raise InputError("it has no rows")
@@ -107,10 +107,12 @@ class _RowReader:
         self, table: SavedTable, header: list[str], problem: Problem, headings: Mapping[str, str]
     ) -> None:
         self.mark: Mark = "."
-        self._table, self._problem = table, problem
+        self.table, self._problem = table, problem
         self._columns = _find_columns(header, headings)
         spare = [each for i, each in enumerate(header) if each and i not in self._columns.values()]
-        for name in (*problem.space.free, *problem.outputs.required):
+        # A result needs the given values that it had; a design to predict has today's.
+        given = problem.space.given if len(headings) > len(problem.space.variables) else ()
+        for name in (*problem.space.free, *given, *problem.outputs.required):
             if name in headings and name not in self._columns:
                 raise InputError(
                     f"found no column {headings[name]!r}. {suggest(headings[name], spare)} "
@@ -143,19 +145,20 @@ class _RowReader:
             del own["fidelity"]
         expected = {fold(each) for each in (*own.values(), *problem.outputs.columns, *self._constants)}
         expected |= {fold(titled(key, each.unit)) for key, each in problem.outputs.columns.items()}
+        expected |= set(map(fold, problem.space.columns))
         expected |= {fold(header[column]) for column in self._notes.values()}
         self.ignored = [each for each in spare if fold(each) not in expected]
         self.unknown_choices: dict[str, None] = {}
 
     def rows(self) -> Iterator[Record]:
         """Where spaces part the cells, as in Dakota's files, a choice of several words is put together again."""
-        variables, width = self._problem.space.variables, len(self._table.header)
+        variables, width = self._problem.space.variables, len(self.table.header)
         phrases = {
             column: sorted((fold(str(each)).split() for each in variable.choices), key=len, reverse=True)
             for name, column in self._columns.items()
-            if isinstance(variable := variables.get(name), Choice) and self._table.delimiter == " "
+            if isinstance(variable := variables.get(name), Choice) and self.table.delimiter == " "
         }
-        for index, (line, cells) in enumerate(self._table.rows()):
+        for index, (line, cells) in enumerate(self.table.rows()):
             for column in sorted(phrases) if len(cells) > width else ():
                 words = [fold(each).strip("\"'") for each in cells[column:]]
                 end = column + next(
@@ -184,7 +187,7 @@ class _RowReader:
         return choices.isdisjoint(given) and not all(isinstance(each, Choice) for each in space.free.values())
 
     def read(self, cells: Sequence[Any], line: int) -> Earlier | None:
-        self.check_width(cells)
+        self.table.check_width(cells)
         status, reason = (str(cell_at(cells, self._notes.get(name))).strip() for name in ("status", "reason"))
         required = self._problem.outputs.required
         blank = [name for name in required if not str(cell_at(cells, self._columns[name])).strip()]
@@ -235,7 +238,7 @@ class _RowReader:
     def _text(self, cell: Any) -> str:
         """In a workbook, text needs no guard."""
         text = cell if isinstance(cell, str) else spell(cell) if isinstance(cell, Value) else str(cell)
-        return unguard(text) if self._table.delimiter else text
+        return unguard(text) if self.table.delimiter else text
 
     def _censored(self, cell: Any) -> Censored | None:
         return read_censored(cell, self.mark) if isinstance(cell, str) else None
@@ -292,16 +295,7 @@ class _RowReader:
             )
             if not (is_blank and name in space.conditional):
                 given[name] = self._variable(name, cell)
-        return space.read(given)
-
-    def check_width(self, cells: Sequence[Any]) -> None:
-        header, delimiter = self._table.header, self._table.delimiter
-        is_long = any(cell.strip() for cell in cells[len(header) :]) if delimiter else False
-        if is_long or (delimiter == " " and len(cells) < len(header)):
-            raise InputError(
-                f"it has {len(cells)} values under {len(header)} headings, so the columns cannot be told apart"
-                + (". Put quotes around any value with a comma in it" if delimiter == "," else "")
-            )
+        return space.read(space.given | given)
 
     def _variable(self, name: str, cell: Any) -> Value:
         variable = self._problem.space.variables[name]
@@ -315,6 +309,8 @@ class _RowReader:
 
     def _choice(self, name: str, variable: Choice, cell: Any) -> Value:
         text = self._text(cell)
+        if text in variable.places:
+            return text
         spelt = [(each, unguard(spell(each))) for each in variable.choices]
         for same in (str, unguard, printable, str.strip, fold, lambda each: fold(each).strip("\"'")):
             if len(fits := [choice for choice, spelling in spelt if same(spelling) == same(text)]) == 1:
@@ -331,13 +327,13 @@ class _RowReader:
             raise InputError(f"{name} is {text!r}, which does not tell which of its choices is meant")
         if (
             not fits
-            and self._table.delimiter
-            and self._table.hint
+            and self.table.delimiter
+            and self.table.hint
             and not text.isascii()
             and not str(spelt).isascii()
         ):
             raise InputError(
-                f"{name} is {text!r}, which is none of its choices.{self._table.hint}".rstrip(".")
+                f"{name} is {text!r}, which is none of its choices.{self.table.hint}".rstrip(".")
             )
         if not fits:
             self.unknown_choices[f"{name} = {text.strip()!r}"] = None

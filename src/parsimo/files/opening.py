@@ -59,11 +59,13 @@ def open_for_writing(
     *,
     keep: bool = False,
     fresh: bool = False,
+    all_designs: bool = False,
     scripts: str | None = None,
     tell: Callable[[str], None],
 ) -> Opened:
     """`scripts` tells when the simulation's scripts were last written. The caller closes the engine's journal."""
     from parsimo.study.engine import Engine
+    from parsimo.study.new_cases import defer_new_cases
 
     if keep and fresh:
         raise InputError("give --keep-results or --fresh, not both")
@@ -81,6 +83,10 @@ def open_for_writing(
             cause = explained(changes, Stale.PROBABLY)
             stale = f"{study.path}: the stored results may be stale, because {cause}."
             raise StudyError("\n  ".join([stale, *ways_on(changes, quoted(study.path))]))
+        if all_designs:
+            journal.write(meta={"deferred": []})
+        elif study.table.simulation and (cost := defer_new_cases(journal, study.problem)):
+            tell(cost)
         with at(study.path):
             adopt(journal, study.problem, is_edited=bool(explained(edits, Stale.PROBABLY)))
         if sources:

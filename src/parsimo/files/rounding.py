@@ -120,7 +120,11 @@ def _losses(
 def _trace(
     tracer: Tracer, texts: Sequence[Text], inputs: Inputs, space: Space, job: Job
 ) -> Mapping[str, Writing]:
-    values = {name: value for name, value in job.design.items() if is_number(value)}
+    values = {
+        name: value
+        for name, value in job.design.items()
+        if is_number(value) and name.partition(".")[0] not in inputs.catalogues
+    }
     nudges = [_tolerances(space, name, value)[0] for name, value in values.items()]
     try:
         return tracer.trace(

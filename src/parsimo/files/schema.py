@@ -30,6 +30,10 @@ class VariableTable(StrictTable):
     scatter: Any = None
     size: int | None = None
     prior: Any = None
+    given: Any = None
+    catalogue: Any = None  # a file; in a dict, also the table itself
+    id: str | None = None
+    columns: list[str] | None = None
     unit: str | None = None
     category: Literal["design", "uncertain", "state"] = "design"  # only orders a Dakota parameters file
 

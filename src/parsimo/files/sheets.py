@@ -17,6 +17,7 @@ from parsimo.study.table import own_columns
 from parsimo.study.trial import JudgedTrial
 
 _MAX_ROWS, _MAX_COLUMNS = 1_048_575, 16_384  # of a worksheet, below its header
+_MAX_DESCRIBED = 8  # columns of catalogues
 _TEXT = "@"  # the format in which what is typed stays text
 _NARROWEST, _WIDEST = 11, 40  # characters
 
@@ -38,11 +39,19 @@ def bench_sheet(trials: Iterable[JudgedTrial], problem: Problem) -> Sheet:
         if stored.isdisjoint(outputs.formulas.behind([name]))
     ]
     header = [own["id"], *map(space.titled, space.variables), *[own["fidelity"]] * has_levels]
-    header += [titled(key, outputs.columns[key].unit) for key in (*known, *outputs.stored)]
+    described = [f"{name}.{column}" for name, each in space.catalogues.items() for column in each.columns][
+        :_MAX_DESCRIBED
+    ]
+    header += described + [titled(key, outputs.columns[key].unit) for key in (*known, *outputs.stored)]
 
     def row(trial: JudgedTrial) -> list[Value | Curve]:
         worked_out, told = outputs.formulas.work_out({}, trial.setting)[0], trial.as_told
-        values = [*map(worked_out.get, known), *map(told.get, outputs.stored), trial.notes]
+        values = [
+            *map(trial.setting.get, described),
+            *map(worked_out.get, known),
+            *map(told.get, outputs.stored),
+            trial.notes,
+        ]
         return [trial.id, *trial.variables.values(), *[trial.fidelity] * has_levels, *values]
 
     formats = {

@@ -94,6 +94,7 @@ def build(study: StudyFile, *, in_passing: bool = False) -> SimulationSetup:
             read_inputs(table, study.path.absolute(), study.folder),
             conditions=problem.conditions,
             arrays=problem.space.arrays,
+            catalogues=frozenset(problem.space.catalogues),
         )
         patient = replace(whole, timeout=timeout or math.inf)
         inputs = _skimmed(whole) if in_passing else patient

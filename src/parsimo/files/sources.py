@@ -145,7 +145,19 @@ def _named(
     assert sample.folder is not None
     root, problem = inputs.study_dir, study.problem
     values = [value for each in problem.conditions.everywhere for value in each.values()]
-    values += [value for each in problem.space.choices.values() for value in each]
+    values += [
+        value
+        for name, each in problem.space.choices.items()
+        if name not in inputs.catalogues
+        for value in each
+    ]
+    cells = (
+        cell
+        for each in problem.space.catalogues.values()
+        for column in each.table.values()
+        for cell in column
+    )
+    values += [cell for cell in cells if isinstance(cell, str) and ("." in cell or "/" in cell)]
     values += [item for value in values if isinstance(value, list) for item in value]
     given = {value for value in values if isinstance(value, str) and value}
     found = [root / name for name in named_beside(inputs, steps, None)]

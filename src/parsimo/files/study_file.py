@@ -13,6 +13,7 @@ from typing import Any, Literal
 from parsimo.common.checks import duration, finite, whole
 from parsimo.common.text import encoding_of
 from parsimo.errors import InputError, suggest
+from parsimo.files.catalogues import Catalogue
 from parsimo.files.measured import read_match
 from parsimo.files.schema import OutputTable, StudyTable, VariableTable, validate
 from parsimo.problem.arrays import element_names
@@ -20,8 +21,8 @@ from parsimo.problem.conditions import Conditions
 from parsimo.problem.measurements import MISFIT, Measured
 from parsimo.problem.outputs import Output, check_output_count
 from parsimo.problem.problem import Problem, as_rules
-from parsimo.problem.scales import scale_of
-from parsimo.problem.space import Space, check_count, describe_range
+from parsimo.problem.scales import describe_range, scale_of
+from parsimo.problem.space import Space, check_count
 from parsimo.problem.variables import (
     Choice,
     Grid,
@@ -58,7 +59,16 @@ READING_KEYS = (
     "reader",
 )
 _MATCH_KEYS = ("match", "sigma", "log", "measured", "loss")
-_BY_ELEMENT = ("min", "max", "start", "step", "scatter", "when", "prior")  # an array may give these as lists
+_BY_ELEMENT = (
+    "min",
+    "max",
+    "start",
+    "step",
+    "scatter",
+    "when",
+    "prior",
+    "given",
+)  # an array may give these as lists
 _RESERVED = ("id", "status")  # the first columns of an export
 
 
@@ -99,7 +109,7 @@ def checked(data: dict[str, Any], path: Path) -> StudyFile:
         if isinstance(outputs := data.get("outputs"), dict) and outputs:
             check_output_count(len(outputs))
         table = validate(data, StudyTable)
-        space, entries = _space(table)
+        space, entries = _space(table, path.parent)
         table = table.model_copy(update={"variables": entries})
         problem = _problem(table, space, path.parent)
         if table.target is not None and len(problem.outputs.goals) > 1:
@@ -164,19 +174,35 @@ def _toml_hint(message: str, line: str) -> str:
     return "\nText needs quotes around it." if "Invalid value" in message else ""
 
 
-def _space(table: StudyTable) -> tuple[Space, dict[str, VariableTable]]:
+def _space(table: StudyTable, folder: Path) -> tuple[Space, dict[str, VariableTable]]:
     """And the entry of each of its variables."""
     declared, entries = dict[str, Variable | list[Variable]](), dict[str, VariableTable]()
     for name, entry in table.variables.items():
         with at(f"variables.{name}"):
             _check_name(name)
-            if (size := array_size(entry.size, entry.min, entry.max)) is None:
+            if entry.catalogue is not None:
+                declared[name], entries[name] = _catalogue(entry, folder), entry
+            elif (size := array_size(entry.size, entry.min, entry.max)) is None:
                 declared[name], entries[name] = _started(entry), entry
             else:
                 declared[name], own = map(list, zip(*_elements(entry, size), strict=True))
                 entries.update(zip(element_names(name, size), own, strict=True))
                 check_count(len(entries))
     return Space(declared), entries
+
+
+def _catalogue(entry: VariableTable, folder: Path) -> Variable:
+    _check_one_of(
+        [
+            "catalogue",
+            *sorted(entry.model_fields_set - {"catalogue", "id", "columns", "start", "when", "category"}),
+        ]
+    )
+    table = folder / entry.catalogue if isinstance(entry.catalogue, str) else entry.catalogue
+    catalogue = Catalogue(table, entry.id, entry.columns, when=entry.when)
+    if entry.start is not None and not scale_of(catalogue).holds(entry.start):
+        raise InputError(f"start = {entry.start!r} is not {describe_range(catalogue)}")
+    return catalogue
 
 
 def _elements(entry: VariableTable, size: int) -> list[tuple[Variable, VariableTable]]:
@@ -301,7 +327,10 @@ def _check_one_of(keys: list[str]) -> None:
 
 def _variable(entry: VariableTable) -> Variable:
     options = {"when": entry.when, "scatter": entry.scatter, "unit": entry.unit, "prior": entry.prior}
+    options["given"] = entry.given
     given = entry.model_fields_set - {"start", "category", "size", *options}
+    if stray := sorted(given & {"id", "columns"}):
+        raise InputError(f"{stray[0]} belongs with catalogue; add catalogue or remove it")
     for key, listed, kind in (("values", entry.values, Values), ("choices", entry.choices, Choice)):
         if listed is not None:
             _check_one_of([key, *sorted(given - {key})])

@@ -57,6 +57,14 @@ class SavedTable:
                 if is_usual or self._folded(cells) != self._repeat:
                     yield line, cells
 
+    def check_width(self, cells: Sequence[Any], row: str = "it") -> None:
+        is_long = any(cell.strip() for cell in cells[len(self.header) :]) if self.delimiter else False
+        if is_long or (self.delimiter == " " and len(cells) < len(self.header)):
+            raise InputError(
+                f"{row} has {len(cells)} values under {len(self.header)} headings, so the columns cannot be told apart"
+                + (". Put quotes around any value with a comma in it" if self.delimiter == "," else "")
+            )
+
     def _fit(self, row: Record) -> tuple[int, int]:
         """How many of the names it shows. Failing any, the widest row serves the message best."""
         shown = len(self._wanted.intersection(header := self._folded(row[1])))

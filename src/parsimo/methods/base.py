@@ -54,6 +54,7 @@ class Proposal:
     x: Array  # (d,)
     phase: str  # why this point, in a word or two; kept with the trial
     level: int | None = None  # to run a cheaper version: its place in the task's `costs`
+    is_perturbed: bool = False  # a design as scatter may make it, so its held coordinates may have moved
 
 
 class Search(Protocol):
@@ -78,6 +79,8 @@ class Method(ABC):
 
     state_version: ClassVar[int] = 1  # raise it when the layout or the meaning of the state changes
     has_repeats: ClassVar[bool] = False  # the study tests for noise, and ends a noisy search with repeats
+    # It leaves `Task.held` alone, and so is shown the runs at other values of a given variable. Other methods are not.
+    models_given: ClassVar[bool] = False
 
     @property
     @abstractmethod

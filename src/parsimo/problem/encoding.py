@@ -44,6 +44,8 @@ class Encoding:
         self, task: Task, *, relax: bool = False, one_hot: OneHot = LOCAL, linear: Sequence[int] = ()
     ) -> None:
         self.relaxed: Mask = (task.levels >= FINE_LEVELS) & ~task.unordered & (relax and bool(task.sizes))
+        is_free = np.isnan(task.held) if task.held is not None else np.ones(task.dimension, dtype=bool)
+        self.relaxed &= is_free
         self.relaxed_levels = task.levels[self.relaxed]
         self._sizes = task.sizes if self.relaxed.any() else None
         self.task = task = self._relaxed_task(task)
@@ -52,13 +54,17 @@ class Encoding:
         self.codes: list[tuple[int, slice, Array]] = []
         self.size = len(self._ordered)
         for variable in np.flatnonzero(task.unordered).tolist():
-            code = _code(int(task.levels[variable]), one_hot)
+            described = task.descriptors.get(variable)
+            code = described.points if described else _code(int(task.levels[variable]), one_hot)
             self.codes.append((variable, slice(self.size, self.size + code.shape[1]), code))
             self.size += code.shape[1]
         self.scales = Scales.of(task, self._ordered, linear)
         self.ordered: Indices = np.arange(len(self._ordered))  # of a point's coordinates
-        self.continuous: Indices = np.flatnonzero(task.levels[self._ordered] == 0)  # the same
-        self.discrete_variables: Indices = np.flatnonzero(task.levels)  # of a design's
+        self.movable: Indices = np.flatnonzero(is_free[self._ordered])  # those of them that are not held
+        self.continuous: Indices = np.flatnonzero(
+            (is_free & (task.levels == 0))[self._ordered]
+        )  # and of those
+        self.discrete_variables: Indices = np.flatnonzero(task.levels * is_free)  # of a design's, not held
 
     def points(self, designs: Array) -> Array:
         """(n, d) to (n, size)."""
@@ -75,8 +81,11 @@ class Encoding:
             designs = np.empty((len(points), self.task.dimension))
             designs[:, self._ordered] = self.scales.backward(points[:, self.ordered])
             for variable, columns, code in self.codes:
-                closeness = points[:, columns] @ code.T - (code * code).sum(axis=1) / 2
-                designs[:, variable] = (closeness.argmax(axis=1) + 0.5) / len(code)
+                if described := self.task.descriptors.get(variable):
+                    nearest = described.nearest(points[:, columns])[:, 0]
+                else:
+                    nearest = (points[:, columns] @ code.T - (code * code).sum(axis=1) / 2).argmax(axis=1)
+                designs[:, variable] = (nearest + 0.5) / len(code)
         else:
             designs = self.scales.backward(points)
         if self._sizes:
@@ -89,11 +98,11 @@ class Encoding:
         return np.ascontiguousarray(np.hstack([coordinates[:, self._ordered], *coded]))
 
     def snap(self, points: Array) -> Array:
-        """The nearest points (n, size) in the box whose discrete variables are on their levels."""
+        """The nearest points (n, size) in the box, with discrete variables on their levels and held ones pinned."""
         designs, discrete = self.designs(np.clip(points, 0, 1)), self.discrete_variables
         levels = self.task.levels[discrete]
         designs[:, discrete] = (_level(designs[:, discrete], levels) + 0.5) / levels
-        return self.points(designs)
+        return self.points(self.task.pinned(designs))
 
     def curvature(self, centre: Array) -> Array:
         """(2, size), with which `warps.inverse_warp` maps steps from `centre` to steps on the user's own scale."""

@@ -127,11 +127,11 @@ class FormulaCombiner:
         rows = _Rows(readings)
         if rows.size > MAX_PARTS:
             return None
-        has_variables = not needed.isdisjoint(self.space.variables)
+        has_variables = not needed.isdisjoint([*self.space.variables, *self.space.columns])
 
         def pieces(row: Array, x: Array) -> list[Array]:
             known = rows.readings(row)
-            design = self.space.decode(x, relaxed=True) if has_variables else {}
+            design = self.space.described(self.space.decode(x, relaxed=True)) if has_variables else {}
             if formulas.matched and isinstance(residuals := known.get(MISFIT), Curve):
                 known[MISFIT] = formulas.misfit(residuals, design)
             known |= formulas.work_out(known, design, only=needed)[0]
@@ -169,7 +169,11 @@ class FormulaCombiner:
             return np.array([np.concatenate(list(map(_fitted, each, sizes))) for each in found])
 
         numbers = [key for key, each in readings.items() if not isinstance(each, Curve)]
-        is_pointwise = not self.space.conditional and formulas.are_pointwise(needed)
+        is_pointwise = (
+            not self.space.conditional
+            and needed.isdisjoint(self.space.columns)
+            and formulas.are_pointwise(needed)
+        )
         sizes = [len(each) for each in pieces(rows.flatten(first), np.full(len(self.space.free), 0.5))]  # type: ignore[arg-type]
         blocks = rows.blocks(lambda key: outputs.columns[key].name)
         return Layout(blocks, dict(zip(columns, _slices(sizes), strict=True)), rows.flatten, combine)

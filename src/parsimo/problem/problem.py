@@ -63,10 +63,13 @@ class Problem:
         self.rules = Rules(rules, space, conditions.shared)
         self.combiner = combiner or FormulaCombiner(self.outputs, space)
         self.sizes = Sizes(space)
+        self.scattered = [name for name, each in space.variables.items() if each.scatter is not None]
+        self.held: Design = {}  # variables that have a coordinate only for the models, with their values
         self.reliability = None if reliability is None else self._checked_reliability(reliability)
         try:
             self.start_values = {} if start is None else space.by_name(start)
-            self.start = space.complete(self.start_values) if self.start_values else None
+            chosen = {name: value for name, value in self.start_values.items() if name not in space.given}
+            self.start = space.complete(chosen) if chosen else None
         except InputError as error:
             raise InputError(f"the starting design: {error}") from None
         is_whole = self.start_values.keys() >= space.free.keys()
@@ -80,7 +83,7 @@ class Problem:
         if not 0 < (chance := finite("reliability", given)) < 1:
             raise InputError(f"reliability must be a chance above 0 and below 1, such as 0.99, not {given!r}")
         needs = {
-            "a variable with scatter": self.sizes.names,
+            "a variable with scatter": self.scattered,
             "a limit on an output, as it is the chance that all limits hold": self.outputs.limits,
             "a goal; a study with none only explores": self.outputs.goals,
         }
@@ -96,6 +99,9 @@ class Problem:
     def allows(self, design: Design) -> bool:
         return self.space.holds(design) and self.rules.met_by(design)
 
+    def is_at_given(self, design: Design) -> bool:
+        return all(design.get(name) == value for name, value in self.space.given.items())
+
     def encloses(self, design: Design) -> bool:
         """As `allows`, but a variable may lie between its levels, as its scatter takes it there."""
         x = self.space.encode(design)
@@ -106,7 +112,7 @@ class Problem:
         return _present(design, self.space, self.positional)
 
     def task(self, budget: int) -> Task:
-        limits = enumerate(self.outputs.constraints)
+        limits, free, scales = enumerate(self.outputs.constraints), list(self.space.free), self.space.scales
         return Task(
             levels=self.space.levels,
             unordered=self.space.unordered,
@@ -124,7 +130,17 @@ class Problem:
             reliability=self.reliability,
             combiner=self.combiner,
             costs=tuple(map(self.conditions.cost, self.conditions.cheaper)),
-            names=tuple(self.space.free),
+            names=tuple(free),
+            held=np.array(
+                [scales[name].encode(self.held[name]) if name in self.held else np.nan for name in free]
+            )
+            if self.held
+            else None,
+            descriptors={
+                free.index(name): each.descriptors
+                for name, each in self.space.catalogues.items()
+                if name in free
+            },
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -162,7 +178,7 @@ class Problem:
 def present(design: Design, names: Sequence[str], positional: bool, arrays: Arrays) -> Array | dict[str, Any]:
     if positional:
         return np.array([design.get(name) for name in names], dtype=float)
-    values = arrays.gathered({name: design[name] for name in names if name in design})
+    values = arrays.gathered({name: design[name] for name in names if name in design} | design)
     for name in values.keys() & arrays.in_numpy:  # as floats, an absent element is NaN
         values[name] = np.array(values[name], dtype=float if name in arrays.sparse else None)
     return values

@@ -45,7 +45,7 @@ class Rules:
         self.names.update(known.lists_in(self.names))
         named = {**constants, **known.items(constants, self.names)}
         self.constants = {name: value for name, value in named.items() if name in self.names}
-        samples = [{**self.constants, **each} for each in _samples(space)] if parts else []
+        samples = [{**self.constants, **space.described(each)} for each in _samples(space)] if parts else []
         self._comparisons = [_measure(each, space, samples) for each in parts]
 
     def __bool__(self) -> bool:
@@ -78,7 +78,7 @@ class Rules:
         """Of a rule that holds element by element, each says where."""
         declared = self._space.arrays.declared
         for each in self._comparisons:
-            if miss := each.miss({**self.constants, **design}):
+            if miss := each.miss({**self.constants, **self._space.described(design)}):
                 elements = [
                     name for name in self._space.variables if name in each.names and declared(name) != name
                 ]
@@ -97,10 +97,12 @@ class Rules:
     def _values(self, for_written: Design, for_functions: Design, exact: bool) -> RuleValues:
         inequalities: list[float] = []
         equalities: list[float] = []
-        known = {**self.constants, **for_written}
+        known = {**self.constants, **self._space.described(for_written)}
         for each in self._comparisons:
             value = each.value(known, exact)
-            if math.isnan(value) and not each.names.isdisjoint(self._space.absent(for_written)):
+            if math.isnan(value) and set(map(self._space.owner, each.names)).intersection(
+                self._space.absent(for_written)
+            ):
                 value = 0.0 if each.is_equality else -1.0  # a rule on what a design does not have is met
             (equalities if each.is_equality else inequalities).append(value)
         for function in self._functions:

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from parsimo.common.types import Array
+from parsimo.problem.catalogue import Catalogue
 from parsimo.problem.variables import Choice, Grid, Integer, Real, Value, Values, Variable, is_number
 
 _NEARLY = 1e-6  # of a step
@@ -64,6 +65,21 @@ def scale_of(variable: Variable) -> Scale:
             return _ValuesScale(variable)
         case Choice():
             return _ChoiceScale(variable)
+    raise TypeError(variable)
+
+
+def describe_range(variable: Variable) -> str:
+    match variable:
+        case Real(low=low, high=high):
+            return f"a number from {low!r} to {high!r}"
+        case Integer(low=low, high=high):
+            return f"a whole number from {low} to {high}"
+        case Grid(low=low, high=high, step=step):
+            return f"a number from {low!r} to {high!r} in steps of {step!r}"
+        case Catalogue():
+            return f"the {variable.id} of a row of its catalogue"
+        case Values(values=listed) | Choice(choices=listed):
+            return f"one of {', '.join(map(repr, listed[:20]))}{', ...' if len(listed) > 20 else ''}"
     raise TypeError(variable)
 
 
@@ -191,13 +207,33 @@ class _ValuesScale(Scale):
 
 class _ChoiceScale(Scale):
     def __init__(self, variable: Choice) -> None:
-        self._choices, self.levels = variable.choices, len(variable.choices)
+        self._choices, self._places, self.levels = variable.choices, variable.places, len(variable.choices)
 
     def decode(self, u: float) -> Value:
         return self._choices[self._level(u)]
 
     def encode(self, value: Value) -> float:
-        return (self._choices.index(value) + 0.5) / self.levels if self.holds(value) else math.nan
+        return (self._places[value] + 0.5) / self.levels if self.holds(value) else math.nan
 
     def holds(self, value: Value) -> bool:
-        return value in self._choices
+        return isinstance(value, Value) and value in self._places
+
+
+class GivenScale(Scale):
+    """Of a variable that has only its given value in this space."""
+
+    def __init__(self, variable: Variable) -> None:
+        self._value, self._own, self.levels = variable.given, scale_of(variable), 1
+
+    def decode(self, u: float) -> Value:
+        return self._value
+
+    def encode(self, value: Value) -> float:
+        return 0.5 if self.holds(value) else math.nan
+
+    def holds(self, value: Value) -> bool:
+        return bool(value == self._value)
+
+    def unrounded(self, number: float) -> float:
+        is_meant = is_number(self._value) and math.isclose(number, self._value, rel_tol=1e-9)
+        return self._value if is_meant else self._own.unrounded(number)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import cache
+from functools import cache, cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -13,9 +13,10 @@ from parsimo.common.text import exactly, shared_digits, shown, titled, with_unit
 from parsimo.common.types import Array
 from parsimo.errors import InputError, suggest
 from parsimo.problem.arrays import Arrays, element_names
+from parsimo.problem.catalogue import Catalogue, is_numeric
 from parsimo.problem.expression import parse_by_element
 from parsimo.problem.logic import Condition, all_of
-from parsimo.problem.scales import is_rounding_of, scale_of
+from parsimo.problem.scales import GivenScale, describe_range, is_rounding_of, scale_of
 from parsimo.problem.variables import (
     MAX_VARIABLES,
     Choice,
@@ -29,11 +30,18 @@ from parsimo.problem.variables import (
     is_number,
 )
 
-_KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "grid": Grid, "values": Values, "choice": Choice}
+_KINDS: dict[str, Any] = {
+    "real": Real,
+    "integer": Integer,
+    "grid": Grid,
+    "values": Values,
+    "choice": Choice,
+    "catalogue": Catalogue,
+}
 
 
 class Space:
-    """A fixed variable (one with a single value) is in every design but has no coordinate.
+    """A fixed variable (one with a single value, or a given one) is in every design but has no coordinate.
 
     An array is declared by a `size`, or by a list of its elements. From then on, those are the variables.
     """
@@ -43,13 +51,16 @@ class Space:
         variables, sizes = _with_elements(declared)
         check_count(len(variables))
         self.variables, self.arrays = variables, Arrays(sizes)
-        self.scales = {name: scale_of(variable) for name, variable in variables.items()}
+        self.given = {name: each.given for name, each in variables.items() if each.given is not None}
+        self.scales = {
+            name: (GivenScale if name in self.given else scale_of)(each) for name, each in variables.items()
+        }
         self.free = {name: each for name, each in variables.items() if self.scales[name].levels != 1}
         self._axes = {name: self.scales[name] for name in self.free}
-        self._fixed = {
-            name: scale.decode(0.0) for name, scale in self.scales.items() if name not in self.free
-        }
-        if stuck := [name for name in self._fixed if variables[name].scatter is not None]:
+        self.fixed = {name: scale.decode(0.0) for name, scale in self.scales.items() if name not in self.free}
+        if stuck := [
+            name for name in self.fixed if variables[name].scatter is not None and name not in self.given
+        ]:
             raise InputError(
                 f"{stuck[0]} is fixed, so no run would show what its scatter does. Give it a range, or no scatter"
             )
@@ -70,6 +81,18 @@ class Space:
             for name in variables
             if all(isinstance(each, int | float) for each in self.choices.get(name, ()))
         }
+        self.catalogues = {name: each for name, each in variables.items() if isinstance(each, Catalogue)}
+        # The catalogue and the column of each name such as `section.area`.
+        self.columns = {
+            f"{name}.{column}": (name, column)
+            for name, each in self.catalogues.items()
+            for column in each.table
+            if column != each.id
+        }
+        if twice := [name for name in self.columns if name in variables]:
+            raise InputError(f"{twice[0]!r} also names a column of a catalogue; rename it")
+        if listed := [name for name in self.catalogues if self.arrays.declared(name) != name]:
+            raise InputError(f"{listed[0]}: an array cannot hold catalogues; give each a name of its own")
         self.conditional = self._conditions()
         elements = self.arrays.elements
         self.arrays = replace(
@@ -86,14 +109,46 @@ class Space:
             if name in self.conditional
         }
 
+    def with_variables(self, changed: Mapping[str, Variable]) -> "Space":
+        return Space(
+            Arrays(self.arrays.sizes).gathered(self.variables | dict(changed)), bool(self.arrays.in_numpy)
+        )
+
+    def described(self, design: Design) -> Design:
+        """With the columns of its catalogues' rows. A row that was withdrawn keeps those that the design has."""
+        rows = ((name, each.row(design.get(name))) for name, each in self.catalogues.items())
+        return (
+            design | {f"{name}.{column}": value for name, row in rows for column, value in row.items()}
+            if self.catalogues
+            else design
+        )
+
+    def owner(self, name: str) -> str:
+        """The catalogue of which this is a column, or else the variable itself."""
+        return self.columns[name][0] if name in self.columns else name
+
+    def value_at(self, name: str, u: float) -> Value:
+        """Of a variable or a column, at the coordinate `u` of its owner."""
+        value = self.scales[owner := self.owner(name)].decode(u)
+        return value if owner == name else self.catalogues[owner].row(value)[self.columns[name][1]]
+
+    @cached_property
+    def numeric_columns(self) -> set[str]:
+        return {
+            name
+            for name, (owner, column) in self.columns.items()
+            if is_numeric(self.catalogues[owner].table[column])
+        }
+
     def pruned(self, design: Mapping[str, Value]) -> Design:
         """With None for each variable that this design does not have."""
         return {**design, **dict.fromkeys(self.absent(design))}
 
     def stripped(self, design: Mapping[str, Value]) -> Design:
-        """Without them, unless it was run with one before its `when` was edited."""
+        """Without them, unless it was run with one before its `when` was edited. It is `described`."""
         absent = [name for name in self.absent(design) if design.get(name) is None]
-        return {name: design.get(name) for name in self.variables if name not in absent}
+        names = [*self.variables, *(name for name in self.columns if name in design)]
+        return self.described({name: design.get(name) for name in names if self.owner(name) not in absent})
 
     def misplaced(self, design: Mapping[str, Value]) -> list[str]:
         """The variables that a stored design has and should not have, or the reverse, as `when` was edited."""
@@ -120,7 +175,7 @@ class Space:
         return design
 
     def _whole(self, x: Array, relaxed: bool = False) -> Design:
-        design: Design = dict.fromkeys(self.variables) | self._fixed
+        design: Design = dict.fromkeys(self.variables) | self.fixed
         for (name, scale), u in zip(self._axes.items(), np.clip(x, 0, 1).tolist(), strict=True):
             design[name] = scale.relax(u) if relaxed else scale.decode(u)
         return design
@@ -128,7 +183,7 @@ class Space:
     def encode(self, design: Mapping[str, Value]) -> Array:
         """The coordinates (d,) of a design. One that has no place, even outside the box, gets a NaN."""
         absent = self.absent(design)
-        wanted = self._fixed | dict.fromkeys(absent)
+        wanted = self.fixed | dict.fromkeys(absent)
         if any(design.get(name) != value for name, value in wanted.items()):
             return np.full(len(self.free), math.nan)
         x = np.array([scale.encode(design.get(name)) for name, scale in self._axes.items()], dtype=float)
@@ -156,6 +211,8 @@ class Space:
         design = self._whole(np.full(len(self.free), 0.5))
         for name, value in self._given(values).items():
             design[name] = self.normalize(name, value)
+            if name in self.given and not self.scales[name].holds(design[name]):
+                raise InputError(f"{name} is given as {exactly(self.given[name])}, and cannot be chosen")
             if not self.scales[name].holds(design[name]):
                 raise InputError(f"{name} = {value!r} is not {describe_range(self.variables[name])}")
         return self.pruned(design)
@@ -176,7 +233,8 @@ class Space:
         """A user's whole design, which may lie outside the bounds."""
         given = self._given(self.by_name(x))
         design = self.pruned(
-            self._fixed | {name: self.normalize(name, value) for name, value in given.items()}
+            {name: value for name, value in self.fixed.items() if name not in self.given}
+            | {name: self.normalize(name, value) for name, value in given.items()}
         )
         if missing := [name for name in self.variables if name not in design]:
             raise InputError(f"it has no value for {missing[0]!r}")
@@ -188,6 +246,8 @@ class Space:
             raise InputError(f"there is no variable {name!r}. {suggest(str(name), self.variables)}")
         value = value.item() if isinstance(value, np.generic) else value
         match self.variables[name]:
+            case Catalogue() as catalogue if isinstance(value, Value):
+                return catalogue.choices[catalogue.places[value]] if value in catalogue.places else value
             case Choice(choices=listed) | Values(values=listed) if (
                 isinstance(value, Value) and value in listed
             ):
@@ -224,8 +284,7 @@ class Space:
         """The entries of a stored problem that describe its space."""
         kinds, arrays = {kind: name for name, kind in _KINDS.items()}, self.arrays
         variables = {
-            name: {"kind": kinds[type(each)], **{k: v for k, v in asdict(each).items() if v is not None}}
-            for name, each in self.variables.items()
+            name: {"kind": kinds[type(each)], **_entries(each)} for name, each in self.variables.items()
         }
         more = {"arrays": dict(arrays.sizes), "in_numpy": bool(arrays.in_numpy)} if arrays.sizes else {}
         return {"variables": variables, **more}
@@ -237,13 +296,16 @@ class Space:
         return cls(Arrays(plain.get("arrays", {})).gathered(variables), plain.get("in_numpy", False))
 
     def _given(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """Without the blanks of variables that may be absent."""
+        """Without the blanks of variables that may be absent, and without the columns of catalogues."""
         return {
             name: value
             for name, value in values.items()
-            if name not in self.conditional
-            or None in self.choices.get(name, ())
-            or (value is not None and value == value)
+            if name not in self.columns
+            and (
+                name not in self.conditional
+                or None in self.choices.get(name, ())
+                or (value is not None and value == value)
+            )
         }
 
     def _park(self, x: Array, absent: Collection[str]) -> Array:
@@ -279,6 +341,12 @@ class Space:
         return {name: conditions[name] for name in order if name in conditions}
 
 
+def _entries(variable: Variable) -> dict[str, Any]:
+    if isinstance(variable, Catalogue):
+        return variable.to_plain()
+    return {key: value for key, value in asdict(variable).items() if value is not None}
+
+
 def _with_elements(
     declared: Mapping[str, Variable | Sequence[Variable]],
 ) -> tuple[dict[str, Variable], dict[str, int]]:
@@ -301,19 +369,6 @@ def check_count(count: int) -> None:
         raise InputError("there are no variables; give at least one")
     if count > MAX_VARIABLES:
         raise InputError(f"there are {count:,} variables; at most {MAX_VARIABLES:,} are supported")
-
-
-def describe_range(variable: Variable) -> str:
-    match variable:
-        case Real(low=low, high=high):
-            return f"a number from {low!r} to {high!r}"
-        case Integer(low=low, high=high):
-            return f"a whole number from {low} to {high}"
-        case Grid(low=low, high=high, step=step):
-            return f"a number from {low!r} to {high!r} in steps of {step!r}"
-        case Values(values=listed) | Choice(choices=listed):
-            return f"one of {', '.join(map(repr, listed[:20]))}{', ...' if len(listed) > 20 else ''}"
-    raise TypeError(variable)
 
 
 def _ratio(variable: Variable) -> float:

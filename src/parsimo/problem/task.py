@@ -1,12 +1,13 @@
 """A problem as methods see it: the unit box, objectives to minimize, and constraints `g <= 0`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from parsimo.common.types import Array, Indices, Mask
+from parsimo.problem.catalogue import Descriptors
 from parsimo.problem.curves import Reading
 from parsimo.problem.gradients import Sloped
 from parsimo.problem.sizes import Sizes
@@ -74,6 +75,17 @@ class Task:
     combiner: Callable[[Parts], Layout | None] | None = None  # the layout of runs like this one, if of use
     costs: tuple[float, ...] = ()  # of the cheaper versions of the simulation, rising, in full runs
     names: tuple[str, ...] = ()  # of the variables, only for what a method records
+    held: Array | None = (
+        None  # (d,): where each coordinate stays that is not the search's to choose, else NaN
+    )
+    descriptors: Mapping[int, Descriptors] = field(
+        default_factory=dict
+    )  # of each catalogue, by its coordinate
+    is_revised: bool = False  # the history was made for other conditions or limits
+
+    def pinned(self, x: Array) -> Array:
+        """Points (..., d), with the `held` coordinates in their places."""
+        return x if self.held is None else np.where(np.isnan(self.held), x, self.held)
 
     @property
     def dimension(self) -> int:

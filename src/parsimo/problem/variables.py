@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any, Self, TypeAlias, TypeGuard, TypeVar
 
@@ -13,7 +14,8 @@ from parsimo.errors import InputError
 from parsimo.problem.arrays import is_list, one_each
 from parsimo.problem.preferred_numbers import preferred_numbers
 from parsimo.problem.priors import Prior
-from parsimo.problem.scatter import Given, checked_scatter
+from parsimo.problem.scatter import Given as GivenScatter
+from parsimo.problem.scatter import checked_scatter
 
 Value: TypeAlias = float | int | str | bool | None
 Design: TypeAlias = dict[str, Value]
@@ -43,13 +45,15 @@ class Variable:
     `scatter` is its standard deviation when built: a number, or a share of its value such as "1%". Other
     distributions are `{"uniform": half_width}` and `{"lognormal": deviation_of_the_logarithm}`.
     With `size` it is an array, and its bounds, `step`, `scatter` and `when` may be lists. `unit` is only shown.
+    With `given` it has that value, which no search changes; see `Given`.
     """
 
     when: str | None = field(default=None, kw_only=True, repr=False)
-    scatter: Given | None = field(default=None, kw_only=True, repr=False, hash=False)
+    scatter: GivenScatter | None = field(default=None, kw_only=True, repr=False, hash=False)
     unit: str | None = field(default=None, kw_only=True, repr=False)
     size: int | None = field(default=None, kw_only=True, repr=False)
     prior: Any = field(default=None, kw_only=True, repr=False)  # for a fit: {"value": 1, "sigma": 0.5}
+    given: Any = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         check_unit(self.unit)
@@ -58,12 +62,13 @@ class Variable:
         if self.size is None:
             self._check()
             self._check_scatter()
+            self._check_given()
         else:
             self.elements()
 
     def elements(self) -> list[Self]:
         """The variables of which an array is made."""
-        keys = ("low", "high", "step", "scatter", "when", "prior")
+        keys = ("low", "high", "step", "scatter", "when", "prior", "given")
         listed = {key: getattr(self, key) for key in keys if hasattr(self, key)}
         return by_element(self.size or 1, listed, lambda own: replace(self, size=None, **own))
 
@@ -76,6 +81,22 @@ class Variable:
             object.__setattr__(self, "prior", Prior.checked(self.prior, log=getattr(self, "log", False)))
         if not isinstance(self.when, str | None):
             raise InputError(f"when must be a condition in quotes, such as 'n > 2', not {self.when!r}")
+
+    def _check_given(self) -> None:
+        if self.given is None:
+            return
+        from parsimo.problem.scales import describe_range, scale_of
+
+        scale, value = scale_of(self), self.given.item() if isinstance(self.given, np.generic) else self.given
+        if is_number(value) and math.isfinite(value) and not isinstance(self, Choice):
+            value = scale.unrounded(value)
+        if not (isinstance(value, Value) and scale.holds(value)):
+            raise InputError(f"the given value {self.given!r} is not {describe_range(self)}")
+        if self.when or self.prior:
+            raise InputError(
+                f"a given variable is never chosen or fitted, so it has no {'when' if self.when else 'prior'}"
+            )
+        object.__setattr__(self, "given", value)
 
     def _check_scatter(self) -> None:
         if self.scatter is not None:
@@ -175,6 +196,25 @@ class Choice(Variable):
             if is_number(choice):
                 finite("a numeric choice", choice)
         object.__setattr__(self, "choices", tuple(listed))
+
+    @cached_property
+    def places(self) -> dict[Value, int]:
+        return {choice: place for place, choice in enumerate(self.choices)}
+
+
+def Given(low: Any, high: Any, value: Any, **options: Any) -> Real:
+    """A condition from `low` to `high`, such as a load. It is modelled, but never chosen: new runs have `value`.
+
+    Runs at other values inform the search. `options` are those of `Real`. Any kind of variable takes `given=` too.
+
+    Example:
+        >>> study = parsimo.Study({"t": (1, 9), "load": parsimo.Given(100, 400, value=200)}, budget=10)
+        >>> study.ask().x["load"], study.ask(given={"load": 260}).x["load"]
+        (200.0, 260.0)
+    """
+    if value is None:
+        raise InputError("a given variable needs its value")
+    return Real(low, high, given=value, **options)
 
 
 def array_size(size: Any, low: Any, high: Any) -> int | None:

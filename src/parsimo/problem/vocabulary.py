@@ -30,9 +30,19 @@ class Vocabulary:
         for values in settings:
             for name, value in {**values, **self.items(values, self._places)}.items():
                 kinds.setdefault(name, set()).add(type(value))
-        self.numbers = space.numeric | {name for name in kinds if kinds[name] <= {int, float, bool}}
+        self.numbers = (
+            space.numeric
+            | space.numeric_columns
+            | {name for name in kinds if kinds[name] <= {int, float, bool}}
+        )
         self.choices: dict[str, Collection[Any] | None] = {
             **space.choices,
+            **{name: each.places for name, each in space.catalogues.items()},
+            **{
+                name: dict.fromkeys(space.catalogues[owner].table[column])
+                for name, (owner, column) in space.columns.items()
+                if name not in space.numeric_columns and column in text
+            },
             **dict.fromkeys(name for name in kinds if kinds[name] & {str, bool}),
         }
 

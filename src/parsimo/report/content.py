@@ -6,6 +6,8 @@ from parsimo.analysis.active_constraints import active_set, near_miss
 from parsimo.analysis.answer import Answer
 from parsimo.analysis.modelled import foremost_when_exploring, modelled
 from parsimo.analysis.noise import about_limits
+from parsimo.analysis.other_conditions import spelt_given
+from parsimo.analysis.sweeps import stored_sweeps
 from parsimo.common.text import spell_duration
 from parsimo.report import answer, exploring, importance, runs
 from parsimo.report.convergence import convergence_figure
@@ -16,6 +18,7 @@ from parsimo.report.front import colourings, front_figures, front_table
 from parsimo.report.picked import following, offered
 from parsimo.report.plots import Figure
 from parsimo.report.state import level_costs, state_of
+from parsimo.report.sweeps import sweep_sections
 from parsimo.report.what_if import what_if
 from parsimo.study.costs import spending
 from parsimo.study.display import Display
@@ -42,6 +45,8 @@ def content(found: Answer) -> dict[str, Any]:
         "simulated": spell_duration(seconds) if seconds >= 1 else None,
         "failures": runs.failures(problem, finished),
         "timeline": runs.timeline(finished),
+        "sweeps": sweep_sections(stored_sweeps(account)),
+        "given": spelt_given(problem) if problem.space.given else "",
         "state": state_of(found),
         "levels": level_costs(found),
         "annotated": [each for each in account.trials if each.notes or each.record.corrections][-_MAX_NOTES:],
@@ -68,6 +73,11 @@ def figures(found: Answer) -> dict[str, Figure]:
         **{f"curve: {name}": each for name, each in page.get("curves", {}).items()},
         **{f"importance: {each['output']}": each.get("bars") for each in sections},
         **{f"accuracy: {each['output']}": each.get("check") for each in sections},
+        **{
+            f"sweep: {name} against {it['name']}": each
+            for it in page["sweeps"]
+            for name, each in it["figures"].items()
+        },
         "failures": (page["failures"] or {}).get("map"),
         "designs": page.get("parallel"),
         "timeline": (page["timeline"] or {}).get("figure"),
@@ -87,9 +97,13 @@ def _about_exploring(found: Answer, full: list[JudgedTrial]) -> dict[str, Any]:
 
 def _about_the_best(found: Answer, full: list[JudgedTrial]) -> dict[str, Any]:
     if (chosen := found.chosen) is None:
-        return {}
-    problem, picks, data = found.problem, found.picks, found.models.data
-    (start_name, start), designs = answer.baseline(full), offered(found)
+        return (
+            _about_the_models(found, [goal.name for goal in found.problem.outputs.goals], full)
+            if found.estimate
+            else {}
+        )
+    problem, picks, data = found.problem, found.picks, found.data
+    (start_name, start), designs = answer.baseline(found.full_runs), offered(found)
     constraints = active_set(data, chosen.trial)
     limited = [each.name for each in constraints.active if each.kind == "limit"]
     if problem.reliability:  # which keeps the design off the limits that bind it
@@ -123,10 +137,10 @@ def _about_the_models(found: Answer, foremost: list[str], full: list[JudgedTrial
     problem, models = found.problem, found.models
     outputs, unmodelled = modelled(models, foremost)
     sections = importance.sections(models, foremost)
-    ranked = sections[0].get("ranked", list(problem.space.free))
+    ranked = sections[0].get("ranked", list(models.problem.space.free))
     sliders = what_if(models, outputs, found.chosen, Display(problem, full))
     best = [pick.trial for pick in found.picks]
-    parallel, heights = runs.parallel_coordinates(problem, full, best, found.best, ranked)
+    parallel, heights = runs.parallel_coordinates(models.problem, full, best, found.best, ranked)
     analysed = {each["output"] for each in sections}
     return {
         "importance": sections,

@@ -27,7 +27,8 @@ _MAX_DOTS, _MAX_STEPS = 1500, 1000
 
 
 def convergence_figure(answer: Answer) -> Figure | None:
-    every = sorted(answer.finished, key=lambda trial: trial.record.told or 0)
+    own = (each for each in answer.finished if answer.problem.is_at_given(each.record.design))
+    every = sorted(own, key=lambda trial: trial.record.told or 0)
     return _figure(answer.problem, every, answer.convergence)
 
 

@@ -59,7 +59,7 @@ def front_table(problem: Problem, picks: Sequence[Pick], display: Display) -> Fr
             name: space.shown(name, trial.record.design.get(name), 5) for name in variables
         }
 
-    names, has_yield = [*goals, *limited, *variables, *shown[len(limited) :]], bool(problem.sizes.names)
+    names, has_yield = [*goals, *limited, *variables, *shown[len(limited) :]], bool(problem.scattered)
     headings = [
         space.titled(name) if name in variables else titled(name, outputs.columns[name].unit)
         for name in names

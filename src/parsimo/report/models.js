@@ -168,6 +168,9 @@ class Space {
   // Where a design stands: what it lacks, its point as the models take it, and the rules that it breaks.
   place(values) {
     const [design, absent] = [new Map([...this.constants, ...values]), new Set()];
+    for (const { name, rows, values } of this.variables) {
+      for (const [column, value] of Object.entries(rows?.[values.indexOf(design.get(name))] ?? {})) design.set(`${name}.${column}`, value);
+    }
     for (const [name, condition] of this.conditions) {
       if (evaluate(condition, design)) continue;
       absent.add(name);
@@ -177,7 +180,7 @@ class Space {
     const ordered = x.filter((_, i) => !this.variables[i].code);
     const point = [...ordered, ...this.variables.flatMap(({ code }, i) => code?.[Math.floor(x[i] * code.length)] ?? [])];
     // A part of a rule is also met if it has no value, and speaks of a variable that the design does not have.
-    const isMet = ([part, names]) => evaluate(part, design) ?? names.some((name) => absent.has(name));
+    const isMet = ([part, names]) => evaluate(part, design) ?? names.some((name) => absent.has(name) || absent.has(name.split(".")[0]));
     const broken = this.rules.filter(([, parts]) => !parts.every(isMet)).map(([text]) => text);
     return { absent, design, point, broken, isOutside: x.some((u) => u < 0 || u > 1) };
   }

@@ -53,7 +53,7 @@ def following(
             "heights": page["parallel"] and page["heights"](pick.trial),
         }
 
-    return [Picked(active_set(answer.models.data, pick.trial), plain(pick)) for pick in picks]
+    return [Picked(active_set(answer.data, pick.trial), plain(pick)) for pick in picks]
 
 
 def packed(plain: Any) -> str:

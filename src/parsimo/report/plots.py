@@ -82,7 +82,7 @@ def suits_log_axis(low: float, high: float) -> bool:
 
 def variable_axis(name: str, variable: Variable) -> dict[str, Any]:
     if isinstance(variable, Choice):
-        texts = labels(variable.choices)
+        texts = labels(variable.choices[: _MAX_TICKS + 1])
         ticks = (
             dict.fromkeys(["categoryarray", "tickvals", "ticktext"], texts)
             if len(texts) <= _MAX_TICKS
@@ -94,7 +94,9 @@ def variable_axis(name: str, variable: Variable) -> dict[str, Any]:
 
 def places(space: Space, name: str, values: Iterable[Any]) -> list[Any]:
     if name in space.choices:
-        by_value = dict(zip(space.choices[name], labels(space.choices[name]), strict=True))
+        values = list(values)
+        known = list(dict.fromkeys(values)) if name in space.catalogues else space.choices[name]
+        by_value = dict(zip(known, labels(known), strict=True))
         return [by_value.get(value) or label(value) for value in values]
     return [None if value is None else float(space.shown(name, value)) for value in values]
 

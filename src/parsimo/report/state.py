@@ -66,7 +66,7 @@ def _next_step(answer: Answer, word: str) -> tuple[str, Sequence[object]]:
     if word != "Finished" and (advice.go_on or word == "Stopped"):
         return "Go on", more
     if advice.go_on and account.status is Status.BUDGET_SPENT:
-        budget = larger_budget(cost_of(account.trials), account.budget)
+        budget = larger_budget(account.spent, account.budget)
         return "Raise the budget, and go on", more if account.is_by_hand else [*more, "--budget", budget]
     if answer.is_front and len(answer.picks) > 1 and not answer.is_chosen:
         return "Choose a design of the front below", ()

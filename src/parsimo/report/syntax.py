@@ -37,7 +37,7 @@ class _Key(str):
 def rule_trees(rules: Rules, space: Space) -> list[Any]:
     """Each written rule's text, and for each part of it that must hold, the tree and the names in it."""
     points = np.random.default_rng(0).random((_SAMPLES, len(space.free)))
-    samples = [{**rules.constants, **space.decode(x)} for x in points]
+    samples = [{**rules.constants, **space.described(space.decode(x))} for x in points]
     return [
         [text, [[tree(part, samples), sorted(part.names)] for part in single.conditions]]
         for text, (_, single) in zip(rules.given, rules.each(), strict=True)

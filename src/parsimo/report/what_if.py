@@ -12,13 +12,16 @@ from parsimo.analysis import model as modelling
 from parsimo.analysis import trust
 from parsimo.analysis.model import Models, OutputModel, Part
 from parsimo.common.text import exactly, percent
+from parsimo.problem.catalogue import Catalogue
 from parsimo.problem.curves import Curve
 from parsimo.problem.measurements import MISFIT
 from parsimo.problem.outputs import Limit
 from parsimo.problem.problem import Problem
-from parsimo.problem.space import Space, describe_range
-from parsimo.problem.variables import Choice, Grid, Integer, Real, Values
+from parsimo.problem.scales import describe_range
+from parsimo.problem.space import Space
+from parsimo.problem.variables import Choice, Grid, Integer, Real, Value, Values
 from parsimo.report.answer import demand
+from parsimo.report.plots import thinned
 from parsimo.report.syntax import NoTree, formula_steps, rule_trees, tree
 from parsimo.study.display import Display
 from parsimo.study.ranking import Pick
@@ -26,6 +29,7 @@ from parsimo.study.trial import JudgedTrial
 from parsimo.surrogates import cross_validation, trend_kernel, whole_box
 
 _MAX_PARTS = 40  # in all, which bounds the page's size
+_MAX_ROWS = 500  # of a catalogue
 _COPIES_LOG2 = 9
 _CONSTANTS = {
     "level": trend_kernel.LEVEL,
@@ -58,14 +62,16 @@ class _Shared:
 def what_if(models: Models, outputs: Sequence[str], pick: Pick | None, display: Display) -> dict[str, Any]:
     """The sliders start at the best design, or else in the middle of the box."""
     problem, space, best = models.problem, models.problem.space, pick.trial if pick else None
-    codes = {list(space.free)[index]: code.tolist() for index, _, code in models.data.encoding.codes}
+    codes = {list(space.free)[index]: code for index, _, code in models.data.encoding.codes}
     vectors, parts, shown = _Shared(), _Shared(), []
     for model in map(models.fit, outputs):
         if len({*parts.numbers, *model.parts.values()}) <= _MAX_PARTS:
             with suppress(NoTree):
                 shown.append(_about(problem, model, display) | _model(models, model, parts, vectors))
     return {
-        "variables": [_variable(space, name, codes.get(name)) for name in space.variables],
+        "variables": [
+            _variable(space, name, codes.get(name), models.data.trials) for name in space.variables
+        ],
         "conditions": [[name, tree(each)] for name, each in space.conditional.items()],
         "outputs": shown,
         "parts": [_part(each, vectors) for each in parts.numbers],
@@ -85,7 +91,9 @@ def at_the_start(
 ) -> dict[str, Any]:
     """The design that the sliders start at, with what is known of it."""
     space, built = problem.space, pick and pick.yield_
-    design, numbers = (space.stripped(pick.trial.variables), pick.trial.numbers) if pick else ({}, {})
+    design, numbers = (
+        (space.stripped(pick.trial.variables), pick.trial.numbers) if pick else (problem.held, {})
+    )
     told: dict[str, float | str] = {**numbers, **((pick and pick.trial.record.censored) or {})}
     return {
         "design": [design.get(name, scale.decode(0.5)) for name, scale in space.scales.items()],
@@ -96,7 +104,7 @@ def at_the_start(
     }
 
 
-def _variable(space: Space, name: str, code: list[Any] | None) -> dict[str, Any]:
+def _variable(space: Space, name: str, code: Any, trials: Sequence[JudgedTrial]) -> dict[str, Any]:
     scale, when = space.scales[name], space.variables[name].when
     plain: dict[str, Any] = {"name": name, "when": when}
     if name not in space.free:
@@ -117,14 +125,25 @@ def _variable(space: Space, name: str, code: list[Any] | None) -> dict[str, Any]
             plain |= {"kind": "grid", "low": low, "step": step, "decimals": max(decimals, 0)}
         case Values(values=values):
             plain |= {"kind": "values", "values": values}
-        case Choice(choices=choices):
+        case Choice(choices=choices) as variable:
+            if isinstance(variable, Catalogue):
+                choices = _offered_rows(
+                    variable, [scale.decode(0.5), *(each.record.design[name] for each in trials)]
+                )
+                plain |= {"levels": len(choices), "rows": list(map(variable.row, choices))}
+                plain["parked"] = (choices.index(scale.decode(0.5)) + 0.5) / len(choices)
             plain |= {
                 "kind": "choice",
-                "code": code,
+                "code": code[[variable.places[each] for each in choices]].tolist(),
                 "values": choices,
                 "labels": [exactly(each) for each in choices],
             }
     return plain
+
+
+def _offered_rows(catalogue: Catalogue, known: Sequence[Value]) -> list[Value]:
+    """Those that were run, and an even sample of the others."""
+    return sorted({*known, *thinned(catalogue.choices, _MAX_ROWS)}, key=catalogue.places.__getitem__)
 
 
 def _about(problem: Problem, model: OutputModel, display: Display) -> dict[str, Any]:

@@ -31,6 +31,14 @@ OWN_FILES = (PARAMETERS, STDOUT, STDERR, MANIFEST, DIARY)
 _SEAL = b"\n"  # ends an old result, to tell a run that adds to it from one that writes the same again
 
 
+class _NamedRow(str):
+    pass
+
+
+class _NumberedRow(int):
+    pass
+
+
 @dataclass(frozen=True)
 class Inputs:
     """Files and templates are keyed by their path in the run's folder."""
@@ -45,6 +53,7 @@ class Inputs:
     modes: Mapping[str, int] = field(default_factory=dict)  # the most that each file or folder may allow
     results: Path = Path()  # the study's folder of them
     arrays: Arrays = field(default_factory=Arrays)
+    catalogues: frozenset[str] = frozenset()  # the variables that are rows of one
     timeout: float = 0.25  # seconds to render in, for a command that only looks. A run has its own
 
     def parameters(self, job: Job) -> dict[str, Any]:
@@ -65,9 +74,18 @@ class Inputs:
         places = {"python": sys.executable, "study_dir": str(self.study_dir), "run_dir": str(job.folder)}
         parameters = self.parameters(job)
         places |= {"fidelity": job.level or truth} if (truth := self.conditions.truth) else {}
-        named = parameters | template_arrays(self.arrays, job.design)
+        named = parameters | template_arrays(self.arrays, job.design) | self._rows(job.design)
         names = {**places, "run_id": job.id, "case": job.case, "parameters": parameters, **named}
         return names | {DEADLINE: Deadline(self.timeout, time.monotonic())}
+
+    def _rows(self, design: Mapping[str, Any]) -> dict[str, Any]:
+        """Each catalogue's id, with the columns of its row as attributes."""
+        rows = {}
+        for name in self.catalogues & design.keys():
+            rows[name] = row = (_NumberedRow if isinstance(design[name], int) else _NamedRow)(design[name])
+            columns = (key for key in design if key.startswith(f"{name}."))
+            vars(row).update({key.removeprefix(f"{name}."): design[key] for key in columns})
+        return rows
 
     def copies(self, but: Collection[str] = ()) -> dict[str, Path]:
         sources = {target: source for target, source in self.files.items() if target not in but}

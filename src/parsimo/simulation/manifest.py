@@ -78,8 +78,9 @@ class Manifest:
         )
 
     def is_of(self, design: Mapping[str, Any]) -> bool:
-        """The design may have gained a variable since."""
-        return all(design.get(name) == value for name, value in self.design.items())
+        """The design may have gained a variable since, and the columns of its catalogues may have been edited."""
+        own = (name for name in self.design if "." not in name or name.partition(".")[0] not in self.design)
+        return all(design.get(name) == self.design[name] for name in own)
 
     def is_whole(self, folder: Path) -> bool:
         return all((stamp(folder / name) or (-1,))[0] >= size for name, size in self.sizes.items())

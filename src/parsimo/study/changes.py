@@ -47,17 +47,28 @@ def adopt(journal: Journal, problem: Problem, *, is_edited: bool = False) -> Non
             "the old results cannot be kept when [cases] comes or goes, as they belong to no case. Start again with "
             "--fresh; parsimo import can then bring old results in under a case's names"
         )
-    unknown = [name for name in added if name in problem.space.free and name not in problem.start_values]
+    unknown = [
+        name
+        for name in added
+        if (name in problem.space.free or name in problem.space.given) and name not in problem.start_values
+    ]
     if unknown and any(journal.records(*KEPT)):
         raise InputError(
             f"variables.{unknown[0]}: the old results have no value for it. To keep them, give it the value "
             "that they were simulated with, as start = ..."
         )
     starts = {name: value for name, value in problem.start_values.items() if name in added}
-    values, changed = problem.space.complete(starts), []
-    for record, names in carry(journal, today) if added or Conditions.from_plain(stored) != today else ():
+    given = {
+        name: problem.space.normalize(name, starts.pop(name))
+        for name in added
+        if name in problem.space.given and name in starts
+    }
+    values, changed = problem.space.complete(starts) | given, []
+    is_changed = added or Conditions.from_plain(stored) != today or edited_rows(journal, problem)
+    for record, names in carry(journal, today) if is_changed else ():
         move_cases(journal.run_folder(record.id), names)
-        changed.append(replace(record, design={name: values[name] for name in added} | record.design))
+        design = problem.space.described({name: values[name] for name in added} | record.design)
+        changed.append(replace(record, design=design))
     journal.write(changed, {"problem": problem.to_plain(), "revised_after": revised_after(journal, problem)})
 
 
@@ -72,7 +83,7 @@ def revised_after(journal: Journal, problem: Problem) -> int:
 
     def aims(described: Mapping[str, Any]) -> str:
         outputs = [_without(each, "unit", "abscissa", "ends", "sigma") for each in described["outputs"]]
-        idle = ("unit",) if "reliability" in described else ("unit", "scatter")
+        idle = ("unit", "given") if "reliability" in described else ("unit", "given", "scatter")
         variables = {name: _without(each, *idle) for name, each in described["variables"].items()}
         others = [described.get(key) for key in ("rules", "constants", "cases", "reliability")]
         return plain.dumps([variables, [each for each in outputs if len(each) > 1], others])
@@ -94,6 +105,20 @@ def changed_variables(journal: Journal, problem: Problem) -> list[str]:
         *(f"the variable {name!r} was added" for name in now if name not in before),
         *(f"the variable {name!r} was removed" for name in before if name not in now),
     ]
+
+
+def edited_rows(journal: Journal, problem: Problem) -> list[str]:
+    """Of catalogues, that a simulation was run with. By hand, their columns only describe them."""
+    if not problem.space.catalogues or journal.get("simulation") is None:
+        return []
+    space, edits = problem.space, dict[str, None]()
+    for record in (each for each in journal.records(TrialStatus.OK) if each.worker):
+        today = space.described(record.design)
+        for name in (
+            name for name in space.columns if record.design.get(name, today.get(name)) != today.get(name)
+        ):
+            edits[f"{name} of {record.design[space.owner(name)]} was edited in its catalogue"] = None
+    return list(edits)
 
 
 def edited_settings(journal: Journal, problem: Problem) -> list[str]:

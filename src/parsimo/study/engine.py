@@ -13,9 +13,13 @@ from parsimo.errors import InputError, StudyError
 from parsimo.journal.record import Origin, Record, TrialStatus
 from parsimo.journal.storage import Journal
 from parsimo.problem.conditions import qualified
-from parsimo.problem.variables import Design
+from parsimo.problem.gradients import has_gradients
+from parsimo.problem.problem import Problem
+from parsimo.problem.variables import Design, Value
+from parsimo.problem.variants import widened
 from parsimo.search.admissible import is_enumerable
 from parsimo.simulation.job import Job, Outcome, Simulation
+from parsimo.study import probes
 from parsimo.study.carrying import case_of
 from parsimo.study.changes import is_partly_in
 from parsimo.study.costs import DIGITS, is_spent
@@ -47,7 +51,9 @@ class Engine:
         self.plan, self.problem, self.journal = plan, plan.problem, journal
         self.trials: dict[int, JudgedTrial] = {}  # all but the discarded, by id
         self.pending: dict[int, JudgedTrial] = {}
-        self.spent: float = 0  # the cost of the finished trials
+        self._spent: float = 0  # the cost of the finished trials
+        self._uncounted = journal.last_id() * plan.is_extra  # the trials up to this id cost nothing
+        self.deferred = set[int]()
         self.exhausted = False  # no untried design is left
         self._last_id = self.tick = 0  # the tick is that of the last ask or tell
         self._proposer: Proposer | None = None
@@ -64,7 +70,12 @@ class Engine:
         self._layouts = Layouts(journal, self.problem)
         self._layouts.keep_those_of(each.record for each in self.trials.values())
         settings = {"budget": plan.budget, "seed": self.seed, "method": self.method}
-        journal.write(meta=settings | self._layouts.take_unsaved())
+        journal.write(
+            meta=({"seed": self.seed} if plan.is_extra else settings) | self._layouts.take_unsaved()
+        )
+        # Pending trials that are not run: they wait for a case that was added, or for the study's own search.
+        self.deferred = self.pending.keys() & (self.pending if plan.is_extra else journal.get("deferred", ()))
+        self.sweeps: dict[str, list[Value]] = journal.get("sweeps", {})
         self.scaling: dict[str, Any] | None = journal.get("scaling")
         self.revised_after: int = journal.get("revised_after", 0)
         self.ended: str | None = journal.get("status")  # when it was last run to its end
@@ -72,9 +83,33 @@ class Engine:
         self.chosen: list[int] = journal.get("chosen", [])  # the runs that the user has chosen, in that order
         self._may_lack_start = True  # it takes a pass over all trials to know
 
+    @property
+    def spent(self) -> float:
+        """The cost of the finished trials, and of those that were finished until a case was added."""
+        return self._spent + self._cost_of(self.deferred)
+
     def can_afford(self, under_way: Iterable[int]) -> bool:
         """Whether the budget has room for a full run, beside these pending trials."""
-        return not is_spent(self.spent + sum(self.pending[id].cost for id in under_way), self.plan.budget)
+        return not is_spent(self._spent + self._cost_of({*under_way, *self.deferred}), self.plan.budget)
+
+    def _cost_of(self, pending: Iterable[int]) -> float:
+        return sum(self._cost(self.pending[id]) for id in pending)
+
+    def _cost(self, trial: JudgedTrial) -> float:
+        if not self.plan.is_extra:
+            return trial.cost
+        return self.problem.conditions.cost(trial.level) * (trial.id > self._uncounted)
+
+    def adopt(self, problem: Problem) -> None:
+        """Goes on with a variant of its problem, which has other given values."""
+        self.save_diagnostics()
+        self.plan, self._proposer, self.exhausted = replace(self.plan, problem=problem), None, False
+        self.journal.write(meta={"problem": problem.to_plain()})
+        for id, trial in self.trials.items():
+            self.trials[id] = trial.under(problem)
+        self.pending = {id: self.trials[id] for id in self.pending}
+        self.problem = with_noise_found(problem, self.trials.values())
+        self._repeats = Repeats(self.plan, self.trials.values())
 
     @property
     def exhaustion(self) -> str:
@@ -94,7 +129,7 @@ class Engine:
             return None
         with self._method_in_step() as proposer:
             try:
-                candidate = self._choose(proposer, insist or not self.pending)
+                candidate = self._choose(proposer, insist)
             except NoDesignLeft:
                 self.exhausted, self._proposer = True, None
                 return None
@@ -220,6 +255,7 @@ class Engine:
         self.discard([id for id in ids if not is_partly_in(self.journal, self.trials[id].record)])
         for id in ids:
             self.pending.pop(id, None)
+            self.deferred.discard(id)
 
     def save_diagnostics(self) -> None:
         """They otherwise wait for the next proposal."""
@@ -238,6 +274,9 @@ class Engine:
         is_result = record.id in self.pending and record.status is not TrialStatus.PENDING
         self.journal.write([record], self._layouts.take_unsaved())
         (trial,) = self._enter([record])
+        if self._proposer and record.planned and not self._proposer.has_place_for(trial):
+            self.save_diagnostics()
+            self._proposer = None  # a given variable was measured, and the search is to model it
         if self._proposer and is_result:
             with self._method_in_step() as proposer:
                 proposer.tell(trial, self.tick)
@@ -273,7 +312,7 @@ class Engine:
     def _complete(self, record: Record, used: Design) -> Design:
         """A setting that was not as asked may give or take the variables that depend on it."""
         space = self.problem.space
-        return space.read(space.stripped(record.design) | used)
+        return space.described(space.read(space.stripped(record.design) | used))
 
     def _superseded(self, record: Record) -> Record:
         """A discarded copy, by which values that are replaced stay in the journal."""
@@ -281,6 +320,7 @@ class Engine:
         return replace(whole, id=self._last_id + 1, status=TrialStatus.DISCARDED, handles=None)
 
     def _hand_out(self, proposer: Proposer, candidate: Candidate) -> JudgedTrial:
+        candidate = candidate._replace(origin=Origin.USER) if self.plan.is_extra else candidate
         record = replace(self._new_record(candidate), started=time.time())
         proposer.hand_out(trial := self._judged(record), record.asked)
         if candidate.origin is Origin.METHOD and self.method != self.plan.method.name:
@@ -295,7 +335,7 @@ class Engine:
             set_aside(folder, "attempt")
         return Record(
             id=id,
-            design=candidate.design,
+            design=self.problem.space.described(candidate.design),
             origin=candidate.origin,
             phase=candidate.phase,
             asked=self.tick + ahead,
@@ -315,17 +355,24 @@ class Engine:
         probe = self.screening.ends.probe(space.levels)
         if probe is not None and all(each.phase != PROBE for each in self.pending.values()):
             return Candidate(proposer.admit(probe, id), PROBE, origin=Origin.FILLER)
-        left = round(self.plan.budget - self.spent - sum(each.cost for each in self.pending.values()), DIGITS)
+        left = round(self.plan.budget - self._spent - self._cost_of(self.pending), DIGITS)
+        # By hand, a given variable cannot be set at will.
+        if not insist and (
+            moved := probes.next_probe(self.problem, self.trials.values(), self.plan.budget, left)
+        ):
+            return Candidate(moved, probes.PHASE, origin=Origin.FILLER)
         if repeat := self._repeats.next(self.problem, left):
-            return Candidate(repeat[0].record.design, repeat[1], origin=Origin.FILLER)
-        if (proposal := proposer.propose(id, self.tick + 1)) or not insist:
+            return Candidate(repeat[0].variables, repeat[1], origin=Origin.FILLER)
+        if (proposal := proposer.propose(id, self.tick + 1)) or not (
+            insist or self.pending.keys() <= self.deferred
+        ):
             return proposal
         return Candidate(proposer.fill(id), "filler", origin=Origin.FILLER)
 
     def _lacks(self, start: Design) -> bool:
         full = (trial for trial in self.trials.values() if trial.level is None)
         if self.problem.allows(start):
-            return all(trial.variables != start for trial in full)
+            return all(trial.variables | self.problem.space.given != start for trial in full)
         return all(trial.record.origin is not Origin.START for trial in full)
 
     @contextmanager
@@ -334,13 +381,44 @@ class Engine:
             if self._proposer is None:
                 method, self.scaling = scaled_method(self.plan, self.journal, self.trials.values())
                 problem = as_searched(self.plan, self.trials.values())
-                budget = self.plan.budget - self._repeats.reserved(self.problem)
-                self._proposer = Proposer(problem, method, budget, self.seed, self.journal.whole)
-                self._proposer.resume(self.trials.values(), self.journal.get("checkpoint"))
+                budget = (
+                    self.plan.budget
+                    - self._repeats.reserved(self.problem)
+                    - round(self._cost_of(self.deferred))
+                )
+                modelled, trials = (
+                    self._modelled(problem),
+                    [each for each in self.trials.values() if each.id not in self.deferred],
+                )
+                is_revised = self.plan.is_extra or bool(modelled.held or self.revised_after)
+                self._proposer = Proposer(
+                    problem,
+                    modelled,
+                    method,
+                    budget,
+                    self.seed,
+                    self.journal.whole,
+                    self._is_paid,
+                    is_revised,
+                )
+                self._proposer.resume(trials, self.journal.get("checkpoint"))
             yield self._proposer
         except BaseException:  # stopped half-way, as by Ctrl-C: the next call resumes it from the journal
             self._proposer = None
             raise
+
+    def _is_paid(self, trial: JudgedTrial) -> bool:
+        return trial.id > self._uncounted if self.plan.is_extra else trial.is_paid
+
+    def _modelled(self, problem: Problem) -> Problem:
+        """With gradients, a cheaper level or no goal, the search keeps to the runs at today's given values."""
+        records = [each.record for each in self.trials.values()] if problem.space.fixed else []
+        is_plain = problem.outputs.goals and not (problem.conditions.levels and not problem.reliability)
+        if not (self.plan.method.models_given and is_plain) or any(
+            has_gradients(each.outputs) for each in records
+        ):
+            return problem
+        return widened(problem, (each.design for each in records))
 
     def _judged(self, record: Record) -> JudgedTrial:
         whole = self.journal.whole(record) if record.status is TrialStatus.OK else record
@@ -349,15 +427,17 @@ class Engine:
     def _note(self, trial: JudgedTrial) -> JudgedTrial:
         record = trial.record
         if (before := self.trials.get(record.id)) and before.record.status is not TrialStatus.PENDING:
-            self.spent = round(self.spent - before.cost, DIGITS)
+            self._spent = round(self._spent - self._cost(before), DIGITS)
         self.pending.pop(record.id, None)
+        if record.status is not TrialStatus.PENDING:
+            self.deferred.discard(record.id)
         if record.status is TrialStatus.DISCARDED:
             self.trials.pop(record.id, None)
         elif record.status is TrialStatus.PENDING:
             self.trials[record.id] = self.pending[record.id] = trial
         else:
             self.trials[record.id] = trial
-            self.spent = round(self.spent + trial.cost, DIGITS)
+            self._spent = round(self._spent + self._cost(trial), DIGITS)
         self._last_id = max(self._last_id, record.id)
         self.tick = max(self.tick, record.asked, record.told or 0)
         return trial

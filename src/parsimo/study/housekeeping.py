@@ -3,8 +3,10 @@
 import shutil
 from collections.abc import Iterable
 
+from parsimo.journal.record import Origin
 from parsimo.study.engine import Engine
 from parsimo.study.loop import Run, Watcher
+from parsimo.study.probes import PHASE
 from parsimo.study.ranking import best
 from parsimo.study.trial import JudgedTrial
 
@@ -31,9 +33,18 @@ class KeepFailedAndBest(Watcher):
     def _successes(self) -> list[JudgedTrial]:
         return [trial for trial in self._engine.trials.values() if trial.is_ok and trial.folder]
 
+    def _is_wanted(self, trial: JudgedTrial) -> bool:
+        """It was chosen or swept, or it was the best at other given values."""
+        is_elsewhere = (
+            trial.is_paid
+            and trial.phase != PHASE
+            and not self._engine.problem.is_at_given(trial.record.design)
+        )
+        return is_elsewhere or trial.record.origin is Origin.USER or trial.id in self._engine.chosen
+
     def _keep_only(self, leaders: Iterable[JudgedTrial]) -> None:
         ids = {trial.id for trial in leaders}
         for trial in self._kept:
-            if trial.id not in ids and trial.is_ok and trial.folder:
+            if trial.id not in ids and trial.is_ok and trial.folder and not self._is_wanted(trial):
                 shutil.rmtree(trial.folder, ignore_errors=True)
         self._kept = [trial for trial in self._kept if trial.id in ids]

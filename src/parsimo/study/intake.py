@@ -182,7 +182,9 @@ def take_in(engine: "Engine", results: Sequence[Earlier], by_id: bool | None = N
     taken += [engine.tell(id, each.outcome, design=each.design) for id, each in answers.items()]
     for id, each in parts.items():
         engine.tell(id, each.outcome, design=each.design, is_part=True)
-    outside = [each.record.design for each in taken if not each.allowed]
+    given_values = problem.space.given  # a run at others is no fault
+    designs = (each.record.design | given_values for each in taken if not each.allowed)
+    outside = [each for each in designs if not problem.allows(each)]
     intake.between = sum(map(problem.encloses, outside))
     intake.added, intake.answered, intake.partial = len(new), len(answers), len(parts)
     intake.failed, intake.outside = sum(not each.is_ok for each in taken), len(outside)

@@ -184,6 +184,8 @@ class Run:
             ]:
                 self.running |= dict.fromkeys(begun, self.began)
                 self._waiting.extend(each for each in due if each not in begun)
+            elif id in self.engine.deferred:
+                continue
             elif not trial.can_run:
                 barred.append(id)
             elif self.controls.searches:
@@ -225,7 +227,9 @@ class Run:
         folder = journal.run_folder(id, case) if self.workers.has_folders else None
         if folder and journal.folder and simulation == self._judge.control:
             folder = journal.folder / _CONTROLS / f"{id:06}" / case
-        return Job(id, self.engine.problem.space.stripped(trial.variables), folder, case, level=trial.level)
+        return Job(
+            id, self.engine.problem.space.stripped(trial.record.design), folder, case, level=trial.level
+        )
 
     def _submit(self, simulation: Simulation) -> None:
         job = replace(self._job(simulation), attempt=self._judge.attempts(simulation))
@@ -352,7 +356,7 @@ class Run:
 
     def _count(self, trial: JudgedTrial) -> None:
         self.leaders.admit(trial)
-        self.failed += trial.is_paid and not trial.is_ok
+        self.failed += trial.is_paid and not self.engine.plan.is_extra and not trial.is_ok
 
     def _call_back(self, trial: JudgedTrial) -> None:
         try:

@@ -1,6 +1,7 @@
 """What a study sets out to do, checked before anything is stored or simulated."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,20 @@ from parsimo.problem.variables import Design
 from parsimo.search.admissible import admissible, repair
 
 
+class Extra(NamedTuple):
+    """A search outside the budget, for a variant of the study's problem."""
+
+    problem: Problem
+    runs: int
+
+
 @dataclass(frozen=True)
 class Plan:
     problem: Problem
     method: Method
     budget: int
     seed: int | None  # None: the journal's, or a new one
+    is_extra: bool = False  # its runs are apart from the study's own budget, which it leaves as it is
 
     def __post_init__(self) -> None:
         self._check_method()

@@ -8,8 +8,9 @@ the history, which is always whole.
 
 import hashlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,10 +51,27 @@ class NoDesignLeft(Exception):
 
 
 class Proposer:
-    def __init__(self, problem: Problem, method: Method, budget: int, seed: int, whole: Whole) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        modelled: Problem,
+        method: Method,
+        budget: int,
+        seed: int,
+        whole: Whole,
+        is_paid: Callable[[JudgedTrial], bool],
+        is_revised: bool,
+    ) -> None:
+        """The method searches the box of `modelled`, which is `problem` itself or that with its `held` variables."""
         self._problem, self._method, self._seed, self._whole = problem, method, seed, whole
-        self._task = problem.task(budget)
+        self.modelled, self._space, self._is_paid = modelled, modelled.space, is_paid
+        self._task = replace(modelled.task(budget), is_revised=is_revised)
+        self._own_task = problem.task(budget) if modelled.held else self._task
+        self._is_own = np.isin(list(self._space.free), list(problem.space.free))
         identity = [__version__, method.name, method.state_version, seed, problem.to_plain()]
+        identity += [[modelled.space.to_plain()["variables"][name] for name in modelled.held]] * bool(
+            modelled.held
+        )
         self._signature = hashlib.sha256(plain.dumps(identity).encode()).hexdigest()
         self._history, self._rng = History(self._task), np.random.default_rng(seed)
         self._search: Search | None = None
@@ -102,24 +120,27 @@ class Proposer:
         """A design far from the recent ones."""
         known = np.vstack([self._history.x[-_FILLER_MEMORY:], *self._history.pending.values()])
         candidates = self._trial_rng(id).random((_FILLER_CANDIDATES, self._task.dimension))
-        return self.admit(farthest(candidates, known), id)
+        return self.admit(farthest(self._task.pinned(candidates), known)[self._is_own], id)
 
     def admit(self, x: Array, id: int, level: str | None = None) -> Design:
-        """The design at `x`, or the nearest that obeys the rules and is new."""
+        """The design at `x` in the problem's own box, or the nearest that obeys the rules and is new."""
         space, history = self._problem.space, self._history_at(level)
 
         def is_taken(point: Array) -> bool:
-            is_known = not self._task.noisy and history.knows(point)
+            place = self._space.encode(space.decode(point)) if self.modelled.held else point
+            is_known = not self._task.noisy and history.knows(place)
             # The trip through the unit box can tip a design on a rule's edge to the other side.
             return is_known or not self._problem.rules.met_by(space.decode(point), exact=True)
 
-        point = admissible(self._task, x, is_taken, self._trial_rng(id), history.x[-_FILLER_MEMORY:])
+        point = admissible(
+            self._own_task, x, is_taken, self._trial_rng(id), history.x[-_FILLER_MEMORY:, self._is_own]
+        )
         if point is None:
             raise NoDesignLeft
         return space.decode(point)
 
     def hand_out(self, trial: JudgedTrial, tick: int) -> None:
-        x = self._problem.space.encode(trial.record.design)
+        x = self._space.encode(trial.record.design)
         if np.isfinite(x).all():
             self._history_at(trial.level).pending[trial.id] = x
         is_new_proposal = trial.record.origin is Origin.METHOD and trial.record.status is TrialStatus.PENDING
@@ -129,15 +150,18 @@ class Proposer:
     def tell(self, trial: JudgedTrial, tick: int) -> None:
         self._tick, history = tick, self._history_at(trial.level)
         self._screened_out += trial.is_screened_out
-        evaluation = trial.evaluation(self._whole)
+        evaluation = trial.evaluation(self._whole, self._space)
         if evaluation is None or (is_repeat(trial) and not self._task.noisy and history.find(evaluation.x)):
             history.pending.pop(trial.id, None)
-            history.paid += trial.is_paid
+            history.paid += self._is_paid(trial)
             return
-        history.add(evaluation, paid=trial.is_paid)
+        history.add(evaluation, paid=self._is_paid(trial))
         if self._search and trial.level is None:
             with one_thread():
                 self._search.tell(evaluation)
+
+    def has_place_for(self, trial: JudgedTrial) -> bool:
+        return bool(np.isfinite(self._space.encode(trial.record.design)).all())
 
     def take_unsaved(self) -> tuple[dict[str, Any], list[Diagnostic]]:
         """The checkpoint, as entries of the journal's meta table, and the diagnostics not yet stored."""
@@ -153,11 +177,18 @@ class Proposer:
         return self._history.cheaper[cheaper.index(level)] if level in cheaper else History(self._task)
 
     def _admitted(self, proposal: Proposal, id: int) -> Candidate:
+        if proposal.is_perturbed and self.modelled.held:  # only what scatters may leave its given value
+            own = {
+                name: value
+                for name, value in self.modelled.held.items()
+                if name not in self._problem.scattered
+            }
+            return Candidate(self._space.decode(proposal.x) | own, proposal.phase)
         if proposal.level is not None:
             level = self._problem.conditions.cheaper[proposal.level]
             with suppress(NoDesignLeft):  # the study goes on while the costliest level has any
-                return Candidate(self.admit(proposal.x, id, level), proposal.phase, level)
-        return Candidate(self.admit(proposal.x, id), proposal.phase)
+                return Candidate(self.admit(proposal.x[self._is_own], id, level), proposal.phase, level)
+        return Candidate(self.admit(proposal.x[self._is_own], id), proposal.phase)
 
     def _recover(self, error: Exception, id: int) -> Candidate:
         """A numerical error would come back with every resume, and must not end a study of weeks."""
@@ -178,7 +209,7 @@ class Proposer:
         try:
             self._search = self._start(checkpoint["state"])
             for tick, is_result, id, trial in events[past:]:
-                stored = Candidate(trial.record.design, trial.phase, trial.level, trial.record.origin)
+                stored = Candidate(trial.variables, trial.phase, trial.level, trial.record.origin)
                 if not is_result and stored.origin is Origin.METHOD and self.propose(id, tick) != stored:
                     return False
                 (self.tell if is_result else self.hand_out)(trial, tick)

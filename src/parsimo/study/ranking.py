@@ -20,6 +20,7 @@ from parsimo.journal.record import Origin
 from parsimo.problem.encoding import Encoding
 from parsimo.problem.history import violations
 from parsimo.problem.problem import Problem
+from parsimo.problem.variants import widened
 from parsimo.study.agreement import by_verify, design_key, replicates, tolerance
 from parsimo.study.display import breach
 from parsimo.study.trial import JudgedTrial
@@ -56,8 +57,9 @@ class Ranking:
         aside = _set_aside(problem, full)
         ok = [trial for trial in full if trial.is_ok] if problem.outputs.goals else []
         ok.sort(key=lambda trial: trial.id)
+        wide = widened(problem, (trial.record.design for trial in ok)) if problem.noisy else problem
         if problem.noisy:
-            ok = [trial for trial in ok if np.isfinite(problem.space.encode(trial.record.design)).all()]
+            ok = [trial for trial in ok if np.isfinite(wide.space.encode(trial.record.design)).all()]
         self._problem, self._ok = problem, ok
         self._crashed = sorted((trial for trial in full if trial.has_crashed), key=lambda trial: trial.id)
         self._estimate: Estimate | None = None
@@ -66,7 +68,7 @@ class Ranking:
         self._is_feasible = np.array([trial.feasible for trial in ok], dtype=bool)
         self._values = self._scores = np.array([trial.minimized() for trial in ok])
         if ok and problem.noisy:
-            self._allow_for_noise(Encoding(problem.task(len(ok))).points(_designs(problem, ok)))
+            self._allow_for_noise(Encoding(wide.task(len(ok))).points(_designs(wide, ok)))
         with one_thread() if self._yields else nullcontext():
             self.picks = list(map(self._pick, self._best_rows()))
 
@@ -77,9 +79,9 @@ class Ranking:
     @cached_property
     def _yields(self) -> Yields | None:
         """Its rows are those of the successful runs, and then those that crashed."""
-        problem, runs = self._problem, [*self._ok, *self._crashed]
-        if not (self._ok and problem.sizes.names):
+        if not (self._ok and self._problem.scattered):
             return None
+        problem, runs = widened(self._problem), [*self._ok, *self._crashed]
         excesses, is_ok = np.array([trial.excesses for trial in runs]), np.arange(len(runs)) < len(self._ok)
         task = problem.task(len(self._ok))
         return Yields(task, _designs(problem, runs), excesses, is_ok, lambda row, key: runs[row].part(key))

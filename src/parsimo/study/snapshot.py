@@ -1,7 +1,7 @@
 """A read-only look at a study, which may be running."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice, tee
 from pathlib import Path
@@ -12,6 +12,7 @@ from parsimo.errors import InputError
 from parsimo.journal.record import Record, TrialStatus
 from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
+from parsimo.problem.variables import Value
 from parsimo.study.carrying import carry
 from parsimo.study.changes import revised_after
 from parsimo.study.costs import cost_of, is_spent
@@ -52,6 +53,8 @@ class Account:
     chosen: Sequence[int] = ()  # the runs that the user has chosen, in that order
     folder: Path | None = None
     has_simulation: bool = False  # in its study file
+    deferred: Collection[int] = ()  # pending trials that wait for a case that was added
+    sweeps: Mapping[str, Sequence[Value]] = field(default_factory=dict)  # the values, by what was swept
 
     @classmethod
     def of(cls, engine: "Engine", withheld: str = "") -> Self:
@@ -60,6 +63,7 @@ class Account:
             engine.problem, trials, plan.budget, engine.method, engine.diagnostics(), engine.revised_after,
             withheld=withheld, seed=engine.seed, scaling=engine.scaling, verifications=engine.verifications,
             ended=engine.ended, chosen=engine.chosen, folder=engine.journal.folder,
+            deferred=() if plan.is_extra else set(engine.deferred), sweeps=engine.sweeps,
         )  # fmt: skip
 
     @cached_property
@@ -77,8 +81,12 @@ class Account:
         return path if path and path.is_file() else None
 
     @property
+    def spent(self) -> float:
+        return cost_of(self.trials) + sum(each.cost for each in self.trials if each.id in self.deferred)
+
+    @property
     def status(self) -> Status:
-        if self.is_running or is_spent(cost_of(self.trials), self.budget):
+        if self.is_running or is_spent(self.spent, self.budget):
             return Status.RUNNING if self.is_running else Status.BUDGET_SPENT
         return Status.UNFINISHED if self.ended in (None, Status.BUDGET_SPENT) else Status(self.ended)
 
@@ -88,7 +96,7 @@ class Snapshot:
         self, folder: Path, problem: Problem | None = None, budget: int = 0, sources: Sources | None = None
     ) -> None:
         """Judges the trials by `problem`, or else by the one that they were last run for."""
-        self._sources = sources
+        self._sources, self.follows_choice = sources, True  # of the user, and not the best design
         self.folder, self.journal = folder if folder.name else folder.resolve(), Journal.read(folder)
         with self.journal.closed_on_error():
             stored = self.journal.get("problem")
@@ -172,9 +180,13 @@ class Snapshot:
             self.journal.get("status"),
             self.journal.get("scaling"),
             self.journal.get("verifications", ()),
-            self.journal.get("chosen", ()),
+            self.journal.get("chosen", ()) if self.follows_choice else (),
             self.folder,
             self._sources is not None,
+            {each.id for each in trials if each.status == "pending"}.intersection(
+                self.journal.get("deferred", ())
+            ),
+            self.journal.get("sweeps", {}),
         )
 
     def __enter__(self) -> Self:

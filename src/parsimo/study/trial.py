@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,6 +20,7 @@ from parsimo.problem.history import Evaluation
 from parsimo.problem.measurements import MISFIT
 from parsimo.problem.outputs import Limit, Valuation
 from parsimo.problem.problem import Problem
+from parsimo.problem.space import Space
 from parsimo.problem.task import Linearization, Parts
 from parsimo.problem.variables import Design
 from parsimo.simulation.extents import extent_of
@@ -39,9 +41,7 @@ class Trial:
 
     def __init__(self, record: Record, problem: Problem, study_folder: Path | None) -> None:
         self._record, self._problem, self._study_folder = record, problem, study_folder
-        self._allowed, self._reason = problem.allows(record.design), record.reason
-        if record.planned and not self._allowed:  # it may have been run between the steps of a grid
-            self._allowed = problem.allows(record.planned) and problem.encloses(record.design)
+        self._allowed, self._reason = _is_allowed(record, problem), record.reason
         self._values = Valuation.as_stored({} if record.status is TrialStatus.OK else record.outputs)
 
     @property
@@ -215,6 +215,12 @@ class JudgedTrial(Trial):
             self._values = replace(self._values, curves=sketches)
         return self
 
+    def under(self, problem: Problem) -> Self:
+        """As a variant of its problem judges it, which has other limits or given values."""
+        other = copy(self)
+        other._problem, other._allowed = problem, _is_allowed(self._record, problem)
+        return other
+
     def given(self, key: str) -> Reading | None:
         """What the simulation gave for an output, if it ended well."""
         if self._record.status is not TrialStatus.OK:
@@ -266,8 +272,12 @@ class JudgedTrial(Trial):
     @property
     def can_run(self) -> bool:
         """Today's bounds, rules and levels would let it be proposed."""
-        is_copy = self._record.origin is Origin.VERIFY and self._problem.encloses(self._record.design)
-        return (self._allowed or is_copy) and self._problem.conditions.cost(self.level) > 0
+        problem = self._problem
+        design = self._record.design | problem.space.given  # it keeps its own given values
+        is_copy = self._record.origin is Origin.VERIFY and problem.encloses(design)
+        return (self._allowed or is_copy or problem.allows(design)) and problem.conditions.cost(
+            self.level
+        ) > 0
 
     @property
     def cost(self) -> float:
@@ -290,9 +300,9 @@ class JudgedTrial(Trial):
     def broken_limits(self) -> list[Limit]:
         return [limit for limit in self._problem.outputs.limits if self._excess(limit) > 0]
 
-    def evaluation(self, whole: Whole) -> Evaluation | None:
-        """The finished trial as methods see it; None if it says nothing about today's problem."""
-        x = self._problem.space.encode(self._record.design)
+    def evaluation(self, whole: Whole, space: Space) -> Evaluation | None:
+        """The finished trial as methods see it; None if it has no place in their `space`."""
+        x = space.encode(self._record.design)
         if not np.isfinite(x).all() or self.lacking:
             return None
         explores = self.is_ok and not self._problem.outputs.goals
@@ -320,11 +330,19 @@ class JudgedTrial(Trial):
 
     @property
     def setting(self) -> Design:
-        """The design, with the values of a cheaper level."""
-        level, design = self.level, self._record.design
+        """The design, with the columns of its catalogues and the values of a cheaper level."""
+        level, design = self.level, self._problem.space.described(self._record.design)
         if level in self._problem.conditions.levels:
             return design | self._problem.conditions.of_level(level)
         return design if level is None else {**design, **(self._record.level_settings or {})}
+
+
+def _is_allowed(record: Record, problem: Problem) -> bool:
+    """What was asked for may have been run between the steps of a grid."""
+    if problem.allows(record.design):
+        return True
+    asked = record.planned and record.planned | problem.space.given
+    return bool(asked and problem.allows(asked) and problem.encloses(record.design))
 
 
 def _extents(record: Record) -> Mapping[str, KeyRange]:

@@ -21,6 +21,7 @@ from parsimo.analysis.fitting import placed
 from parsimo.common.types import Array, Mask
 from parsimo.estimates.limit_models import DRAWS
 from parsimo.problem.variables import Design, Integer
+from parsimo.problem.variants import widened
 from parsimo.search.ball import directions
 from parsimo.study.ranking import Pick
 
@@ -48,11 +49,11 @@ class Copy(NamedTuple):
 
 def choose_copies(answer: Answer, pick: Pick, count: int, rng: np.random.Generator) -> tuple[list[Copy], str]:
     """Fewer, if the bounds and rules allow no more; and why they cannot make the yield hold, if they cannot."""
-    sizes, stated = answer.problem.sizes, pick.yield_.value if pick.yield_ else None
+    sizes, stated = widened(answer.problem).sizes, pick.yield_.value if pick.yield_ else None
     index, size = float(np.clip(ndtri(1.0 if stated is None else stated), *INDICES)), len(sizes.names)
     radius = (index**2 + size - 1) ** 0.5  # of a typical point on a flat limit at that index
     z, log_weights = _sample(size, radius, rng)
-    centre = sizes.points(answer.problem.space.encode(pick.trial.record.design)[None])
+    centre = sizes.points(widened(answer.problem).space.encode(pick.trial.record.design)[None])
     points = sizes.perturbed(centre, z[None])[0]
     is_inside = (np.abs(points - 0.5) <= 0.5 + 1e-12)[:, sizes.scattered].all(axis=1)
 
@@ -67,7 +68,9 @@ def choose_copies(answer: Answer, pick: Pick, count: int, rng: np.random.Generat
     def take(rows: Iterable[int], total: int) -> None:
         for row in takewhile(lambda _: len(copies) < total, rows):
             design, is_exact = _design(answer, pick, points[row])
-            if answer.problem.encloses(design) and all(design != each.design for each in copies.values()):
+            if widened(answer.problem).encloses(design) and all(
+                design != each.design for each in copies.values()
+            ):
                 is_known = is_exact and (is_safe[row] or is_failing[row])
                 copies[row] = Copy(design, bool(is_safe[row]) if is_known else None)
 
@@ -110,7 +113,7 @@ def _slack(answer: Answer, pick: Pick, points: Array, weights: Array) -> tuple[A
 
 
 def _may_crash(answer: Answer, points: Array) -> Mask:
-    problem = answer.problem
+    problem = widened(answer.problem)
     trials, x = placed(problem.space, [each for each in answer.finished if not each.level])
     distances, is_ok = cdist(points, problem.sizes.points(x)), np.array([each.is_ok for each in trials])
     return distances[:, ~is_ok].min(axis=1, initial=np.inf) < CRASH_DISTANCE * distances[:, is_ok].min(axis=1)
@@ -126,7 +129,8 @@ def _spread_out(z: Array, first: Array) -> Iterator[int]:
 
 def _design(answer: Answer, pick: Pick, point: Array) -> tuple[Design, bool]:
     """A stock size scatters to values between its levels. A whole number is rounded, so its copy is not exact."""
-    space, sizes, design = answer.problem.space, answer.problem.sizes, dict(pick.trial.variables)
+    problem = widened(answer.problem)
+    space, sizes, design = problem.space, problem.sizes, dict(pick.trial.variables)
     x = sizes.designs(point[None])[0]
     names = [name for name in sizes.names if design[name] is not None]
     whole = [name for name in names if isinstance(space.variables[name], Integer)]

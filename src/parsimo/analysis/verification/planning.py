@@ -110,7 +110,7 @@ def _planned(
     has_yield = bool(pick and pick.yield_ and problem.outputs.limits)
     needs = {
         Kind.REPEAT: (NOISY_REPEATS if problem.noisy else REPEATS) * bool(pick),
-        Kind.COPY: max(FEWEST, COPIES_PER_VARIABLE * len(problem.sizes.names) + 1) * has_yield,
+        Kind.COPY: max(FEWEST, COPIES_PER_VARIABLE * len(problem.scattered) + 1) * has_yield,
         Kind.NEIGHBOUR: max(FEWEST_NEIGHBOURS, dimension + 1) if pick else MOST_BY_DEFAULT // 2,
     }
     total = count or min(sum(needs.values()), MOST_BY_DEFAULT)

@@ -16,6 +16,7 @@ class Auto(Method):
 
     state_version = 7
     has_repeats = True
+    models_given = True
 
     @property
     def name(self) -> str:

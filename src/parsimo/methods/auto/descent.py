@@ -44,7 +44,7 @@ def descend(it: Iteration) -> Move:
     if len(data.pending) and constrained:
         around = workers.narrowed(around, data.points[models.rows])
     if _needs_geometry_step(it, models, around, lenient=certain or constrained, improving=improving):
-        axes = along_rules(around.axes(space.ordered), centre, space)
+        axes = along_rules(around.axes(space.movable), centre, space)
         aside = point + c.GEOMETRY_STEP * directions(it.rng, GEOMETRY_CANDIDATES, len(axes)) @ axes
         candidates = models.best_first(space.snap(aside), c.KAPPA)
     if len(shift.movable(it)) and not it.is_new(candidates[0]):

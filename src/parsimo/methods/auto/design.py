@@ -64,7 +64,7 @@ def sample(it: Iteration) -> Move:
         progress.design_left -= 1
         if not progress.design_left and not task.n_constraints:
             return Move(Phase.DESIGN, start.downhill(it))
-        axis = np.random.default_rng(progress.seed).permutation(space.ordered)[progress.design_left - 1]
+        axis = np.random.default_rng(progress.seed).permutation(space.movable)[progress.design_left - 1]
         return Move(Phase.DESIGN, _along_axis(it, int(axis), start.NEAR_STEP))
     is_open = it.models_parts or (len(log_scales.doubtful(it)) and len(it.history) + len(it.history.pending))
     if is_open and not progress.middle_tried and (middle := _plain_centre(it)) is not None:
@@ -84,7 +84,7 @@ def sample(it: Iteration) -> Move:
         spread = latin_hypercube(count + 1, task.dimension, rng)[[progress.design_left]] - 0.5
         widths = np.where((task.levels > 0) | (task.n_objectives > 1), 1, c.DESIGN_STEP * 12**0.5)
         return Move(Phase.DESIGN, space.snap(space.with_ordered(0.5 + widths * spread)))
-    axes = np.roll(rng.permutation(task.dimension), -progress.design_left)
+    axes = np.roll(rng.permutation(space.movable), -progress.design_left)
     if it.models_parts:
         return Move(Phase.DESIGN, _along_axis(it, _first_untried(it, axes), PARTS_STEP))
     return Move(Phase.DESIGN, _along_axis(it, int(axes[0]), 1))

@@ -100,7 +100,7 @@ class Iteration:
         The relaxed problem is solved first. Its solution is rounded, and the real variables are then solved for again.
         """
         space, criterion = self.space, Criterion(kappa, rough=rough)
-        point = model_step(models, criterion, region, space.ordered[space.ordered != self.run.held], self.rng)
+        point = model_step(models, criterion, region, space.movable[space.movable != self.run.held], self.rng)
         if len(space.discrete_variables):
             rest = Ellipsoid(space.snap(point[None])[0], region.radius / 2, region.metric)
             point = model_step(models, criterion, rest, space.continuous, self.rng)

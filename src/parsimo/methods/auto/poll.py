@@ -25,7 +25,7 @@ WALL_ROOM = 0.1  # at a bound, where a result shows only half as much of the box
 
 def is_due(it: Iteration) -> bool:
     """Not where limits bind, as the variables can only move together there; nor where models of parts know better."""
-    if it.run.final or not len(it.space.ordered) or len(it.run.incumbents) <= it.task.dimension:
+    if it.run.final or not len(it.space.movable) or len(it.run.incumbents) <= it.task.dimension:
         return False
     if it.models_parts or it.limits_bind or it.data.violation[it.incumbent()] > 0:
         return False
@@ -80,14 +80,14 @@ def _is_covering(it: Iteration) -> bool:
 def _in_gaps(it: Iteration, points: Array) -> Mask:
     """Which `points` have a random share of the room of the most remote one: some polls explore, and some follow up."""
     room = cdist(points, np.vstack([it.data.points, it.data.pending])).min(axis=1)
-    to_wall = 0.5 - np.abs(points[:, it.space.ordered] - 0.5).max(axis=1)
+    to_wall = 0.5 - np.abs(points[:, it.space.movable] - 0.5).max(axis=1)
     room = np.minimum(room, WALL_ROOM + 2 * to_wall)
     return np.asarray(room >= it.rng.uniform(LEAST_ROOM, 1) * room.max())
 
 
 def _moved(it: Iteration, centre: Array) -> Array:
     """Copies of `centre` with one or two variables moved: half of them nearby, half anywhere in their range."""
-    rng, ordered = it.rng, it.space.ordered
+    rng, ordered = it.rng, it.space.movable
     shape = (CANDIDATES, len(ordered))
     nearby = centre[ordered] + it.space.first_steps[ordered] * rng.normal(size=shape)
     nearby = mirrored(nearby)

@@ -32,6 +32,7 @@ class Phase(StrEnum):
     SURVEY = "survey"  # a sample around the survey's centre
     JUMP = "jump"  # the start of a new local run
     SCOUT = "scout"  # other categories, under noise
+    WHOLE_BOX = "whole box"  # the largest expected improvement anywhere
     FRONT = "front"  # the largest predicted gain in hypervolume
 
 

@@ -45,7 +45,7 @@ def _judge(it: Iteration, move: PendingMove, row: int, best: int) -> None:
     outcome = data.outcome(row, best)
     better = outcome is StepOutcome.BETTER
     gain = max(float(data.goals[best, 0] - data.goals[row, 0]), 0.0) if better else 0.0
-    if move.phase == Phase.POLL:
+    if move.phase in (Phase.POLL, Phase.WHOLE_BOX):
         run.failed_polls = 0 if better else run.failed_polls + 1
         run.polls_have_paid |= better
         if better:  # the new place needs steps of its own, on a scale at which nothing is known yet

@@ -1,7 +1,19 @@
 """The loop of `auto`: one proposal for each iteration. docs/auto.md explains it."""
 
 from parsimo.common.types import Array
-from parsimo.methods.auto import design, front, log_scales, poll, restart, shift, stages, start, survey
+from parsimo.methods.auto import (
+    design,
+    front,
+    log_scales,
+    poll,
+    restart,
+    revision,
+    shift,
+    stages,
+    start,
+    survey,
+    whole_box,
+)
 from parsimo.methods.auto.descent import descend
 from parsimo.methods.auto.iteration import Iteration
 from parsimo.methods.auto.modeller import ModelState
@@ -65,6 +77,10 @@ class AutoSearch(Search):
         take_in_results(it)
         start.review(it)
         design.adapt_to_parts(it)
+        if revision.is_due(it):
+            return revision.begin(it), None
+        if whole_box.is_due(it):
+            return whole_box.propose(it), None
         if design.is_due(it):
             return design.sample(it), None
         if it.task.n_objectives > 1 and len(rows := front.front_rows(it.data)):

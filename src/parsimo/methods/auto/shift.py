@@ -14,7 +14,7 @@ NEIGHBOURS = 100  # of which the models pick one
 def movable(it: Iteration) -> Indices:
     """The discrete variables. After a jump the categories stay until the others have had time to suit them."""
     discrete = it.space.discrete_variables
-    young = it.progress.basins and len(it.history) - it.run.stage_start < 4 * len(it.space.ordered)
+    young = it.progress.basins and len(it.history) - it.run.stage_start < 4 * len(it.space.movable)
     return discrete[~it.task.unordered[discrete]] if young else discrete
 
 

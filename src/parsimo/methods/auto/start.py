@@ -47,7 +47,7 @@ def _compare_with_far_results(it: Iteration, start: Array) -> None:
     if _is_good(data, row, np.flatnonzero(distances > distances[row])):
         progress.run = LocalRun(NEAR_RADIUS, start=len(it.history), inherited=row)
         progress.design_left = min(
-            len(it.space.ordered) + (not it.task.n_constraints), int(SLOPE_SHARE * it.task.budget)
+            len(it.space.movable) + (not it.task.n_constraints), int(SLOPE_SHARE * it.task.budget)
         )
         progress.far_ids = list(it.history.pending)
 
@@ -65,7 +65,7 @@ def _is_good(data: Observations, row: int, others: Indices) -> bool:
 
 def downhill(it: Iteration) -> Array:
     """(1, size): a long move down the slope that the short ones have given."""
-    data, row, ordered = it.data, it.run.inherited, it.space.ordered
+    data, row, ordered = it.data, it.run.inherited, it.space.movable
     steps, point = data.points - data.points[row], data.points[[row]]
     near = np.flatnonzero(data.worked & (it.distances(data.points, point[0]) < c.FIRST_RADIUS))
     changes = data.goals[near, 0] - data.goals[row, 0]

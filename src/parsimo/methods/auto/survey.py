@@ -27,7 +27,7 @@ def survey(it: Iteration, contraction: Callable[[Iteration], float]) -> Move:
     space, run = it.space, it.run
     models = it.local_models(run.centre, c.SLOW_LEARNING_RATE)
     inner = it.trust_region(run.centre, run.radius / 2)
-    target = model_step(models, Criterion(0.0, rough=True), inner, space.ordered, it.rng)
+    target = model_step(models, Criterion(0.0, rough=True), inner, space.movable, it.rng)
     centre = run.centre + c.CENTRE_RATE * (target - run.centre)
     candidates = models.best_first(_on_boundary(it, centre), c.KAPPA)
     if it.rng.random() < c.TARGET_SHARE or it.left <= LAST_RUNS:
@@ -39,7 +39,7 @@ def survey(it: Iteration, contraction: Callable[[Iteration], float]) -> Move:
 
 def _on_boundary(it: Iteration, centre: Array) -> Array:
     space, rng = it.space, it.rng
-    axes = along_rules(it.trust_region(centre, it.run.radius).axes(space.ordered), centre, space)
+    axes = along_rules(it.trust_region(centre, it.run.radius).axes(space.movable), centre, space)
     moves = directions(rng, CANDIDATES, len(axes)) @ axes
     # What would leave the box is reversed. Clipped instead, the samples would lie flat on its face.
     moves[:, space.continuous] *= np.where(np.abs(centre + moves - 0.5)[:, space.continuous] > 0.5, -1, 1)

@@ -10,7 +10,7 @@ from parsimo.journal.record import KEPT, TrialStatus
 from parsimo.journal.storage import Journal
 from parsimo.problem.problem import Problem
 from parsimo.simulation.manifest import stamp
-from parsimo.study.changes import changed_variables, edited_settings, has_results
+from parsimo.study.changes import changed_variables, edited_rows, edited_settings, has_results
 from parsimo.study.display import run_numbers
 from parsimo.study.provenance.dependencies import Change, Dependencies, Dependency, Role, Stale, label
 from parsimo.study.provenance.discovery import accessed_by_runs, declared, known_texts
@@ -28,7 +28,7 @@ def all_changes(journal: Journal, problem: Problem, sources: Sources | None) -> 
     """Even if there is no result to doubt."""
     record = Dependencies.stored_in(journal)
     changes = [*map(Change, changed_variables(journal, problem)), *record.unexplained()]
-    changes += map(Change, edited_settings(journal, problem))
+    changes += map(Change, [*edited_settings(journal, problem), *edited_rows(journal, problem)])
     if sources is not None:
         changes += _edited_parts(journal, problem, sources, record)
         changes += (*_new_needs(journal, problem), *_doubts(journal), *record.changes(sources))
@@ -56,7 +56,7 @@ def explained(changes: list[Change], least: Stale) -> str:
 def ways_on(changes: list[Change], study: str) -> list[str]:
     """Sentences for a user of the command. `study` is its argument."""
     sure = {each.kind for each in changes if each.stale is Stale.SURELY}
-    is_misread, then = sure & {"reader", "criteria"}, " Each design is then run in the new case."
+    is_misread, then = sure & {"reader", "criteria"}, " The leading designs are then run in the new case."
     ways = {
         f"To find out by one more simulation: parsimo run {study}.": changes and not sure,
         f"To read them again from the runs' folders, at no cost: parsimo reread {study}.": is_misread,

@@ -48,7 +48,7 @@ class ReliableSearch(Search):
         while self._queue:
             x, phase = self._queue.pop(0)
             if not self._history.knows(x):
-                return Proposal(x, phase)
+                return Proposal(x, phase, is_perturbed=phase == "tolerance")
         return self._search.ask(id)
 
     def state(self) -> State:
@@ -120,12 +120,17 @@ class ReliableSearch(Search):
         if not np.ptp(nearby) or lowest_outlier(nearby) < np.inf:
             return None
         goal, index = local.model(goals), -ndtri(AIMED * self._allowed)
+        is_free = np.isnan(task.pinned(np.full(task.dimension, np.nan)))
         point, radius = local.point, RADIUS * local.radius
         with warnings.catch_warnings(action="ignore"):  # SLSQP's, of steps that round beyond a bound
-            point = reliable_optimum(local, goal, point, np.flatnonzero(~task.unordered), radius, index)
+            point = reliable_optimum(
+                local, goal, point, np.flatnonzero(~task.unordered & is_free), radius, index
+            )
             if task.levels[~task.unordered].any():
                 point = sizes.points(task.snap(sizes.designs(point[None])[0])[None])[0]
-                point = reliable_optimum(local, goal, point, np.flatnonzero(task.levels == 0), radius, index)
+                point = reliable_optimum(
+                    local, goal, point, np.flatnonzero((task.levels == 0) & is_free), radius, index
+                )
         around = local.point + local.radius * np.diag(~task.unordered)
         here, there, *others = goal.predict(local.steps(np.vstack([local.point, point, around])))
         is_gain = here - there > MIN_CHANGE * np.linalg.norm(np.array(others) - here)
