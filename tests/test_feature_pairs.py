@@ -15,10 +15,16 @@ import parsimo
 
 FEATURES = (
     "noise", "limits", "rules", "goals", "discrete", "conditional", "parts", "cases", "fidelity", "reliability",
-    "failures", "workers", "resuming", "gradients",
+    "failures", "workers", "resuming", "gradients", "given", "catalogue",
 )  # fmt: skip
 BUDGET, NOISE, SCATTER, RELIABILITY = 40, 0.02, 0.05, 0.95
-START = {"a": 3.5, "b": 3.3, "n": 6, "kind": "plain"}
+START = {"a": 3.5, "b": 3.3, "n": 6, "kind": "plain", "part": "P40"}
+PARTS = {
+    "name": [f"P{i}" for i in range(41)],
+    "size": [i / 40 for i in range(41)],
+    "lot": [i * 7 % 5 for i in range(41)],
+}
+EARLIER = 5  # runs, at another value of the given variable
 
 
 def described(features, calls):
@@ -28,6 +34,8 @@ def described(features, calls):
         a, b, load = given["a"], given["b"], given.get("load", 0)
         p = (a - 1 - load) ** 2 + 0.3 * (given.get("n", 2) - 2) ** 2 + given.get("error", 0) * (1 + 0.2 * a)
         q = 1 + 2 * (b - 1.5) ** 2 + (given.get("kind") == "plain") + (given.get("rib", 0.4) - 0.4) ** 2
+        p += given.get("wind", 0) * (1 + a)
+        q += (given.get("part.size", 0.3) - 0.3) ** 2
         return {"p": p, "q": q, "f": p + q, "h": 1 + (a - 3) ** 2 + (b - 1) ** 2, "g": a + b - load, "s": b}
 
     def simulate(given):
@@ -81,6 +89,10 @@ def described(features, calls):
         study["fidelity"] = {"coarse": {"cost": 0.25, "error": -0.4}, "fine": {"cost": 1, "error": 0.0}}
     if "reliability" in features:
         variables["b"]["scatter"], outputs["s"], study["reliability"] = SCATTER, {"min": 1.6}, RELIABILITY
+    if "given" in features:
+        variables["wind"] = {"min": 0, "max": 1, "given": 0}
+    if "catalogue" in features:
+        variables["part"] = {"catalogue": PARTS}
     if "workers" in features:
         study["workers"] = 2
     for name, entry in outputs.items():
@@ -128,6 +140,8 @@ def run(study, folder, features):
         if trial.id in (7, 23):
             raise KeyboardInterrupt
 
+    if "given" in features:
+        parsimo.run(study, study=folder, given={"wind": 0.1}, budget=EARLIER)
     for _ in range(2 * ("resuming" in features)):
         with pytest.raises(KeyboardInterrupt):
             parsimo.run(study, study=folder, callback=interrupt)
@@ -195,6 +209,7 @@ def check_what_was_run(result, calls, truth):
 def check_the_answer(result, truth):
     noisy, reliable = "noise" in truth.features, "reliability" in truth.features
     assert result.feasible
+    assert result.x.get("wind", 0) == 0
     assert result.x in result.front.x
     for trial, stated in zip(result.front.trials, result.front.fun, strict=True):
         design = present(trial.x)

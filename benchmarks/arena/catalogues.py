@@ -70,7 +70,15 @@ def ridges(rng: np.random.Generator) -> Truth:
     return lambda x, h: -np.abs((x - 0.5) @ first - h) + np.tanh((x - 0.5) @ (second + 0.5 * h * drift))
 
 
-SUITES = {"training": (bowl, waves), "unseen": (peaks, adhesive, ridges)}
+def alloy(rng: np.random.Generator) -> Truth:
+    """The lesser of a strength and a toughness that pull against each other."""
+    strength, toughness = rng.dirichlet(np.full(COLUMNS, 0.5), 2)
+    return lambda x, h: np.minimum(
+        x @ strength * (1.2 - 0.4 * h), 1.2 - (x @ toughness) ** 2 - 0.3 * x @ strength
+    )
+
+
+SUITES = {"training": (bowl, waves, peaks), "unseen": (adhesive, ridges, alloy)}
 
 
 class Campaign:
@@ -145,9 +153,8 @@ def cost() -> None:
         seconds.append(time.process_time() - began)
         row, t = table[[trial.x["resin"]]], trial.x["t"]
         study.tell(trial.id, ((t - row[0, 0]) ** 2 - truth(row, 0.5)[0], [row[0, 1] - t]))
-    print(
-        f"CPU s for a proposal: first {seconds[0]:.2f}, median {np.median(seconds):.2f}, slowest later {max(seconds[1:]):.2f}"
-    )
+    first, *later = seconds
+    print(f"CPU s for a proposal: first {first:.2f}, median {np.median(later):.2f}, slowest {max(later):.2f}")
 
 
 def main() -> None:

@@ -167,3 +167,22 @@ def test_by_hand_only_the_open_outputs_are_told(project):
     assert project.best()[0]["outputs"] == {"f": 3, "f.a": 3, "f.b": 2}
     project.edit("load = 2", "load = 50")
     assert "the constant load of the case b was edited" in project("best", expect=1).stderr
+
+
+def test_a_new_case_is_first_run_for_the_leading_designs_and_its_cost_is_told(project):
+    script = "print('f =', (x - 0.3) ** 2 + y + p['load'])"
+    project.study(script, budget=20, top="[cases]\nlight = { load = 1 }")("run")
+    (leader,) = project.best()
+    project.edit("[variables]", "heavy = { load = 2 }\n[variables]")
+    done = project("run", "--keep-results")
+    assert "heavy will be run for 5 leading designs: 5 simulations" in done.stderr
+    assert "For the other 15, which would take 15 simulations" in done.stderr
+    project("run")
+    assert (len(project.calls()), project.status()["state"]) == (25, "finished")
+    (best,) = project.best()
+    assert (best["id"], best["outputs"]["f"]) == (leader["id"], pytest.approx(leader["outputs"]["f"] + 1))
+    assert "15 earlier designs cannot be the best, for lack of the case heavy" in best["caveats"][0]
+    project("run", "--budget", 22)
+    assert len(project.calls()) == 29
+    project("run", "--all-designs", "--budget", 22)
+    assert (len(project.calls()), project.best()[0]["caveats"]) == (44, [])

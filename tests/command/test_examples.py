@@ -12,6 +12,7 @@ from parsimo.examples import EXAMPLES
 # From the simulators themselves, driven without Parsimo; the truss's are the textbook's for equal areas.
 FIRST_OUTPUTS = {
     "adjoint": {"weight": 8392.94},
+    "frame": {"mass": 0.785 * 16 * 96, "sway": 10 * 16 * 16 / (12 * 210e6 * 12072e-8) * 1e3},
     "truss": {"weight": 8392.94, "sag2": 3.93957 / 2, "stress1": 19.5365 / 2, "stress3": -20.4635 / 2},
     "airfoil": {"cl": 0.3358, "cd": 0.00624, "ratio": 53.81, "thickness": 0.12},
     "opamp": {"unity": 1.713997e7, "power": 4.183246e-4},

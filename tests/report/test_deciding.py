@@ -109,7 +109,7 @@ def test_it_prints_whole(opened, report, paper):
     words = [[each for each in sheet if hasattr(each, "get_text")] for sheet in sheets]
     texts = [[" ".join(each.get_text().split()) for each in boxes] for boxes in words]
     assert any("10.9" in text and "31" in text for text in map(" ".join, texts))  # the table's last row
-    for sheet, boxes, text in zip(sheets, words, texts, strict=True):
+    for sheet, boxes in zip(sheets, words, strict=True):
         assert max(each.x1 for each in boxes) < sheet.width - 30
         assert min(boxes, key=lambda each: each.y0).get_text().strip() not in headings
     # A heading has its plot on the same sheet, up to the last tick or axis.

@@ -89,7 +89,13 @@ def test_every_plot_of_the_report_is_a_plotly_figure():
 
     result = parsimo.minimize(objective, [(0, 1)] * 2, n_objectives=2, budget=30, seed=1)
     figures = result.figures()
-    assert {"progress", "front: objective_1 against objective_0", "importance: objective_1", "failures", "designs"} <= figures.keys()
+    assert {
+        "progress",
+        "front: objective_1 against objective_0",
+        "importance: objective_1",
+        "failures",
+        "designs",
+    } <= figures.keys()
     assert result.plot() == figures["front: objective_1 against objective_0"]
     assert result.plot("progress") == figures["progress"]
     with pytest.raises(parsimo.InputError, match="'designs'"):

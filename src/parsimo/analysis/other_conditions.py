@@ -7,7 +7,7 @@ import numpy as np
 from parsimo.analysis.fitting import placed
 from parsimo.analysis.model import Models
 from parsimo.analysis.trust import POOR
-from parsimo.common.text import listed, with_error, with_unit
+from parsimo.common.text import exactly, listed, with_error, with_unit
 from parsimo.errors import StudyError
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Design
@@ -50,6 +50,13 @@ def about_estimate(problem: Problem, models: Models) -> str:
 def _expected_best(problem: Problem, models: Models) -> Design:
     """By an evolution strategy from the designs that were run. With several goals, each counts by its spread."""
     space, outputs, rng = problem.space, problem.outputs, np.random.default_rng(0)
+    for name in (
+        name for name in space.given if len({each.record.design[name] for each in models.data.trials}) == 1
+    ):
+        if (value := models.data.trials[0].record.design[name]) != space.given[name]:
+            raise StudyError(
+                f"every run has {name} = {exactly(value)}, so no model can tell what another does"
+            )
     if len(outputs.limits) > _MAX_LIMITS or not space.free:
         raise StudyError("there are too many limits to model" if space.free else "nothing is left to choose")
     for name in (name for name in outputs.judged if models.fit(name).r_squared < POOR):

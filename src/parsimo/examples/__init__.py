@@ -33,6 +33,7 @@ class Requirement(NamedTuple):
 EXAMPLES = {
     "truss": None,
     "adjoint": None,
+    "frame": None,
     "airfoil": Requirement("xfoil", "xfoil"),
     "opamp": Requirement("ngspice", "ngspice"),
     "diode": Requirement("ngspice", "ngspice"),

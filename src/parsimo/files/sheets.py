@@ -57,7 +57,7 @@ def bench_sheet(trials: Iterable[JudgedTrial], problem: Problem) -> Sheet:
     formats = {
         column: _format_of(variable)
         for column, variable in enumerate(space.variables.values(), 1)
-        if isinstance(variable, Real) and variable.low < variable.high
+        if isinstance(variable, Real) and variable.low < variable.high and variable.given is None
     }
     return Sheet([*header, own["notes"]], list(map(row, trials)), formats | {len(header): _TEXT})
 

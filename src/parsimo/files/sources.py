@@ -54,7 +54,8 @@ def sources_of(
     texts += [text for name, text in inputs.environment.items() if name != "PATH"]
     modules = environment.get("PYTHONPATH", os.environ.get("PYTHONPATH", "")).split(os.pathsep)
     matched = (each.match for each in study.table.outputs.values())
-    measured = [name for each in matched for name in (each.values() if isinstance(each, dict) else [each])]
+    tables = [name for each in matched for name in (each.values() if isinstance(each, dict) else [each])]
+    tables += [each.catalogue for each in study.table.variables.values()]
     uses_python = function is not None or any("python" in each for each in programs)
     located = (
         program_at(root / each) if has_folder(each) else on_path(each, environment.get("PATH"))
@@ -81,7 +82,7 @@ def sources_of(
         watched={_normal(each) for each in watch.files()},
         unrelated={
             *(_normal(root / each.label) for each in inputs.templates.values()),
-            *(_normal(root / name) for name in (study.path.name, *measured) if isinstance(name, str)),
+            *(_normal(root / name) for name in (study.path.name, *tables) if isinstance(name, str)),
         },
         texts=[each.source[:_MAX_TEXT] for each in texts],
         criteria=digest([collector.fail_on, sorted(collector.exit_codes), study.table.simulation.protocol])[

@@ -14,7 +14,6 @@ from parsimo.errors import InputError, suggest
 from parsimo.problem.variables import Choice, Value, Variable, is_number
 
 _MAX_CATEGORIES = 20  # a column with more kinds of text, such as a description, tells a model nothing
-_LOG_RATIO = 10  # as for a variable: a positive column that spans this factor is modelled in its logarithm
 _CATEGORY_HEIGHT = 0.5 / 2**0.5  # two categories lie half a range apart, as those of a variable do
 _TWINS = 1e-5  # rows that are described alike lie so far apart, so that a point still names one
 
@@ -137,9 +136,10 @@ def is_numeric(column: Sequence[Value]) -> bool:
 
 
 def _describes(column: Sequence[Value]) -> bool:
-    kinds = set(column) - {None}
+    filled = [each for each in column if each is not None]
+    kinds = set(filled)
     return len(kinds) > 1 and (
-        any(map(is_number, kinds)) or len(kinds) <= min(_MAX_CATEGORIES, len(column) - 1)
+        any(map(is_number, kinds)) or len(kinds) <= min(_MAX_CATEGORIES, len(filled) - 1)
     )
 
 
@@ -160,10 +160,16 @@ def _coordinates(column: Sequence[Value]) -> Array:
         kinds = {each: place for place, each in enumerate(dict.fromkeys(column))}
         return np.eye(len(kinds))[[kinds[each] for each in column]][:, len(kinds) == 2 :] * _CATEGORY_HEIGHT
     values = np.array(column, dtype=float)
-    values = np.log(values) if values.min() > 0 and values.max() >= _LOG_RATIO * values.min() else values
+    if values.min() > 0 and _skew(np.log(values)) < _skew(values):
+        values = np.log(values)
     return (
         ((values - values.min()) / span)[:, None] if (span := np.ptp(values)) else np.empty((len(values), 0))
     )
+
+
+def _skew(values: Array) -> float:
+    """Its size. A column is modelled in its logarithm if that spreads the rows more evenly."""
+    return abs(float(np.mean(((values - values.mean()) / (values.std() or 1)) ** 3)))
 
 
 def _binary(count: int) -> Array:

@@ -390,7 +390,8 @@ class Engine:
                     self._modelled(problem),
                     [each for each in self.trials.values() if each.id not in self.deferred],
                 )
-                is_revised = self.plan.is_extra or bool(modelled.held or self.revised_after)
+                is_revised = self.plan.is_extra or 0 < self.revised_after == self._last_id
+                is_revised |= bool(modelled.held) and not any(each.allowed for each in trials)
                 self._proposer = Proposer(
                     problem,
                     modelled,

@@ -9,7 +9,7 @@ import numpy as np
 from parsimo.common.types import Array
 from parsimo.errors import InputError
 from parsimo.problem.space import Space
-from parsimo.problem.variables import Design
+from parsimo.problem.variables import Design, same_design
 from parsimo.study.trial import JudgedTrial
 
 if TYPE_CHECKING:
@@ -73,19 +73,24 @@ def named_trials(
 
 def is_as_shown(space: Space, trial: JudgedTrial, design: Design) -> bool:
     """Whether the design is the trial's, but for the digits that a sheet does not show."""
-    return bool((_gaps(space, trial, design, as_asked=False) <= np.where(space.levels, 0, _SAME / 2)).all())
+    is_given_alike = same_design({name: design[name] for name in space.given}, trial.variables, 1e-9)
+    gaps = _gaps(space, trial, design, as_asked=False)
+    return is_given_alike and bool((gaps <= np.where(space.levels, 0, _SAME / 2)).all())
 
 
 def _gaps(space: Space, trial: JudgedTrial, design: Design, *, as_asked: bool = True) -> Array:
     """(d,), in the unit box: to the trial's design, or to what was asked for if that is nearer."""
     known = [trial.record.design, *filter(None, [trial.record.planned] * as_asked)]
-    gaps = np.nan_to_num([np.abs(space.encode(each) - space.encode(design)) for each in known], nan=1)
+    gaps = np.nan_to_num(
+        [np.abs(space.encode(each | space.given) - space.encode(design | space.given)) for each in known],
+        nan=1,
+    )
     return np.where(space.unordered, gaps > 0, gaps).min(axis=0)
 
 
 def _chances(space: Space, trial: JudgedTrial, gaps: Array) -> Array:
     """(d,): that an unrelated design lies as near in each variable."""
-    on_bound = np.isin(space.encode(trial.record.design), (0, 1))
+    on_bound = np.isin(space.encode(trial.record.design | space.given), (0, 1))
     least = np.where(space.levels, 1 / np.maximum(space.levels, 1), np.where(on_bound, _ON_BOUND, _SAME))
     return np.minimum(2 * gaps + least, 1)
 

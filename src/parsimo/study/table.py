@@ -48,7 +48,7 @@ def rows(
         is_judged = trial.status == "ok" and not trial.level
         own: dict[str, Value] = {
             "fidelity": trial.fidelity,
-            "feasible": trial.feasible if is_judged else None,
+            "feasible": _is_feasible(trial, problem) if is_judged else None,
             "reason": trial.reason,
             "phase": trial.phase,
             "seconds": None if trial.seconds is None else round(trial.seconds, 3),
@@ -65,6 +65,15 @@ def rows(
             *trial.as_told.values(),
             *map(own.get, present),
         ]
+
+
+def _is_feasible(trial: JudgedTrial, problem: Problem) -> bool:
+    """At the given values that it was run with, which its row shows."""
+    design = trial.record.design
+    if problem.is_at_given(design):
+        return trial.feasible
+    is_allowed = problem.space.holds(design | problem.space.given) and problem.rules.met_by(design)
+    return is_allowed and not (trial.constraints > 0).any()
 
 
 def _present(problem: Problem, optional: Collection[str]) -> list[str]:

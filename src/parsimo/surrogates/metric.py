@@ -5,7 +5,7 @@ It is a symmetric matrix (d, d) of determinant 1, or in many variables just its 
 
 import numpy as np
 
-from parsimo.common.types import Array
+from parsimo.common.types import Array, Indices
 
 MAX_ROTATED = 32  # beyond this many variables, no budget is enough to estimate a rotation
 MAX_LOG_STRETCH = 8.0
@@ -36,6 +36,17 @@ def stretch(metric: Array, change: Array) -> Array:
     mapped = (axes * np.exp(np.clip(logs, -MAX_LOG_CHANGE, MAX_LOG_CHANGE))).T @ metric
     _, scales, rotation = np.linalg.svd(mapped)
     return (rotation.T * _normalised(np.log(scales))) @ rotation
+
+
+def reset(metric: Array, coordinates: Indices) -> Array:
+    """With these coordinates at right angles to all others, and of the others' mean scale."""
+    if not len(coordinates):
+        return metric
+    is_kept = ~np.isin(np.arange(len(metric)), coordinates)
+    if metric.ndim == 1:
+        return np.where(is_kept, metric / np.exp(np.log(metric[is_kept]).mean()), 1)
+    size = np.exp(np.linalg.slogdet(metric[np.ix_(is_kept, is_kept)])[1] / is_kept.sum())
+    return np.where(np.outer(is_kept, is_kept), metric / size, np.eye(len(metric)))
 
 
 def blend(metrics: list[Array]) -> Array:

@@ -84,7 +84,7 @@ RELEASES = 3  # variables that are taken off their bounds, one in each restart, 
 RELEASE_STEP, RELEASE_RADIUS = 0.3, 0.01  # how far, and the first radius from there
 
 # Other conditions and catalogues; benchmarks/arena/conditions.py and catalogues.py measure them
-REVISED_RADIUS = 0.05  # of the descent that follows a change of the problem
-REVISED_FITS = 10  # on the old runs, before its first step
+REVISED_RADIUS = 0.025  # of the descent that follows a change of the problem
+REVISED_FITS = 30  # on the old runs, before its first step
+REVISED_WINDOWS = 3  # of results, in which it makes no polls
 CATALOGUE_SHARE = 0.6  # of the proposals, where there are other variables to take steps in
-CHANCE_WEIGHT = 0.1  # in spreads of the goal, for each factor e in the chance that the limits are met

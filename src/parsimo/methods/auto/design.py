@@ -35,7 +35,7 @@ def adapt_to_parts(it: Iteration) -> None:
     But it is needed, even on a small budget: steps on the mean alone would never try a variable that has none.
     """
     progress, rows, size = it.progress, np.flatnonzero(it.data.worked), it.space.size
-    if it.run.stage is not Stage.DESIGN or it.settings.is_wide:
+    if it.run.stage is not Stage.DESIGN or it.settings.is_wide or it.run.is_revision:
         return
     if not it.models_parts:
         if not ((parts := PartsTable.of(it.data, rows[-1:])) and parts.nonlinear(["f0"])):
@@ -60,6 +60,9 @@ def sample(it: Iteration) -> Move:
     task, space, progress = it.task, it.space, it.progress
     if not progress.design_left:
         return Move(Phase.DESIGN, _filler(it))
+    if it.run.is_revision:
+        progress.design_left -= 1
+        return Move(Phase.DESIGN, _along_axis(it, int(space.movable[progress.design_left]), start.NEAR_STEP))
     if start.is_near(it.run):
         progress.design_left -= 1
         if not progress.design_left and not task.n_constraints:
@@ -114,7 +117,11 @@ def _along_axis(it: Iteration, axis: int, share: float) -> Array:
     data, levels = it.data, it.task.levels[~it.task.unordered][axis]
     # A length of its own for each move, or all would fall on one lattice and miss ripples of its pitch.
     step = max(share * it.space.first_steps[axis] * it.rng.uniform(0.7, 1.8), 1 / levels if levels else 0)
-    points = data.points[[it.incumbent()] * 2]
+    # The first run at new conditions may be pending, or may have failed.
+    centre = (
+        data.points[it.incumbent()] if len(it.own_rows()) else np.vstack([data.points, data.pending[:1]])[-1]
+    )
+    points = np.array([centre, centre])
     imbalance = float(np.round(data.points[:, axis] - points[0, axis], 9).sum())
     step *= -np.sign(imbalance) or it.rng.choice([-1, 1])
     points[:, axis] += [step, -step] if 0 <= points[0, axis] + step <= 1 else [-step, step]

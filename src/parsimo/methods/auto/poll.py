@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from parsimo.common.types import Array, Mask
 from parsimo.methods.auto import constants as c
+from parsimo.methods.auto import revision
 from parsimo.methods.auto.iteration import Iteration
 from parsimo.methods.auto.progress import Move, Phase
 from parsimo.search.designs import mirrored
@@ -27,7 +28,7 @@ def is_due(it: Iteration) -> bool:
     """Not where limits bind, as the variables can only move together there; nor where models of parts know better."""
     if it.run.final or not len(it.space.movable) or len(it.run.incumbents) <= it.task.dimension:
         return False
-    if it.models_parts or it.limits_bind or it.data.violation[it.incumbent()] > 0:
+    if revision.is_young(it) or it.models_parts or it.limits_bind or it.data.violation[it.incumbent()] > 0:
         return False
     return bool(it.rng.random() < (c.COVER_RATE if _is_covering(it) else c.POLL_SHARE))
 

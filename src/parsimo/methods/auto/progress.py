@@ -85,6 +85,7 @@ class LocalRun:
     polls_have_paid: bool = False
     held: int = -1  # a variable that steps leave alone, if not negative
     final: bool = False  # it has the end of the budget, to polish the best design
+    is_revision: bool = False  # it has begun beside the optimum of another problem
 
     def enter(self, stage: Stage, rows: int) -> None:
         self.stage, self.stage_start, self.incumbents, self.idle_steps, self.misses = stage, rows, [], 0, 0

@@ -29,6 +29,10 @@ DRAWS, PARENTS, OFFSPRING, GENERATIONS, MAX_CHECKED = 2000, 10, 30, 3, 2000
 SPACING = 0.01  # as a radius: of the results that a model holds, if there are too many
 MUTATION = 0.15  # of a range, in the first generation
 LOGARITHMIC = BOX_COX.index((0.0, 0.3))
+LIKELY, PENALTY = (
+    np.log(0.5),
+    1e3,
+)  # a design with less chance to be feasible is no optimum, whatever it gains
 DIFFERENCE = 1e-6
 
 
@@ -133,7 +137,7 @@ class _Criterion:
         goal = margins[rows, nearest].argmax(axis=1)
         gain, deviation = margins[rows, nearest, goal], deviations[rows, goal]
         if not self._explores:
-            return gain + self._log_chance(points) * c.CHANCE_WEIGHT
+            return gain + PENALTY * np.minimum(self._log_chance(points) - LIKELY, 0)
         improvement = expected_improvement(-gain, deviation, 0.0)
         tail = np.log(deviation) - (np.minimum(gain, 0) / deviation) ** 2 / 2  # where that underflows
         return np.where(improvement > 1e-200, np.log(improvement + 1e-300), tail - 10) + self._log_chance(
@@ -156,7 +160,7 @@ class _Criterion:
         import moocore
 
         means = self._predict(self.known)[0]
-        is_likely = self._log_chance(self.known) > np.log(0.5)
+        is_likely = self._log_chance(self.known) > LIKELY
         is_likely &= [it.task.allows(each) for each in it.space.designs(self.known)]
         if not is_likely.any():
             return means.max(axis=0, keepdims=True)[: not (self._explores and self._limits)]
@@ -178,9 +182,9 @@ def _rows(it: Iteration) -> Indices:
 
 
 def _limits(constraints: Array) -> list[Array]:
-    """Those that were broken most often. The others that ever were share a model of their maximum."""
-    broken = (constraints > 0).sum(axis=0)
-    order = np.argsort(-broken, kind="stable")[: np.count_nonzero(broken)]
+    """Those that were broken most often, or else came nearest. The others share a model of their maximum."""
+    nearness = constraints.max(axis=0) / (np.ptp(constraints, axis=0) + 1e-300)
+    order = np.lexsort([-nearness, -(constraints > 0).sum(axis=0)])
     scaled = constraints[:, order] / (np.median(np.abs(constraints[:, order]), axis=0) + 1e-300)
     if len(order) <= MAX_LIMITS:
         return list(scaled.T)
