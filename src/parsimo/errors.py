@@ -6,25 +6,65 @@ from typing import Any
 
 
 class ParsimoError(Exception):
-    """The base of them all."""
+    """The base of all errors that Parsimo raises on purpose.
 
-    result: Any = None  # the `Result` so far, if this has ended `minimize`
+    Attributes:
+        result: The `Result` so far, if the error has ended a study that had begun. Otherwise None.
+
+    Examples:
+        >>> try:
+        ...     parsimo.minimize(lambda x: 1 / 0, [(0, 1)], budget=20)
+        ... except parsimo.ParsimoError as error:
+        ...     print(error.result.history[0].status)
+        failed
+    """
+
+    result: Any = None
 
 
 class InputError(ParsimoError, ValueError):
-    """An argument or a file is wrong. Nothing was simulated and nothing was changed."""
+    """An argument or a file is wrong. Nothing was simulated and nothing was changed.
+
+    Examples:
+        >>> parsimo.Real(5, 1)
+        Traceback (most recent call last):
+        parsimo.errors.InputError: the lower bound 5.0 is above the upper bound 1.0; swap them
+    """
 
 
 class StudyError(ParsimoError, RuntimeError):
-    """The study cannot go on. Every result so far is kept."""
+    """The study cannot go on. Every result so far is kept.
+
+    Its folder may be in use or damaged, or hold another problem or stale results.
+
+    Examples:
+        >>> _ = parsimo.minimize(lambda x: x["a"], {"a": (0, 1)}, budget=3, study="kept")
+        >>> parsimo.minimize(lambda x: x["b"], {"b": (0, 1)}, budget=3, study="kept")
+        Traceback (most recent call last):
+        parsimo.errors.StudyError: ...
+    """
 
 
 class SetupError(StudyError):
-    """The simulation fails whatever the design."""
+    """The simulation fails whatever the design.
+
+    Examples:
+        >>> parsimo.minimize(lambda x: 1 / 0, [(0, 1)], budget=20)
+        Traceback (most recent call last):
+        parsimo.errors.SetupError: ...
+    """
 
 
 class StudyFinished(ParsimoError):
-    """There is nothing left to ask: the budget is handed out, or every design has been tried."""
+    """There is nothing left to ask: the budget is handed out, or every design has been tried.
+
+    Examples:
+        >>> study = parsimo.Study([(0, 1)], budget=1)
+        >>> trial = study.ask()
+        >>> study.ask()
+        Traceback (most recent call last):
+        parsimo.errors.StudyFinished: the budget of 1 is handed out, with 1 pending
+    """
 
 
 def suggest(wrong: str, valid: Iterable[str]) -> str:

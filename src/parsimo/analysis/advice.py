@@ -31,7 +31,7 @@ class Advice(NamedTuple):
         evidence: The sentences behind it.
         go_on: True if more runs are advised.
 
-    Example:
+    Examples:
         >>> result = parsimo.minimize(lambda x: x @ x, [(-1, 2)] * 2, budget=5, seed=1)
         >>> result.advice.verdict, result.advice.go_on
         ('Too early to tell', True)

@@ -41,7 +41,7 @@ def choose(
         keep_results: The stored results still hold, though the simulation was edited.
         progress: Show progress on stderr. By default, only if that is a terminal.
 
-    Example:
+    Examples:
         >>> plate = {
         ...     "budget": 12,
         ...     "variables": {"t": {"min": 1, "max": 9}},

@@ -78,6 +78,8 @@ def minimize(
         budget: Evaluations in all, those of earlier runs of the same `study` and failed ones included.
         seed: With one worker, the same seed gives the same designs.
         method: A name from `parsimo methods`, or a settings object from `parsimo.methods`.
+        n_objectives: How many numbers the objective returns. With several, the search is for their front.
+        n_constraints: How many constraints it returns beside them.
         jac: With True, the objective returns a pair: what it otherwise would, and the derivatives of that in the
             same shape, or None. Or a function of the design that gives those derivatives.
         combine: The objective returns an array of parts, and this cheap function of it gives what the objective
@@ -111,6 +113,11 @@ def minimize(
         StudyError: The `study` folder is in use, damaged, or holds another problem.
 
     Any exception that ends the study once it has begun, Ctrl-C too, has the `Result` so far as `.result`.
+
+    Examples:
+        >>> result = parsimo.minimize(lambda x: (x[0] - 1) ** 2 + x[1] ** 2, [(-5, 5)] * 2, budget=20, seed=1)
+        >>> result.nfev, result.fun < 0.01
+        (20, True)
     """
     returns, (versions, costs) = make_returns(n_objectives, n_constraints, combine), _versions(cheaper)
     problem = make_problem(bounds, returns, costs, rules, x0, noisy, explore, reliability)
@@ -156,14 +163,23 @@ def least_squares(
     loss: str = "squares",
     **options: Any,
 ) -> Result:
-    """Fits a model: finds the design whose `residuals`, an array, have the least sum of squares.
+    """Fits a model: finds the design whose residuals have the least sum of squares.
 
-    It takes the other arguments of `minimize`, but for `combine` and `n_objectives`. The result has the
-    `residuals`, and the variables' `standard_errors`, `intervals` and `correlations`.
+    The result has the `residuals`, and the variables' `standard_errors`, `intervals` and `correlations`.
 
     Args:
+        residuals: Takes a design and returns an array: the model's values less the measured ones.
+        bounds: As for `minimize`.
+        budget: Evaluations in all.
         sigma: The standard deviation of the residuals, or of each. By default it is estimated.
         loss: "squares", or for data with outliers "huber" or "cauchy".
+        **options: The other keywords of `minimize`, but for `combine`, `n_objectives` and `explore`.
+
+    Examples:
+        >>> time, measured = np.array([1, 2, 3]), np.array([2.1, 3.9, 6.0])
+        >>> fit = parsimo.least_squares(lambda x: x["rate"] * time - measured, {"rate": (0, 5)}, budget=8, seed=1)
+        >>> round(fit.x["rate"], 1)
+        2.0
     """
     if odd := sorted(options.keys() & {"combine", "n_objectives", "explore"}):
         raise InputError(f"least_squares has one goal, the sum of squares; for {odd[0]}, use minimize")

@@ -48,7 +48,43 @@ class Front:
 
 
 class Result:
-    """With several objectives, `x` and `fun` are the front's most balanced design. With no goal, None and NaN."""
+    """What a study has found. `minimize`, `run`, `load` and `Study.result` each give one.
+
+    Attributes:
+        x: The best feasible design, or else the nearest to feasible. With several objectives, the front's most
+            balanced design. None before the first success, and in a study with no goal.
+        fun: Its objective: a number, or an array for several. NaN if there is no `x`.
+        feasible: Whether `x` meets every constraint, and the `reliability` if there is one.
+        best: The `Trial` behind `x`.
+        history: All finished trials, by id.
+        front: The feasible designs that no other beats, as its `x`, `fun` and `trials`.
+        nfev: Calls of the objective that were charged to the budget.
+        cost: The same, with the shares of the cheaper versions.
+        status: Why the study ended, as a `Status`.
+        message: The status and the caveats in words.
+        caveats: Sentences on what limits the answer.
+        standard_error: With noise, that of `fun`, which is then an estimate of the true value.
+        estimates: With noise, the true value and standard error of each goal and constraint.
+        claims: Each `Claim` of the latest verification.
+        yield_: With scatter, the chance that a copy of `x` meets every constraint.
+        yield_losses: With scatter, each variable's share of the loss.
+        parts: With `combine`, the array at `x`.
+        residuals: Those of a fit, at `x`.
+        standard_errors: Those of a fit's variables: an array or a dict, as `x` is.
+        intervals: The 95% interval of each of a fit's variables.
+        correlations: The matrix of those between a fit's variables.
+        forecasts: The `value` and `sd` of each of a fit's other outputs.
+        sigmas: Those that a fit has estimated.
+        method: The name of the last method that proposed a design.
+        scaled: The settings of a paper's method that were scaled to the budget.
+        seed: The seed, also if it was drawn.
+        diagnostics: What the method recorded: dicts with a `kind`, and `after`, the number of results by then.
+
+    Examples:
+        >>> result = parsimo.minimize(lambda x: abs(x["ribs"] - 3), {"ribs": parsimo.Integer(1, 5)}, budget=5)
+        >>> result.x, result.fun, result.feasible, len(result.history)
+        ({'ribs': 3}, 0.0, True, 5)
+    """
 
     def __init__(
         self, source: Engine | Snapshot, message: str, withheld: str = "", status: Status | None = None
@@ -113,7 +149,11 @@ class Result:
         return FittedModel(self.answer.models)
 
     def sensitivity(self, *outputs: str) -> dict[str, dict[str, Any]]:
-        """Sobol's indices of these outputs, or else of all, as `parsimo analyze --json` prints them."""
+        """Sobol's indices, as `parsimo analyze --json` prints them.
+
+        Args:
+            *outputs: The names of the outputs. By default it takes all.
+        """
         return self.answer.sensitivity(outputs)
 
     def to_frame(self) -> "pandas.DataFrame":
@@ -166,7 +206,12 @@ class Result:
         return as_html(self.answer, self.message) if hasattr(self, "answer") else None
 
     def report(self, path: str | os.PathLike[str], title: str = "Parsimo study") -> Path:
-        """Writes one HTML file that works offline."""
+        """Writes one HTML file that works offline.
+
+        Args:
+            path: The file to write. It is also returned.
+            title: The page's heading.
+        """
         from parsimo.report.page import write_report
 
         return write_report(self.answer, title, Path(path))

@@ -70,6 +70,18 @@ def run(
         progress: Show progress and notes on stderr. By default, only if that is a terminal.
 
     Any exception that ends the study once it has begun, Ctrl-C too, has the `Result` so far as `.result`.
+
+    Examples:
+        >>> plate = {
+        ...     "budget": 8,
+        ...     "variables": {"t": {"min": 1, "max": 9}},
+        ...     "outputs": {"cost": {"goal": "minimize"}},
+        ...     "simulation": {"function": lambda design: {"cost": (design["t"] - 4) ** 2}},
+        ... }
+        >>> parsimo.run(plate, study="plate").nfev
+        8
+        >>> parsimo.run(plate, study="plate", budget=10).nfev  # makes two more runs
+        10
     """
     folder = folder_of(study)
     scratch = Path(tempfile.mkdtemp(prefix="parsimo-")) if isinstance(spec, Mapping) and not folder else None

@@ -25,11 +25,36 @@ from parsimo.study.trial import Trial
 
 
 class Study:
-    """Takes the arguments of `minimize` that describe the problem. Threads may share one.
+    """A study driven by hand: ask for a design, evaluate it any way you like, and tell the result.
 
-    Results may be told in any order, with any number pending. With `study`, each is on disk when `tell`
-    returns, and a later `Study` on that folder goes on from there, pending trials included. `cheaper` has only
-    the costs; a trial's `fidelity` says which version to run: "cheaper_0", "cheaper_1" and so on, or "full".
+    Results may be told in any order, with any number pending. Threads may share a study.
+    A loop over it gives the pending trials that have no output yet, and then new ones.
+
+    Args:
+        bounds: The variables, as for `minimize`.
+        budget: Evaluations in all, those of earlier uses of the same `study` and failed ones included.
+        seed: The same seed and the same calls give the same designs.
+        method: A name from `parsimo methods`, or a settings object from `parsimo.methods`.
+        n_objectives: How many objectives each result has.
+        n_constraints: How many constraints each result has. It is then `(objectives, constraints)`.
+        jac: Each result is a pair: what it otherwise would be, and the derivatives of that.
+        combine: Each result is an array of parts, and this cheap function of it gives the objective.
+        cheaper: The costs of coarse versions, where the full one costs 1. A trial's `fidelity` says which to run:
+            "cheaper_0", "cheaper_1" and so on, or "full".
+        rules: Cheap functions of the design, met where <= 0, or text such as "a + b <= 3".
+        x0: A design to hand out first.
+        noisy: Whether the same design may give different values. If not given, a design may be repeated to find out.
+        explore: Seek no optimum, but the best models of the results.
+        reliability: The least chance with which all constraints must hold, under the variables' `scatter`.
+        study: A folder. Each result is on disk when `tell` returns. A later `Study` on it goes on from there,
+            pending trials included.
+
+    Examples:
+        >>> with parsimo.Study([(-5, 5)] * 2, budget=6) as study:
+        ...     for trial in study:
+        ...         _ = study.tell(trial.id, sum(trial.x**2))
+        ...     study.result().nfev
+        6
     """
 
     @checked
@@ -94,11 +119,16 @@ class Study:
             )
 
     def tell(self, id: int, value: Any, *, x: Any = None, partial: bool = False, notes: str = "") -> Trial:
-        """Records what the objective returned for a pending trial: None, NaN or an exception if it failed.
+        """Records the result of a pending trial.
 
-        A dict gives outputs by their names in `Trial.outputs`. With `partial`, the others are still to come, and
-        the trial stays pending until a later call brings them. `x` is the design that was really run, or a dict of
-        the values that were not as asked, such as a given variable that was measured. `notes` are kept with it.
+        Args:
+            id: The trial's.
+            value: What the objective returned: None, NaN or an exception if it failed. A dict gives outputs by
+                their names in `Trial.outputs`.
+            x: The design that was really run. Or a dict of the values that were not as asked, such as a given
+                variable that was measured.
+            partial: The other outputs are still to come. The trial stays pending until a later call brings them.
+            notes: Text to keep with the trial.
         """
         with self._lock:
             outcome = self._read_named(value) if isinstance(value, Mapping) else self._returns.read(value)
@@ -123,32 +153,47 @@ class Study:
         return replace(outcome, outputs=told)
 
     def add(self, designs: Iterable[Any], values: Iterable[Any]) -> int:
-        """Takes earlier results, which cost no budget. Returns how many the study did not have already."""
+        """Takes earlier results, which cost no budget. Returns how many the study did not have already.
+
+        Args:
+            designs: Each as the objective takes it.
+            values: What the objective returned for each.
+        """
         with self._lock:
             earlier = earlier_results((designs, values), self._engine.problem, self._returns)
             intake = take_in(self._engine, earlier)
             return intake.added + intake.answered
 
     def verify(self, id: int | None = None, n: int | None = None) -> list[Trial]:
-        """Hands out `n` trials outside the budget, which test what the study claims of run `id`, or of its best.
+        """Hands out trials outside the budget, which test what the study claims of a design.
 
         Once they are told, `result().claims` has the verdicts. Until then, this returns those that are still pending.
+
+        Args:
+            id: The run whose design is tested; by default the best.
+            n: How many trials. By default as many as let every claim hold, up to 20.
         """
         id, n = (each if each is None else check(name, each, Count) for name, each in (("id", id), ("n", n)))
         with self._lock:
             return list(unfinished(self._engine, id) or begin(self._engine, id, n))
 
     def choose(self, id: int | None, changes: Mapping[str, Any] | None = None) -> Trial | None:
-        """Has `result()` start from this run, or with None from the best again.
+        """Chooses the design that `result()` starts from, and returns its trial.
 
-        With `changes` to some of its variables, the trial that is returned may be pending. It costs no budget, and is
-        chosen once it is told.
+        Args:
+            id: The run. None takes the choice back.
+            changes: Other values for some of its variables. The trial that is returned may then be pending.
+                It costs no budget, and is chosen once it is told.
         """
         with self._lock:
             return record_choice(self._engine, None if id is None else whole("id", id), changes or {})
 
     def discard(self, ids: Iterable[int]) -> None:
-        """Sets trials aside, such as a wrong result or one that will never come, and refunds their budget."""
+        """Sets trials aside, such as a wrong result or one that will never come, and refunds their budget.
+
+        Args:
+            ids: Those of the trials.
+        """
         with self._lock:
             self._engine.discard({whole("id", id) for id in ids})
 

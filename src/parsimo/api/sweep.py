@@ -52,7 +52,7 @@ def sweep(
         keep_results: The stored results still hold, though the simulation was edited.
         progress: Show progress on stderr. By default, only if that is a terminal.
 
-    Example:
+    Examples:
         >>> bar = {
         ...     "budget": 12,
         ...     "variables": {"area": {"min": 1, "max": 9}},

@@ -38,8 +38,22 @@ def verify(
         spec: A study file, or a dict with its keys, as for `run`. A dict needs `study`.
         id: The run whose design is tested; by default the best.
         n: The runs to spend, outside the budget. By default as many as let every claim hold, up to 20.
+        workers: Simulations at once, in place of the study's own.
+        study: The folder of the results, as for `run`.
+        keep_results: The stored results still hold, though the simulation was edited.
+        callback: Called with each finished `Trial`. Return True to stop.
+        progress: Show progress on stderr. By default, only if that is a terminal.
 
-    The other arguments are those of `run`.
+    Examples:
+        >>> plate = {
+        ...     "budget": 8,
+        ...     "variables": {"t": {"min": 1, "max": 9}},
+        ...     "outputs": {"cost": {"goal": "minimize"}},
+        ...     "simulation": {"function": lambda design: {"cost": (design["t"] - 4) ** 2}},
+        ... }
+        >>> _ = parsimo.run(plate, study="plate")
+        >>> print(parsimo.verify(plate, n=2, study="plate").claims[0].verdict)
+        held
     """
     if isinstance(spec, Mapping) and study is None:
         raise InputError("a dict keeps no results to verify; give the folder that it was run with, as study")

@@ -31,7 +31,7 @@ def Catalogue(
         columns: Those that describe a row to the models. By default all do, but for free text.
         when: A condition on other variables, under which a design has this one.
 
-    Example:
+    Examples:
         >>> pumps = parsimo.Catalogue({"name": ["S", "M", "L"], "flow": [2, 5, 9]}, id="name")
         >>> parsimo.minimize(lambda it: abs(it["pump.flow"] - 6), {"pump": pumps}, budget=3).x
         {'pump': 'M', 'pump.flow': 5}

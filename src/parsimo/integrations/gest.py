@@ -38,9 +38,16 @@ class ParsimoGenerator(Generator):  # type: ignore[misc]
     """Suggests points by `auto`. A result with a missing or NaN objective or constraint is a failed evaluation.
 
     Args:
+        vocs: The variables, objectives and constraints.
         seed: The same seed and the same calls give the same points.
         budget: How many evaluations there will be in all, if known, so that the search can pace itself.
         noisy: The same point may give different results.
+
+    Examples:
+        >>> from gest_api.vocs import VOCS
+        >>> generator = ParsimoGenerator(VOCS(variables={"t": [1, 9]}, objectives={"mass": "MINIMIZE"}), seed=1)
+        >>> points = generator.suggest(2)
+        >>> generator.ingest([point | {"mass": 3 * point["t"]} for point in points])
     """
 
     returns_id = True

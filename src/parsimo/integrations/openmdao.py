@@ -55,7 +55,22 @@ _INABILITIES = ("gradients", "linear_constraints", "simultaneous_derivatives", "
 
 
 class ParsimoDriver(Driver):  # type: ignore[misc]
-    """Use as `problem.driver = ParsimoDriver(budget=100)`. Afterwards `parsimo_result` has the whole history."""
+    """An OpenMDAO driver. Afterwards its `parsimo_result` is the `Result`, with the whole history.
+
+    Args:
+        **options: `budget`, `seed`, `method`, `noisy` and `study` are those of `parsimo.minimize`. `jac` says whether
+            to use total derivatives; by default it does if all partials are analytic. A scaled equality must hold
+            within `tolerance`.
+
+    Examples:
+        >>> import openmdao.api as om
+        >>> problem = om.Problem(driver=ParsimoDriver(budget=8, seed=1), reports=False)
+        >>> _ = problem.model.add_subsystem("bowl", om.ExecComp("f = (x - 3)**2"), promotes=["*"])
+        >>> problem.model.add_design_var("x", lower=0, upper=10)
+        >>> problem.model.add_objective("f")
+        >>> problem.setup().run_driver().success
+        True
+    """
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)

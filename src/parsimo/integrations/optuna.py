@@ -34,6 +34,13 @@ class ParsimoSampler(BaseSampler):
         seed: With one job, the same seed gives the same trials.
         budget: How many trials the study will have in all, if known, so that the search can pace itself.
         noisy: The same parameters may give different values.
+
+    Examples:
+        >>> import optuna
+        >>> study = optuna.create_study(sampler=ParsimoSampler(seed=1, budget=10))
+        >>> study.optimize(lambda trial: (trial.suggest_float("x", -5, 5) - 2) ** 2, n_trials=10)
+        >>> round(study.best_params["x"])
+        2
     """
 
     @checked

@@ -57,12 +57,27 @@ def method(
     catol: float = 1e-4,
     **others: Any,
 ) -> OptimizeResult:
-    """Use as `minimize(fun, x0, method=method, bounds=..., options={"maxfev": 100})`.
+    """Parsimo as the `method` of `scipy.optimize.minimize`, which calls this with its arguments and `options`.
 
-    The options are `maxfev` (the budget; 20 per variable and at least 50 by default), `seed`, `noisy`, and
-    `catol`, the tolerance of nonlinear equalities. Bounds must be finite. A `LinearConstraint`, or one with
-    `keep_feasible`, is kept by every design that is evaluated; others are evaluated with `fun`, and modelled like it.
-    The search uses `jac`, and each constraint's own, where that is a function. SciPy makes one of `jac=True`.
+    Args:
+        fun: The objective. An exception in it is a failed evaluation.
+        x0: The design to evaluate first.
+        args: Further arguments for `fun`.
+        jac: The search uses it, and each constraint's own, where that is a function. SciPy makes one of `jac=True`.
+        bounds: They must be finite.
+        constraints: A `LinearConstraint`, or one with `keep_feasible`, is kept by every design that is evaluated.
+            Others are evaluated with `fun`, and modelled like it.
+        callback: Gets the best design so far after each evaluation.
+        maxfev: The budget. By default it is 20 per variable, and at least 50.
+        seed: The same seed gives the same designs.
+        noisy: Whether the same design may give different values.
+        catol: The tolerance of nonlinear equalities.
+        **others: `hess`, `hessp`, `tol` and `disp` are ignored. Any other option is refused.
+
+    Examples:
+        >>> from scipy.optimize import minimize
+        >>> minimize(lambda x: x @ x, [1.0], method=method, bounds=[(-1, 2)], options={"maxfev": 8}).nfev
+        8
     """
     if unknown := [name for name, value in others.items() if value is not None and name not in _OF_NO_USE]:
         hint = "The budget is maxfev." if unknown[0].startswith("max") else suggest(unknown[0], _OPTIONS)

@@ -22,7 +22,23 @@ State: TypeAlias = Mapping[str, Any]
 
 
 class Feature(Enum):
-    """What a problem can ask of a method."""
+    """What a problem can ask of a method.
+
+    Attributes:
+        NO_GOAL: It explores, and seeks no optimum.
+        ONE_GOAL: It has a single objective.
+        SEVERAL_GOALS: It seeks a front.
+        LIMITS: It has constraints on simulated outputs.
+        RULES: It has cheap constraints on the design.
+        DISCRETE: It has integer or listed variables.
+        CATEGORICAL: It has choices in no order.
+        NOISE: The same design may give different values.
+        RELIABILITY: Its limits must hold with some chance, under scatter.
+
+    Examples:
+        >>> Feature.SEVERAL_GOALS in NSGA2().handles, Feature.SEVERAL_GOALS in GA().handles
+        (True, False)
+    """
 
     NO_GOAL = "no goal"
     ONE_GOAL = "one goal"
@@ -41,23 +57,60 @@ class Context:
 
     The history need not be empty at the start: it may hold a starting design, imported results or
     another method's work, and points that are still pending.
+
+    Attributes:
+        task: The problem as a method sees it, in the unit box. Its `dimension` is the number of coordinates.
+        history: The results so far, with their points `x`, `objectives` and `constraints` as arrays.
+        rng: The source of all the search's randomness.
+        record: `record(kind, **values)` keeps a diagnostic: plain numbers, text or lists.
+
+    Examples:
+        >>> class Noting(GA):
+        ...     def start(self, context, state):
+        ...         context.record("start", dimension=context.task.dimension)
+        ...         return super().start(context, state)
+        >>> parsimo.minimize(sum, [(0, 1)] * 2, budget=3, method=Noting()).diagnostics[0]["dimension"]
+        2
     """
 
     task: Task
     history: History
     rng: np.random.Generator
-    record: Callable[..., None]  # record(kind, **values) keeps a diagnostic: plain numbers, text or lists
+    record: Callable[..., None]
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    x: Array  # (d,)
-    phase: str  # why this point, in a word or two; kept with the trial
-    level: int | None = None  # to run a cheaper version: its place in the task's `costs`
-    is_perturbed: bool = False  # a design as scatter may make it, so its held coordinates may have moved
+    """A point that a `Search` wants simulated.
+
+    Args:
+        x: The point (d,), in the unit box.
+        phase: Why this point, in a word or two. It is kept with the trial.
+        level: To run a cheaper version, its place in the task's `costs`.
+        is_perturbed: It is a design as scatter may make it, so its held coordinates may have moved.
+
+    Examples:
+        >>> Proposal(np.full(2, 0.5), "centre").phase
+        'centre'
+    """
+
+    x: Array
+    phase: str
+    level: int | None = None
+    is_perturbed: bool = False
 
 
 class Search(Protocol):
+    """A method under way. It proposes points and hears of their results. `Method.start` gives one.
+
+    Examples:
+        >>> class Halving(Search):
+        ...     def ask(self, id):
+        ...         return Proposal(np.array([0.5**id]), "halving")
+        >>> Halving().ask(2).x.tolist()
+        [0.25]
+    """
+
     def ask(self, id: int) -> Proposal | None:
         """The next point, to be known as `id`; or None to wait for a pending one.
 
@@ -75,7 +128,22 @@ class Search(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Method(ABC):
-    """A method's settings. Subclasses check theirs and raise `ValueError`."""
+    """A method's settings. Subclasses check theirs and raise `ValueError`.
+
+    A subclass gives `name`, `handles` and `start`. `Recipe` is a shorter way to write most methods.
+
+    Examples:
+        >>> class Halving(Search):
+        ...     def ask(self, id):
+        ...         return Proposal(np.array([0.5**id]), "halving")
+        >>> class Halves(Method):
+        ...     name, handles = "halves", frozenset({Feature.ONE_GOAL})
+        ...
+        ...     def start(self, context, state):
+        ...         return Halving()
+        >>> parsimo.minimize(sum, [(0, 8)], budget=3, method=Halves()).fun
+        1.0
+    """
 
     state_version: ClassVar[int] = 1  # raise it when the layout or the meaning of the state changes
     has_repeats: ClassVar[bool] = False  # the study tests for noise, and ends a noisy search with repeats

@@ -56,13 +56,24 @@ def _suspend(request: Proposal | _Fork) -> Generator[Proposal | _Fork, Any, Any]
 
 @dataclass(frozen=True)
 class Lab(Context):
-    """A recipe's context, and its only way to the simulation."""
+    """A recipe's only way to the simulation. As a `Context`, it has `task`, `history`, `rng` and `record`.
+
+    Examples:
+        >>> class Batches(Recipe):
+        ...     name, handles = "batches", frozenset({Feature.ONE_GOAL})
+        ...
+        ...     async def run(self, lab):
+        ...         await lab.evaluate_all(lab.rng.random((4, lab.task.dimension)), "batch")
+        >>> parsimo.minimize(sum, [(0, 1)] * 2, budget=8, method=Batches()).best.phase
+        'batch'
+    """
 
     async def evaluate(self, x: Array, phase: str) -> Evaluation:
         """Simulates `x` (d,), unless its result is known. Go on from the result's own `x`: it may differ."""
         return await _suspend(Proposal(np.array(x, dtype=float), phase))
 
     async def evaluate_all(self, points: Iterable[Array], phase: str) -> list[Evaluation]:
+        """Simulates the `points` side by side, each as `evaluate` does with this `phase`."""
         return await self.side_by_side(lambda x: self.evaluate(x, phase), points)
 
     async def side_by_side(
@@ -75,7 +86,20 @@ class Lab(Context):
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe(Method):
-    """A method written as a coroutine."""
+    """A method written as a coroutine. A subclass gives `name`, `handles` and `run`.
+
+    Examples:
+        >>> class Climber(Recipe):
+        ...     name, handles = "climber", frozenset({Feature.ONE_GOAL})
+        ...
+        ...     async def run(self, lab):
+        ...         best = await lab.evaluate(lab.rng.random(lab.task.dimension), "first")
+        ...         while True:  # the study ends it, when the budget is spent
+        ...             step = await lab.evaluate(lab.rng.normal(best.x, 0.1).clip(0, 1), "step")
+        ...             best = min(best, step, key=lambda each: each.value)
+        >>> parsimo.minimize(sum, [(0, 1)] * 2, budget=10, method=Climber(), seed=1).method
+        'climber'
+    """
 
     @abstractmethod
     async def run(self, lab: Lab) -> None:

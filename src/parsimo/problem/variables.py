@@ -40,19 +40,23 @@ def same_design(one: Design, other: Design, tolerance: float) -> bool:
 
 @dataclass(frozen=True)
 class Variable:
-    """A range of values. With `when`, a condition on other variables, only the designs that meet it have this one.
+    """A range of values.
 
-    `scatter` is its standard deviation when built: a number, or a share of its value such as "1%". Other
-    distributions are `{"uniform": half_width}` and `{"lognormal": deviation_of_the_logarithm}`.
-    With `size` it is an array, and its bounds, `step`, `scatter` and `when` may be lists. `unit` is only shown.
-    With `given` it has that value, which no search changes; see `Given`.
+    Args:
+        when: A condition on other variables, such as "n > 2". Only the designs that meet it have this one.
+        scatter: Its standard deviation when built: a number, or a share of its value such as "1%". Other
+            distributions are `{"uniform": half_width}` and `{"lognormal": deviation_of_the_logarithm}`.
+        unit: Text that is only shown.
+        size: Makes it an array of so many. Its bounds, `step` and these keywords but `unit` may then be lists.
+        prior: For a fit, what is known of it beforehand, such as `{"value": 1, "sigma": 0.5}`.
+        given: It has this value, which no search changes. See `Given`.
     """
 
     when: str | None = field(default=None, kw_only=True, repr=False)
     scatter: GivenScatter | None = field(default=None, kw_only=True, repr=False, hash=False)
     unit: str | None = field(default=None, kw_only=True, repr=False)
     size: int | None = field(default=None, kw_only=True, repr=False)
-    prior: Any = field(default=None, kw_only=True, repr=False)  # for a fit: {"value": 1, "sigma": 0.5}
+    prior: Any = field(default=None, kw_only=True, repr=False)
     given: Any = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
@@ -106,7 +110,18 @@ class Variable:
 
 @dataclass(frozen=True)
 class Real(Variable):
-    """Any number from `low` to `high`. With `log`, equal ratios count as equal steps."""
+    """Any number in a range. It also takes `when`, `scatter`, `unit`, `size`, `prior` and `given`.
+
+    Args:
+        low: The least value.
+        high: The greatest value.
+        log: Equal ratios count as equal steps. `low` must then be above 0.
+
+    Examples:
+        >>> bounds = {"cap": parsimo.Real(1e-13, 1e-11, log=True, unit="F"), "gap": parsimo.Real(0, 1, size=3)}
+        >>> parsimo.Study(bounds, budget=10).ask().x["gap"].shape
+        (3,)
+    """
 
     low: float
     high: float
@@ -124,7 +139,16 @@ class Real(Variable):
 
 @dataclass(frozen=True)
 class Integer(Variable):
-    """A whole number from `low` to `high`, both included."""
+    """A whole number in a range. It also takes `when`, `scatter`, `unit`, `size`, `prior` and `given`.
+
+    Args:
+        low: The least value.
+        high: The greatest value, which is included.
+
+    Examples:
+        >>> parsimo.minimize(lambda x: -x["ribs"], {"ribs": parsimo.Integer(2, 5)}, budget=4).x
+        {'ribs': 5}
+    """
 
     low: int
     high: int
@@ -140,7 +164,17 @@ class Integer(Variable):
 
 @dataclass(frozen=True)
 class Grid(Variable):
-    """`low`, `low + step` and so on, up to `high`. They are whole numbers if `low` and `step` are ints."""
+    """A number in even steps. It also takes `when`, `scatter`, `unit`, `size`, `prior` and `given`.
+
+    Args:
+        low: The first value.
+        high: No value is above it.
+        step: The gap between values. They are whole numbers if it and `low` are ints.
+
+    Examples:
+        >>> parsimo.minimize(lambda x: abs(x["t"] - 1.4), {"t": parsimo.Grid(1, 2, step=0.25)}, budget=5).x
+        {'t': 1.5}
+    """
 
     low: float
     high: float
@@ -160,7 +194,17 @@ class Grid(Variable):
 
 @dataclass(frozen=True)
 class Values(Variable):
-    """One of a list of numbers, such as stock sizes. Neighbours in size are taken to behave alike."""
+    """One of a list of numbers. It also takes `when`, `scatter`, `unit`, `size`, `prior` and `given`.
+
+    Args:
+        values: The numbers, such as stock sizes. Neighbours in size are taken to behave alike.
+
+    Examples:
+        >>> parsimo.Values([1.5, 0.8, 1.0]).values
+        (0.8, 1.0, 1.5)
+        >>> len(parsimo.Values.of_series("E12", 100, 999).values)
+        12
+    """
 
     values: Sequence[float]
 
@@ -176,14 +220,30 @@ class Values(Variable):
 
     @classmethod
     def of_series(cls, series: str, low: float, high: float, **options: Any) -> Self:
-        """The values from `low` to `high` of E3 to E192, or of R5 to R80. `options` are those of any variable."""
+        """The values of a series of preferred numbers.
+
+        Args:
+            series: One of "E3" to "E192", or of "R5" to "R80".
+            low: No value is below it.
+            high: No value is above it.
+            **options: The keywords of any variable.
+        """
         _check_order(finite("the lower bound", low), finite("the upper bound", high))
         return cls(preferred_numbers(series, low, high), **options)
 
 
 @dataclass(frozen=True)
 class Choice(Variable):
-    """One of several options in no order: text, numbers, booleans or None."""
+    """One of several options in no order. It also takes `when`, `unit`, `size` and `given`.
+
+    Args:
+        choices: Text, numbers, booleans or None. As they have no order, `scatter` and `prior` are refused.
+
+    Examples:
+        >>> price = {"steel": 1, "brass": 4}
+        >>> parsimo.minimize(lambda x: price[x["alloy"]], {"alloy": parsimo.Choice(list(price))}, budget=2).x
+        {'alloy': 'steel'}
+    """
 
     choices: Sequence[Value]
 
@@ -203,11 +263,17 @@ class Choice(Variable):
 
 
 def Given(low: Any, high: Any, value: Any, **options: Any) -> Real:
-    """A condition from `low` to `high`, such as a load. It is modelled, but never chosen: new runs have `value`.
+    """A condition such as a load, which is modelled but never chosen.
 
-    Runs at other values inform the search. `options` are those of `Real`. Any kind of variable takes `given=` too.
+    Runs at other values inform the search. Any kind of variable takes `given=` too.
 
-    Example:
+    Args:
+        low: The least value that it can have.
+        high: The greatest.
+        value: The one that new runs have.
+        **options: The keywords of `Real`.
+
+    Examples:
         >>> study = parsimo.Study({"t": (1, 9), "load": parsimo.Given(100, 400, value=200)}, budget=10)
         >>> study.ask().x["load"], study.ask(given={"load": 260}).x["load"]
         (200.0, 260.0)

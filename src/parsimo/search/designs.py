@@ -7,7 +7,17 @@ from parsimo.common.types import Array
 
 
 def latin_hypercube(count: int, dimension: int, rng: np.random.Generator) -> Array:
-    """`count` points (count, dimension), one in each of `count` equal slices of every coordinate."""
+    """Points (count, dimension) of the unit box, one in each of `count` equal slices of every coordinate.
+
+    Args:
+        count: How many points.
+        dimension: How many coordinates each has.
+        rng: The random generator.
+
+    Examples:
+        >>> sorted(int(4 * x) for x in latin_hypercube(4, 2, rng)[:, 0])
+        [0, 1, 2, 3]
+    """
     # Not SciPy's: it spawns from the generator's seed, which restoring a saved state does not bring back.
     slices = rng.permuted(np.tile(np.arange(count), (dimension, 1)), axis=1).T
     return (slices + rng.random((count, dimension))) / max(count, 1)

@@ -25,12 +25,22 @@ ROUNDING = 1e-6  # a point no further than this outside the unit box is on its e
 class Breeding(Checked):
     """The operators of a genetic algorithm on the unit box.
 
-    selection: "ranking" (linear ranking with `pressure`, by stochastic universal sampling) or "tournament".
-    crossover: "uniform", "one-point", "intermediate" or "simulated-binary"; `crossover_rate` is per pair.
-    mutation: "uniform", "breeder", "polynomial" or "bit-flip"; `mutation_rate` is per gene.
-    bits: "bit-flip" codes each variable in this many bits, which are then the genes. What the bits cannot
-        express is inherited as it is, so a point refined by a local search is not rounded off.
-    crossover_index, mutation_index: the distribution indices of "simulated-binary" and "polynomial".
+    Args:
+        selection: "ranking" (linear ranking, by stochastic universal sampling) or "tournament".
+        pressure: The best one's expected offspring under "ranking".
+        crossover: "uniform", "one-point", "intermediate" or "simulated-binary".
+        crossover_rate: The chance that a pair is crossed.
+        crossover_index: The distribution index of "simulated-binary".
+        mutation: "uniform", "breeder", "polynomial" or "bit-flip".
+        mutation_rate: The chance that a gene mutates.
+        mutation_index: The distribution index of "polynomial".
+        bits: "bit-flip" codes each variable in this many bits, which are then the genes. What the bits cannot
+            express is inherited as it is, so a point refined by a local search is not rounded off.
+
+    Examples:
+        >>> parents = latin_hypercube(10, 3, rng)
+        >>> Breeding(mutation="polynomial").offspring(parents, parents.sum(axis=1), 6, rng).shape
+        (6, 3)
     """
 
     selection: Selection = "ranking"

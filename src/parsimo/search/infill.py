@@ -12,8 +12,16 @@ MAX_SCORE = 40.0  # standard deviations; beyond it the normal distribution is 0 
 def expected_improvement(mean: ArrayLike, std: ArrayLike, best: float) -> Array:
     """E[max(best - Y, 0)] for Y ~ N(`mean`, `std`**2), after Jones, Schonlau and Welch (1998).
 
-    `mean`, `std` and the result have shape (m,). With `std` 0 it is the plain improvement. A prediction
-    that is not finite scores -inf, as argmax would otherwise pick a NaN.
+    A prediction that is not finite scores -inf, as argmax would otherwise pick a NaN.
+
+    Args:
+        mean: The predictions (m,).
+        std: Their standard deviations (m,). With 0 the result is the plain improvement.
+        best: The lowest value so far.
+
+    Examples:
+        >>> expected_improvement([1, 3], [0, 1], best=3).round(2).tolist()
+        [2.0, 0.4]
     """
     mean, std = np.broadcast_arrays(np.asarray(mean, dtype=float), np.asarray(std, dtype=float))
     usable = np.isfinite(mean) & np.isfinite(std)

@@ -40,12 +40,23 @@ def minimize_locally(
     region: TrustRegion = DEFAULT_REGION,
     neighbours: PointCount | None = None,
 ) -> LocalResult:
-    """Improves `x0` (d,) within `bounds` (d, 2), in at most 2d + 1 + `region.iterations` evaluations.
+    """Improves a point by the trust-region search, in at most 2d + 1 + `region.iterations` evaluations.
 
-    `function` returns a number, or with `n_constraints` a pair of it and the constraints, met where
-    <= 0. None or a value that is not finite is a failed evaluation; an exception passes through.
-    The first 2d + 1 evaluations are `x0` and a step to each side of it. Each iteration then fits
-    `surrogate` to the `neighbours` nearest points, by default as many as fix a quadratic.
+    The first 2d + 1 are `x0` and a step to each side of it. The result has `x`, `fun`, `constraints` and `nfev`.
+
+    Args:
+        function: Returns a number, or with `n_constraints` a pair of it and the constraints. None or a value that
+            is not finite is a failed evaluation. An exception passes through.
+        x0: The first point (d,).
+        bounds: A low and a high for each variable (d, 2).
+        n_constraints: How many there are. Each is met where <= 0.
+        surrogate: The model that each iteration fits. By default it is a cubic RBF.
+        region: The settings of the search. By default it has 30 iterations.
+        neighbours: How many of the nearest points a model is fitted to. By default as many as fix a quadratic.
+
+    Examples:
+        >>> minimize_locally(lambda x: (x[0] - 1) ** 2, [0.5], [(-2, 2)], surrogate="pr").x.round(2).tolist()
+        [1.0]
     """
     model, (low, high, start) = as_surrogate(surrogate), _checked_box(x0, bounds)
     count = neighbours or quadratic_terms(len(start))

@@ -11,12 +11,30 @@ from parsimo.common.types import Array, Indices, Mask
 
 
 def dominates(first: ArrayLike, second: ArrayLike) -> Mask:
-    """Whether `first` (..., r) is nowhere worse than `second` and somewhere better. Never with NaN."""
+    """Whether one point is nowhere worse than another, and somewhere better. Never with NaN.
+
+    Args:
+        first: The objectives (..., r) of the one, which are minimized.
+        second: Those of the other.
+
+    Examples:
+        >>> dominates([1, 2], [[2, 2], [0, 3]]).tolist()
+        [True, False]
+    """
     return np.logical_and(np.less_equal(first, second).all(axis=-1), np.less(first, second).any(axis=-1))
 
 
 def nondomination_rank(objectives: ArrayLike, violation: ArrayLike | None = None) -> Indices:
-    """Each row's front (n,), from 0. Infeasible rows follow the feasible ones, a front per violation."""
+    """Each row's front (n,), from 0. Infeasible rows follow the feasible ones, a front per violation.
+
+    Args:
+        objectives: A table (n, r) to minimize. A row that is not finite comes last.
+        violation: Each row's (n,), which is 0 where it is feasible.
+
+    Examples:
+        >>> nondomination_rank([[1, 2], [2, 1], [3, 3]]).tolist()
+        [0, 0, 1]
+    """
     objectives = _table(objectives)
     excess = np.where(np.isfinite(objectives).all(axis=1), 0.0 if violation is None else violation, np.nan)
     feasible = excess <= 0
@@ -32,6 +50,13 @@ def crowding_distance(objectives: ArrayLike) -> Array:
     """For one front, the sum of each row's gaps between its neighbours, in shares of the front's extent.
 
     The two ends along each objective get infinity. An objective without extent adds nothing.
+
+    Args:
+        objectives: The front's table (n, r).
+
+    Examples:
+        >>> crowding_distance([[0, 4], [1, 3], [4, 0]]).tolist()
+        [inf, 2.0, inf]
     """
     objectives = _table(objectives)
     distance = np.zeros(len(objectives))
@@ -45,7 +70,16 @@ def crowding_distance(objectives: ArrayLike) -> Array:
 
 
 def crowded_cost(objectives: ArrayLike, violation: ArrayLike | None = None) -> Array:
-    """The crowded comparison as a cost (n,): the lower front wins, and within a front the lonelier row."""
+    """The crowded comparison as a cost (n,): the lower front wins, and within a front the lonelier row.
+
+    Args:
+        objectives: A table (n, r) to minimize. A row that is not finite comes last.
+        violation: Each row's (n,), which is 0 where it is feasible.
+
+    Examples:
+        >>> crowded_cost([[5, 5], [1, 3], [0, 4], [4, 0]]).argsort(kind="stable").tolist()
+        [2, 3, 1, 0]
+    """
     objectives = _table(objectives)
     rank = nondomination_rank(objectives, violation)
     distance = np.zeros(len(rank))

@@ -11,7 +11,16 @@ from parsimo.common.types import Array
 
 
 class Box:
-    """The points between `lower` (d,) and `upper` (d,)."""
+    """The points between two corners.
+
+    Args:
+        lower: The least value of each variable (d,).
+        upper: The greatest (d,).
+
+    Examples:
+        >>> Box([0, 0], [1, 2]).confine(np.array([[3.0, 1.0]])).tolist()
+        [[1.0, 1.0]]
+    """
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
         self.lower, self.upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
@@ -31,7 +40,17 @@ class Box:
 
 
 class Ball(Box):
-    """The points within a Euclidean `radius` of `centre` (d,) that also lie in the box `within`."""
+    """The points within a Euclidean distance of a centre.
+
+    Args:
+        centre: A point (d,).
+        radius: The distance.
+        within: A box that holds the centre. The points must lie in it too.
+
+    Examples:
+        >>> Ball([0, 0], 5).confine(np.array([[5.0, 5.0]])).round(1).tolist()
+        [[3.5, 3.5]]
+    """
 
     def __init__(self, centre: ArrayLike, radius: float, within: Box | None = None) -> None:
         self.centre, self.radius = (

@@ -14,7 +14,13 @@ def ranks(cost: Array) -> Array:
 def linear_ranking(cost: Array, pressure: float = 2.0) -> Array:
     """Baker's selection probabilities (n,), which fall in a straight line from the best to the worst.
 
-    The best expects `pressure` offspring (from 1 to 2), and the worst 2 - `pressure`.
+    Args:
+        cost: Each member's (n,). Lower is better, and NaN loses to everything.
+        pressure: The best one's expected offspring, from 1 to 2. The worst expects 2 - `pressure`.
+
+    Examples:
+        >>> linear_ranking(np.array([5.0, 1.0, 3.0])).round(2).tolist()
+        [0.0, 0.67, 0.33]
     """
     count = len(cost)
     if count == 1:
@@ -23,14 +29,34 @@ def linear_ranking(cost: Array, pressure: float = 2.0) -> Array:
 
 
 def stochastic_universal_sampling(weights: Array, count: int, rng: np.random.Generator) -> Indices:
-    """`count` indices in random order, each as often as its weight deserves, rounded up or down."""
+    """Indices in random order, each as often as its weight deserves, rounded up or down.
+
+    Args:
+        weights: Each member's (n,). They need not sum to 1.
+        count: How many indices.
+        rng: The random generator.
+
+    Examples:
+        >>> sorted(stochastic_universal_sampling(np.array([3.0, 1.0]), 4, rng).tolist())
+        [0, 0, 0, 1]
+    """
     edges = np.cumsum(weights)
     pointers = (rng.random() + np.arange(count)) / count * edges[-1]
     return rng.permutation(np.searchsorted(edges[:-1], pointers, "right"))
 
 
 def binary_tournament(cost: Array, count: int, rng: np.random.Generator) -> Indices:
-    """The winners of `count` duels. As in NSGA-II, everyone is drawn once before anyone is drawn again."""
+    """The indices of the winners of duels. As in NSGA-II, everyone is drawn once before anyone is drawn again.
+
+    Args:
+        cost: Each member's (n,). Lower is better, and NaN loses to everything.
+        count: How many duels.
+        rng: The random generator.
+
+    Examples:
+        >>> binary_tournament(np.array([5.0, 1.0]), 3, rng).tolist()
+        [1, 1, 1]
+    """
     rounds = -(-2 * count // len(cost))
     draws = rng.permuted(np.tile(np.arange(len(cost)), (rounds, 1)), axis=1).ravel()
     first, second = draws[0 : 2 * count : 2], draws[1 : 2 * count : 2]

@@ -34,7 +34,21 @@ def by_value(values: Array) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class Solver(Checked, ABC):
-    """Improves a random population of `population` points for `generations` generations."""
+    """Minimizes a cheap function by improving a random population. A subclass gives `name` and `evolve`.
+
+    Args:
+        population: How many points it has.
+        generations: How often it is improved.
+
+    Examples:
+        >>> class Sampler(Solver):
+        ...     name = "sampler"
+        ...
+        ...     def evolve(self, function, x, region, rng, compare=None):
+        ...         return x, function(x)
+        >>> Sampler(population=500).minimize(lambda x: x[:, 0], Box([2], [3]), rng).x.round(1).tolist()
+        [2.0]
+    """
 
     name: ClassVar[str]
 
@@ -44,7 +58,14 @@ class Solver(Checked, ABC):
     def minimize(
         self, function: Function, region: Box, rng: np.random.Generator, compare: Function = by_value
     ) -> Solution:
-        """The best point found in `region`."""
+        """The best point found, as `x`, with its `value`.
+
+        Args:
+            function: Takes a whole population (m, d) and returns its costs (m,). NaN loses to everything.
+            region: Where to look.
+            rng: The random generator.
+            compare: For a `function` that returns scores (m, k). It turns those of all rivals into their costs.
+        """
         x, values = self.evolve(function, region.sample(self.population, rng), region, rng, compare)
         best = compare(values).argmin()
         return Solution(x[best], values[best])
@@ -63,7 +84,17 @@ class Solver(Checked, ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class DifferentialEvolution(Solver):
-    """DE/rand/1/bin, eq. (24), with all trials made at once. One gene always comes from the mutant."""
+    """DE/rand/1/bin, eq. (24) of Tenne (2013), with all trials made at once.
+
+    Args:
+        population: How many points it has, at least 4.
+        crossover_rate: The chance that a gene comes from the mutant. One always does.
+        weight: The factor on the difference of two members.
+
+    Examples:
+        >>> DifferentialEvolution().minimize(lambda x: (x[:, 0] - 1) ** 2, Box([-5], [5]), rng).x.round(1).tolist()
+        [1.0]
+    """
 
     name = "de"
 
@@ -95,7 +126,17 @@ class DifferentialEvolution(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class ParticleSwarm(Solver):
-    """Particle swarm optimization, eqs. (25) and (26). No particle outruns the region's width in a step."""
+    """Particle swarm optimization, eqs. (25) and (26) of Tenne (2013). No step is longer than the region is wide.
+
+    Args:
+        inertia: The factor on a particle's last velocity.
+        own_attraction: The pull toward its own best point.
+        swarm_attraction: The pull toward the swarm's best point.
+
+    Examples:
+        >>> ParticleSwarm().minimize(lambda x: (x[:, 0] - 1) ** 2, Box([-5], [5]), rng).x.round(1).tolist()
+        [1.0]
+    """
 
     name = "pso"
 
@@ -130,7 +171,16 @@ class ParticleSwarm(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class EvolutionaryAlgorithm(Solver):
-    """A real-coded EA, whose best tenth lives on and whose other members give way to offspring."""
+    """A real-coded EA, whose best members live on and whose others give way to offspring.
+
+    Args:
+        elite_share: The share that lives on.
+        breeding: The operators that make the offspring.
+
+    Examples:
+        >>> EvolutionaryAlgorithm().minimize(lambda x: (x[:, 0] - 1) ** 2, Box([-5], [5]), rng).x.round(1).tolist()
+        [1.0]
+    """
 
     name = "ea"
 

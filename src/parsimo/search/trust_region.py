@@ -29,7 +29,23 @@ NO_CHANGE = 1e-12  # a predicted change below this share of the prediction is a 
 
 @dataclass(frozen=True, kw_only=True)
 class TrustRegion(Checked):
-    """How long a local search lasts, and how its radius follows the ratio of true to predicted change."""
+    """How long a local search lasts, and how its radius follows the ratio of true to predicted change.
+
+    Args:
+        iterations: The most that one local search takes.
+        shrink: The factor on the radius after a poor step.
+        poor_ratio: A step is poor at or below this ratio.
+        good_ratio: A step is good above this ratio.
+        grow: The factor on the radius after a good step to the boundary.
+        min_step: A shorter step, as a share of the variables' ranges, ends the search.
+        sqp_iterations: The most that SLSQP takes for each step.
+        sqp_first_step: SLSQP's first step on a model, as a share of the region's width.
+
+    Examples:
+        >>> region = TrustRegion(iterations=2)
+        >>> minimize_locally(lambda x: x[0] ** 4, [1], [(-2, 2)], region=region).nfev <= 3 + 2
+        True
+    """
 
     iterations: Count = 3  # k_term, or k_max
     shrink: OpenShare = 0.25  # C1

@@ -35,7 +35,16 @@ Whole: TypeAlias = Callable[[Record], Record]  # fetches a record's curves
 
 
 class Trial:
-    """One design and what became of it."""
+    """One design and what became of it. `Study.ask` gives one, and `Result.history` has all that are finished.
+
+    Examples:
+        >>> study = parsimo.Study({"t": (1, 9)}, budget=5, x0={"t": 2})
+        >>> trial = study.ask()
+        >>> trial.id, trial.x, trial.status
+        (1, {'t': 2.0}, 'pending')
+        >>> study.tell(trial.id, 7.5).fun
+        7.5
+    """
 
     __slots__ = ("_allowed", "_problem", "_reason", "_record", "_study_folder", "_values")
 
@@ -46,6 +55,7 @@ class Trial:
 
     @property
     def id(self) -> int:
+        """Its number in the study, from 1."""
         return self._record.id
 
     @property
@@ -55,10 +65,12 @@ class Trial:
 
     @property
     def variables(self) -> Design:
+        """The design by name, with an entry for each element of an array. An absent variable is None."""
         return {name: self._record.design.get(name) for name in self._problem.space.variables}
 
     @property
     def outputs(self) -> dict[str, float | None]:
+        """The outputs by name. One that has no value is None."""
         return {name: self._values.numbers.get(name) for name in self._problem.outputs.columns}
 
     @property
@@ -115,6 +127,7 @@ class Trial:
 
     @property
     def seconds(self) -> float | None:
+        """How long its simulation took, if that is known."""
         return sum(end - start for start, end in spans) if (spans := self._record.spans) else None
 
     @property

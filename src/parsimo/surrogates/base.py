@@ -18,7 +18,15 @@ Deferred: TypeAlias = tuple[float, Callable[[], Array]]  # a value, and what wor
 
 
 class Model(ABC):
-    """A fitted surrogate. `x` is always (m, d), or one point (d,), which counts as m = 1."""
+    """A fitted surrogate. `x` is always (m, d), or one point (d,), which counts as m = 1.
+
+    A subclass gives `predict` and `value_and_gradient`.
+
+    Examples:
+        >>> model = Polynomial().fit([[0], [1], [2]], [0, 1, 4])
+        >>> model.predict([3]).round(3).tolist(), model.gradient([3]).round(3).tolist()
+        ([9.0], [[6.0]])
+    """
 
     @abstractmethod
     def predict(self, x: ArrayLike) -> Array:
@@ -58,7 +66,15 @@ class DeferringModel(Model):
 
 @dataclass(frozen=True, kw_only=True)
 class Surrogate(ABC):
-    """A kind of model and its settings."""
+    """A kind of model and its settings. A subclass gives `fit`.
+
+    Examples:
+        >>> class Clipped(Surrogate):
+        ...     def fit(self, x, y, *, start=None):
+        ...         return RBF().fit(x, np.minimum(y, 10))
+        >>> Clipped().fit([[0], [1]], [2, 1e6]).predict([1]).round(3).tolist()
+        [10.0]
+    """
 
     @abstractmethod
     def fit(self, x: ArrayLike, y: ArrayLike, *, start: Model | None = None) -> Model:

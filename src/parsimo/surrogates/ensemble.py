@@ -51,9 +51,18 @@ class EnsembleModel(DeferringModel):
 
 @dataclass(frozen=True, kw_only=True)
 class Ensemble(Checked, Surrogate):
-    """Fits each of `members` to most rows, and weights it by its error on the rest.
+    """Fits several surrogates to most rows, and weights each by its error on the rest.
 
-    `held_out` evenly spaced rows are the rest: by default one per variable, and at most a third of all.
+    The model has the fitted `members`, their `errors` and their `weights`.
+
+    Args:
+        members: Names, surrogates, or objects with `fit` and `predict`.
+        held_out: How many evenly spaced rows are the rest: by default one per variable, and at most a third of all.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 9)[:, None]
+        >>> Ensemble(members=("pr", "rbf")).fit(x, x[:, 0] ** 2).weights.round(2).tolist()
+        [1.0, 0.0]
     """
 
     members: Listed[AnyModel] = (Kriging(), Polynomial(), RBF())

@@ -115,11 +115,20 @@ class KrigingModel(ScaledModel):
 class Kriging(Checked, Surrogate):
     """Kriging by maximum likelihood.
 
-    `isotropic` takes one length scale for all variables. `noise` estimates a nugget; without it the
-    model interpolates. The likelihood gets at most `iterations` steps of L-BFGS-B. Two settings save
-    time: it is maximized on at most `tuning_points` evenly spaced rows, and along a chain of fits that
-    each `start` from the last, only at every `retune_every`-th. The others keep the length scales,
-    relative to the spread of their points.
+    The model also has `std(x)` and `variance(x)`.
+
+    Args:
+        isotropic: Takes one length scale for all variables.
+        noise: Estimates a nugget. Without it the model interpolates.
+        iterations: The most steps of L-BFGS-B on the likelihood.
+        retune_every: Along a chain of fits that each `start` from the last, only every so many are tuned.
+            The others keep the length scales, relative to the spread of their points.
+        tuning_points: The likelihood is maximized on at most so many evenly spaced rows.
+
+    Examples:
+        >>> x = np.linspace(0, 3, 8)[:, None]
+        >>> Kriging().fit(x, np.sin(x[:, 0])).predict([1.0]).round(2).tolist()
+        [0.84]
     """
 
     isotropic: bool = False

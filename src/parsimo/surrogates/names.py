@@ -22,7 +22,16 @@ NAMED: dict[str, Surrogate] = {"gp": Kriging(), "pr": Polynomial(), "rbf": RBF()
 
 
 def as_surrogate(model: SurrogateLike, names: Mapping[str, Surrogate] = NAMED) -> Surrogate:
-    """A surrogate from its name ("gp", "pr", "rbf" or "rbfn"), or from an object with `fit` and `predict`."""
+    """A surrogate from any of the ways to give a model.
+
+    Args:
+        model: A name, a surrogate, or an object with `fit(x, y)` and `predict(x)`.
+        names: The surrogates by name. By default they are "gp", "pr", "rbf" and "rbfn".
+
+    Examples:
+        >>> as_surrogate("gp") == Kriging()
+        True
+    """
     if wanted := _wanted_instead(model, names):
         raise InputError(f"a model must be {wanted}, not {model!r}.")
     if isinstance(model, str):

@@ -13,9 +13,17 @@ PointCount: TypeAlias = Annotated[int, Ge(2)]  # of the points that a model is f
 
 
 def nearest(x: ArrayLike, point: ArrayLike, count: int, *, among: Mask | None = None) -> Indices:
-    """The `count` rows of `x` (n, d) nearest to `point` (d,), nearest first and ties in row order.
+    """The indices of the rows nearest to a point, nearest first and ties in row order.
 
-    Only rows marked in `among` (n,) are taken, and all of them if there are no more than `count`.
+    Args:
+        x: The rows (n, d).
+        point: The point (d,).
+        count: How many to take. If there are no more, all are taken.
+        among: Marks the rows (n,) that may be taken.
+
+    Examples:
+        >>> nearest([[0], [5], [2]], [4], 2).tolist()
+        [1, 2]
     """
     squares = cdist(np.atleast_2d(point), x, "sqeuclidean")[0]
     rows = np.arange(len(squares)) if among is None else np.flatnonzero(among)

@@ -52,10 +52,16 @@ class SeparableModel(PolynomialModel):
 class Polynomial(Checked, Surrogate):
     """A quadratic fitted by least squares.
 
-    With `interactions` it has all (d + 1)(d + 2) / 2 terms; without, the 2d + 1 that hold one variable
-    each. Where the points are too few or too alike to fix them all, the fit is the least curved one.
-    With `damped`, the products of two variables are shrunk toward zero, unless the data clearly need
-    them. So it still smooths with no more points than terms, where a plain fit passes through them all.
+    Where the points are too few or too alike to fix all its terms, the fit is the least curved one.
+
+    Args:
+        interactions: With them it has all (d + 1)(d + 2) / 2 terms; without, the 2d + 1 that hold one variable each.
+        damped: Shrinks the products of two variables toward zero, unless the data clearly need them. So it still
+            smooths with no more points than terms, where a plain fit passes through them all.
+
+    Examples:
+        >>> Polynomial().fit([[0], [1], [2]], [0, 1, 4]).predict([3]).round(3).tolist()
+        [9.0]
     """
 
     interactions: bool = True

@@ -31,11 +31,16 @@ RIDGE = 1e-11
 class RBF(Checked, Surrogate):
     """Passes through every point, with one kernel centred on each.
 
-    `kernel` is a function of the distance r: "linear" r, "cubic" r^3, "thin-plate" r^2 log r, and with
-    s = (r / width)^2, "gaussian" exp(-s), "multiquadric" (1 + s)^0.5 or "inverse-multiquadric"
-    (1 + s)^-0.5. A `width` of None is chosen by leave-one-out cross-validation.
-    `degree` is that of the polynomial added to the kernels: -1 for none, 0 or 1. None takes a
-    constant, or the linear term that makes the cubic and thin-plate systems regular.
+    Args:
+        kernel: A function of the distance r: "linear" r, "cubic" r^3 or "thin-plate" r^2 log r. Or, with
+            s = (r / width)^2, "gaussian" exp(-s), "multiquadric" (1 + s)^0.5 or "inverse-multiquadric" (1 + s)^-0.5.
+        width: Of the last three kernels, in the units of x. None chooses it by leave-one-out cross-validation.
+        degree: That of the polynomial added to the kernels: -1 for none, 0 or 1. None takes a constant, or the
+            linear term that makes the cubic and thin-plate systems regular.
+
+    Examples:
+        >>> RBF().fit([[0], [1], [2]], [0, 1, 4]).predict([[1], [1.5]]).round(3).tolist()
+        [1.0, 2.5]
     """
 
     kernel: KernelName = "linear"

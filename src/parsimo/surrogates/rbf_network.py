@@ -28,12 +28,20 @@ MIN_SLACK = 1e-12  # floor of one minus a point's leverage
 
 @dataclass(frozen=True, kw_only=True)
 class RBFNetwork(Checked, Surrogate):
-    """Gaussians exp(-(r / width)^2) about k-means centres, `share` as many as there are points.
+    """Gaussians exp(-(r / width)^2) about k-means centres, fitted by least squares.
 
-    A `width` of None is chosen by leave-one-out cross-validation, with the centres held fixed.
-    The Gaussians model the values less their mean, so that a constant offset changes nothing.
-    If `regularized`, a ridge is chosen in the same way, and no width is chosen at which a Gaussian fits between
-    the points. Plain least squares can dip far below every value there.
+    They model the values less their mean, so that a constant offset changes nothing.
+
+    Args:
+        share: How many centres there are for each point.
+        width: In the units of x. None chooses it by leave-one-out cross-validation, with the centres held fixed.
+        regularized: Chooses a ridge in the same way, and no width at which a Gaussian fits between the points.
+            Plain least squares can dip far below every value there.
+
+    Examples:
+        >>> x = np.linspace(0, 3, 20)[:, None]
+        >>> RBFNetwork().fit(x, np.sin(x[:, 0])).predict([1.6]).round(1).tolist()
+        [1.0]
     """
 
     share: Annotated[float, Interval(gt=0, le=1)] = 0.8

@@ -16,7 +16,16 @@ OpenShare: TypeAlias = Annotated[float, Interval(gt=0, lt=1)]
 
 
 def rmse(true: ArrayLike, predicted: ArrayLike) -> float:
-    """The root mean square error; infinite if there are no values or one is not finite."""
+    """The root mean square error; infinite if there are no values or one is not finite.
+
+    Args:
+        true: The true values.
+        predicted: The predictions, in the same shape.
+
+    Examples:
+        >>> rmse([1, 2], [4, 5])
+        3.0
+    """
     halves = [side / 2 for side in _paired(true, predicted)]
     if halves[0].size == 0 or not all(np.isfinite(half).all() for half in halves):
         return math.inf
@@ -25,7 +34,16 @@ def rmse(true: ArrayLike, predicted: ArrayLike) -> float:
 
 
 def correlation(true: ArrayLike, predicted: ArrayLike) -> float:
-    """Pearson's r; 0 if either side is empty, constant or not finite."""
+    """Pearson's r; 0 if either side is empty, constant or not finite.
+
+    Args:
+        true: The true values.
+        predicted: The predictions, in the same shape.
+
+    Examples:
+        >>> round(correlation([1, 2, 3], [10, 30, 20]), 3)
+        0.5
+    """
     sides = _paired(true, predicted)
     if not all(side.size and np.isfinite(side).all() and side.min() < side.max() for side in sides):
         return 0.0
@@ -34,7 +52,17 @@ def correlation(true: ArrayLike, predicted: ArrayLike) -> float:
 
 @checked
 def split(count: int, test_share: OpenShare, rng: np.random.Generator) -> tuple[Indices, Indices]:
-    """Random training and test rows out of `count`; neither is empty if there are two."""
+    """Random training rows and test rows. Neither is empty if there are two rows.
+
+    Args:
+        count: How many rows there are.
+        test_share: The share of them to test on.
+        rng: The random generator.
+
+    Examples:
+        >>> [len(rows) for rows in split(10, 0.3, rng)]
+        [7, 3]
+    """
     rows = rng.permutation(count)
     tests = min(max(round(test_share * count), 1), max(count - 1, 0))
     return rows[tests:], rows[:tests]
@@ -48,7 +76,20 @@ def holdout_error(
     rng: np.random.Generator,
     test_share: float = 0.5,
 ) -> float:
-    """The RMSE on a random `test_share` of the rows, of a model of the others; infinite for one row."""
+    """The RMSE on some random rows, of a model of the others; infinite for one row.
+
+    Args:
+        surrogate: A name, a surrogate, or an object with `fit` and `predict`.
+        x: The points (n, d).
+        y: Their values (n,).
+        rng: The random generator.
+        test_share: The share of the rows to test on.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 10)[:, None]
+        >>> round(holdout_error("pr", x, x[:, 0] ** 2, rng=rng), 3)
+        0.0
+    """
     points, values = finite_rows(x, y)
     train, test = split(len(values), test_share, rng)
     if len(test) == 0:
@@ -67,8 +108,17 @@ def cross_validation_error(
 ) -> float:
     """The RMSE when each fold is predicted from the others; infinite for under two rows.
 
-    Rows are dealt to the folds in turn, after a shuffle if there is an `rng`. With as many folds as
-    rows, or more, this is leave-one-out.
+    Args:
+        surrogate: A name, a surrogate, or an object with `fit` and `predict`.
+        x: The points (n, d).
+        y: Their values (n,).
+        folds: The rows are dealt to so many in turn. With as many as rows, or more, this is leave-one-out.
+        rng: Shuffles the rows first, if it is given.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 10)[:, None]
+        >>> cross_validation_error("pr", x, x[:, 0] ** 2) < cross_validation_error("rbf", x, x[:, 0] ** 2)
+        True
     """
     points, values = finite_rows(x, y)
     count = len(values)

@@ -33,6 +33,19 @@ _NAMED = 3
 
 
 class Verdict(StrEnum):
+    """What the runs of a verification made of a `Claim`.
+
+    Attributes:
+        HELD: They bear it out.
+        REFUTED: They contradict it.
+        INCONCLUSIVE: They cannot tell.
+
+    Examples:
+        >>> result = parsimo.minimize(lambda x: x @ x, [(-1, 2)], budget=6, seed=1, verify=2)
+        >>> result.claims[0].verdict is parsimo.Verdict.HELD
+        True
+    """
+
     HELD = "held"
     REFUTED = "refuted"
     INCONCLUSIVE = "inconclusive"
@@ -42,15 +55,27 @@ class Verdict(StrEnum):
 class Claim:
     """Something that a study said of a design, and what runs made of it.
 
-    `stated` is None if the study withheld it, and `observed` is None if no run has tested it.
+    Attributes:
+        claim: What it is about, such as an output's name, "feasible" or "yield".
+        stated: What the study said. None if it withheld that.
+        observed: What the runs showed. None if no run has tested it.
+        verdict: Whether it held.
+        evidence: The reason, in words.
+        runs: The ids of the trials that test it, pending ones too.
+
+    Examples:
+        >>> result = parsimo.minimize(lambda x: x @ x, [(-1, 2)], budget=6, seed=1, verify=2)
+        >>> claim = result.claims[0]
+        >>> claim.stated == result.fun, str(claim.verdict)
+        (True, 'held')
     """
 
     claim: str
     stated: Any
     observed: Any
     verdict: Verdict
-    evidence: str  # in words
-    runs: list[int]  # the ids of the trials that test it, pending ones too
+    evidence: str
+    runs: list[int]
 
 
 def _verdict(is_refuted: object, has_held: object) -> Verdict:

@@ -55,8 +55,10 @@ def compare(
 
     Args:
         objective: As for `minimize`. Or a study file or a dict with its keys, which needs no `bounds` or `budget`.
+        bounds: As for `minimize`.
         methods: Names or settings objects; or a dict of those by label.
-        seeds: How many. They count up from 1, or from `seed`.
+        seeds: How many.
+        seed: The first, from which they count up. By default it is 1.
         budget: Runs in each study.
         study: A folder that keeps every study, so that a later call resumes, or adds seeds and methods.
             A study file has one beside it, apart from its own results.
@@ -65,10 +67,16 @@ def compare(
         workers: How many studies run at once; or an executor or a Dask client whose workers see that folder.
             Each study makes one run at a time, so that no result depends on this.
         callback: Called with each finished `Trial`, in its study's process. Return True to stop that study.
-        options: The other keywords of `minimize`. A study file has its own keys for them.
+        progress: Show progress on stderr. By default, only if that is a terminal.
+        **options: The other keywords of `minimize`. A study file has its own keys for them.
 
     Raises:
         InputError: An argument is wrong, or a method cannot take the problem. Nothing has been evaluated.
+
+    Examples:
+        >>> found = parsimo.compare(lambda x: x @ x, [(-1, 2)] * 2, methods=["auto", "random"], budget=12, seeds=2)
+        >>> found.ranks
+        {'auto': 1.0, 'random': 2.0}
     """
     if keep_results and fresh:
         raise InputError("give --keep-results or --fresh, not both")

@@ -21,13 +21,20 @@ if TYPE_CHECKING:
 
 
 class MethodComparison:
-    """Print it for the table. All its attributes but `seeds` and `caveats` are by the methods' labels.
+    """What `compare` has found. Print it for the table.
 
     Attributes:
-        results: A `Result` for each seed.
-        values: For each seed, the best feasible value, or with several goals the hypervolume. NaN if it has none.
-        ranks: The mean of a method's ranks, seed by seed. The best is 1.
+        results: By each method's label, a `Result` for each seed.
+        values: By label, each seed's best feasible value, or with several goals the hypervolume. NaN if it has none.
+        ranks: By label, the mean of the method's ranks, seed by seed. The best is 1.
         p_values: For each pair of labels, that of a rank-sum test, corrected for the number of pairs.
+        seeds: Those that were run.
+        caveats: Sentences on what limits the comparison.
+
+    Examples:
+        >>> found = parsimo.compare(lambda x: x @ x, [(-1, 2)], methods=["lhs", "random"], budget=5, seeds=2)
+        >>> found.seeds, found.results["lhs"][0].nfev, list(found.p_values)
+        ([1, 2], 5, [('lhs', 'random')])
     """
 
     def __init__(
@@ -53,7 +60,12 @@ class MethodComparison:
         return for_plotly(convergence(self._standings, self._measure))
 
     def report(self, path: str | os.PathLike[str], title: str = "Comparison of methods") -> Path:
-        """Writes the table and the plot as one HTML file that works offline."""
+        """Writes the table and the plot as one HTML file that works offline.
+
+        Args:
+            path: The file to write. It is also returned.
+            title: The page's heading.
+        """
         from parsimo.report.comparison import convergence, write_comparison
 
         figure = convergence(self._standings, self._measure)

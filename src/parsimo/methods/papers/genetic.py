@@ -19,10 +19,11 @@ ANY_DESIGNS = frozenset({Feature.LIMITS, Feature.RULES, Feature.DISCRETE, Featur
 
 @dataclass(frozen=True, kw_only=True)
 class GeneticRecipe(Breeding, Recipe):
-    """A recipe around a genetic algorithm. It has the settings of `parsimo.search.Breeding`, and:
+    """A recipe around a genetic algorithm. It also has the settings of `parsimo.search.Breeding`.
 
-    population: the number of parents, and of offspring in each generation.
-    elites: how many of the best parents compete with the offspring for a place; None for all.
+    Args:
+        population: The number of parents, and of offspring in each generation.
+        elites: How many of the best parents compete with the offspring for a place; None for all.
     """
 
     population: Population = 100
@@ -70,6 +71,12 @@ class GA(GeneticRecipe):
     The defaults are those of Lim, Jin, Ong and Sendhoff (2010), Table IV, which leaves the size of the
     elite open: a tenth of the population comes near their results for this GA. A feasible design beats an
     infeasible one, and of two infeasible ones the lesser violation wins.
+
+    Its settings are `population`, `elites` and those of `parsimo.search.Breeding`.
+
+    Examples:
+        >>> parsimo.minimize(lambda x: x @ x, [(-1, 2)] * 2, budget=20, method=GA(population=6, elites=1)).method
+        'ga'
     """
 
     name = "ga"
@@ -81,6 +88,14 @@ class NSGA2(ParetoRecipe):
     """NSGA-II without a model: a baseline for several goals that needs thousands of simulations.
 
     Parents and offspring compete by front and crowding distance, and limits by constrained domination.
+
+    It has the settings of `GA`.
+
+    Examples:
+        >>> method = NSGA2(population=6)
+        >>> result = parsimo.minimize(lambda x: (x[0], 1 - x[0]), [(0, 1)], n_objectives=2, budget=6, method=method)
+        >>> result.front.fun.shape
+        (6, 2)
     """
 
     name = "nsga2"

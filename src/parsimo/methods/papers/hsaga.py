@@ -39,6 +39,13 @@ LEAD_IN_DIVISOR = 5
 
 @dataclass(frozen=True, kw_only=True)
 class _LearningGA(GeneticRecipe, TrustRegion, ScalableRecipe):
+    """What SAGA and HSAGA share.
+
+    Args:
+        local_model: What the goal and each limit are modelled with.
+        neighbours: How many of the nearest simulations a local model is fitted to (m).
+    """
+
     paper_budget = 3000  # assumed: that of the same authors' MSAMA
     search_phases = frozenset({"local search"})
     baseline = "ga"
@@ -92,13 +99,15 @@ class _LearningGA(GeneticRecipe, TrustRegion, ScalableRecipe):
 class SAGA(_LearningGA):
     """A GA in which every individual is improved by a trust-region search on local RBF models.
 
-    It has the settings of `ga`, with the paper's defaults, those of `parsimo.search.TrustRegion`, and:
+    It also has `local_model`, `neighbours`, and the settings of `GA` and of `parsimo.search.TrustRegion`.
+    It records "local search" with `improved`.
 
-    local_model: what the goal and each limit are modelled with.
-    neighbours: how many of the nearest simulations a local model is fitted to (m).
-    database_generations: generations, the first included, that are simulated before any local search.
+    Args:
+        database_generations: Generations, the first included, that are simulated before any local search.
 
-    Records "local search" with `improved`.
+    Examples:
+        >>> parsimo.minimize(lambda x: x @ x, [(-1, 2)] * 2, budget=20, method=SAGA(neighbours=10), seed=1).method
+        'saga'
     """
 
     database_generations: Scalable[Count] = field(default=Default(1))
@@ -122,19 +131,24 @@ class SAGA(_LearningGA):
 class HSAGA(_LearningGA):
     """SAGA with a global Kriging model that screens the population, so that only its best are simulated.
 
-    It has the settings of `saga` but for `database_generations`, and:
-
-    refined_share: the share of the population, best first, that gets a local search (sigma).
-    first_share: the same for the first generation; None for `refined_share`.
-    patience: after this many generations without improvement, a whole one is simulated and the global
-        model is fitted again (Delta).
-    screening: "predicted-value" or "expected-improvement".
-    global_model: Kriging, whose likelihood is maximized on 300 of its points to save time. To screen by
-        expected improvement, any other must give a standard deviation.
-    global_points: beyond this many simulations, the global model takes those nearest to the best.
-
+    It also has the settings of `SAGA`, but for `database_generations`.
     Each limit has a global model too, and an individual predicted to break one ranks behind the others.
-    Records "local search" with `improved`, and "generation" with `exact` and `improved`.
+    It records "local search" with `improved`, and "generation" with `exact` and `improved`.
+
+    Args:
+        refined_share: The share of the population, best first, that gets a local search (sigma).
+        first_share: The same for the first generation; None for `refined_share`.
+        patience: After this many generations without improvement, a whole one is simulated and the global
+            model is fitted again (Delta).
+        screening: "predicted-value" or "expected-improvement".
+        global_model: Kriging, whose likelihood is maximized on 300 of its points to save time. To screen by
+            expected improvement, any other must give a standard deviation.
+        global_points: Beyond this many simulations, the global model takes those nearest to the best.
+
+    Examples:
+        >>> method = HSAGA(screening="expected-improvement")
+        >>> parsimo.minimize(lambda x: x @ x, [(-1, 2)] * 2, budget=20, method=method, seed=1).method
+        'hsaga'
     """
 
     refined_share: Share = 0.4

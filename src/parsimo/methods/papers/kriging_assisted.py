@@ -58,17 +58,22 @@ class _KrigingAssisted(SampledFirst):
 class EAPS(_KrigingAssisted):
     """An EA that evolves on a Kriging model and periodically simulates its best members.
 
-    initial_sample: the size of the Latin hypercube (ours; the paper gives none).
-    population: the size of the EA's population (ours too).
-    generations: how long it evolves on one model.
-    samples: how many of its best members, duplicates apart, are then simulated.
-    model: Kriging with one length scale, or a surrogate of your own.
-    limit_model: what each limit is modelled with.
-    max_points: beyond this many simulations, the model takes those nearest to the best.
-
     The paper leaves open whether the population outlives a model. Here each cycle draws a new one: an old
     one collapses to a point, and its best members then teach the model nothing.
-    Records "cycle" with the number of `new` designs.
+    It records "cycle" with the number of `new` designs.
+
+    Args:
+        initial_sample: The size of the Latin hypercube (ours; the paper gives none).
+        population: The size of the EA's population (ours too).
+        generations: How long it evolves on one model.
+        samples: How many of its best members, duplicates apart, are then simulated.
+        model: Kriging with one length scale, or a surrogate of your own.
+        limit_model: What each limit is modelled with.
+        max_points: Beyond this many simulations, the model takes those nearest to the best.
+
+    Examples:
+        >>> parsimo.minimize(lambda x: x @ x, [(-1, 2)] * 2, budget=12, method=EAPS(samples=4), seed=1).method
+        'ea-ps'
     """
 
     population: Population = 100
@@ -98,14 +103,21 @@ class EAPS(_KrigingAssisted):
 class EICMAES(_KrigingAssisted):
     """CMA-ES on a local Kriging model's prediction less several multiples of its error.
 
-    initial_sample: the size of the Latin hypercube (ours; the paper gives none).
-    recent, neighbours: the model is fitted to this many of the latest simulations, and this many of the
-        others that are nearest to the best. CMA-ES searches the box around them.
-    explorations: the multiples of the error (rho), each of which gives a design.
-    generations: the most that one run of CMA-ES takes (ours too). It starts at the best design.
-    model, limit_model: as for `ea-ps`. The first must give a standard deviation.
+    It records "cycle" with the number of `new` designs.
 
-    Records "cycle" with the number of `new` designs.
+    Args:
+        initial_sample: The size of the Latin hypercube (ours; the paper gives none).
+        recent: The model is fitted to this many of the latest simulations.
+        neighbours: It is also fitted to this many of the others, those nearest to the best. CMA-ES searches the
+            box around them all.
+        explorations: The multiples of the error (rho), each of which gives a design.
+        generations: The most that one run of CMA-ES takes (ours too). It starts at the best design.
+        model: Kriging with one length scale, or another that gives a standard deviation.
+        limit_model: What each limit is modelled with.
+
+    Examples:
+        >>> parsimo.minimize(lambda x: x @ x, [(-1, 2)] * 2, budget=12, method=EICMAES(generations=5), seed=1).method
+        'ei-cma-es'
     """
 
     recent: Natural = 50

@@ -54,15 +54,16 @@ ModelOrPerfect: TypeAlias = Annotated[SurrogateLike, model_among([*PAPER_MODELS,
 class MemeticRecipe(TrustRegion, GeneticRecipe, ScalableRecipe):
     """A genetic algorithm whose offspring are improved by local searches.
 
-    It has the settings of `GeneticRecipe` and of `parsimo.search.TrustRegion`, and:
+    It also has the settings of `GeneticRecipe` and of `parsimo.search.TrustRegion`.
 
-    database_generations: how many generations, the first included, pass without local search. An existing
-        history counts toward them. None takes just enough to give a model its `neighbours`.
-    neighbours: m, the number of nearest points that a local model is built from; None for the paper's.
-    refit: whether models are built again at each trust-region iteration, rather than once per individual.
-    first_region: "centred" on the individual, as equation 6 of Lim et al. has it, or the "span" of the
-        training points. Both are as wide as that span.
-    difference_step: of the finite differences on a "perfect" model, as a share of a variable's range.
+    Args:
+        database_generations: How many generations, the first included, pass without local search. An existing
+            history counts toward them. None takes just enough to give a model its `neighbours`.
+        neighbours: m, the number of nearest points that a local model is built from; None for the paper's.
+        refit: Whether models are built again at each trust-region iteration, rather than once per individual.
+        first_region: "centred" on the individual, as equation 6 of Lim et al. has it, or the "span" of the
+            training points. Both are as wide as that span.
+        difference_step: Of the finite differences on a "perfect" model, as a share of a variable's range.
     """
 
     validates: ClassVar[bool] = True  # whether d of the neighbours are held out to measure the models' errors
@@ -116,7 +117,9 @@ class MemeticRecipe(TrustRegion, GeneticRecipe, ScalableRecipe):
 class GSMRecipe(MemeticRecipe):
     """A method of Lim et al., whose equations 24 and 25 charge an offspring `iterations` for each search.
 
-    extra_simulation: whether each offspring is simulated before its searches, on top of that charge.
+    Args:
+        extra_simulation: Whether each offspring is simulated before its searches, on top of the paper's charge
+            of `iterations` for each.
     """
 
     extra_simulation: bool = False

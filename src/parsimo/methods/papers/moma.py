@@ -59,10 +59,16 @@ class MOMA(GSMRecipe):
 class GSMOMA(MOMA):
     """NSGA-II whose offspring each get two local searches on a random weighting of the goals.
 
-    It has the settings of `GSMRecipe`, and:
+    It also has the settings of `MA`, and `extra_simulation`.
 
-    ensemble: the members of M1, weighted by their errors.
-    smoother: M2. If it is also a member, it is fitted only once.
+    Args:
+        ensemble: The members of M1, weighted by their errors.
+        smoother: M2. If it is also a member, it is fitted only once.
+
+    Examples:
+        >>> method = GSMOMA(ensemble=("pr", "rbf"))
+        >>> parsimo.minimize(lambda x: x**2, [(-1, 2)] * 2, n_objectives=2, budget=20, method=method, seed=1).method
+        'gs-moma'
     """
 
     smoother: PaperModel = "pr"
@@ -97,9 +103,17 @@ class GSMOMA(MOMA):
 class SSMOMA(MOMA):
     """NSGA-II whose offspring each get one local search on a random weighting of the goals.
 
-    It has the settings of `GSMRecipe`, and `model`: "ensemble" for the weighted members of `ensemble`,
-    another name, a surrogate, a regressor, or "perfect" for the true function. Its calls count, as any
-    simulation does; the paper's are free.
+    It also has the settings of `MA`, and `extra_simulation`.
+
+    Args:
+        model: "ensemble", another name, a surrogate, a regressor, or "perfect" for the true function. The calls
+            of that count, as any simulation does; the paper's are free.
+        ensemble: The members of the model "ensemble", weighted by their errors.
+
+    Examples:
+        >>> method = SSMOMA(model="pr")
+        >>> parsimo.minimize(lambda x: x**2, [(-1, 2)] * 2, n_objectives=2, budget=20, method=method, seed=1).method
+        'ss-moma-ii'
     """
 
     model: Annotated[SurrogateLike, model_among([ENSEMBLE, *PAPER_MODELS, PERFECT])] = ENSEMBLE

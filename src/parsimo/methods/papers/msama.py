@@ -88,9 +88,16 @@ class BinaryMemetic(MemeticRecipe):
 class MSAMA(BinaryMemetic):
     """A binary GA whose individuals each get a local search on every model, and keep the best result.
 
-    It has the settings of `MemeticRecipe`, and `models`: names, surrogates, regressors, or "perfect" for the
-    true function. With one model it is SAMA. A perfect model's calls count, as any simulation does; the
-    paper's are free.
+    With one model it is SAMA. It also has the settings of `MA`.
+
+    Args:
+        models: Names, surrogates, regressors, or "perfect" for the true function. The calls of that count,
+            as any simulation does; the paper's are free.
+
+    Examples:
+        >>> method = MSAMA(models=("rbf",))
+        >>> parsimo.minimize(lambda x: x @ x, [(-1, 2)] * 2, budget=20, method=method, seed=1).method
+        'sama-rbf'
     """
 
     models: Listed[ModelOrPerfect] = VARIANTS["msama-pf"]
@@ -111,7 +118,13 @@ class MSAMA(BinaryMemetic):
 class MA(BinaryMemetic):
     """A binary GA whose individuals each get SQP on the true function: a baseline without a model.
 
-    SQP may use the whole box, so of the local settings only `sqp_iterations` and `difference_step` matter.
+    It has the settings of `GA` and of `parsimo.search.TrustRegion`, with `database_generations`, `neighbours`,
+    `refit`, `first_region` and `difference_step`. SQP may use the whole box, so of the local settings only
+    `sqp_iterations` and `difference_step` matter.
+
+    Examples:
+        >>> parsimo.minimize(lambda x: x @ x, [(-1, 2)] * 2, budget=20, method=MA(sqp_iterations=5), seed=1).method
+        'ma'
     """
 
     iterations: Count = 1

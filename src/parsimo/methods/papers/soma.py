@@ -71,10 +71,16 @@ class SOMA(GSMRecipe):
 class GSSOMA(SOMA):
     """A GA whose offspring each get two local searches: on an ensemble of models and on a smoothing one.
 
-    It has the settings of `GSMRecipe`, and:
+    It also has the settings of `MA`, and `extra_simulation`.
 
-    ensemble: the members of M1, weighted by their errors.
-    smoother: M2. If it is also a member, it is fitted only once.
+    Args:
+        ensemble: The members of M1, weighted by their errors.
+        smoother: M2. If it is also a member, it is fitted only once.
+
+    Examples:
+        >>> method = GSSOMA(ensemble=("pr", "rbf"))
+        >>> parsimo.minimize(lambda x: x @ x, [(-1, 2)] * 2, budget=20, method=method, seed=1).method
+        'gs-soma'
     """
 
     ensemble: Listed[PaperModel] = ("gp", "pr", "rbf")
@@ -90,8 +96,15 @@ class GSSOMA(SOMA):
 class SSSOMA(SOMA):
     """A GA whose offspring each get a local search on a single model.
 
-    It has the settings of `GSMRecipe`, and `model`: a name, a surrogate, a regressor, or "perfect" for
-    the true function. Its calls count, as any simulation does; the paper's are free.
+    It also has the settings of `MA`, and `extra_simulation`.
+
+    Args:
+        model: A name, a surrogate, a regressor, or "perfect" for the true function. The calls of that count,
+            as any simulation does; the paper's are free.
+
+    Examples:
+        >>> parsimo.minimize(lambda x: x @ x, [(-1, 2)] * 2, budget=20, method=SSSOMA(model="rbf"), seed=1).method
+        'ss-soma-rbf'
     """
 
     model: ModelOrPerfect = "gp"

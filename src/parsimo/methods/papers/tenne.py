@@ -66,26 +66,32 @@ Optimizer: TypeAlias = Annotated[str | Solver, PlainValidator(_an_optimizer)]
 class Tenne(SampledFirst):
     """A trust-region search that chooses its model by cross-validation, and its optimizer, at every step.
 
-    models: the candidates: "rbf", "rbfn" and "kriging" of Appendix A, or any other surrogate.
-    optimizers: the candidates: "de", "ea" and "pso" of Appendix B, or `parsimo.search.Solver`s.
-    predictions: how many of the model's values each named optimizer may use, beyond its first population.
-        Few are better: a model's exact minimum tends to lie right beside the best design, and such
-        short steps crowd the region until it shrinks onto the nearest local minimum. The default gives
-        DE 16 generations, the EA 3 and PSO 2, so step 3 finds a good point and not the model's optimum.
-    search_from: where in the region the optimizers' first points lie. With many variables, even chances put
-        them on its "surface", which makes for long steps. The "interior" suits a function with one minimum.
-    initial_sample: the size of the Latin hypercube.
-    radius: of the first trust region, a ball, as a share of the box's diagonal.
-    test_share: the share of the simulations that a candidate model is tested on.
-    points_to_shrink: the region shrinks only if it holds this many simulations per variable (q / d).
-    infill_weights: otherwise it gets a new point for each of these weights (w): 1 seeks a low prediction,
-        and 0 a place far from the other points.
-    max_points: beyond this many simulations, the models take those nearest to the best.
-    limit_model: what each limit is modelled with.
-
     Failed simulations count as points in the region, but inform no model. A region that has shrunk to
-    nothing gets its first radius back. Records "step" with `model`, `optimizer`, `errors` (each
+    nothing gets its first radius back. It records "step" with `model`, `optimizer`, `errors` (each
     candidate's RMSE, if there is a choice), `radius` and `outcome` ("grow", "shrink" or "infill").
+
+    Args:
+        models: The candidates: "rbf", "rbfn" and "kriging" of Appendix A, or any other surrogate.
+        optimizers: The candidates: "de", "ea" and "pso" of Appendix B, or any `parsimo.search.Solver`.
+        predictions: How many of the model's values each named optimizer may use, beyond its first population.
+            Few are better: a model's exact minimum tends to lie right beside the best design, and such
+            short steps crowd the region until it shrinks onto the nearest local minimum. The default gives
+            DE 16 generations, the EA 3 and PSO 2, so step 3 finds a good point and not the model's optimum.
+        search_from: Where in the region the optimizers' first points lie. With many variables, even chances put
+            them on its "surface", which makes for long steps. The "interior" suits a function with one minimum.
+        initial_sample: The size of the Latin hypercube.
+        radius: Of the first trust region, a ball, as a share of the box's diagonal.
+        test_share: The share of the simulations that a candidate model is tested on.
+        points_to_shrink: The region shrinks only if it holds this many simulations per variable (q / d).
+        infill_weights: Otherwise it gets a new point for each of these weights (w): 1 seeks a low prediction,
+            and 0 a place far from the other points.
+        max_points: Beyond this many simulations, the models take those nearest to the best.
+        limit_model: What each limit is modelled with.
+
+    Examples:
+        >>> method = Tenne(models=("rbf", "kriging"))
+        >>> parsimo.minimize(lambda x: x @ x, [(-1, 2)] * 2, budget=12, method=method, seed=1).method
+        'tenne'
     """
 
     models: Listed[Metamodel] = ("rbf", "rbfn", "kriging")
@@ -168,7 +174,14 @@ class Tenne(SampledFirst):
 
 @dataclass(frozen=True, kw_only=True)
 class TenneV1(Tenne):
-    """Tenne's trust-region search with one model and one optimizer: RBF and differential evolution."""
+    """Tenne's trust-region search with one model and one optimizer: RBF and differential evolution.
+
+    It has the settings of `Tenne`.
+
+    Examples:
+        >>> parsimo.minimize(lambda x: x @ x, [(-1, 2)] * 2, budget=12, method=TenneV1(radius=0.2), seed=1).method
+        'tenne-v1'
+    """
 
     models: Listed[Metamodel] = ("rbf",)
     optimizers: Listed[Optimizer] = ("de",)
@@ -178,7 +191,14 @@ class TenneV1(Tenne):
 
 @dataclass(frozen=True, kw_only=True)
 class TenneV2(Tenne):
-    """Tenne's trust-region search with one model and one optimizer: an RBF network and the EA."""
+    """Tenne's trust-region search with one model and one optimizer: an RBF network and the EA.
+
+    It has the settings of `Tenne`.
+
+    Examples:
+        >>> parsimo.minimize(lambda x: x @ x, [(-1, 2)] * 2, budget=12, method=TenneV2(radius=0.2), seed=1).method
+        'tenne-v2'
+    """
 
     models: Listed[Metamodel] = ("rbfn",)
     optimizers: Listed[Optimizer] = ("ea",)
