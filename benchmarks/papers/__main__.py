@@ -39,7 +39,7 @@ def _parser() -> argparse.ArgumentParser:
         "action",
         choices=["run", "list", "check", "report"],
         help="run what is missing; list the runs done; check that today's code repeats the start of each "
-        "experiment's first stored run; or rewrite the tables and plots of docs/papers.md",
+        "experiment's first stored run; or rewrite the tables and plots of docs/paper*.md",
     )
     add("--paper", nargs="+", choices=list(PAPER_RUNS))
     add("--method", nargs="+", metavar="NAME")

@@ -1,8 +1,8 @@
-"""The tables of docs/papers.md that span the papers: what stands, and on how many runs."""
+"""The tables that every paper has: what stands, and on how many runs."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from benchmarks.papers.evidence import REPEATS, Evidence
 from benchmarks.papers.plan import EXPERIMENTS
@@ -46,18 +46,20 @@ def likeness(papers: Iterable[Evidence]) -> str:
     return markdown(["Paper", "Method", "Runs", "Repeats the paper", "Better", "Worse", "Not run"], rows)
 
 
-def costs(results: Results) -> str:
+def costs(results: Results, paper: str, shown: Container[str]) -> str:
+    """Of the paper's experiments on the problems `shown`."""
     planned = defaultdict(list)
     for each in EXPERIMENTS:
-        planned[each.paper, each.method].append(each.problem)
+        if each.paper == paper and each.problem in shown:
+            planned[each.method].append(each.problem)
     rows = []
-    for (paper, method), problems in planned.items():
+    for method, problems in planned.items():
         by_problem = {name: runs for name in problems if (runs := results.runs(paper, method, name))}
         seconds = [run["cpu_seconds"] for runs in by_problem.values() for run in runs]
         lacking = ", ".join(name for name in problems if name not in by_problem) if by_problem else "all"
         counts = [len(runs) for runs in by_problem.values()]
-        rows.append([paper, f"`{method}`", _range(counts), _range(seconds), lacking])
-    return markdown(["Paper", "Method", "Runs a problem", "CPU seconds a run", "No run yet on"], rows)
+        rows.append([f"`{method}`", _range(counts), _range(seconds), lacking])
+    return markdown(["Method", "Runs a problem", "CPU seconds a run", "No run yet on"], rows)
 
 
 def _range(values: Sequence[float]) -> str:

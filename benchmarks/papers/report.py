@@ -1,4 +1,4 @@
-"""Rewrites the tables and plots of docs/papers.md. The text outside the page's markers is left as it is."""
+"""Rewrites the tables and plots of docs/papers.md and docs/paper-*.md. The text outside the markers stays."""
 
 import re
 from pathlib import Path
@@ -10,17 +10,28 @@ from benchmarks.papers.problems import PROBLEMS
 from benchmarks.papers.results import Results
 from benchmarks.papers.schedule import Schedule
 
-PAGE = Path(__file__).parents[2] / "docs" / "papers.md"
+DOCS = Path(__file__).parents[2] / "docs"
+PAGES = (
+    DOCS / "papers.md",
+    *(DOCS / f"paper-{name}.md" for name in ("gs-soma", "gs-moma", "msama", "hsaga", "tenne")),
+)
 BLOCK = re.compile(r"<!-- generated: (\S+) -->\n.*?<!-- end -->", re.DOTALL)
 
 
 def write_report(results: Results) -> None:
-    PAGE.write_text(filled(PAGE.read_text(encoding="utf-8"), results), encoding="utf-8")
-    _draw_plots(results, PAGE.with_suffix(""))
+    blocks = make_blocks(results)
+    for page in PAGES:
+        page.write_text(filled(page.read_text(encoding="utf-8"), blocks), encoding="utf-8")
+    _draw_plots(results, DOCS / "papers")
 
 
-def filled(page: str, results: Results) -> str:
-    """The page with each marked block made anew from the results."""
+def filled(page: str, blocks: dict[str, str]) -> str:
+    """The page with each marked block replaced by the one of its name."""
+    return BLOCK.sub(lambda match: f"<!-- generated: {match[1]} -->\n{blocks[match[1]]}\n<!-- end -->", page)
+
+
+def make_blocks(results: Results) -> dict[str, str]:
+    """The Markdown of each block, by the name in its marker."""
     gsm, msama, hsaga, tenne = (Evidence(results, paper) for paper in PAPER_RUNS)
     claimed = {
         "soma": list(claims.soma(gsm)),
@@ -29,7 +40,7 @@ def filled(page: str, results: Results) -> str:
         "hsaga": list(claims.hsaga(hsaga)),
         "tenne": list(claims.tenne(tenne)),
     }
-    blocks = {
+    return {
         "main-claims": overview.verdicts(each for listed in claimed.values() for each in listed if each.main),
         **{
             f"{name}-claims": overview.verdicts(each for each in listed if not each.main)
@@ -41,10 +52,16 @@ def filled(page: str, results: Results) -> str:
         "hsaga-causes": overview.verdicts(causes.hsaga(hsaga)),
         "likeness": overview.likeness([gsm, msama, tenne]),
         "remaining": Schedule(results).remaining(EXPERIMENTS),
-        "costs": overview.costs(results),
+        "soma-costs": overview.costs(results, "gsm", ONE_GOAL),
+        "moma-costs": overview.costs(results, "gsm", SEVERAL_GOALS),
+        **{
+            f"{paper}-costs": overview.costs(results, paper, PROBLEMS[paper])
+            for paper in ("msama", "hsaga", "tenne")
+        },
         "soma": tables.soma(gsm),
         "moma": tables.moma(gsm),
-        "gsm-diagnostics": tables.gsm_diagnostics(gsm),
+        "soma-diagnostics": tables.gsm_diagnostics(gsm, "gs-soma", ONE_GOAL),
+        "moma-diagnostics": tables.gsm_diagnostics(gsm, "gs-moma", SEVERAL_GOALS),
         "msama": tables.msama(msama),
         "msama-accuracy": tables.msama_accuracy(msama),
         "hsaga": tables.hsaga(hsaga),
@@ -54,7 +71,6 @@ def filled(page: str, results: Results) -> str:
         "tenne-table-1": tables.tenne_table_1(tenne),
         "tenne-table-2": tables.tenne_table_2(tenne),
     }
-    return BLOCK.sub(lambda match: f"<!-- generated: {match[1]} -->\n{blocks[match[1]]}\n<!-- end -->", page)
 
 
 def _draw_plots(results: Results, folder: Path) -> None:

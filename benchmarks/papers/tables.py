@@ -1,4 +1,4 @@
-"""The tables of docs/papers.md, as Markdown."""
+"""The tables of docs/paper-*.md, as Markdown."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -102,9 +102,9 @@ def moma(e: Evidence) -> str:
     )
 
 
-def gsm_diagnostics(e: Evidence) -> str:
+def gsm_diagnostics(e: Evidence, name: str, problems: Sequence[str]) -> str:
     rows = []
-    for method, problem in _done(e, ["gs-soma", "gs-moma"], PROBLEMS["gsm"]):
+    for method, problem in _done(e, [name], problems):
         ensemble = [
             e.diagnostic(method, problem, "ensemble", f) for f in ("weights", "n_rmse", "ensemble_n_rmse")
         ]

@@ -12,7 +12,7 @@ from benchmarks.papers.perfect import Perfect
 from benchmarks.papers.plan import EXPERIMENTS, Experiment
 from benchmarks.papers.probes import PROBES
 from benchmarks.papers.problems import Problem
-from benchmarks.papers.report import PAGE, filled
+from benchmarks.papers.report import BLOCK, PAGES, filled, make_blocks
 from benchmarks.papers.results import Results, summarize
 from benchmarks.papers.schedule import Schedule
 from benchmarks.papers.verdicts import Case, Claim
@@ -279,6 +279,8 @@ def test_every_planned_experiment_has_its_runs():
     assert Schedule(Results()).missing(EXPERIMENTS) == [], "run: python -m benchmarks.papers run"
 
 
-def test_the_page_shows_the_stored_results():
-    page = PAGE.read_text(encoding="utf-8")
-    assert filled(page, Results()) == page, "run: python -m benchmarks.papers report"
+def test_the_pages_show_each_table_of_the_stored_results_once():
+    blocks, pages = make_blocks(Results()), [path.read_text(encoding="utf-8") for path in PAGES]
+    assert sorted(name for page in pages for name in BLOCK.findall(page)) == sorted(blocks)
+    for page in pages:
+        assert filled(page, blocks) == page, "run: python -m benchmarks.papers report"
