@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-quick test-newest test-windows lint test-package benchmark-tools arena
+.PHONY: demo test test-quick test-newest test-windows lint docs test-package benchmark-tools arena
 
 # Optimizes the ten-bar truss, afresh, in build/demo.
 demo: .venv/.base
@@ -34,6 +34,10 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds the manual, to be opened as build/site/index.html. A broken link fails it.
+docs: .venv/.docs
+	$(BIN)/mkdocs build --strict
 
 test-package: .venv/.dev
 	.ci/package
