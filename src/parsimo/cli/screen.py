@@ -146,7 +146,7 @@ def say_design(title: str, answer: Answer, pick: Pick) -> None:
     problem, fit = answer.problem, answer.fit if pick is answer.chosen else None
     _say_values(title, problem, pick.trial, fit, Display(problem, answer.finished))
     for goal, value, error in zip(problem.outputs.goals, pick.values, pick.errors or [], strict=False):
-        if math.isnan(value):  # a caveat says why
+        if math.isnan(value) or not error:  # a caveat says why; or it is exact
             continue
         estimate = shown(value, digits_to_tell((value, value + error)))
         say(f"Allowing for noise, its {goal.name} is {estimate} with a standard error of {error:.2g}.")
