@@ -149,14 +149,14 @@ def plate(tmp_path, monkeypatch):
 
     def make(simulation, files, *, top="", outputs="", budget=3):
         for name, text in files.items():
-            path = project.write(name, text.replace("OUT", str(tmp_path)))
+            path = project.write(name, text.replace("OUT", tmp_path.as_posix()))
             path.chmod(0o755 if text.startswith("#!") else 0o644)
         return project.study(
             budget=budget,
             top=top,
             variables="t = { min = 1, max = 9, start = 3 }",
             outputs='mass = { goal = "minimize" }\nstress = { max = 100 }\n' + outputs,
-            command=simulation.replace("OUT", str(tmp_path)),
+            command=simulation.replace("OUT", tmp_path.as_posix()),
         )
 
     yield make

@@ -218,6 +218,36 @@ def test_a_row_that_is_added_to_the_sheet_is_a_further_run_once_it_is_whole(benc
         assert [(row["phase"], row["notes"]) for row in bench.project.rows()[4:]] == [("imported", "a hunch")]
 
 
+def test_an_added_row_is_corrected_like_any_other(bench):
+    extra = {(5, TEMP): 40, (5, RESIN): 33, (5, CURE): "slow", (5, STRENGTH): 216, (5, IMPURITY): 0.2}
+    assert "The extra row in line 6 is trial 5" in bench.fill_all(extra)
+    assert "Corrected trial 5: strength from 216 to 21.6" in bench.fill({(5, STRENGTH): 21.6})
+    assert "Corrected trial 5: temp from 40 to 45" in bench.fill({(5, TEMP): 45})
+    bench.fill({(6, TEMP): 50, (6, RESIN): 33, (6, CURE): "slow", (6, STRENGTH): 22, (6, IMPURITY): 0.3})
+    added = [(row["temp"], row["strength"]) for row in bench.project.rows()[4:]]
+    assert [tuple(map(float, each)) for each in added] == [(45, 21.6), (50, 22)]
+    assert openpyxl.load_workbook(bench.path).active.column_dimensions["I"].number_format == "@"
+
+
+def test_a_slipped_decimal_point_is_pointed_out(bench):
+    bench.fill_all()
+    bench.cli("ask", "-n", 2)
+    assert "Check" not in bench.project("tell", 5, "strength=30", "impurity=0.45").stderr
+    said = bench.project("tell", 6, "strength=225", "impurity=0.2").stderr
+    assert "Check trial 6: strength = 225 is far from the other results, which lie between 21 and 30" in said
+
+
+def test_under_noise_no_true_value_is_stated_below_the_detection_limit(project, cli):
+    outputs = "f = { goal = 'minimize' }\nresidue = { max = 0.1 }"
+    project.study(top="noisy = true", variables="x = { min = 0, max = 1 }", outputs=outputs, command=None)
+    rows = [f"{i / 11},{i + i % 2 / 3},{'<0.05' if i < 8 else i / 100}" for i in range(12)]
+    cli("import", project.write("old.csv", "\n".join(["x,f,residue", *rows])).name)
+    (best,) = project.best()
+    assert best["estimates"]["residue"] == {"value": None, "standard_error": None}
+    assert "all that is known is that residue is <0.05" in " ".join(best["caveats"])
+    assert "± " in cli("status").partition("Best f = ")[2].partition("allowing for noise")[0]
+
+
 @pytest.mark.parametrize("suffix", ["xlsx", "csv"])
 def test_an_export_keeps_text_as_text_and_imports_again(bench, suffix):
     notes = ["=cmd|' /C calc'!A0", "#N/A", '+1 °C, "warm"\nsecond line', "007"]

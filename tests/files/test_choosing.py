@@ -41,7 +41,7 @@ def test_the_front_is_filtered_and_sorted(pump, cli):
     ]
     assert ids(cli("best", "--where", "x > 0.8", "--by=-sag", "--json")) == [17, 19]
     assert ids(cli("best", "--where", "cost < 0", "--json")) == []
-    assert "give the goals a max or a min" in cli("best", "--where", "cost < 0.5")
+    assert "as limits or rules" in cli("best", "--where", "cost < 0.5")
     for flag in ("--where", "--by"):
         with pytest.raises(parsimo.InputError, match="'cost'"):
             cli("best", flag, "cots < 1" if flag == "--where" else "cots")

@@ -7,6 +7,7 @@ import numpy as np
 
 from parsimo.common.text import exactly, listed
 from parsimo.errors import InputError, suggest
+from parsimo.estimates.true_values import SURE
 from parsimo.problem.expression import parse_condition
 from parsimo.problem.problem import Problem
 from parsimo.problem.vocabulary import Vocabulary
@@ -35,6 +36,8 @@ def latest_choice(
     """The last of the chosen runs that can stand, and a caveat if that is not the very last."""
     standing = next((trials[id] for id in reversed(ids) if not unfit_to_choose(trials.get(id))), None)
     lack = unfit_to_choose(trials.get(ids[-1])) if ids else ""
+    if lack and ids[-1] in trials and trials[ids[-1]].status == "pending":
+        return standing, [f"Run {ids[-1]} will be the chosen design once it has its result."]
     return standing, [f"Run {ids[-1]} was to be the chosen design, but it {lack}."] if lack else []
 
 
@@ -47,7 +50,8 @@ def doubts_of_choice(problem: Problem, chosen: Pick, front: Sequence[Pick]) -> l
     signs = np.array([goal.sign for goal in problem.outputs.goals])
     for rival in (each for each in front if each.feasible and design_key(each.trial) != design_key(trial)):
         gains = signs * (np.array(chosen.values) - rival.values)
-        if (gains >= 0).all() and gains.any():
+        doubt = SURE * np.hypot(chosen.errors or 0, rival.errors or 0)
+        if (gains >= 0).all() and (gains > doubt).any():
             how = ": it is better in some goal, and worse in none" * (len(signs) > 1)
             return [f"Run {rival.trial.id} beats the chosen design, run {trial.id}{how}."]
     return []

@@ -27,8 +27,18 @@ def estimates_of(pick: Pick) -> dict[str, tuple[float, float, float]]:
     columns += [(each.name, 1 if each.symbol == "<=" else -1, each.bound) for each in outputs.constraints]
     for column in [*range(goals), *goals + np.argsort(-found.value[goals:], kind="stable")]:
         (name, sign, bound), (value, error, noise) = columns[column], (float(each[column]) for each in found)
+        error = math.nan if _censored_in(pick, name) else error
         named.setdefault(name, (math.nan if math.isnan(error) else bound + sign * value, error, noise))
     return {name: named[name] for name, *_ in columns}
+
+
+def _censored_in(pick: Pick, name: str) -> str:
+    """Such as "residue is <0.05", if the output rests on that. The models have only a stand-in for its value."""
+    outputs = pick.trial.problem.outputs
+    behind = {name, *outputs.formulas.behind([outputs.columns[name].name])}
+    return next(
+        (f"{key} is {text}" for key, text in (pick.trial.record.censored or {}).items() if key in behind), ""
+    )
 
 
 def plain_estimates(pick: Pick | None) -> dict[str, dict[str, float | None]]:
@@ -58,7 +68,13 @@ def doubts_of_noise(problem: Problem, trials: Collection[JudgedTrial], pick: Pic
             f"Runs {found.ids[0]} and {found.ids[1]} of one design differ in {found.key}, so the results are taken "
             "to be noisy. To allow for that from the first run on, set noisy to true."
         )
-    if unknown := [name for name, each in plain_estimates(pick).items() if each["value"] is None]:
+    withheld = [name for name, each in plain_estimates(pick).items() if each["value"] is None]
+    bounded = {name: told for name in withheld if pick and (told := _censored_in(pick, name))}
+    doubts += [
+        f"The true {name} is not estimated, as all that is known is that {told}."
+        for name, told in bounded.items()
+    ]
+    if unknown := [name for name in withheld if name not in bounded]:
         doubts.append(
             f"The true {unknown[0]} is not known, as its noise is not. That takes {FEWEST_DRAWS} successful runs "
             "near the design, or a sigma for the output."

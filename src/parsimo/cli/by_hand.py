@@ -32,6 +32,7 @@ from parsimo.study.in_flight import end_detached_jobs
 from parsimo.study.intake import take_in, take_told
 from parsimo.study.screening import spell_rejudged
 from parsimo.study.trial import JudgedTrial
+from parsimo.study.typos import suspected_typos
 
 
 def import_table(
@@ -69,7 +70,7 @@ def import_table(
         "were run at other settings than were asked for, and are kept so": intake.moved,
         "finished trials got a further value, a note or a correction": intake.amended,
         "duplicates were skipped": intake.duplicates,
-        "have no result yet, and were skipped": rows.pending + intake.unanswered,
+        "lack a result, and were skipped": rows.pending + intake.unanswered,
         "trials of the study are still pending": len(engine.pending),
         f"values are not among the choices: {', '.join(unknown[:10])}": len(unknown),
         f"extra columns were ignored: {', '.join(rows.ignored[:20])}": len(rows.ignored),
@@ -77,6 +78,10 @@ def import_table(
     say_table([f"{count:,}", what] for what, count in counts.items() if count)
     for id, corrections in intake.corrections.items():
         say(f"Corrected trial {id}: {spell_corrections(corrections)}. The old value stays on record.")
+    for source, id in intake.extra.items():
+        say(f"The extra row in {source} is trial {id}.")
+    for doubt in suspected_typos(engine.trials.values(), intake.told):
+        note(doubt)
     if intake.breach:
         say(
             f"The first of those outside breaks {intake.breach}. Results are judged anew when a rule is eased."
@@ -166,6 +171,8 @@ def tell(
     )
     for news in spell_rejudged(each for each in engine.rejudged if each is not trial):
         note(news)
+    for doubt in suspected_typos(engine.trials.values(), [id]):
+        note(doubt)
 
 
 def discard(path: Path, ids: list[int] | None, failed: bool) -> None:

@@ -36,15 +36,22 @@ def best(path: Path, where: str | None, by: str | None, given: list[str] | None,
 
 def _say_selection(answer: Answer, picks: list[Pick], where: str | None) -> None:
     is_front = len(answer.problem.outputs.goals) > 1
-    if not picks:
-        say(f"No {'design of the front' if is_front else 'feasible design'} has {where}.")
+    if not picks and is_front:
+        say(f"No design of the front has {where}. To see the other runs, use parsimo export.")
+    elif not picks and answer.problem.noisy and answer.problem.outputs.limits:
+        say(f"Allowing for noise, no design with {where} is known to be feasible.")
+    elif not picks:
+        say(f"No feasible design has {where}.")
     elif is_front:
-        say(f"{len(picks):,} of the {len(answer.offered):,} designs{f' have {where}' if where else ''}:")
+        front = {each.trial.id for each in answer.picks}
+        count = sum(each.trial.id in front for each in picks)
+        more = ", and the chosen one" * (count < len(picks))
+        say(f"{count:,} of the {len(front):,} designs{f' have {where}' if where else ''}{more}:")
         say_front(answer, picks)
     else:
         say_design(f"Best design with {where}" if where else "Best design", answer, picks[0])
     if where and is_front:
-        say("To search only that part, give the goals a max or a min in the study file, and run again.")
+        say("To search only that part, put that into the study file as limits or rules, and run again.")
     note_doubts(answer)
 
 
@@ -62,6 +69,7 @@ def choose(
         note(
             f"This design is chosen once it has its result: {command_line('tell', path, trial.id)} NAME=VALUE..."
         )
+        note(f"For a sheet to fill in: {command_line('ask', path, '--pending', '--output', 'FILE')}")
         write_designs([trial], study.problem, csv_stdout())
     else:
         say_answer(result.answer, with_front=trial is None)

@@ -11,15 +11,16 @@ from parsimo.analysis.answer import Answer
 from parsimo.cli.as_json import plain_pick
 from parsimo.cli.opening import answer_of, look_at
 from parsimo.cli.screen import note_doubts, say, say_table
-from parsimo.common.text import counted, spell_duration, with_unit
+from parsimo.common.text import counted, spell_duration, with_error, with_unit
 from parsimo.files.export import CURVE_COLUMNS, curve_rows, write_table
 from parsimo.files.sheets import Sheet, check_target, save
 from parsimo.journal.storage import has_runs
 from parsimo.simulation.job import Simulation
-from parsimo.study.costs import cost_of, is_spent, spending
+from parsimo.study.costs import cost_of, is_spent, spending, unpaid
 from parsimo.study.display import Display
 from parsimo.study.failures import group_failures
 from parsimo.study.in_flight import DIED, ENDED, Activity, activities
+from parsimo.study.ranking import Pick
 from parsimo.study.snapshot import Account, Snapshot
 from parsimo.study.table import header, rows
 
@@ -52,7 +53,7 @@ def status(path: Path, given: list[str] | None, as_json: bool) -> None:
     in_flight = f"{running} running{waiting}" if study.owner else f"{len(pending)} pending"
     imported = f"; {facts['imported']:,} imported" if facts["imported"] else ""
     done = f"{spending(study.problem, trials, study.budget)} done"
-    say(f"{done}, {facts['failed']:,} failed, {in_flight}{left}{imported}.")
+    say(f"{done}, {facts['failed']:,} failed, {in_flight}{left}{imported}{unpaid(trials)}.")
     say_table(map(_activity_row, simulations))
     goals = study.problem.outputs.goals
     if study.withheld:
@@ -62,10 +63,9 @@ def status(path: Path, given: list[str] | None, as_json: bool) -> None:
     elif len(goals) > 1:
         say(f"The front has {counted(len(picks), 'design')}.")
     else:
-        value = Display(study.problem, trials).shown(goals[0].name, picks[0].values[0])
-        say(f"Best {goals[0].name} = {with_unit(value, goals[0].unit)}, in run {picks[0].trial.id}.")
-    if answer.is_chosen and answer.best:
-        say(f"Run {answer.best.id} is chosen.")
+        say(f"Best {_goals_of(answer, picks[0])}, in run {picks[0].trial.id}.")
+    if answer.is_chosen and answer.chosen:
+        say(f"Run {answer.chosen.trial.id} is chosen. It has {_goals_of(answer, answer.chosen)}.")
     for statement in answer.statements:
         say(statement)
     if answer.finished and not study.withheld:
@@ -76,6 +76,15 @@ def status(path: Path, given: list[str] | None, as_json: bool) -> None:
         say_table([str(count), reason] for reason, count in list(facts["failures"].items())[:_SHOWN_REASONS])
         if others := list(facts["failures"].values())[_SHOWN_REASONS:]:
             say(f"  and {sum(others):,} for {counted(len(others), 'other reason')}")
+
+
+def _goals_of(answer: Answer, pick: Pick) -> str:
+    display, spelt = Display(answer.problem, answer.account.trials), list[str]()
+    goals = answer.problem.outputs.goals
+    for goal, value, error in zip(goals, pick.values, pick.errors or [0] * len(goals), strict=False):
+        shown = with_error(value, error) if error > 0 else display.shown(goal.name, value)
+        spelt.append(f"{goal.name} = {with_unit(shown, goal.unit)}{' allowing for noise' * (error > 0)}")
+    return ", ".join(spelt)
 
 
 def _activity_row(activity: Activity) -> list[str]:

@@ -223,9 +223,10 @@ class _RowReader:
             is_exported="phase" in self._notes,
         )
         if lacking or has_failed:
-            why = unguard(reason) or (
-                f"{lacking[0]} has no value" if lacking else f"its status is {status!r}"
-            )
+            why = f"{lacking[0]} has no value" if lacking else f"its status is {status!r}"
+            if any(fold(str(cell_at(cells, self._columns[name]))) == "failed" for name in lacking):
+                why = "marked as failed"
+            why = unguard(reason) or why
             outcome, is_open = replace(told, reason=failure(why).reason), lacking == blank and not has_failed
             return row._replace(outcome=outcome, is_open=is_open, is_pending=is_pending)
         printed = {

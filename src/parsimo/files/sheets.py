@@ -105,7 +105,9 @@ def _workbook(sheet: Sheet) -> bytes:
     for column, heading in enumerate(sheet.header):
         texts = [heading, *(row[column] for row in rows[:100] if isinstance(row[column], str))]
         longest = _WIDEST if sheet.formats.get(column) == _TEXT else max(len(str(each)) for each in texts) + 2
-        page.column_dimensions[get_column_letter(column + 1)].width = min(max(longest, _NARROWEST), _WIDEST)
+        whole = page.column_dimensions[get_column_letter(column + 1)]
+        whole.width = min(max(longest, _NARROWEST), _WIDEST)
+        whole.number_format = sheet.formats.get(column, "General")  # for rows that are added
 
     def cell(value: Value | Curve, form: str = "General", font: Font | None = None) -> WriteOnlyCell:
         value = spell(value) if isinstance(value, Curve) else value

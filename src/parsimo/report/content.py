@@ -20,7 +20,7 @@ from parsimo.report.plots import Figure
 from parsimo.report.state import level_costs, state_of
 from parsimo.report.sweeps import sweep_sections
 from parsimo.report.what_if import what_if
-from parsimo.study.costs import spending
+from parsimo.study.costs import spending, unpaid
 from parsimo.study.display import Display
 from parsimo.study.trial import JudgedTrial
 
@@ -39,6 +39,7 @@ def content(found: Answer) -> dict[str, Any]:
         "problem": problem,
         "spending": spending(problem, finished, account.budget),
         "done": len(paid),
+        "unpaid": unpaid(finished),
         "failed": sum(not trial.is_ok for trial in paid),
         "imported": sum(trial.is_imported for trial in finished),
         "pending": len(account.trials) - len(finished),

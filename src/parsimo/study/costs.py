@@ -37,6 +37,15 @@ def spending(problem: Problem, trials: Iterable[JudgedTrial], budget: int | None
     return f"{words} by cost ({levels})"
 
 
+def unpaid(trials: Iterable[JudgedTrial]) -> str:
+    """Such as "; 11 more outside the budget, 2 of which failed": those of `verify`, `choose` and `sweep`."""
+    free = [each for each in trials if not (each.is_paid or each.is_imported or each.status == "pending")]
+    failed = sum(not each.is_ok for each in free)
+    return f"; {len(free):,} more outside the budget{f', {failed:,} of which failed' * bool(failed)}" * bool(
+        free
+    )
+
+
 def larger_budget(spent: float, budget: int) -> int:
     """One to go on with."""
     return math.ceil(spent) + max(budget // 2, 1)

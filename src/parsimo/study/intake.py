@@ -17,7 +17,7 @@ from parsimo.study.agreement import Numbers, difference, is_finer
 from parsimo.study.carrying import carry
 from parsimo.study.recording import NOTES
 from parsimo.study.repeats import is_repeat
-from parsimo.study.sheet_ids import is_as_shown, named_trials
+from parsimo.study.sheet_ids import added_before, is_as_shown, named_trials
 from parsimo.study.trial import JudgedTrial
 
 if TYPE_CHECKING:  # it loads SciPy, which a table that is refused never needs
@@ -58,6 +58,8 @@ class Intake:
     moved: int = 0  # of those answered or partial: run at other settings than were asked for
     amended: int = 0  # finished trials that have got a further output or a note, or a correction
     corrections: dict[int, Sequence[Sequence[Value]]] = field(default_factory=dict)  # by trial
+    extra: dict[str, int] = field(default_factory=dict)  # the ids of rows that were added to our own sheet
+    told: list[int] = field(default_factory=list)  # the trials that our own sheet has brought values for
 
 
 def take_told(
@@ -109,6 +111,10 @@ def take_in(engine: "Engine", results: Sequence[Earlier], by_id: bool | None = N
     answers, parts = dict[int, Earlier](), dict[int, Earlier]()  # of pending trials
     seen, contradictions = Counter[Hashable](), list[str]()
     named, is_own_sheet = named_trials(problem.space, engine.trials, results, by_id)
+    sheet, sheets = " ".join(map(str, sorted({each.id for each in named.values()}))), _added_rows(engine)
+    if is_own_sheet:
+        earlier = [engine.trials[id] for id in sheets.get(sheet, ()) if id in engine.trials]
+        named |= added_before(earlier, {at: row for at, row in enumerate(results) if at not in named})
     amended = dict[int, Earlier]()  # trials whose stored values change
     for index in sorted(range(len(results)), key=lambda each: each not in named):
         given = results[index]._replace(source=results[index].source or f"earlier result {index}")
@@ -179,9 +185,14 @@ def take_in(engine: "Engine", results: Sequence[Earlier], by_id: bool | None = N
     asked = [(engine.trials[id], each) for id, each in (answers | parts).items()]
     intake.moved = sum(trial.variables != each.design for trial, each in asked)
     taken = engine.add((each.design, each.outcome, each.fidelity) for each in new.values())
+    if is_own_sheet and taken:
+        intake.extra = {row.source: trial.id for row, trial in zip(new.values(), taken, strict=True)}
+        sheets[sheet] = [*sheets.get(sheet, ()), *intake.extra.values()]
+        engine.journal.write(meta={"added_rows": sheets})
     taken += [engine.tell(id, each.outcome, design=each.design) for id, each in answers.items()]
     for id, each in parts.items():
         engine.tell(id, each.outcome, design=each.design, is_part=True)
+    intake.told = [*intake.extra.values(), *answers, *parts, *intake.corrections]
     given_values = problem.space.given  # a run at others is no fault
     designs = (each.record.design | given_values for each in taken if not each.allowed)
     outside = [each for each in designs if not problem.allows(each)]
@@ -190,6 +201,11 @@ def take_in(engine: "Engine", results: Sequence[Earlier], by_id: bool | None = N
     intake.failed, intake.outside = sum(not each.is_ok for each in taken), len(outside)
     intake.breach = next(filter(None, map(problem.rules.breach, outside)), "")
     return intake
+
+
+def _added_rows(engine: "Engine") -> dict[str, list[int]]:
+    """The trials that came from rows added to a sheet, by the ids that the sheet was handed out with."""
+    return dict(engine.journal.get("added_rows", {}))
 
 
 def _merged(before: Outcome, new: Outcome) -> Outcome:

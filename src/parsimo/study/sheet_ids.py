@@ -71,6 +71,26 @@ def named_trials(
     return Named(_one_each(named, rows), True)
 
 
+def added_before(earlier: Sequence[JudgedTrial], rows: Mapping[int, "Earlier"]) -> dict[int, JudgedTrial]:
+    """The trials that `rows`, which were added to a sheet, became when it was last imported.
+
+    They have no id, so a row is known by its settings and its results, or after a correction by one of the two.
+    """
+    left, found = list(earlier), dict[int, JudgedTrial]()
+    for needed in ((True, True), (True, False), (False, True)):
+        for place, row in ((place, row) for place, row in rows.items() if place not in found):
+            for trial in left:
+                is_alike = (
+                    same_design(trial.variables, row.design, 1e-9),
+                    bool(row.outcome.outputs) and row.outcome.outputs == trial.record.outputs,
+                )
+                if all(has or not must for has, must in zip(is_alike, needed, strict=True)):
+                    found[place] = trial
+                    left.remove(trial)
+                    break
+    return found
+
+
 def is_as_shown(space: Space, trial: JudgedTrial, design: Design) -> bool:
     """Whether the design is the trial's, but for the digits that a sheet does not show."""
     is_given_alike = same_design({name: design[name] for name in space.given}, trial.variables, 1e-9)

@@ -171,7 +171,11 @@ class Evidence:
             worst = float(draws[np.abs(draws - stated.value).argmax()])
             allowed = stated.error or tolerance(name, stated.value, self._account.trials)
             differs = abs(worst - stated.value) > allowed
-            evidence = f"a repeat gave {worst:.10g}, not {stated.value:.10g}" if differs else "a repeat gave the same"
+            evidence = (
+                f"a repeat gave {worst:.10g}, not {stated.value:.10g}"
+                if differs
+                else "a repeat gave the same"
+            )
             return replace(claim, observed=worst, verdict=_verdict(differs, True), evidence=evidence)
         mean, error, count = float(draws.mean()), stated.noise / len(draws) ** 0.5, len(self._claimed.values)
         gap = abs(mean - stated.value) / math.hypot(stated.error, error)
