@@ -186,3 +186,26 @@ def test_a_new_case_is_first_run_for_the_leading_designs_and_its_cost_is_told(pr
     assert len(project.calls()) == 29
     project("run", "--all-designs", "--budget", 22)
     assert (len(project.calls()), project.best()[0]["caveats"]) == (44, [])
+
+
+@pytest.mark.parametrize("constants", ["[constants]\nload = 1\n", ""])
+def test_a_study_without_cases_gets_its_first(project, constants):
+    project.study("print('f =', (x - 0.3) ** 2 + y + p.get('load', 1))", budget=10, top=constants)("run")
+    before = [float(row["f"]) for row in project.rows()]
+    if constants:
+        project.edit(constants, "")
+    project.edit("[variables]", "[cases]\nlight = { load = 1 }\nheavy = { load = 2 }\n[variables]")
+    if not constants:  # nothing tells which of the two it was run in
+        assert "only that one" in project("run", "--keep-results", expect=2).stderr
+        project.edit("heavy =", "# heavy =")
+        project("run", "--keep-results")
+        project.edit("# heavy =", "heavy =")
+    project.edit("budget = 10", "budget = 4")
+    done = project("run", "--keep-results")
+    assert "heavy will be run for 5 leading designs" in done.stderr
+    assert ("10 runs, 0 failed" in done.stdout, len(project.calls())) == (True, 15)
+    project("run", "--all-designs")
+    project("reread")
+    assert [float(row["f.light"]) for row in project.rows()] == before
+    assert [float(row["f"]) for row in project.rows()] == pytest.approx([each + 1 for each in before])
+    assert len(project.calls()) == 20

@@ -1,6 +1,7 @@
 """Conditions that are modelled but never chosen, and sweeps of them or of a limit."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -43,7 +44,7 @@ def test_another_value_makes_nothing_stale_and_each_has_its_own_best(project):
     (first,) = project.best()
     said = project("best", "--given", "load=250").stdout
     assert "No run at load = 250 N" in said
-    assert "every run has load = 200, so no model can tell" in said
+    assert "every usable run has load = 200, so no model can tell" in said
     assert f"At load = 200 N, the best is run {first['id']}" in said
     assert project("best", "--given", "load=250", "--json").stdout.strip() == "[]"
     assert "--given load=250" in project("run", "--given", "load=250", "--budget", 28).stdout
@@ -186,3 +187,29 @@ def test_a_sweep_of_a_given_variable_from_python(tmp_path):
     found = parsimo.sweep(described(), "load", np.array([150, 200, 300]), runs=24, study=tmp_path)
     assert {load: each.x["load"] for load, each in found.items()} == {150: 150, 200: 200, 300: 300}
     assert [each.fun for each in found.values()] == pytest.approx([3, 4, 6], rel=0.01)
+
+
+def test_the_models_pick_is_offered_beside_a_poor_best_run_and_follows_a_condition(project, cli):
+    rows = [f"R{i},{i / 399},{10 + i % 7}" for i in range(400)]
+    project.write("rows.csv", "\n".join(["name,size,price", *rows]))
+    variables = (
+        "row = { catalogue = 'rows.csv', columns = ['size'] }\nload = { min = 0, max = 1, given = 0.5 }"
+    )
+    project.study(variables=variables, command=None)
+    runs = [(i, (0.2, 0.4, 0.6, 0.8)[i % 4]) for i in range(0, 400, 9)] + [(10, 0.5), (390, 0.5)]
+    lines = [f"R{i},{load},{(i / 399 - load) ** 2}" for i, load in runs]
+    cli("import", project.write("old.csv", "\n".join(["row,load,f", *lines])).name)
+
+    def offered(*flags):
+        said = cli("best", *flags).partition("which no run has confirmed")[2]
+        return int(re.search(r"with row = R(\d+)", said)[1])
+
+    assert "The models expect a better design" in cli("best")
+    assert abs(offered() - 200) <= 4
+    assert abs((cheap := offered("--where", "row.price < 11")) - 200) <= 8
+    assert cheap % 7 == 0
+    assert f"R{offered()}</td>" in (cli("report") and (project.folder / "study.html").read_text("utf-8"))
+    assert "At load = 0.3: An estimate by the models" in cli("sweep", "load=0.3,0.6", "--runs", 0)
+    assert len(cli("predict", "rows.csv").splitlines()) == 401
+    cli("import", project.write("new.csv", "row,load,f\nR200,0.5,0").name)
+    assert "The models expect" not in cli("best")

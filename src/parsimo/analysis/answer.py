@@ -12,7 +12,7 @@ from parsimo.analysis.fitting import Data
 from parsimo.analysis.gradient_remarks import about_gradients
 from parsimo.analysis.model import Models
 from parsimo.analysis.noise import about_limits, doubts_of_noise
-from parsimo.analysis.other_conditions import about_estimate, lack_of_runs
+from parsimo.analysis.other_conditions import Expectation, expectation, lack_of_runs
 from parsimo.analysis.remarks import (
     about_deferred,
     about_exploring,
@@ -64,14 +64,21 @@ class Answer:
         return lack or lack_of_runs(self.problem, self.finished) or shortfall(self.picks)
 
     @cached_property
+    def expected(self) -> Expectation:
+        return self.expected_where(None)
+
+    def expected_where(self, where: Where | None) -> Expectation:
+        """What runs at other given values add. They add nothing to a front that has been found at these."""
+        problem = self.problem
+        has_others = any(each.is_ok and not problem.is_at_given(each.record.design) for each in self.finished)
+        if not (problem.outputs.goals and has_others) or self.account.withheld or self.is_front:
+            return Expectation()
+        known = [] if self.standing else self.meeting(where) if where else self.picks
+        return expectation(problem, self.models, next(iter(known), None), where)
+
+    @property
     def estimate(self) -> str:
-        """Of the best design, where every run is at other given values; else empty."""
-        is_due = (
-            self.problem.outputs.goals
-            and not self.account.withheld
-            and lack_of_runs(self.problem, self.finished)
-        )
-        return about_estimate(self.problem, self.models) if is_due else ""
+        return self.expected.text
 
     @property
     def is_front(self) -> bool:

@@ -27,6 +27,10 @@ def unfit_to_choose(trial: JudgedTrial | None) -> str:
         return f"has failed ({trial.reason})" if trial.reason else "has no result yet"
     if trial.level:
         return f"is of the level {trial.level}, and only a full run is part of an answer"
+    if not trial.problem.is_at_given(trial.record.design):
+        return (
+            "was run at other given values. To run it at these, name one of its variables too, as NAME=VALUE"
+        )
     return "" if trial.allowed else "lies outside the bounds, levels or rules"
 
 
@@ -81,14 +85,14 @@ class Where:
             self._condition = parse_condition(text, names, known.choices, arrays)
         except InputError as error:
             raise InputError(f"--where: {error}") from None
+        self.names = self._condition.names
 
     def holds(self, pick: Pick) -> bool:
-        values = {
-            **self._constants,
-            **self._known.items(self._constants, self._condition.names),
-            **values_of(pick),
-        }
-        return bool(self._condition.holds(values))
+        return self.met_by(values_of(pick))
+
+    def met_by(self, values: Mapping[str, Any]) -> bool:
+        constants = {**self._constants, **self._known.items(self._constants, self.names)}
+        return bool(self._condition.holds({**constants, **values}))
 
 
 def values_of(pick: Pick) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from parsimo.analysis.answer import Answer
+from parsimo.analysis.other_conditions import spelt_given
 from parsimo.common.text import exactly, titled
 from parsimo.errors import InputError
 from parsimo.problem.variables import Value
@@ -13,7 +14,7 @@ from parsimo.problem.variants import with_setting
 from parsimo.study.display import Display
 from parsimo.study.snapshot import Account
 
-_MAX_VARIABLES = 12  # in a table
+_MAX_VARIABLES, _MAX_LIMITED = 12, 4  # in a table
 
 
 class Sweep(NamedTuple):
@@ -36,10 +37,16 @@ class Sweep(NamedTuple):
         problem = self.answers[0].problem
         goals, variables = problem.outputs.goals, list(problem.space.free)[:_MAX_VARIABLES]
         display = Display(problem, [answer.best for answer in self.answers if answer.best])
+        limited = [each for each in problem.outputs.by_name.values() if each.limits and not each.goal][
+            :_MAX_LIMITED
+        ]
+        swept = (
+            problem.space.variables.get(self.name) or problem.outputs.by_name[self.name.rpartition(".")[0]]
+        )
         header = [
-            self.name,
+            titled(self.name, swept.unit),
             "run",
-            *(titled(each.name, each.unit) for each in goals),
+            *(titled(each.name, each.unit) for each in (*goals, *limited)),
             *map(problem.space.titled, variables),
         ]
         rows = [header]
@@ -53,9 +60,23 @@ class Sweep(NamedTuple):
             shown = [
                 f"{each} ± {error:.2g}" for each, error in zip(shown, pick.errors or (), strict=False)
             ] or shown
+            told = {**pick.trial.outputs, **(pick.trial.record.censored or {})}
+            shown += [display.shown(each.name, told[each.name], 5) for each in limited]
             design = [problem.space.shown(name, pick.trial.variables[name], 5) for name in variables]
             rows.append([exactly(value), str(pick.trial.id), *shown, *design])
         return rows
+
+    def remarks(self) -> list[str]:
+        problem = self.answers[0].problem
+        held = spelt_given(problem, but=self.name)
+        return [
+            f"Each row is the best run so far{f' at {held}' * bool(held)}. More runs may find a better one.",
+            *(
+                f"At {self.name} = {exactly(value)}: {answer.estimate}"
+                for value, answer in zip(self.values, self.answers, strict=True)
+                if answer.estimate and self.name in problem.space.given
+            ),
+        ]
 
 
 def stored_sweeps(account: Account) -> list[Sweep]:

@@ -75,7 +75,7 @@ def predict(path: Path, words: list[str], conditions: list[str] | None, as_json:
     if others := [
         f"{name}={space.with_unit(name, value)}"
         for name, value in space.stripped(designs[0]).items()
-        if name not in given and name in space.variables
+        if name not in given and name in space.variables and name not in space.given
     ]:
         source = (
             f"As in the {'chosen' if answer.is_chosen else 'best'} design"

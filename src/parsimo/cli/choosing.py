@@ -19,8 +19,10 @@ from parsimo.study.ranking import Pick
 def best(path: Path, where: str | None, by: str | None, given: list[str] | None, as_json: bool) -> None:
     with look_at(path, given, for_verdict=True) as study:
         answer, picks = answer_of(study), None
-        if where is not None or by is not None:
-            picks = answer.offered if where is None else answer.meeting(Where(answer.problem, where))
+        condition = None if where is None else Where(answer.problem, where)
+        answer.expected = answer.expected_where(condition)
+        if condition or by is not None:
+            picks = answer.meeting(condition) if condition else answer.offered
             picks = picks if by is None else sorted_by(answer.problem, picks, by)
         if as_json:
             if not study.problem.outputs.goals or answer.estimate:
@@ -50,6 +52,8 @@ def _say_selection(answer: Answer, picks: list[Pick], where: str | None) -> None
         say_front(answer, picks)
     else:
         say_design(f"Best design with {where}" if where else "Best design", answer, picks[0])
+    if answer.estimate:
+        say(answer.estimate)
     if where and is_front:
         say("To search only that part, put that into the study file as limits or rules, and run again.")
     note_doubts(answer)

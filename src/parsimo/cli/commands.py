@@ -211,6 +211,7 @@ def sweep(
         int | None, Option(min=0, metavar="N", help="Runs to spend in all, outside the budget.")
     ] = None,
     workers: Annotated[int | None, Option(min=1, metavar="N", help="Simulations at once.")] = None,
+    given: Given = None,
     keep_results: Keep = False,
     output: Annotated[
         Path | None, Option("-o", "--output", metavar="FILE", help="The plot: STUDY.sweep.html by default.")

@@ -51,7 +51,8 @@ def run(
         raise
     ended = spec.run
     assert ended is not None
-    say(f"{ended.ending} {spending(answer.problem, answer.finished)}, {ended.failed} failed.")
+    runs = spending(answer.problem, answer.account.trials, deferred=answer.account.deferred)
+    say(f"{ended.ending} {runs}, {ended.failed} failed.")
     say_answer(answer)
     say(str(answer.advice))
     if is_spent(spent := ended.engine.spent, total := answer.account.budget) and answer.advice.go_on:

@@ -6,7 +6,7 @@ from pathlib import Path
 from parsimo.analysis.sweeps import Sweep
 from parsimo.api.sweep import sweep_in
 from parsimo.cli.as_json import plain_pick
-from parsimo.cli.opening import look_at, pairs
+from parsimo.cli.opening import given_by, look_at, pairs
 from parsimo.cli.screen import note, say, say_table
 from parsimo.common.numbers import parse_number
 from parsimo.common.text import exactly
@@ -23,15 +23,16 @@ def sweep(
     setting: str,
     runs: int | None,
     workers: int | None,
+    given: list[str] | None,
     keep: bool,
     output: Path | None,
     as_json: bool,
 ) -> None:
-    study = find_study(path)
+    study = find_study(path, given_by(given))
     name, values = _setting(study.problem, setting)
     check_target(page := output or study.path.with_suffix(".sweep.html"))
     values = sweep_in(study, name, values, runs, workers, keep, note, True)
-    with look_at(path, for_verdict=True) as snapshot:
+    with look_at(path, given, for_verdict=True) as snapshot:
         found = Sweep.of(snapshot.account(), name, values)
         if as_json:
             items = [
@@ -44,6 +45,8 @@ def sweep(
                 return
     if not as_json:
         say_table(found.table())
+        for remark in found.remarks():
+            say(remark)
         for caveat in dict.fromkeys(each for answer in found.answers for each in answer.caveats):
             note(f"Warning: {caveat}")
     (note if as_json else say)(f"Wrote {write_sweep(found, study.path.stem, page)}. The report has it too.")

@@ -52,7 +52,7 @@ def status(path: Path, given: list[str] | None, as_json: bool) -> None:
     waiting = f", {len(pending) - running} waiting" * (len(pending) > running)
     in_flight = f"{running} running{waiting}" if study.owner else f"{len(pending)} pending"
     imported = f"; {facts['imported']:,} imported" if facts["imported"] else ""
-    done = f"{spending(study.problem, trials, study.budget)} done"
+    done = f"{spending(study.problem, trials, study.budget, answer.account.deferred)} done"
     say(f"{done}, {facts['failed']:,} failed, {in_flight}{left}{imported}{unpaid(trials)}.")
     say_table(map(_activity_row, simulations))
     goals = study.problem.outputs.goals

@@ -71,7 +71,10 @@ def read_results(
 def read_designs(path: Path, problem: Problem) -> list[Design]:
     """The rows of a table that need have no outputs."""
     with at(path):
-        reader, designs = _open(path, problem, {name: name for name in problem.space.variables}), []
+        headings, designs = {name: name for name in problem.space.variables}, []
+        ids = {each.id: name for name, each in problem.space.catalogues.items() if each.id not in headings}
+        is_catalogue = len(ids) == 1 == len(problem.space.free)  # it may be the catalogue's own table
+        reader = _open(path, problem, headings, aliases=ids if is_catalogue else None)
         for line, cells in reader.rows():
             with at(f"line {line}"):
                 reader.table.check_width(cells)
@@ -88,6 +91,7 @@ def _open(
     decimal: Mark | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    aliases: Mapping[str, str] | None = None,
 ) -> "_RowReader":
     with_units = {
         form.format(heading, unit): heading
@@ -96,7 +100,9 @@ def _open(
         for form in ("{} [{}]", "{} ({})", "{}[{}]", "{}({})")
         if form.format(heading, unit) not in headings.values()
     }
-    table = open_table(path, [*headings.values(), *with_units], encoding, sheet)
+    table = open_table(path, [*headings.values(), *with_units, *(aliases or ())], encoding, sheet)
+    if aliases and set(aliases.values()).isdisjoint(table.header):
+        with_units |= aliases
     reader = _RowReader(table, [with_units.get(each, each) for each in table.header], problem, headings)
     reader.mark = decimal or decimal_mark(reader.numeric_texts(), table.delimiter)
     return reader
@@ -111,12 +117,13 @@ class _RowReader:
         self._columns = _find_columns(header, headings)
         spare = [each for i, each in enumerate(header) if each and i not in self._columns.values()]
         # A result needs the given values that it had; a design to predict has today's.
-        given = problem.space.given if len(headings) > len(problem.space.variables) else ()
+        has_results = len(headings) > len(problem.space.variables)
+        given = problem.space.given if has_results else ()
         for name in (*problem.space.free, *given, *problem.outputs.required):
             if name in headings and name not in self._columns:
+                way = f" If it has another heading, give --column '{name}=HEADING'." * has_results
                 raise InputError(
-                    f"found no column {headings[name]!r}. {suggest(headings[name], spare)} "
-                    f"If it has another heading, give --column '{name}=HEADING'.{table.hint}"
+                    f"found no column {headings[name]!r}. {suggest(headings[name], spare)}{way}{table.hint}"
                 )
         own = own_columns(problem)
         others = [each if each in spare else "" for each in header]
@@ -134,7 +141,7 @@ class _RowReader:
         keys = {fold(key) for key in problem.conditions.level_keys}
         if (
             "fidelity" not in self._notes
-            and len(headings) > len(problem.space.variables)
+            and has_results
             and (found := [each for each in spare if fold(each) in keys])
         ):
             raise InputError(

@@ -8,7 +8,7 @@ from parsimo.analysis.modelled import foremost_when_exploring, modelled
 from parsimo.analysis.noise import about_limits
 from parsimo.analysis.other_conditions import spelt_given
 from parsimo.analysis.sweeps import stored_sweeps
-from parsimo.common.text import spell_duration
+from parsimo.common.text import exactly, spell_duration
 from parsimo.report import answer, exploring, importance, runs
 from parsimo.report.convergence import convergence_figure
 from parsimo.report.curves import curve_figures
@@ -37,7 +37,7 @@ def content(found: Answer) -> dict[str, Any]:
         "found": found,
         "account": account,
         "problem": problem,
-        "spending": spending(problem, finished, account.budget),
+        "spending": spending(problem, account.trials, account.budget, account.deferred),
         "done": len(paid),
         "unpaid": unpaid(finished),
         "failed": sum(not trial.is_ok for trial in paid),
@@ -47,7 +47,7 @@ def content(found: Answer) -> dict[str, Any]:
         "failures": runs.failures(problem, finished),
         "timeline": runs.timeline(finished),
         "sweeps": sweep_sections(stored_sweeps(account)),
-        "given": spelt_given(problem) if problem.space.given else "",
+        "given": spelt_given(problem),
         "state": state_of(found),
         "levels": level_costs(found),
         "annotated": [each for each in account.trials if each.notes or each.record.corrections][-_MAX_NOTES:],
@@ -56,6 +56,12 @@ def content(found: Answer) -> dict[str, Any]:
     if account.withheld:
         return page
     page["advice"] = found.advice
+    if design := found.expected.design:
+        space = problem.space
+        page["expected"] = {
+            name: space.with_unit(name, value, 4) if name in space.variables else exactly(value)
+            for name, value in space.described(space.stripped(design)).items()
+        }
     if not problem.outputs.goals:
         return page | _about_exploring(found, full)
     return page | {"convergence": convergence_figure(found)} | _about_the_best(found, full)
@@ -139,7 +145,7 @@ def _about_the_models(found: Answer, foremost: list[str], full: list[JudgedTrial
     outputs, unmodelled = modelled(models, foremost)
     sections = importance.sections(models, foremost)
     ranked = sections[0].get("ranked", list(models.problem.space.free))
-    sliders = what_if(models, outputs, found.chosen, Display(problem, full))
+    sliders = what_if(models, outputs, found.chosen, Display(problem, full), found.expected.design)
     best = [pick.trial for pick in found.picks]
     parallel, heights = runs.parallel_coordinates(models.problem, full, best, found.best, ranked)
     analysed = {each["output"] for each in sections}

@@ -13,7 +13,10 @@ from parsimo.report.writing import write_page
 
 
 def sweep_sections(sweeps: list[Sweep]) -> list[dict[str, Any]]:
-    return [{"name": each.name, "table": each.table(), "figures": sweep_figures(each)} for each in sweeps]
+    return [
+        {"name": each.name, "table": each.table(), "remarks": each.remarks(), "figures": sweep_figures(each)}
+        for each in sweeps
+    ]
 
 
 def sweep_figures(sweep: Sweep) -> dict[str, Figure]:

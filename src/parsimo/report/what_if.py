@@ -19,7 +19,7 @@ from parsimo.problem.outputs import Limit
 from parsimo.problem.problem import Problem
 from parsimo.problem.scales import describe_range
 from parsimo.problem.space import Space
-from parsimo.problem.variables import Choice, Grid, Integer, Real, Value, Values
+from parsimo.problem.variables import Choice, Design, Grid, Integer, Real, Value, Values
 from parsimo.report.answer import demand
 from parsimo.report.plots import thinned
 from parsimo.report.syntax import NoTree, formula_steps, rule_trees, tree
@@ -59,19 +59,20 @@ class _Shared:
         return [self(tuple(row)) for row in np.asarray(table).tolist()]
 
 
-def what_if(models: Models, outputs: Sequence[str], pick: Pick | None, display: Display) -> dict[str, Any]:
-    """The sliders start at the best design, or else in the middle of the box."""
+def what_if(
+    models: Models, outputs: Sequence[str], pick: Pick | None, display: Display, expected: Design | None
+) -> dict[str, Any]:
+    """The sliders start at the best design, or at the one `expected` to be, or else in the middle of the box."""
     problem, space, best = models.problem, models.problem.space, pick.trial if pick else None
     codes = {list(space.free)[index]: code for index, _, code in models.data.encoding.codes}
+    known = [*(each.record.design for each in models.data.trials), *filter(None, [expected])]
     vectors, parts, shown = _Shared(), _Shared(), []
     for model in map(models.fit, outputs):
         if len({*parts.numbers, *model.parts.values()}) <= _MAX_PARTS:
             with suppress(NoTree):
                 shown.append(_about(problem, model, display) | _model(models, model, parts, vectors))
     return {
-        "variables": [
-            _variable(space, name, codes.get(name), models.data.trials) for name in space.variables
-        ],
+        "variables": [_variable(space, name, codes.get(name), known) for name in space.variables],
         "conditions": [[name, tree(each)] for name, each in space.conditional.items()],
         "outputs": shown,
         "parts": [_part(each, vectors) for each in parts.numbers],
@@ -79,7 +80,7 @@ def what_if(models: Models, outputs: Sequence[str], pick: Pick | None, display: 
         "wideRatios": models.data.wide_ratios.tolist(),
         "tuning": _CONSTANTS,
         "isKnown": best is not None and not problem.noisy,  # at the start, the run's own verdicts hold
-        "start": at_the_start(problem, [each["name"] for each in shown], pick, display),
+        "start": at_the_start(problem, [each["name"] for each in shown], pick, display, expected),
         "yield": _about_yield(problem, [each["name"] for each in shown]),
         "rules": rule_trees(problem.rules, space),
         "constants": list(problem.rules.constants.items()) if problem.rules else [],
@@ -87,12 +88,18 @@ def what_if(models: Models, outputs: Sequence[str], pick: Pick | None, display: 
 
 
 def at_the_start(
-    problem: Problem, outputs: Sequence[str], pick: Pick | None, display: Display
+    problem: Problem,
+    outputs: Sequence[str],
+    pick: Pick | None,
+    display: Display,
+    expected: Design | None = None,
 ) -> dict[str, Any]:
     """The design that the sliders start at, with what is known of it."""
     space, built = problem.space, pick and pick.yield_
     design, numbers = (
-        (space.stripped(pick.trial.variables), pick.trial.numbers) if pick else (problem.held, {})
+        (space.stripped(pick.trial.variables), pick.trial.numbers)
+        if pick
+        else (space.stripped(expected) if expected else problem.held, {})
     )
     told: dict[str, float | str] = {**numbers, **((pick and pick.trial.record.censored) or {})}
     return {
@@ -104,7 +111,7 @@ def at_the_start(
     }
 
 
-def _variable(space: Space, name: str, code: Any, trials: Sequence[JudgedTrial]) -> dict[str, Any]:
+def _variable(space: Space, name: str, code: Any, known: Sequence[Design]) -> dict[str, Any]:
     scale, when = space.scales[name], space.variables[name].when
     plain: dict[str, Any] = {"name": name, "when": when}
     if name not in space.free:
@@ -127,9 +134,7 @@ def _variable(space: Space, name: str, code: Any, trials: Sequence[JudgedTrial])
             plain |= {"kind": "values", "values": values}
         case Choice(choices=choices) as variable:
             if isinstance(variable, Catalogue):
-                choices = _offered_rows(
-                    variable, [scale.decode(0.5), *(each.record.design[name] for each in trials)]
-                )
+                choices = _offered_rows(variable, [scale.decode(0.5), *(each[name] for each in known)])
                 plain |= {"levels": len(choices), "rows": list(map(variable.row, choices))}
                 plain["parked"] = (choices.index(scale.decode(0.5)) + 0.5) / len(choices)
             plain |= {

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple, TypeAlias
 from parsimo.common.paths import when_free
 from parsimo.journal.record import KEPT, Record, TrialStatus
 from parsimo.journal.storage import Journal
-from parsimo.problem.conditions import ONLY_CASE, Conditions
+from parsimo.problem.conditions import ONLY_CASE, Conditions, qualified
+from parsimo.simulation.manifest import MANIFEST
 from parsimo.study.provenance.fingerprint import digest
 from parsimo.study.recording import missing_cases, reopened
 
@@ -34,20 +35,23 @@ def carry(journal: Journal, today: Conditions) -> Iterator[Carried]:
         yield from (Carried(each, {}) for each in records)
         return
     tick, coming = journal.last_tick(), [case for case in today.cases if case not in before.cases]
+    former = former_case(before, today)
     for stored in records:
         # A constant may have become a setting of the levels or cases.
         settings = _among(before.constants, today.level_keys) | dict(stored.level_settings or {})
         level = level_today(stored.fidelity, settings, before, today)
         record, names = replace(stored, fidelity=level, level_settings=settings or None), dict[str, str]()
-        if before.cases and today.cases:
+        if former and not record.case_settings and not record.handles:
+            record, names = _into_case(journal.whole(record), former, today), {ONLY_CASE: former}
+        if today.cases and (before.cases or names):
             constants = _among(before.constants, today.case_keys)
             by_case = {case: {**constants, **each} for case, each in (record.case_settings or {}).items()}
             record = replace(record, case_settings=by_case)
             if coming and record.status is TrialStatus.OK and not record.cases:  # it was imported or told
                 known = {case_of(key, {*by_case, *today.cases}) for key in record.outputs} - {ONLY_CASE}
                 record = replace(record, cases=dict.fromkeys(sorted(known), (time.time(),) * 2))
-            if names := new_names(by_case, coming, today):
-                record = _renamed(journal.whole(record), names)
+            if renamed := new_names(by_case, coming, today):
+                record, names = _renamed(journal.whole(record), renamed), renamed
             is_whole = not missing_cases(record, today.cases)
             if record.status is TrialStatus.OK and record.cases and not is_whole:
                 record = reopened(record)
@@ -57,6 +61,27 @@ def carry(journal: Journal, today: Conditions) -> Iterator[Carried]:
         if today.cases:
             record = replace(record, case_settings={**today.case_settings, **(record.case_settings or {})})
         yield Carried(record, names)
+
+
+def former_case(before: Conditions, today: Conditions) -> str | None:
+    """Where a study gets its first cases: the one that it has been run in so far, if only one fits its constants."""
+    fitting = [case for case in today.cases if _agree(before.constants, today.case_settings[case])]
+    return fitting[0] if len(fitting) == 1 and not before.cases else None
+
+
+def _into_case(record: Record, case: str, today: Conditions) -> Record:
+    def rekeyed(by_key: Mapping[str, Any] | None) -> dict[str, Any]:
+        return {qualified(key, case): each for key, each in (by_key or {}).items()}
+
+    end = record.finished or time.time()
+    return replace(
+        record,
+        outputs=rekeyed(record.outputs),
+        extents=rekeyed(record.extents) or None,
+        censored=rekeyed(record.censored) or None,
+        cases=None if record.status is TrialStatus.PENDING else {case: (record.started or end, end)},
+        case_settings={case: today.case_settings[case]},
+    )
 
 
 def level_today(name: str | None, settings: Settings, before: Conditions, today: Conditions) -> str | None:
@@ -99,8 +124,20 @@ def new_names(by_case: Mapping[str, Settings], coming: Iterable[str], today: Con
 def move_cases(run: Path | None, names: Mapping[str, str]) -> None:
     """Before the journal is written, so that no kill leaves an old run in a new case's folder."""
     for case, name in names.items():
-        if run and (run / case).exists() and not (run / name).exists():
+        if run and case == ONLY_CASE:
+            _move_down(run, name)
+        elif run and (run / case).exists() and not (run / name).exists():
             when_free(partial((run / case).rename, run / name))
+
+
+def _move_down(run: Path, case: str) -> None:
+    """Makes a run's folder that of its case. After a kill, it goes on where it was."""
+    aside = run.with_name(f"{run.name}{_FORMER}{case}")
+    if (run / MANIFEST).exists():
+        when_free(partial(run.rename, aside))
+    if aside.exists():
+        run.mkdir(exist_ok=True)
+        when_free(partial(aside.rename, run / case))
 
 
 def _renamed(record: Record, names: Mapping[str, str]) -> Record:

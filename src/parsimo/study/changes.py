@@ -14,7 +14,7 @@ from parsimo.journal.storage import Journal
 from parsimo.problem.conditions import ONLY_CASE, Conditions
 from parsimo.problem.problem import Problem
 from parsimo.simulation.manifest import Manifest
-from parsimo.study.carrying import carry, move_cases
+from parsimo.study.carrying import carry, former_case, move_cases
 from parsimo.study.provenance.fingerprint import CASE, LEVEL
 from parsimo.study.sameness import worthless_runs
 
@@ -42,11 +42,8 @@ def adopt(journal: Journal, problem: Problem, *, is_edited: bool = False) -> Non
         _discard_unsuccessful(journal)
     stored, today = journal.get("problem", {}), problem.conditions
     added = [name for name in problem.space.variables if stored and name not in stored["variables"]]
-    if stored and ("cases" in stored) != bool(today.cases) and any(map(_has_values, journal.records(*KEPT))):
-        raise InputError(
-            "the old results cannot be kept when [cases] comes or goes, as they belong to no case. Start again with "
-            "--fresh; parsimo import can then bring old results in under a case's names"
-        )
+    if stored and ("cases" in stored) != bool(today.cases):
+        _refuse_results_of_no_case(journal, Conditions.from_plain(stored), today)
     unknown = [
         name
         for name in added
@@ -70,6 +67,19 @@ def adopt(journal: Journal, problem: Problem, *, is_edited: bool = False) -> Non
         design = problem.space.described({name: values[name] for name in added} | record.design)
         changed.append(replace(record, design=design))
     journal.write(changed, {"problem": problem.to_plain(), "revised_after": revised_after(journal, problem)})
+
+
+def _refuse_results_of_no_case(journal: Journal, before: Conditions, today: Conditions) -> None:
+    if former_case(before, today):
+        if any(journal.with_handles()):
+            raise InputError("runs are under way. Let them finish before you add [cases]")
+    elif any(map(_has_values, journal.records(*KEPT))):
+        raise InputError(
+            "the old results cannot be kept, as it is not known which case they were run in. First give [cases] "
+            "only that one, and run with --keep-results. Then add the others"
+            if today.cases
+            else "the old results cannot be kept without [cases]. Leave the one case in it, or use --fresh"
+        )
 
 
 def _has_values(record: Record) -> bool:

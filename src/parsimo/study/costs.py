@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from parsimo.common.text import counted
 from parsimo.problem.problem import Problem
@@ -25,10 +25,14 @@ def spelt(cost: float) -> str:
     return f"{round(cost, 2):,.10g}"
 
 
-def spending(problem: Problem, trials: Iterable[JudgedTrial], budget: int | None = None) -> str:
+def spending(
+    problem: Problem, trials: Iterable[JudgedTrial], budget: int | None = None, deferred: Container[int] = ()
+) -> str:
     """Such as "9 of 40 runs", or "12.3 of 40 runs by cost (33 coarse, 9 fine)"."""
-    paid = [trial for trial in trials if trial.is_paid and trial.status != "pending"]
-    cost, conditions = spelt(cost_of(paid)), problem.conditions
+    paid = [
+        trial for trial in trials if trial.is_paid and (trial.status != "pending" or trial.id in deferred)
+    ]
+    cost, conditions = spelt(sum(trial.cost for trial in paid)), problem.conditions
     words = f"{cost} run{'s' * (cost != '1')}" if budget is None else f"{cost} of {counted(budget, 'run')}"
     if not conditions.levels:
         return words

@@ -177,7 +177,7 @@ class Run:
     def _take_up(self) -> None:
         """What an earlier process has begun is paid for, even if today's bounds or budget would not ask for it."""
         barred: list[int] = []
-        for id, trial in sorted(self.engine.pending.items(), key=lambda each: each[1].is_paid):
+        for id, trial in sorted(self.engine.pending.items(), key=lambda each: _needs_budget(each[1])):
             due, handles = self._due(trial), self.engine.journal.own_handles(trial.record)
             if begun := [
                 each for each in due if self.workers.take_up(self._job(each), handles.get(each.case))
@@ -209,7 +209,7 @@ class Run:
     def _begin_design(self) -> bool:
         engine = self.engine
         under_way = {each.id for each in (*self.running, self._judge.held) if each} & engine.pending.keys()
-        is_free = bool(self._interrupted) and not engine.pending[self._interrupted[0]].is_paid
+        is_free = bool(self._interrupted) and not _needs_budget(engine.pending[self._interrupted[0]])
         may_pay = self.controls.searches and self.tests is None and engine.can_afford(under_way)
         if self._early_stop() or not (is_free or may_pay):
             return False
@@ -395,3 +395,8 @@ class Run:
         if target is not None and not all(map(self.engine.screening.suspects, self.leaders.reaching(target))):
             return Status.TARGET_REACHED
         return Status.STALLED if stall is not None and self.leaders.stalled >= stall else None
+
+
+def _needs_budget(trial: JudgedTrial) -> bool:
+    """One that has some of its cases in has had its place in the budget."""
+    return trial.is_paid and not trial.record.cases

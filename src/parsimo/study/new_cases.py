@@ -8,8 +8,10 @@ import numpy as np
 from parsimo.common.text import counted, listed, spell_duration
 from parsimo.journal.record import TrialStatus
 from parsimo.journal.storage import Journal
+from parsimo.problem.conditions import Conditions
 from parsimo.problem.history import violations
 from parsimo.problem.problem import Problem
+from parsimo.study.carrying import former_case
 from parsimo.study.ranking import best
 from parsimo.study.recording import missing_cases
 from parsimo.study.trial import JudgedTrial
@@ -21,7 +23,8 @@ _APART = 0.02  # of the box's diagonal: nearer designs would tell the same
 def defer_new_cases(journal: Journal, problem: Problem) -> str:
     """Before the problem is adopted: notes all but the leading designs as deferred, and says what those will cost."""
     stored, cases = journal.get("problem", {}), problem.conditions.cases
-    if not stored.get("cases") or not (new := [case for case in cases if case not in stored["cases"]]):
+    known = stored.get("cases") or [former_case(Conditions.from_plain(stored), problem.conditions)]
+    if known == [None] or not stored or not (new := [case for case in cases if case not in known]):
         return ""
     before = Problem.from_plain(stored)
     records = [each for each in journal.records(TrialStatus.OK) if missing_cases(each, new)]

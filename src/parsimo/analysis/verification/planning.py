@@ -80,6 +80,7 @@ def check_subject(trials: Mapping[int, JudgedTrial], id: int | None) -> None:
         if not any(each.is_ok and each.allowed and not each.level for each in trials.values()):
             raise StudyError(
                 "there is nothing to verify: no design within the bounds and rules has a result yet"
+                + " at these given values" * any(each.problem.space.given for each in trials.values())
             )
     elif (trial := trials.get(id)) is None:
         raise InputError(f"there is no run {id}")
