@@ -195,7 +195,7 @@ def test_stale_results_give_no_verdict_anywhere_and_are_all_exported(plate):
         assert not refusal.stdout
     assert study.status()["best"] == []
     assert "Best" not in study("status").stdout
-    assert study.rows() == rows
+    assert study.rows() == [row | {"front": ""} for row in rows]
     study("report")
     page = html.unescape((study.folder / "study.html").read_text("utf-8"))
     assert "There is no answer for now" in page

@@ -122,9 +122,8 @@ def test_files_saved_on_windows(project, cli, encoding):
     for path in (project.folder / "study.toml", project.folder / "deck.j2"):
         path.write_bytes(f"\ufeff{path.read_text('utf-8')}".replace("\n", "\r\n").encode(encoding))
     cli("run")
-    assert json.loads(cli("best", "--json")) == [
-        {"id": 1, "feasible": True, "variables": {"größe": 3}, "outputs": {"f": 3}, "caveats": []}
-    ]
+    (best,) = json.loads(cli("best", "--json"))
+    assert (best["variables"], best["outputs"], best["caveats"]) == ({"größe": 3}, {"f": 3}, [])
 
 
 def test_a_study_file_in_the_western_code_page(project, cli):

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parsimo.analysis.advice import FAST
 from parsimo.analysis.choosing import Where
 from parsimo.analysis.fitting import placed
 from parsimo.analysis.model import Models
 from parsimo.analysis.trust import POOR
 from parsimo.common.text import exactly, listed, with_error, with_unit
 from parsimo.errors import StudyError
-from parsimo.estimates.true_values import SURE
 from parsimo.problem.problem import Problem
 from parsimo.problem.variables import Design
 from parsimo.problem.variants import with_given
@@ -47,7 +47,8 @@ def expectation(
 ) -> Expectation:
     """The design that the models expect to be best at today's values, or why they cannot tell.
 
-    Where a feasible design is `known` at these values, there is only something to say if another is clearly better.
+    Where a feasible design is `known` at these values, it only speaks if another is better by more than
+    a standard error, and by as much as makes a search worth going on with.
     """
     try:
         design, *others = _expected_best(problem, models, where)
@@ -59,8 +60,8 @@ def expectation(
         gains = [
             goal.sign * (own - it.values[0]) for (goal, it), own in zip(found, known.values, strict=True)
         ]
-        doubts = SURE * np.hypot([it.errors[0] for _, it in found], known.errors or 0)
-        if not (np.array(gains) > doubts).all():
+        doubts = np.hypot([it.errors[0] for _, it in found], known.errors or 0)
+        if not (gains > np.maximum(doubts, [FAST * _spread(models, goal.name) for goal, _ in found])).all():
             return Expectation()
     values = [
         f"{goal.name} = {with_unit(with_error(it.values[0], it.errors[0]), goal.unit)}" for goal, it in found
