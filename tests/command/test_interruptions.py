@@ -5,6 +5,7 @@ import os
 import random
 import shutil
 import signal
+import socket
 import sqlite3
 import sys
 import time
@@ -77,6 +78,7 @@ def test_a_signal_leaves_no_process_and_the_same_command_resumes(project, number
     assert sorted(run for run, _ in project.calls()) == [1, 2, 3, 4, 4, 5, 5, 6, 7, 8]
 
 
+@posix_only("SIGTERM that can be caught")
 def test_a_job_ended_by_its_scheduler_does_not_blame_the_design(project):
     process = project.study(HANGS_FROM_4).start()
     os.kill(project.wait_for_calls(4)[-1][1], signal.SIGTERM)  # the simulator hears of it first
@@ -86,6 +88,7 @@ def test_a_job_ended_by_its_scheduler_does_not_blame_the_design(project):
     assert project.rows()[-1]["status"] == "pending"
 
 
+@posix_only("process that outlives its job object")
 def test_a_simulator_that_outlived_its_study_and_its_worker_is_ended_on_resuming(project):
     process = project.study(HANGS_FROM_4).start()
     simulator = project.wait_for_calls(4)[-1][1]
@@ -117,7 +120,7 @@ def test_a_live_study_refuses_a_second_run_but_can_be_read_and_copied(project, t
     simulator = project.wait_for_calls(4)[-1][1]
     for command in (["run"], ["run", "--fresh"], ["ask"]):
         assert (
-            f"in use by process {process.pid} on {os.uname().nodename}" in project(*command, expect=1).stderr
+            f"in use by process {process.pid} on {socket.gethostname()}" in project(*command, expect=1).stderr
         )
     status = project.status()
     assert (status["state"], status["done"], status["pending"], status["budget"]) == ("running", 3, 1, 6)
@@ -178,7 +181,7 @@ def test_a_script_that_is_killed_resumes_from_its_folder(project):
         project.start(*each, program=program).wait()
         for each in (["a", "0"], ["b", "3"], ["b", "11"], ["b", "0"])
     ]
-    assert exits == [0, -9, -9, 0]
+    assert list(map(abs, exits)) == [0, 9, 9, 0]
     a, b = (
         [line.split(",")[:6] for line in project.call("export", name).stdout.splitlines()] for name in "ab"
     )

@@ -5,7 +5,7 @@ import shutil
 import subprocess
 
 import pytest
-from support import BOWL, GATED, PARSIMO, PATIENCE, Project, need, tuned
+from support import BOWL, GATED, PARSIMO, PATIENCE, Project, need, posix_only, tuned
 
 from parsimo.simulation.links import LARGE
 
@@ -129,6 +129,7 @@ def test_the_copy_follows_an_edit_and_a_move(linked, tmp_path_factory):
     assert copies_of(moved, "cells") == 1
 
 
+@posix_only("file modes")
 def test_runs_in_flight_share_a_large_file_where_modes_protect_it(project):
     project.write("mesh/cells", "c" * LARGE)
     project.study(f"open('mesh/cells').read()\n{BOWL}", top="workers = 3", simulation='link_files = ["mesh"]')
@@ -137,6 +138,7 @@ def test_runs_in_flight_share_a_large_file_where_modes_protect_it(project):
     assert (len(list(project.results.glob("linked/runs/*/mesh"))), copies_of(project, "cells")) == (3, 1)
 
 
+@posix_only("file modes")
 @pytest.mark.parametrize("write", ["echo more >> cells", "chmod u+w cells; echo more >> cells"])
 def test_only_the_run_that_wants_to_write_to_a_shared_file_fails(project, write):
     original = project.write("cells", "c" * LARGE)
@@ -150,6 +152,7 @@ def test_only_the_run_that_wants_to_write_to_a_shared_file_fails(project, write)
     assert original.stat().st_size == LARGE
 
 
+@posix_only("symbolic links for every user")
 @pytest.mark.parametrize("key", ["files", "link_files"])
 def test_a_symbolic_link_in_a_folder_is_no_way_back(linked, key):
     (linked.folder / "mesh" / "state").symlink_to("../restart.dat")
@@ -158,6 +161,7 @@ def test_a_symbolic_link_in_a_folder_is_no_way_back(linked, key):
     assert (linked.folder / "restart.dat").read_text() == "converged"
 
 
+@posix_only("symbolic links for every user")
 @pytest.mark.parametrize(("target", "why"), [("..", "own results"), (".", "no end"), ("loop", "cannot read")])
 def test_a_folder_whose_copy_would_have_no_end_is_refused(linked, target, why):
     (linked.folder / "mesh" / "loop").symlink_to(target)

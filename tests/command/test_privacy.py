@@ -107,6 +107,7 @@ def test_no_message_repeats_a_secret(project, spool, way):
     assert not [each for each in project.results.rglob("*.sh.begun") if mode(each) & 0o077]
 
 
+@posix_only("file modes")
 def test_nor_does_a_retry_or_the_status_of_a_run(project):
     script = f"""
 print("no licence for", os.environ["SOLVER_KEY"], end=" ", flush=True)

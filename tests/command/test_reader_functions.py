@@ -1,5 +1,6 @@
 """An output's `reader`, and the timeout of all reading and rendering."""
 
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -136,7 +137,9 @@ def test_in_a_dict_it_may_be_the_object(tmp_path, is_command):
             "budget": 2,
             "variables": {"x": {"min": 1, "max": 2}},
             "outputs": {"f": {"goal": "minimize", "reader": reader}},
-            "simulation": {"command": ["echo", "{{ x }}"]} if is_command else {"function": simulate},
+            "simulation": {"command": [sys.executable, "-c", "print({{ x }})"]}
+            if is_command
+            else {"function": simulate},
         }
         return parsimo.run(given, study=tmp_path / "results")
 
@@ -166,7 +169,11 @@ def test_a_worker_reads_where_the_study_cannot_be_interrupted(tmp_path):
         "budget": 1,
         "variables": {"x": {"min": 1, "max": 2}},
         "outputs": {"f": {"goal": "minimize", "pattern": r"(?:a+)*f = (\S+)"}},
-        "simulation": {"command": ["echo", "a" * 80, "f = {{ x }}"], "timeout": 1, "detach": True},
+        "simulation": {
+            "command": [sys.executable, "-c", "print('a' * 80, 'f = {{ x }}')"],
+            "timeout": 1,
+            "detach": True,
+        },
     }
     with (
         ThreadPoolExecutor(1) as thread,

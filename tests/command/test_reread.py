@@ -4,7 +4,7 @@ import json
 import shutil
 
 import pytest
-from support import BOWL, GOAL, tuned
+from support import BOWL, GOAL, posix_only, tuned
 
 PRINTS = "print('wrong', -x)\nprint('right', x)\nprint('h =', y)"
 
@@ -92,6 +92,7 @@ def test_what_a_function_returned_is_read_again(project):
     assert values(project, "h") == values(project, "y")
 
 
+@posix_only("way to delete an open file")
 @pytest.mark.parametrize("cases", ["", "[cases]\nlow = { k = 1 }\nhigh = { k = 2 }"])
 def test_a_journal_deleted_in_mid_study_is_owned_up_to_and_rebuilt(project, cases):
     script = f"""

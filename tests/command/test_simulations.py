@@ -4,7 +4,7 @@ import json
 import subprocess
 
 import pytest
-from support import BOWL, GOAL, PARSIMO, Project, is_alive, limited
+from support import BOWL, GOAL, PARSIMO, Project, is_alive, limited, posix_only
 
 START = "x = { min = 0.0, max = 1.0, start = 1.0 }\ny = { min = 0.0, max = 1.0, start = 0.0 }"
 FUNCTION = 'function = "model:simulate"'
@@ -308,6 +308,7 @@ def test_hostile_names_and_choices_stay_text(tmp_path):
     assert not list(tmp_path.rglob("pwned"))
 
 
+@posix_only("#! lines")
 def test_a_script_is_run_as_a_shell_would_and_windows_line_ends_are_named(project):
     (driver := project.write("driver", "echo f = 4\n")).chmod(0o755)
     project.study(command='command = ["./driver", "{{ x }}"]')

@@ -71,6 +71,7 @@ def test_a_study_goes_on_with_the_workers_that_fit(project):
     assert statuses(project) == ["ok"] * 9
 
 
+@posix_only("SIGTERM that can be caught")
 def test_a_study_that_waits_for_its_journal_can_be_interrupted(project):
     driver = project.study(GATED).start()
     project.wait_for_calls(1)
