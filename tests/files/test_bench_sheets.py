@@ -229,6 +229,12 @@ def test_an_added_row_is_corrected_like_any_other(bench):
     assert openpyxl.load_workbook(bench.path).active.column_dimensions["I"].number_format == "@"
 
 
+def test_a_heading_may_change_its_case_but_its_unit_may_not(bench):
+    assert "Imported 4 of 4" in bench.fill_all({(0, STRENGTH): "Strength [MPa]", (0, TEMP): "TEMP [°C]"})
+    with pytest.raises(parsimo.InputError, match="no column 'strength'"):
+        bench.fill({(0, STRENGTH): "strength [mPa]"})
+
+
 def test_a_slipped_decimal_point_is_pointed_out(bench):
     bench.fill_all()
     bench.cli("ask", "-n", 2)

@@ -96,13 +96,19 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, saved):
     assert parsimo.Catalogue(path, id="name").table == expected.table
 
 
+def test_a_cell_may_repeat_the_unit_of_its_heading(tmp_path):
+    (path := tmp_path / "pipes.csv").write_text("name,bore [mm],grade\nA,20 mm,316 L\nB,2.5mm,304 L\n")
+    assert parsimo.Catalogue(path).row("B") == {"bore": 2.5, "grade": "304 L"}
+
+
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
         ("B,20", "C,20", "'C' is there twice"),
         ("B,20", ",20", "one is blank"),
         ("B,20", "B,", "'bore' has numbers, but none for 'B'"),
-        ("B,20", "B,20 mm", "'bore' has numbers, but '20 mm' for 'B'"),
+        ("B,20", "B,2 cm", "'bore' has numbers, but '2 cm' for 'B'"),
+        ("D,40", "Total,40", "line 5 is named 'Total'"),
         ("name,", "nam,", "no column 'name'"),
         ("3.5,old", "3,5,old", "line 2 has 6 values under 5 headings"),
         (PIPES.partition("\n")[2], "", "no rows"),

@@ -14,6 +14,7 @@ from parsimo.files.spelling import NO_VALUE, decimal_mark
 from parsimo.files.tables import SavedTable, cell_at, fold, open_table
 from parsimo.problem import catalogue
 from parsimo.problem.variables import Value
+from parsimo.simulation.readers.totals import TOTAL
 
 _UNIT = re.compile(r"\s*(\[[^\]]*\]|\([^)]*\))$")
 _WHOLE = re.compile(r"-?(0|[1-9]\d{0,14})")
@@ -66,7 +67,14 @@ def _columns(table: SavedTable, id: str | None, names: Sequence[str]) -> dict[st
     key = places.get(id or "", min(places.values(), default=0))
     if rows and _is_units(rows[0][1], rows[-1][1], key):
         del rows[0]
-    found = {name: [cell_at(row, place) for _, row in rows] for name, place in places.items()}
+    if rows and TOTAL.fullmatch(last := str(cell_at(rows[-1][1], key)).strip()):
+        raise InputError(
+            f"line {rows[-1][0]} is named {last!r}. Remove it if it is a sum, or else move it up"
+        )
+    found = {
+        name: _without_unit([cell_at(row, place) for _, row in rows], table.header[place] * (place != key))
+        for name, place in places.items()
+    }
     others = [each for name, each in found.items() if places[name] != key]
     texts = (
         (line, cell.strip())
@@ -76,6 +84,14 @@ def _columns(table: SavedTable, id: str | None, names: Sequence[str]) -> dict[st
     )
     mark = decimal_mark(texts, table.delimiter, _HINT)
     return {name: _ids(each) if places[name] == key else _values(each, mark) for name, each in found.items()}
+
+
+def _without_unit(cells: list[Any], heading: str) -> list[Any]:
+    """As `20 mm` under `bore [mm]`."""
+    if not (unit := (found := _UNIT.search(heading)) and found[1][1:-1]):
+        return cells
+    after_number = re.compile(rf"(?<=\d)\s*{re.escape(unit)}\s*$")
+    return [after_number.sub("", each) if isinstance(each, str) else each for each in cells]
 
 
 def _is_units(first: Sequence[Any], last: Sequence[Any], key: int) -> bool:

@@ -103,9 +103,17 @@ def _open(
     table = open_table(path, [*headings.values(), *with_units, *(aliases or ())], encoding, sheet)
     if aliases and set(aliases.values()).isdisjoint(table.header):
         with_units |= aliases
-    reader = _RowReader(table, [with_units.get(each, each) for each in table.header], problem, headings)
+    folded = {fold(each): heading for each, heading in with_units.items()}
+    header = [with_units.get(each) or _by_case(each, folded, with_units) for each in table.header]
+    reader = _RowReader(table, header, problem, headings)
     reader.mark = decimal or decimal_mark(reader.numeric_texts(), table.delimiter)
     return reader
+
+
+def _by_case(heading: str, folded: Mapping[str, str], with_units: Mapping[str, str]) -> str:
+    """A name may be in another case. Its unit may not, as mPa is not MPa."""
+    name = folded.get(fold(heading), heading)
+    return name if name + heading[len(name) :] in with_units else heading
 
 
 class _RowReader:
