@@ -60,18 +60,18 @@ LEADING = {verdict.suite: verdict.ours[0] for verdict in VERDICTS}
 APART = ("noisy", SLOW_PEERS, *STRUCTURED, *(verdict.suite for verdict in SPECIAL))
 TIMED = [verdict.suite for verdict in VERDICTS if verdict.suite not in APART]
 HEADLINES = {  # by suite: its problems, and whether `auto` was tuned on them
-    "unseen": ("8 families from physics and engineering", "No"),
+    "unseen": ("8 kinds of problem from physics and engineering", "No"),
     "unseen-limits": ("4 more, with expensive constraints", "No"),
-    "blends": ("60 random blends of BBOB's functions", "On others of the kind"),
-    "d10": ("COCO's BBOB in 10 variables", "Yes"),
+    "blends": ("60 random blends of standard test functions", "No, but similar ones"),
+    "d10": ("The standard test functions of BBOB, in 10 variables", "Yes"),
     "fronts": ("Two or three goals", "Yes"),
     "simulators": ("XFoil, ngspice and nec2c", "Yes"),
     "mixed": ("Mostly integers", "Yes"),
-    "fits": ("Curve fits, with the residuals in sight", "Partly"),
-    "formulas": ("Goals that are a maximum or a product, with the parts in sight", "Partly"),
+    "fits": ("Curve fits, given each residual", "Partly"),
+    "formulas": ("Goals that are a maximum or a product, given each term", "Partly"),
     "fidelity": ("Meshes, with a coarse one at a tenth of the price", "Partly"),
-    "gradients": ("Smooth functions of 20 variables, with gradients", "On others of the kind"),
-    "warm": ("A good start, and 5 runs a variable", "On others of the kind"),
+    "gradients": ("Smooth functions of 20 variables, with gradients", "No, but similar ones"),
+    "warm": ("A good start, and 5 runs a variable", "No, but similar ones"),
 }
 LOSS = 0.8  # a case is listed as lost below this speed-up
 MAX_LISTED = 12
@@ -96,7 +96,7 @@ def tally(row: dict[str, float]) -> str:
 
 
 def headlines() -> Rows:
-    yield ["Problems", "Tuned on", "Strongest peer", "Speed-up (95% interval)"]
+    yield ["Problems", "Used in development", "Best other optimizer", "Speed-up (95% interval)"]
     for suite, words in HEADLINES.items():
         name = strongest(ours(suite), suite)[0]
         figure = estimate(log_speed_ups(ours(suite), peers(suite)[name]))

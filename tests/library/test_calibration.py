@@ -262,3 +262,17 @@ def test_the_run_with_most_residuals_sets_their_number():
     )
     assert len(result.residuals) == 30
     assert "it has 2 values" in result.history[0].reason
+
+
+def test_a_variable_that_is_held_afterwards_leaves_the_errors_of_the_others(tmp_path):
+    times = np.linspace(0, 5, 12)
+    measured = 3 * np.exp(-0.7 * times) + 1 + np.random.default_rng(0).normal(0, 0.05, len(times))
+
+    def fit(level, budget, folder):
+        bounds = {"rise": (1, 9), "rate": (0.1, 2), "level": level}
+        residuals = lambda p: p["rise"] * np.exp(-p["rate"] * times) + p["level"] - measured  # noqa: E731
+        return parsimo.least_squares(residuals, bounds, sigma=0.05, budget=budget, seed=1, study=folder)
+
+    fit((0, 3), 25, tmp_path / "held")
+    held, fresh = fit((1, 1), 37, tmp_path / "held"), fit((1, 1), 12, tmp_path / "fresh")
+    assert held.standard_errors["rate"] == pytest.approx(fresh.standard_errors["rate"], rel=0.1)

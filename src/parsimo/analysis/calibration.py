@@ -107,8 +107,8 @@ class _Analysis:
         shows_curvature = len(changes) >= 2 * len(self._names) + 2
         if refits.failed > MOST_FAILED or not (shows_curvature or refits.is_linear.all()):
             raise Withheld(
-                "There are no standard errors, as the runs do not show how far the designs reach that fit the data. "
-                "More runs would, or priors on the variables that the data hardly fix."
+                "There are no standard errors, as too few runs lie around the best fit to show how far it may be "
+                "off. More runs would help, or priors on the variables that the data hardly determine."
             )
         rivals, rival_moves = self._rivals(errors.weights, solution)
         forecasts, reasons = forecast(self._data, self._near, others, rivals, refits, solution)
@@ -246,6 +246,11 @@ class _Analysis:
                 f"Another run fits about as well with quite another {listed(self._names[is_split].tolist())}, so the "
                 "errors span both. A narrower range or a prior would choose one."
             )
+        if (is_short := is_linear & ~is_held & (np.abs(solution.move) > usual)).any():
+            self._remarks.append(
+                f"The fit has not converged in {listed(self._names[is_short].tolist())}, so the best run lies off the "
+                "middle of the interval. More runs would get there."
+            )
         sd = np.max([sd, *np.abs(rivals) / Z_95], axis=0)
         is_unfixed = ~is_linear & ((usual > 1) | (high - low > UNFIXED))
         standard, values = sd * self._units(), self._values(place)
@@ -282,7 +287,7 @@ class _Analysis:
             closest = max(correlations[np.ix_(rows, rows)][np.triu_indices(len(rows), 1)], key=abs)
             self._remarks.append(
                 f"The data cannot tell {listed(self._names[rows].tolist())} apart (correlation {closest:.4f}): "
-                "fix one, give it a prior, or measure more."
+                "hold one constant by equal bounds, give it a prior, or measure more."
             )
         if loose := self._names[is_unfixed & (np.bincount(labels)[labels] == 1)].tolist():
             self._remarks.append(

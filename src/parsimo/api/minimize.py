@@ -70,7 +70,7 @@ def minimize(
 
     Args:
         objective: Takes a design and returns a number, or `n_objectives` numbers. With `n_constraints` it
-            returns `(that, constraints)`, feasible where all are <= 0. An exception, None or a non-finite
+            returns `(value, constraints)`, feasible where all are <= 0. An exception, None or a non-finite
             value is a failed evaluation: it is recorded and the search goes on.
         bounds: (low, high) pairs or `scipy.optimize.Bounds`, for a design that is an array. Or a dict from
             name to a pair, `Real`, `Integer`, `Grid`, `Values` or `Choice`, for a design that is a dict.
@@ -173,7 +173,7 @@ def least_squares(
         budget: Evaluations in all.
         sigma: The standard deviation of the residuals, or of each. By default it is estimated.
         loss: "squares", or for data with outliers "huber" or "cauchy".
-        **options: The other keywords of `minimize`, but for `combine`, `n_objectives` and `explore`.
+        **options: The other keywords of `minimize`, except `combine`, `n_objectives` and `explore`.
 
     Examples:
         >>> time, measured = np.array([1, 2, 3]), np.array([2.1, 3.9, 6.0])

@@ -52,7 +52,7 @@ class Result:
 
     Attributes:
         x: The best feasible design, or else the nearest to feasible. With several objectives, the front's most
-            balanced design. None before the first success, and in a study with no goal.
+            balanced design. After `choose`, the chosen one. None before the first success, and with no goal.
         fun: Its objective: a number, or an array for several. NaN if there is no `x`.
         feasible: Whether `x` meets every constraint, and the `reliability` if there is one.
         best: The `Trial` behind `x`.
@@ -69,12 +69,12 @@ class Result:
         yield_: With scatter, the chance that a copy of `x` meets every constraint.
         yield_losses: With scatter, each variable's share of the loss.
         parts: With `combine`, the array at `x`.
-        residuals: Those of a fit, at `x`.
+        residuals: Of a fit at `x`: simulated minus measured, divided by the sigma where one is given.
         standard_errors: Those of a fit's variables: an array or a dict, as `x` is.
         intervals: The 95% interval of each of a fit's variables.
-        correlations: The matrix of those between a fit's variables.
+        correlations: The correlation matrix of a fit's variables, in their order, as an array.
         forecasts: The `value` and `sd` of each of a fit's other outputs.
-        sigmas: Those that a fit has estimated.
+        sigmas: The sigmas that a fit has estimated, by output. For `least_squares` the key is "residuals".
         method: The name of the last method that proposed a design.
         scaled: The settings of a paper's method that were scaled to the budget.
         seed: The seed, also if it was drawn.

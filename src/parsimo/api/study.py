@@ -122,7 +122,7 @@ class Study:
         """Records the result of a pending trial.
 
         Args:
-            id: The trial's.
+            id: The trial's id.
             value: What the objective returned: None, NaN or an exception if it failed. A dict gives outputs by
                 their names in `Trial.outputs`.
             x: The design that was really run. Or a dict of the values that were not as asked, such as a given

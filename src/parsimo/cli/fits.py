@@ -29,7 +29,7 @@ def fit_lines(problem: Problem, fit: Calibration) -> list[str]:
         "95% intervals:": intervals,
         "Estimated sigma of a measurement:": [[key, f"{sigma:.3g}"] for key, sigma in fit.sigmas.items()],
         "Forecasts, with their standard deviations:": [
-            [titled(key, outputs[key].unit), *each.shown()] for key, each in fit.forecasts.items()
+            [titled(key, outputs[key].unit), " ± ".join(each.shown())] for key, each in fit.forecasts.items()
         ],
     }
     lines = []

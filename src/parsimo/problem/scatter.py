@@ -12,7 +12,7 @@ from parsimo.common.text import exactly
 from parsimo.common.types import Array
 from parsimo.errors import InputError, suggest
 
-Given: TypeAlias = float | str | Mapping[str, float | str]
+StatedScatter: TypeAlias = float | str | Mapping[str, float | str]
 KINDS = {
     "normal": "a standard deviation",
     "uniform": "a half-width",
@@ -28,7 +28,7 @@ class Scatter(NamedTuple):
     relative: float
 
     @classmethod
-    def of(cls, given: Given) -> "Scatter":
+    def of(cls, given: StatedScatter) -> "Scatter":
         ((kind, width),) = given.items() if isinstance(given, Mapping) else [("normal", given)]
         if isinstance(width, str):
             return cls(kind, 0.0, float(width.rstrip("% ")) / 100)
@@ -45,7 +45,7 @@ class Scatter(NamedTuple):
         return (self.fixed + self.relative * np.abs(values)) * z
 
 
-def checked_scatter(given: Any, least: float) -> Given:
+def checked_scatter(given: Any, least: float) -> StatedScatter:
     """As it is stored. `least` is the variable's lowest value."""
     if not isinstance(given, Mapping):
         return _width("normal", given)
@@ -61,7 +61,7 @@ def checked_scatter(given: Any, least: float) -> Given:
     return _width(kind, width) if kind == "normal" else {kind: _width(kind, width)}
 
 
-def described(given: Given) -> str:
+def described(given: StatedScatter) -> str:
     if not isinstance(given, Mapping):
         return exactly(given)
     return "".join(f"{'±' * (kind == 'uniform')}{exactly(width)}, {kind}" for kind, width in given.items())

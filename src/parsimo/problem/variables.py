@@ -14,8 +14,7 @@ from parsimo.errors import InputError
 from parsimo.problem.arrays import is_list, one_each
 from parsimo.problem.preferred_numbers import preferred_numbers
 from parsimo.problem.priors import Prior
-from parsimo.problem.scatter import Given as GivenScatter
-from parsimo.problem.scatter import checked_scatter
+from parsimo.problem.scatter import StatedScatter, checked_scatter
 
 Value: TypeAlias = float | int | str | bool | None
 Design: TypeAlias = dict[str, Value]
@@ -53,7 +52,7 @@ class Variable:
     """
 
     when: str | None = field(default=None, kw_only=True, repr=False)
-    scatter: GivenScatter | None = field(default=None, kw_only=True, repr=False, hash=False)
+    scatter: StatedScatter | None = field(default=None, kw_only=True, repr=False, hash=False)
     unit: str | None = field(default=None, kw_only=True, repr=False)
     size: int | None = field(default=None, kw_only=True, repr=False)
     prior: Any = field(default=None, kw_only=True, repr=False)

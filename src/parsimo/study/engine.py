@@ -412,10 +412,13 @@ class Engine:
         return trial.id > self._uncounted if self.plan.is_extra else trial.is_paid
 
     def _modelled(self, problem: Problem) -> Problem:
-        """With gradients, a cheaper level or no goal, the search keeps to the runs at today's given values."""
+        """With gradients, a cheaper level or no goal, the search keeps to the runs at today's given values.
+
+        So does a fit, whose standard errors come from the runs that its own search makes around the optimum.
+        """
         records = [each.record for each in self.trials.values()] if problem.space.fixed else []
         is_plain = problem.outputs.goals and not (problem.conditions.levels and not problem.reliability)
-        if not (self.plan.method.models_given and is_plain) or any(
+        if not (self.plan.method.models_given and is_plain and not problem.outputs.is_fit) or any(
             has_gradients(each.outputs) for each in records
         ):
             return problem

@@ -57,7 +57,7 @@ def compare(
         objective: As for `minimize`. Or a study file or a dict with its keys, which needs no `bounds` or `budget`.
         bounds: As for `minimize`.
         methods: Names or settings objects; or a dict of those by label.
-        seeds: How many.
+        seeds: The number of studies for each method.
         seed: The first, from which they count up. By default it is 1.
         budget: Runs in each study.
         study: A folder that keeps every study, so that a later call resumes, or adds seeds and methods.
