@@ -165,6 +165,7 @@ class Joiner:
             and is_again
             and any(map(turns_page, [*section.lines[2:], title.line]))
             and not _says_more(section)
+            and not self._without_rows(section, title.line.number).doubts
         ):
             if not CONTINUED.search(title.line.text):
                 self._miscount = self._miscount or Doubt(About.JOIN, title.line, _MISCOUNT)
@@ -179,13 +180,17 @@ class Joiner:
         if section and self._has_title:
             self.ended_at = number
         if section and not section.first:
-            table = FoundTable(None, title=section.title, place=section.place)
-            title, *below = section.styled or [Styled(section.title.line, "", True)]
-            table.captions = [title]
-            end = next_title(title, below, (), self._titles)
-            last = end[1].number if end[1] and end[0] is Likeness.SURE else number or 1 << 62
-            audit.check_empty(table, [each.line for each in below if each.line.number < last])
-            yield FoundRows(table, None)
+            yield FoundRows(self._without_rows(section, number), None)
+
+    def _without_rows(self, section: _Section, number: int) -> FoundTable:
+        """With a doubt about each of its lines that may be a row. It ends at the line of that `number`."""
+        table = FoundTable(None, title=section.title, place=section.place)
+        title, *below = section.styled or [Styled(section.title.line, "", True)]
+        table.captions = [title]
+        end = next_title(title, below, (), self._titles)
+        last = end[1].number if end[1] and end[0] is Likeness.SURE else number or 1 << 62
+        audit.check_empty(table, [each.line for each in below if each.line.number < last])
+        return table
 
     def _take(self, rows: Row | PlainRows) -> FoundRows:
         current = self._open[-1]

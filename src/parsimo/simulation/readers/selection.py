@@ -106,6 +106,7 @@ class Selection:
         self._miscount: Doubt | None = None  # by which a block may have been counted as a repeat
         self._counted: list[Doubt] = []  # about the last table that has the column
         self._origin: FoundTable | None = None  # with which the keys last started over
+        self._unread: FoundTable | None = None  # the last, if it has only lines that may be rows
         self._split: Doubt | None = None  # by which the last table may be only a piece of that
         self._passed: dict[FoundTable, Filter] = {}  # the last table, if it is in the section and is not read
         self._untaken: dict[int, Line] = {}  # a wanted row of such a table, by its place
@@ -156,7 +157,7 @@ class Selection:
                 if each.about in (About.JOIN, About.KEYLESS, About.OTHER, About.WHOLE)
             )
             self._miscount = self._miscount or next(unsure, None)
-        self._title = table.title
+        self._title, self._unread = table.title, table if is_doubted and not table.block else None
         if is_doubted or not (table.block and self._has_column(table)):
             if table.block:
                 self._list(self._others, table)
@@ -215,7 +216,11 @@ class Selection:
             order, is_paged = origin.keys.order(table.block.sample), any(map(turns_page, table.block.above))
             if order is Order.OVER or (order is Order.BACK and not is_paged) or _is_retitled(origin, table):
                 doubt = None
-        self._origin, self._split, self._miscount = origin if doubt else table, doubt, self._miscount or doubt
+        self._origin = origin if doubt else table
+        # A damaged page of which no row could be read has no keys to tell by.
+        if (unread := self._unread) and _is_same_title(unread.title, table.title):
+            doubt = doubt or (_damage_in([unread]) if any(map(turns_page, table.block.above)) else None)
+        self._split, self._miscount = doubt, self._miscount or doubt
 
     def _doubt_of_whole(self) -> Doubt | None:
         """Such a table may be two repeats, or half of one."""
