@@ -1,6 +1,7 @@
 """Outputs are read again from the runs' folders."""
 
 import json
+import re
 import shutil
 
 import pytest
@@ -33,7 +34,7 @@ def test_a_mended_pattern_costs_no_run_and_until_then_the_values_are_called_stal
 
     (backup,) = project.results.glob("journal.before-reread-*.db")
     backup.replace(project.results / "journal.db")
-    assert project("export").stdout == before
+    assert project("export").stdout == re.sub(r"(?m),(true|false),$", ",,", before)  # stale: it has no front
 
 
 def test_a_new_limit_on_what_was_always_printed(project):

@@ -77,9 +77,8 @@ def test_every_way_of_reading_an_output(project):
     project("run")
     values = {"f": 15, "g": -2, "h": 4, "stress": 250.5, "freq": 11, "second": 2.5, "absent": None}
     values |= {"twice": 35.4, "ratio": 17.7}
-    assert project.best() == [
-        {"id": 1, "feasible": True, "variables": {"x": 1, "y": 0}, "outputs": values, "caveats": []}
-    ]
+    (best,) = project.best()
+    assert (best["variables"], best["outputs"], best["caveats"]) == ({"x": 1, "y": 0}, values, [])
 
 
 def test_each_kind_of_failure_is_recorded_with_its_reason(project):

@@ -51,7 +51,7 @@ def test_the_designs_of_a_front_can_be_told_apart(project, cli):
     project.study("print('f =', x)", variables=NARROW, outputs=outputs)
     cli("run")
     designs = {row["id"]: float(row["x"]) for row in project.rows()}
-    for id, f, _, x in map(str.split, cli("best").splitlines()[2:]):
+    for id, f, _, x, *_ in map(str.split, cli("best").splitlines()[2 : 2 + len(designs)]):
         assert float(f) == pytest.approx(designs[id], abs=0.5, rel=0)
         assert float(x) == pytest.approx(designs.pop(id), abs=1e-3, rel=0)
     assert not designs

@@ -175,6 +175,6 @@ def test_best_has_the_intervals_and_forecasts_of_a_stored_fit(project, cli):
     }
     assert np.prod(best["intervals"]["x"]) == pytest.approx(best["variables"]["x"] ** 2, rel=2e-3)
     assert "95% intervals:" in shown
-    assert shown.count("±") == 1
+    assert shown.partition("Forecasts")[0].count("±") == 1
     cli("report", "--output", project.folder / "fit.html")
     assert "95% band" in (project.folder / "fit.html").read_text(encoding="utf-8")
