@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from parsimo.analysis.choosing import unfit_to_choose
-from parsimo.api.arguments import Folder, folder_of
+from parsimo.api.arguments import Folder
 from parsimo.api.result import Result
-from parsimo.api.run import described, notes, spec_of
+from parsimo.api.run import notes, spec_of, with_results
 from parsimo.api.spec import run_study
 from parsimo.api.verify import last_budget
 from parsimo.common.checks import Count, checked
@@ -52,11 +52,7 @@ def choose(
         >>> parsimo.choose(plate, best.id, {"t": 4}, study="plate").x
         {'t': 4.0}
     """
-    if isinstance(spec, Mapping) and study is None:
-        raise InputError(
-            "a dict keeps no results to choose from; give the folder that it was run with, as study"
-        )
-    file = described(spec, folder_of(study), None)
+    file = with_results(spec, study, "choose from")
     return choose_in(file, id, changes or {}, keep_results, notes(progress), progress)[0]
 
 

@@ -100,6 +100,18 @@ def run(
             shutil.rmtree(scratch, ignore_errors=True)
 
 
+def with_results(
+    spec: str | os.PathLike[str] | Mapping[str, Any],
+    study: Folder,
+    deed: str,
+    wanted: str = "the folder that it was run with",
+) -> StudyFile:
+    """For a call that works on stored results."""
+    if isinstance(spec, Mapping) and study is None:
+        raise InputError(f"a dict keeps no results to {deed}; give {wanted}, as study")
+    return described(spec, folder_of(study), None)
+
+
 def described(spec: Any, folder: Path | None, budget: int | None) -> StudyFile:
     if isinstance(spec, Mapping):
         return from_dict({**spec, **({"budget": budget} if budget else {})}, Path(folder or ""))

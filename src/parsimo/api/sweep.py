@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from parsimo.api.arguments import Folder, folder_of
+from parsimo.api.arguments import Folder
 from parsimo.api.result import Result
-from parsimo.api.run import described, notes, spec_of
+from parsimo.api.run import notes, spec_of, with_results
 from parsimo.api.spec import run_study
 from parsimo.api.verify import last_budget
 from parsimo.common.checks import Count, Natural, checked
@@ -63,9 +63,7 @@ def sweep(
         >>> [round(result.fun, 1) for result in found.values()]
         [4.0, 2.0]
     """
-    if isinstance(spec, Mapping) and study is None:
-        raise InputError("a dict keeps no results to sweep; give a folder for them, as study")
-    file = described(spec, folder_of(study), None)
+    file = with_results(spec, study, "sweep", "a folder for them")
     listed = [each.item() if isinstance(each, np.generic) else each for each in values]
     results = {}
     for value in sweep_in(file, name, listed, runs, workers, keep_results, notes(progress), progress):

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from parsimo.analysis.verification.planning import begin, check_subject, unfinished
-from parsimo.api.arguments import Folder, folder_of
+from parsimo.api.arguments import Folder
 from parsimo.api.result import Result
-from parsimo.api.run import described, notes, spec_of
+from parsimo.api.run import notes, spec_of, with_results
 from parsimo.api.spec import StudySpec, run_study
 from parsimo.common.checks import Count, checked
 from parsimo.errors import InputError
@@ -55,9 +55,7 @@ def verify(
         >>> print(parsimo.verify(plate, n=2, study="plate").claims[0].verdict)
         held
     """
-    if isinstance(spec, Mapping) and study is None:
-        raise InputError("a dict keeps no results to verify; give the folder that it was run with, as study")
-    file = described(spec, folder_of(study), None)
+    file = with_results(spec, study, "verify")
     return run_study(verifying(file, id, n, workers, keep_results, notes(progress), callback), progress)
 
 

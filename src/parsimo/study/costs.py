@@ -44,10 +44,10 @@ def spending(
 def unpaid(trials: Iterable[JudgedTrial]) -> str:
     """Such as "; 11 more outside the budget, 2 of which failed": those of `verify`, `choose` and `sweep`."""
     free = [each for each in trials if not (each.is_paid or each.is_imported or each.status == "pending")]
+    if not free:
+        return ""
     failed = sum(not each.is_ok for each in free)
-    return f"; {len(free):,} more outside the budget{f', {failed:,} of which failed' * bool(failed)}" * bool(
-        free
-    )
+    return f"; {len(free):,} more outside the budget" + f", {failed:,} of which failed" * bool(failed)
 
 
 def larger_budget(spent: float, budget: int) -> int:

@@ -416,11 +416,12 @@ class Engine:
 
         So does a fit, whose standard errors come from the runs that its own search makes around the optimum.
         """
+        is_plain = problem.outputs.goals and not problem.outputs.is_fit
+        has_levels = problem.conditions.levels and not problem.reliability
+        if has_levels or not (is_plain and self.plan.method.models_given):
+            return problem
         records = [each.record for each in self.trials.values()] if problem.space.fixed else []
-        is_plain = problem.outputs.goals and not (problem.conditions.levels and not problem.reliability)
-        if not (self.plan.method.models_given and is_plain and not problem.outputs.is_fit) or any(
-            has_gradients(each.outputs) for each in records
-        ):
+        if any(has_gradients(each.outputs) for each in records):
             return problem
         return widened(problem, (each.design for each in records))
 
