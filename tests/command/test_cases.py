@@ -3,6 +3,8 @@
 import pytest
 from support import wait_until
 
+import parsimo
+
 CASES = """
 [constants]
 weight = 0.8
@@ -204,6 +206,7 @@ def test_a_study_without_cases_gets_its_first(project, constants):
     done = project("run", "--keep-results")
     assert "heavy will be run for 5 leading designs" in done.stderr
     assert ("10 runs, 0 failed" in done.stdout, len(project.calls())) == (True, 15)
+    assert "10 of 4 runs done" in parsimo.load(project.folder / "study.toml")._repr_html_()
     project("run", "--all-designs")
     project("reread")
     assert [float(row["f.light"]) for row in project.rows()] == before

@@ -17,9 +17,8 @@ _AS_TEXT = "tex2jax_ignore mathjax_ignore"  # or else a notebook would set a nam
 def as_html(answer: Answer, message: str) -> str:
     problem, finished = answer.problem, answer.finished
     failed = sum(not trial.is_ok for trial in finished if trial.is_paid)
-    parts = [
-        _paragraph(f"{message} {spending(problem, finished, answer.account.budget)} done, {failed:,} failed.")
-    ]
+    runs = spending(problem, answer.account.trials, answer.account.budget, answer.account.deferred)
+    parts = [_paragraph(f"{message} {runs} done, {failed:,} failed.")]
     if answer.chosen:
         picks = thinned(answer.offered, _MAX_ROWS)
         picks += [answer.chosen] * all(each is not answer.chosen for each in picks)
